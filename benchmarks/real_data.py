@@ -20,7 +20,6 @@ from benchmarks.classical import he_and_reml
 from benchmarks.harness import print_table
 from zeroest_cli import estimate_correlation, estimate_heritability, estimate_local
 from zeroest_cli.formats.fileset import from_prefix
-from zeroest_cli.genotypes.packed import DOSAGE
 from zeroest_cli.study.cohort import open_filesets
 
 PAIRS = [
@@ -35,7 +34,7 @@ PAIRS = [
 def _classical(prefix, values):
     """HE and REML for each column, on its own samples. Neither data set has missing calls."""
     cohort = open_filesets([from_prefix(prefix)], "packed")
-    calls = cohort.source.read().decode(DOSAGE)[cohort.variants.position >= 0]
+    calls = cohort.source.read().dense()[cohort.variants.position >= 0]
     found = []
     for column in values.T:
         own = ~np.isnan(column)

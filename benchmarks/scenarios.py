@@ -8,8 +8,8 @@ from statistics import NormalDist
 import numpy as np
 
 from zeroest_cli.formats.bed import MAGIC
-from zeroest_cli.genotypes.packed import pack_dosages
-from zeroest_cli.simulation.effects import draw_effects, effect_spread
+from zeroest_cli.formats.packed import pack_dosages
+from zeroest_cli.simulation.effects import draw_effects, effect_sd
 
 ARCHITECTURES = ["even", "common", "rare", "low-ld", "high-ld", "sparse"]
 _STEP = 1000
@@ -44,7 +44,7 @@ def ld_scores(calls, reach=500):
 def effects_for(calls, architectures, replicates, rng):
     """(variants, architectures x replicates) effects on the standardised variants."""
     frequency, scores = calls.mean(axis=1) / 2, ld_scores(calls)
-    spreads = [effect_spread(name, frequency, lambda: scores) for name in architectures]
+    spreads = [effect_sd(name, frequency, lambda: scores) for name in architectures]
     return np.hstack(
         [draw_effects(*pair, replicates, rng) for pair in zip(architectures, spreads, strict=True)]
     )

@@ -9,9 +9,15 @@ import numpy as np
 
 from benchmarks.scenarios import mean_error
 from zeroest_cli import estimate_heritability
-from zeroest_cli.analysis.simulate import Simulation, simulate
+from zeroest_cli.commands.simulate import Simulation, simulate
+from zeroest_cli.estimators.design import Design, orthonormal_basis
+from zeroest_cli.execution.engine import ThreadedEngine
+from zeroest_cli.execution.resources import MEGABYTE, Resources
 from zeroest_cli.formats.bed import MAGIC
-from zeroest_cli.genotypes.packed import pack_dosages
+from zeroest_cli.formats.packed import pack_dosages
+from zeroest_cli.genotypes.moments import count_variants
+from zeroest_cli.genotypes.readers import ArrayReader
+from zeroest_cli.genotypes.source import Source
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "example_data" / "study"
@@ -92,6 +98,34 @@ class Data:
 
     def traits(self):
         return np.array([row[2:] for row in read_rows(f"{self.prefix}.pheno")[1:]], float)
+
+
+example = Data(str(EXAMPLE))
+
+
+def engine_with(chunk=None, memory=2000, threads=1):
+    return ThreadedEngine(Resources(threads, memory * MEGABYTE, chunk_variants=chunk))
+
+
+def source_of(calls):
+    rows, samples = map(np.arange, calls.shape)
+    return Source((ArrayReader(calls.T),), 0 * rows, rows, rows < 0, (samples,))
+
+
+def counted(calls):
+    return count_variants(source_of(calls), [np.arange(calls.shape[1])], engine_with(), "")[0]
+
+
+def standardise(calls, centre, scale):
+    """X as the manual defines it: (samples, variants)."""
+    own = np.nanmean(calls, axis=1, keepdims=True)
+    called = np.mean(~np.isnan(calls), axis=1, keepdims=True)
+    return ((np.nan_to_num(calls - own) / called + own - centre) / scale).T
+
+
+def design_on(rows, rng, weights=None):
+    columns = np.column_stack([np.ones(len(rows)), rng.normal(size=len(rows))])
+    return Design(rows, orthonormal_basis(columns)[0], weights)
 
 
 def read_rows(path):

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from zeroest_cli.errors import InputError, ZeroestError
 
 if TYPE_CHECKING:
-    from zeroest_cli.analysis.correlate import estimate_correlation
-    from zeroest_cli.analysis.estimate import estimate_heritability
-    from zeroest_cli.analysis.local import estimate_local
-    from zeroest_cli.analysis.signal import estimate_signal
+    from zeroest_cli.commands.correlate import estimate_correlation
+    from zeroest_cli.commands.estimate import estimate_heritability
+    from zeroest_cli.commands.local import estimate_local
+    from zeroest_cli.commands.signal import estimate_signal
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,4 +34,4 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"zeroest_cli.analysis.{_HOMES[name]}"), name)
+    return getattr(import_module(f"zeroest_cli.commands.{_HOMES[name]}"), name)

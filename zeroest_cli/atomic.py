@@ -1,7 +1,5 @@
 """Writing a set of files so that a failure leaves no partial one, and earlier ones intact."""
 
-from __future__ import annotations
-
 import os
 import tempfile
 from collections.abc import Iterable, Mapping

@@ -1,14 +1,27 @@
 """The run's account of itself: warnings with codes, and what became of samples and variants."""
 
-from __future__ import annotations
-
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 logger = logging.getLogger("zeroest_cli")
 logger.addHandler(logging.NullHandler())
 _MOST_LOGGED_PER_CODE = 5
+
+
+@contextmanager
+def logging_to(handler: logging.Handler) -> Iterator[None]:
+    """Offer the handler everything. Each handler keeps to its own level."""
+    level = logger.level
+    logger.setLevel(logging.DEBUG)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 @dataclass(frozen=True)
@@ -42,8 +55,21 @@ class Flow:
         return f"{self.read:,} read" + (f"; dropped: {losses}" if losses else "")
 
 
+@dataclass(frozen=True)
+class Findings:
+    """What a check returns. Its figures go under `diagnostics` in the JSON."""
+
+    figures: dict[str, Any] = field(default_factory=dict)
+    warnings: list[Notice] = field(default_factory=list)
+
+    def warn(self, code: str, message: str, trait: str | None = None) -> None:
+        self.warnings.append(Notice(code, message, trait))
+
+
 @dataclass
 class Ledger:
+    """Steps write to it, and decide nothing from it: values travel by return."""
+
     warnings: list[Notice] = field(default_factory=list)
     flows: dict[str, Flow] = field(default_factory=dict)
     diagnostics: dict[str, Any] = field(default_factory=dict)
@@ -51,6 +77,14 @@ class Ledger:
 
     def flow(self, noun: str) -> Flow:
         return self.flows.setdefault(noun, Flow(noun))
+
+    def note(self, **figures: Any) -> None:
+        self.diagnostics.update(figures)
+
+    def add(self, findings: Findings) -> None:
+        self.note(**findings.figures)
+        for notice in findings.warnings:
+            self.warn(notice.code, notice.message, notice.trait)
 
     def warn(self, code: str, message: str, trait: str | None = None) -> None:
         self.warnings.append(Notice(code, message, trait))

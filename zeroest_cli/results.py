@@ -1,7 +1,5 @@
 """What a run returns. The fields of the row types are the columns of the result files."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from math import nan
 from typing import Any

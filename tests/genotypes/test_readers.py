@@ -7,6 +7,7 @@ from tests.support import assert_same
 from zeroest_cli import InputError, ZeroestError
 from zeroest_cli.formats.fileset import from_prefix
 from zeroest_cli.genotypes import readers
+from zeroest_cli.genotypes.block import LinearScaling
 from zeroest_cli.study.cohort import open_filesets
 
 
@@ -19,12 +20,10 @@ def test_we_count_the_fifth_column_and_pandas_plink_the_sixth(pandas_plink, smal
     prefix = small.study().with_missing(0.1).write(tmp_path / "s")
     theirs = pandas_plink.read_plink1_bin(f"{prefix}.bed", verbose=False).values
     for reader in ("packed", "pandas-plink"):
-        ours = (
-            open_filesets([from_prefix(prefix)], reader)
-            .source.read()
-            .decode(np.array([2, np.nan, 1, 0]))
-        )
-        np.testing.assert_array_equal(ours.T, 2 - theirs)
+        source, zeros = open_filesets([from_prefix(prefix)], reader).source, np.zeros(700)
+        # A missing call reads as the mean, so a mean of -1 marks it.
+        ours = source.read(LinearScaling(zeros - 1, zeros + 1, zeros - 1, zeros > 0)).dense()
+        np.testing.assert_array_equal(ours.T, np.nan_to_num(2 - theirs, nan=-1))
 
 
 def test_its_reader_and_its_arrays_give_our_result(pandas_plink, small, baseline):

@@ -1,7 +1,5 @@
 """All drawing: results on standard output; notes, warnings and bars on standard error."""
 
-from __future__ import annotations
-
 import logging
 import sys
 from collections.abc import Callable, Iterator
@@ -9,12 +7,11 @@ from contextlib import contextmanager
 
 from rich import box
 from rich.cells import cell_len
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-from zeroest_cli.ledger import logger
 from zeroest_cli.report.display import Display, displays
 from zeroest_cli.report.formats import as_json, as_tsv
 from zeroest_cli.report.text import printable
@@ -35,20 +32,8 @@ class Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         text = printable(record.getMessage())
         warning = record.levelno >= logging.WARNING
-        self._console.print(
-            Text.assemble(("Warning: ", "bold yellow"), text) if warning else Text(text, "dim")
-        )
-
-    @contextmanager
-    def attached(self) -> Iterator[Messages]:
-        level = logger.level
-        logger.setLevel(logging.DEBUG)
-        logger.addHandler(self)
-        try:
-            yield self
-        finally:
-            logger.removeHandler(self)
-            logger.setLevel(level)
+        line = Text.assemble(("Warning: ", "bold yellow"), text) if warning else Text(text, "dim")
+        self._console.print(line)
 
     @contextmanager
     def progress(self, label: str, steps: int) -> Iterator[Callable[[], None]]:
@@ -64,20 +49,15 @@ def _draw(display: Display) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, name in enumerate(display.header):
         numeric = index >= display.labels
-        table.add_column(
-            name, justify="right" if numeric else "left", no_wrap=numeric, overflow="fold"
-        )
+        justify: JustifyMethod = "right" if numeric else "left"
+        table.add_column(name, justify=justify, no_wrap=numeric, overflow="fold")
     for cells, strong in zip(display.rows, display.strong, strict=True):
         table.add_row(*map(Text, cells), style="bold" if strong else None)
     # A number is never cut to fit. Names fold on a terminal, and stay whole in a file.
-    widths = [
-        max(map(cell_len, column)) for column in zip(display.header, *display.rows, strict=True)
-    ]
-    console = Console()
+    columns, console = zip(display.header, *display.rows, strict=True), Console()
+    widths = [max(map(cell_len, column)) for column in columns]
     if console.is_terminal:
-        widths[: display.labels] = [
-            min(width, _NARROWEST_LABEL) for width in widths[: display.labels]
-        ]
+        widths[: display.labels] = [min(w, _NARROWEST_LABEL) for w in widths[: display.labels]]
     console.width = max(console.width, sum(widths) + 2 * (len(widths) - 1))
     console.print(Text(display.title, "bold"), table, sep="\n")
     for note in display.notes:

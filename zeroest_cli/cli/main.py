@@ -1,30 +1,24 @@
 """The commands. Heavy imports wait until one runs, so that --help is instant."""
 
-from __future__ import annotations
-
 import io
 import math
 import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import click
 
 import zeroest_cli
-from zeroest_cli.analysis.settings import SettingsError
 from zeroest_cli.cli.options import INPUTS, REGIONS, SIMULATION, GroupedCommand
 from zeroest_cli.errors import ZeroestError
+from zeroest_cli.ledger import logging_to
 from zeroest_cli.report.text import printable
+from zeroest_cli.settings import SettingsError
 
-_BLAS_THREAD_VARIABLES = (
-    "OPENBLAS_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
+_THREAD_VARIABLES = "OPENBLAS_NUM_THREADS OMP_NUM_THREADS MKL_NUM_THREADS VECLIB_MAXIMUM_THREADS"
 
 
 @contextmanager
@@ -36,16 +30,16 @@ def _plain_errors() -> Iterator[None]:
     except ZeroestError as error:
         raise click.ClickException(printable(str(error))) from error
     except MemoryError as error:
-        raise click.ClickException(
-            "Out of memory. Give --memory what this job may really use."
-        ) from error
+        message = "Out of memory. Give --memory what this job may really use."
+        raise click.ClickException(message) from error
 
 
 def _analyse(function: str, format: str, quiet: bool, verbose: bool, **options: Any) -> None:
     from zeroest_cli.cli.console import Messages, print_result
 
     given = {name: value for name, value in options.items() if value is not None}
-    with _plain_errors(), Messages(quiet, verbose).attached() as messages:
+    messages = Messages(quiet, verbose)
+    with _plain_errors(), logging_to(messages):
         result = getattr(zeroest_cli, function)(progress=messages.progress, **given)
     try:
         print_result(result, format)
@@ -53,9 +47,8 @@ def _analyse(function: str, format: str, quiet: bool, verbose: bool, **options: 
     except BrokenPipeError:
         raise  # Click ends quietly, as `| head` expects.
     except OSError as error:
-        raise click.ClickException(
-            f"Cannot print the results ({error.strerror}). Make room."
-        ) from error
+        message = f"Cannot print the results ({error.strerror}). Make room."
+        raise click.ClickException(message) from error
 
 
 @click.group(
@@ -75,71 +68,60 @@ def zeroest() -> None:
     """SNP heritability from PLINK genotypes, whatever the genetic architecture."""
 
 
-@zeroest.command(
-    cls=GroupedCommand,
-    params=INPUTS,
-    epilog="""\b
-Examples:
-  zeroest estimate --bfile study --ref-bfile panel --pheno traits.txt --out results/h2
-  zeroest estimate --bfile study --pheno disease.txt --prevalence 0.01 --pcs 10
-""",
+def _command(options: list[click.Parameter], *examples: str) -> Callable[[Any], click.Command]:
+    lines = [
+        "\b",
+        "Examples:" if examples[1:] else "Example:",
+        *map("  zeroest {}".format, examples),
+    ]
+    return zeroest.command(cls=GroupedCommand, params=options, epilog="\n".join(lines))
+
+
+@_command(
+    INPUTS,
+    "estimate --bfile study --ref-bfile panel --pheno traits.txt --out results/h2",
+    "estimate --bfile study --pheno disease.txt --prevalence 0.01 --pcs 10",
 )
 def estimate(**options: Any) -> None:
     """Estimate each trait's genome-wide heritability."""
     _analyse("estimate_heritability", **options)
 
 
-@zeroest.command(
-    cls=GroupedCommand,
-    params=REGIONS + INPUTS,
-    epilog="""\b
-Examples:
-  zeroest local --bfile study --pheno traits.txt --by-chr --out results/chr --report
-  zeroest local --bfile study --pheno expression.txt --regions genes.bed --flank-kb 500 --cis
-""",
+@_command(
+    REGIONS + INPUTS,
+    "local --bfile study --pheno traits.txt --by-chr --out results/chr --report",
+    "local --bfile study --pheno expression.txt --regions genes.bed --flank-kb 500 --cis",
 )
 def local(**options: Any) -> None:
     """Estimate the share of variance that each region explains."""
     _analyse("estimate_local", **options)
 
 
-@zeroest.command(
-    cls=GroupedCommand,
-    params=INPUTS,
-    epilog="""\b
-Example:
-  zeroest correlate --bfile study --pheno traits.txt --pheno-name height,bmi --out results/rg
-""",
+@_command(
+    INPUTS, "correlate --bfile study --pheno traits.txt --pheno-name height,bmi --out results/rg"
 )
 def correlate(**options: Any) -> None:
     """Estimate the genetic correlation of each pair of traits."""
     _analyse("estimate_correlation", **options)
 
 
-@zeroest.command(
-    cls=GroupedCommand,
-    params=SIMULATION,
-    epilog="""\b
-Example:
-  zeroest simulate --out sim --samples 10000 --variants 50000 --architecture low-ld
-""",
-)
+@_command(SIMULATION, "simulate --out sim --samples 10000 --variants 50000 --architecture low-ld")
 def simulate(out: str, quiet: bool, **plan: Any) -> None:
     """Write a study, a panel, traits and their true values."""
-    from zeroest_cli.analysis import simulate as job
     from zeroest_cli.cli.console import Messages
+    from zeroest_cli.commands import simulate as command
 
     if any(isinstance(value, float) and math.isnan(value) for value in plan.values()):
         raise click.UsageError("--h2, --rg and --missing must be numbers.")
     with _plain_errors():
-        paths = job.simulate(out, job.Simulation(**plan), Messages(quiet, False).progress)
+        paths = command.simulate(out, command.Simulation(**plan), Messages(quiet, False).progress)
     if not quiet:
         click.echo(printable(f"Wrote {', '.join(paths)}."), err=True)
 
 
 def main() -> None:
     # Set before any BLAS loads, so that none starts a pool of its own beside Dask's threads.
-    os.environ.update(dict.fromkeys(_BLAS_THREAD_VARIABLES, "1"))
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES.split(), "1"))
     # A scheduler's SIGTERM then unwinds like Ctrl-C, and temporary files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):

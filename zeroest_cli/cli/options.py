@@ -1,15 +1,13 @@
 """Options, defined once and shown in groups."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
 import click
 
-from zeroest_cli.analysis.settings import CHOICES, RANGES, Settings
-from zeroest_cli.estimators.names import ON_GENOTYPES
+from zeroest_cli.estimators.table import GENERAL
+from zeroest_cli.settings import CHOICES, DEFAULTS, RANGES
 
 
 class GroupedOption(click.Option):
@@ -18,13 +16,10 @@ class GroupedOption(click.Option):
 
 class GroupedCommand(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, options in groupby(
-            self.get_params(ctx), lambda p: getattr(p, "section", "Other")
-        ):
+        sections = groupby(self.get_params(ctx), lambda p: getattr(p, "section", "Other"))
+        for title, options in sections:
             with formatter.section(title):
-                formatter.write_dl(
-                    [record for option in options if (record := option.get_help_record(ctx))]
-                )
+                formatter.write_dl([r for option in options if (r := option.get_help_record(ctx))])
 
 
 def option(flags: str, text: str, **details: Any) -> GroupedOption:
@@ -35,7 +30,7 @@ def option(flags: str, text: str, **details: Any) -> GroupedOption:
     elif name in RANGES:
         whole = isinstance(RANGES[name][0], int)
         details = {"type": int if whole else float, "metavar": "N" if whole else "X", **details}
-    if default := getattr(Settings, name, None):
+    if default := DEFAULTS.get(name):
         details["default"] = default
     shown = "default" in details
     return GroupedOption([*flags.split(), name], help=text, show_default=shown, **details)
@@ -53,25 +48,27 @@ def listed(flags: str, text: str) -> GroupedOption:
     return option(flags, text, multiple=True, metavar="A,B", callback=split)
 
 
+def number(flags: str, text: str, default: float, low: int, high: int = 10**9) -> GroupedOption:
+    kind, metavar = (click.IntRange, "N") if isinstance(default, int) else (click.FloatRange, "X")
+    return option(flags, text, type=kind(low, high), metavar=metavar, default=default)
+
+
 def section(title: str, *options: GroupedOption) -> list[click.Parameter]:
     for each in options:
         each.section = title
     return list(options)
 
 
-def _prevalences(
-    _: click.Context, __: click.Parameter, values: Sequence[str]
-) -> dict[str | None, float]:
+def _prevalences(_: click.Context, __: click.Parameter, values: Sequence[str]) -> dict[Any, float]:
     found: dict[str | None, float] = {}
     for value in values:
-        name, _separator, number = value.rpartition("=")
+        name, _separator, share = value.rpartition("=")
         try:
-            if found.setdefault(name or None, float(number)) != float(number):
+            if found.setdefault(name or None, float(share)) != float(share):
                 raise ValueError
         except ValueError:
-            raise click.BadParameter(
-                f"{value!r}: give K or NAME=K, once, with K such as 0.01."
-            ) from None
+            message = f"{value!r}: give K or NAME=K, once, with K such as 0.01."
+            raise click.BadParameter(message) from None
     return found
 
 
@@ -135,7 +132,7 @@ INPUTS = [
     ),
     *section(
         "Method",
-        listed("--estimator", f"Any of {', '.join(ON_GENOTYPES)}, pcgc, NAME+zero; or all."),
+        listed("--estimator", f"Any of {', '.join(GENERAL)}, pcgc, NAME+zero; or all."),
         option("--ld", "Whiten LD, or not."),
         option("--ld-source", "Whose LD to use. auto pools a panel that does not match."),
         option("--ld-window-kb", "How far back the whitening looks."),
@@ -174,48 +171,23 @@ REGIONS = section(
     option("--cis", "Pair each region with the trait of the same name.", is_flag=True),
 )
 
-_COUNT = click.IntRange(1, 10**9)
 SIMULATION = section(
     "Options",
     path("--out", "Where to write the files.", "PREFIX", required=True),
-    option("--samples", "In the study.", type=_COUNT, metavar="N", default=2000),
-    option(
-        "--ref-samples",
-        "In the panel; 0 for none.",
-        type=click.IntRange(0, 10**9),
-        metavar="N",
-        default=4000,
-    ),
-    option("--variants", "About 3.75 kb apart.", type=_COUNT, metavar="N", default=2200),
-    option("--chromosomes", "Of equal size.", type=click.IntRange(1, 22), metavar="N", default=4),
-    option("--traits", "Each with its own effects.", type=_COUNT, metavar="N", default=1),
-    option(
-        "--h2",
-        "True heritability, net of covariates.",
-        type=click.FloatRange(0, 1),
-        metavar="X",
-        default=0.5,
-    ),
-    option(
-        "--rg",
-        "Correlation of each later trait's effects with the first's.",
-        type=click.FloatRange(-1, 1),
-        metavar="X",
-        default=0.0,
-    ),
+    number("--samples", "In the study.", 2000, 1),
+    number("--ref-samples", "In the panel; 0 for none.", 4000, 0),
+    number("--variants", "About 3.75 kb apart.", 2200, 1),
+    number("--chromosomes", "Of equal size.", 4, 1, 22),
+    number("--traits", "Each with its own effects.", 1, 1),
+    number("--h2", "True heritability, net of covariates.", 0.5, 0, 1),
+    number("--rg", "Correlation of each later trait's effects with the first's.", 0.0, -1, 1),
     option(
         "--architecture",
         "Which variants carry the effects.",
         type=click.Choice(["even", "common", "rare", "low-ld", "high-ld", "sparse"]),
         default="even",
     ),
-    option(
-        "--missing",
-        "Share of the study's calls that are missing.",
-        type=click.FloatRange(0, 1),
-        metavar="X",
-        default=0.0,
-    ),
+    number("--missing", "Share of the study's calls that are missing.", 0.0, 0, 1),
     option("--seed", "The same seed gives the same files.", type=click.IntRange(0)),
     option("--quiet -q", "Print nothing.", is_flag=True),
 )

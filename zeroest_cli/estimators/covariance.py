@@ -9,8 +9,6 @@ through the same filters. The second unknown, ecov, is what keeps shared environ
 gcov. With no shared samples it drops out.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -21,9 +19,9 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.design import Design, Group, full_products
 from zeroest_cli.estimators.estimate import NAN
-from zeroest_cli.estimators.evidence import column_dots
+from zeroest_cli.estimators.forms import column_dots
 from zeroest_cli.estimators.operator import Operator
-from zeroest_cli.estimators.probing import Probes
+from zeroest_cli.estimators.probes import Probes
 
 # Any working h2 is unbiased. A few levels let traits share their probes at little cost.
 WORKING_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.85)
@@ -45,7 +43,10 @@ class PairEstimate:
 
 
 class _Filter:
-    """Conjugate gradients for (h A + 1 - h) a = v on every column, keeping K a as well."""
+    """Conjugate gradients for (h A + 1 - h) a = v on every column, keeping K a as well.
+
+    SciPy's takes one vector and calls the product itself, so each column would pay its own passes.
+    """
 
     def __init__(self, design: Design, h: float, columns: Array, operator: Operator) -> None:
         self.design, self._h = design, h
@@ -57,13 +58,11 @@ class _Filter:
 
     def advance(self, product: Array) -> bool:
         """One step, given K times `direction` on all samples. True once it has converged."""
-        applied = self.design.project(self.design.restrict(product)) * np.float32(
-            self._h / self._unit
-        )
+        applied = self.design.project(self.design.restrict(product))
+        applied *= np.float32(self._h / self._unit)
         applied += np.float32(1 - self._h) * self.direction
-        step = (self._energy / np.maximum(column_dots(self.direction, applied), 1e-30)).astype(
-            np.float32
-        )
+        curvature = np.maximum(column_dots(self.direction, applied), 1e-30)
+        step = (self._energy / curvature).astype(np.float32)
         self.solution[self.design.rows] += step * self.direction
         self.product += step * product
         self._residual -= step * applied
@@ -83,17 +82,15 @@ class _Form:
 
 
 def _form(first: _Filter, second: _Filter, signal: int, noise: int) -> _Form:
-    grams = np.array(
-        [first.solution.T.astype(float) @ v for v in (second.product, second.solution)]
-    )
-    probes = signal + noise
+    """Solve the two equations for every pair of columns, from a1' K a2 and a1' a2."""
+    left, probes = first.solution.T.astype(float), signal + noise
+    grams = np.array([left @ second.product, left @ second.solution])
     own = np.diagonal(grams[:, :probes, :probes], axis1=1, axis2=2)
     expected = np.column_stack([own[:, :signal].mean(axis=1), own[:, signal:].mean(axis=1)])
     if not np.intersect1d(first.design.rows, second.design.rows, assume_unique=True).size:
         inverse = np.array([[1 / expected[0, 0], 0], [0, 0]])
     else:
-        (a, b), (c, d) = expected
-        inverse = np.array([[d, -b], [-c, a]]) / ((a * d - b * c) or NAN)
+        inverse = np.linalg.inv(expected) if np.linalg.det(expected) else np.full((2, 2), NAN)
     genetic, residual = np.tensordot(inverse, grams, 1)
     return _Form(genetic[probes:, probes:], residual[probes:, probes:], genetic[:probes, :probes])
 
@@ -108,8 +105,15 @@ def _plausible(first: float, second: float, cross: float) -> Array:
 class _Sampling:
     """Covariances of a pair's three estimates, from the forms' values on pairs of distinct probes.
 
-    For y ~ N(0, S), Var(y'Wy) = 2 E (y1'W y2)^2 with y1 and y2 independent. As in the spectral
-    estimator, the size of the effects is held fixed, which replaces the probes' own overlap.
+    A pair of traits is y = (y1, y2), with Cov y = G x Cov g + E x Cov e for 2 x 2 matrices G and E.
+    To first order any function of the estimates is y'Wy, where block st of W is form st times a
+    slope. For normal y, Var(y'Wy) = 2 E (u'Wv)^2 with u and v independent copies of y. So
+
+        Var = 2 sum over (C, D) in {G, E}^2 of (C x D) . mean of f f'
+
+    where f holds the four blocks' values on a probe of C's kind and another of D's. The effects
+    are fixed, so the probes' own overlap g'g* / |g|^2, which stands for a random size, is taken
+    out of f. In its place goes the sampling variance of g'g / n, 2 trace (slopes G)^2 / n.
     """
 
     def __init__(self, signal: Array, noise: int) -> None:
@@ -134,9 +138,8 @@ class _Sampling:
                 flat = block.reshape(4, -1)
                 total += np.sum(np.kron(left, right) * (flat @ flat.T)) / pairs
         # The sample's variance of g, which the overlap stood for, also moves with the rest.
-        with_overlap = np.sum(entries * self._overlap, axis=(2, 3)) / (
-            self._signal * (self._signal - 1)
-        )
+        with_overlap = np.sum(entries * self._overlap, axis=(2, 3))
+        with_overlap /= self._signal * (self._signal - 1)
         total += 2 * max(np.trace(with_overlap @ covariances[0] @ slopes @ covariances[0]), 0)
         # The probes' own error is that of one more data set per probe.
         return float(2 * total * (1 + 1 / self._signal))
@@ -152,9 +155,9 @@ def _is_weak(sampling: _Sampling, form: _Form, trait: int) -> bool:
 def _pair(
     sampling: _Sampling, forms: Sequence[_Form], first: int, second: int, weak: tuple[int, ...]
 ) -> PairEstimate:
-    places = [(first, first), (first, second), (second, second)]
-    g11, g12, g22 = (float(f.genetic[at]) for f, at in zip(forms, places, strict=True))
-    e11, e12, e22 = (float(f.residual[at]) for f, at in zip(forms, places, strict=True))
+    indices = [(first, first), (first, second), (second, second)]
+    g11, g12, g22 = (float(f.genetic[at]) for f, at in zip(forms, indices, strict=True))
+    e11, e12, e22 = (float(f.residual[at]) for f, at in zip(forms, indices, strict=True))
     covariances = _plausible(g11, g22, g12), _plausible(max(e11, 0.01), max(e22, 0.01), e12)
 
     def error(d11: float, d12: float, d22: float) -> float:
@@ -164,6 +167,7 @@ def _pair(
     if weak:
         return PairEstimate(g12, error(0, 1, 0), NAN, NAN, weak)
     scale = float(np.sqrt(g11 * g22))
+    # The delta method for rg = g12 / sqrt(g11 g22), with its slopes taken inside -1 to 1.
     bounded = min(max(g12 / scale, -1), 1)
     rg_se = error(-bounded / (2 * g11), 1 / scale, -bounded / (2 * g22))
     return PairEstimate(g12, error(0, 1, 0), g12 / scale, rg_se, ())
@@ -185,16 +189,14 @@ def genetic_covariances(
         if not active:
             break
 
-    signal, noise = probes.signal.shape[1], probes.noise.shape[1]
+    signal, noise = probes.counts
     sampling = _Sampling(probes.signal, noise)
 
     @lru_cache(maxsize=2 * len(groups) + 1)
     def form(first: int, second: int) -> _Form:
         return _form(filters[first], filters[second], signal, noise)
 
-    traits = [
-        (g, k) for g, (group, _) in enumerate(groups) for k in range(group.responses.shape[1])
-    ]
+    traits = [(g, k) for g, (own, _) in enumerate(groups) for k in range(own.responses.shape[1])]
     weak = [_is_weak(sampling, form(group, group), trait) for group, trait in traits]
     found = {}
     for (i, (a, first)), (j, (b, second)) in combinations(enumerate(traits), 2):

@@ -1,12 +1,12 @@
 """Which samples a trait has, and what is projected out of it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
+from scipy.linalg import qr, qr_delete
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.operator import Operator
@@ -14,26 +14,20 @@ from zeroest_cli.estimators.operator import Operator
 
 def orthonormal_basis(columns: Array, tolerance: float = 1e-7) -> tuple[Array, list[int]]:
     """A basis of the columns' span, and the columns that add nothing to those before them."""
-    basis = np.empty(columns.shape, order="F")
-    rank, redundant = 0, []
-    for index, column in enumerate(columns.T):
-        remainder = column.astype(float)
-        for _ in range(2):  # The second round removes the first's rounding error.
-            remainder = remainder - basis[:, :rank] @ (basis[:, :rank].T @ remainder)
-        length = np.linalg.norm(remainder)
-        if length <= tolerance * np.linalg.norm(column):
-            redundant.append(index)
-        else:
-            basis[:, rank] = remainder / length
-            rank += 1
-    return basis[:, :rank], redundant
+    basis, triangle = qr(columns.astype(float, order="F"), overwrite_a=True, mode="economic")
+    limits, kept = tolerance * np.linalg.norm(columns, axis=0), list(range(columns.shape[1]))
+    # R's diagonal is what each column adds, but only up to the first that adds nothing.
+    while (idle := np.abs(np.diag(triangle)) <= limits[kept[: len(triangle)]]).any():
+        basis, triangle = qr_delete(basis, triangle, idle.argmax(), which="col", overwrite_qr=True)
+        del kept[idle.argmax()]
+    return basis[:, : len(kept)], sorted(set(range(len(limits))) - set(kept[: len(triangle)]))
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """Sorted `rows` of the operator, with M = I - QQ' for Q = `basis`.
 
-    With `weights` u, the kernel's entries become u_i u_k K_ik.
+    With `weights` u, K's entries become u_i u_k K_ik.
     """
 
     rows: Array
@@ -41,7 +35,7 @@ class Design:
     weights: Array | None = None
 
     @classmethod
-    def centring(cls, samples: int) -> Design:
+    def centring(cls, samples: int) -> Self:
         return cls(np.arange(samples), np.full((samples, 1), samples**-0.5))
 
     @property
@@ -49,7 +43,7 @@ class Design:
         return len(self.rows)
 
     @property
-    def freedom(self) -> int:
+    def residual_df(self) -> int:
         return self.samples - int(self.basis.shape[1])
 
     @cached_property
@@ -79,8 +73,8 @@ class Group:
     responses: Array
 
 
-def apply_kernel(operator: Operator, blocks: Sequence[tuple[Design, Array]]) -> list[Array]:
-    """Each design's own kernel times its vectors, all in one product. Nothing is projected."""
+def own_products(operator: Operator, blocks: Sequence[tuple[Design, Array]]) -> list[Array]:
+    """Each design's own K times its vectors, all in one product. Nothing is projected."""
     products = full_products(operator, blocks)
     return [design.restrict(part) for (design, _), part in zip(blocks, products, strict=True)]
 

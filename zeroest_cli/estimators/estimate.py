@@ -1,9 +1,10 @@
 """One estimator's answer for one trait."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field, replace
+from typing import Self
+
+from scipy.special import chdtrc
 
 from zeroest_cli.arrays import Array
 
@@ -20,10 +21,8 @@ def upper_tail(score: float, skewness: float) -> float:
     if skewness < 1e-3:
         tail = math.erfc(score / math.sqrt(2)) / 2
     else:
-        from scipy.special import chdtrc
-
-        freedom = 8 / skewness**2
-        tail = float(chdtrc(freedom, max(freedom + score * math.sqrt(2 * freedom), 0)))
+        df = 8 / skewness**2
+        tail = float(chdtrc(df, max(df + score * math.sqrt(2 * df), 0)))
     return max(tail, 1e-300)
 
 
@@ -34,6 +33,7 @@ class Estimate:
     `p` tests tau2 = 0 against tau2 > 0. A zero-estimator's `variance_removed` is its share of
     the naive estimator's variance of h2, and `selected` lists the columns that selection chose.
     `beta_squared` holds the naive estimate of each squared coefficient, on plain matrices.
+    `settled` is false if the passes over the genotypes ended while the estimate was still moving.
     """
 
     tau2: float
@@ -46,6 +46,7 @@ class Estimate:
     selected: tuple[int, ...] = ()
     note: str = ""
     beta_squared: Array | None = field(default=None, repr=False, compare=False)
+    settled: bool = True
 
     @property
     def h2(self) -> float:
@@ -62,29 +63,18 @@ class Estimate:
         """95% limits."""
         return self.tau2 - Z_95 * self.tau2_se, self.tau2 + Z_95 * self.tau2_se
 
-    def scaled(self, factor: float) -> Estimate:
+    def scaled(self, factor: float) -> Self:
         """The estimate for a response whose variance is `factor` times as large."""
-        return replace(
-            self,
-            tau2=factor * self.tau2,
-            sigma2=factor * self.sigma2,
-            tau2_se=factor * self.tau2_se,
-            sigma2_se=factor * self.sigma2_se,
-        )
+        variances = ("tau2", "sigma2", "tau2_se", "sigma2_se")
+        return replace(self, **{name: factor * getattr(self, name) for name in variances})
 
-    def with_hidden_signal(self, visible: float) -> Estimate:
-        """The estimate when the covariates show only the share `visible` of the signal."""
-        if visible == 1:
-            return self
-        tau2 = self.tau2 / visible
-        return replace(
-            self,
-            tau2=tau2,
-            sigma2=self.tau2 + self.sigma2 - tau2,
-            tau2_se=self.tau2_se / visible,
-            sigma2_se=self.sigma2_se / visible,
-            h2_se=self.h2_se / visible,
-        )
+    def with_hidden_signal(self, captured: float) -> Self:
+        """The estimate when the covariates show only the fraction `captured` of the signal."""
+        tau2 = self.tau2 / captured
+        errors = {
+            name: getattr(self, name) / captured for name in ("tau2_se", "sigma2_se", "h2_se")
+        }
+        return replace(self, tau2=tau2, sigma2=self.sigma2 + (self.tau2 - tau2), **errors)
 
 
 def no_estimate(reason: str) -> Estimate:

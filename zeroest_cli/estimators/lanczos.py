@@ -1,11 +1,12 @@
-"""Lanczos quadrature: from m products with A, a small rule for v' f(A) v, for every column v."""
+"""Lanczos quadrature: from m products with A, a small rule for v' f(A) v, for every column v.
 
-from __future__ import annotations
+Border and Becker (2019, doi:10.1186/s12859-019-2978-z) use it for REML's traces in the same way.
+"""
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.evidence import column_dots
+from zeroest_cli.estimators.forms import column_dots
 
 # Below this, what is left of a vector is single-precision rounding error.
 _EXHAUSTED = 1e-5

@@ -6,16 +6,18 @@ expected product is u_i u_k times its liability covariance. So PCGC is the naive
 with K weighted by u_i u_k.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import Self
 
 import numpy as np
+from scipy.special import ndtr
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.design import Design, orthonormal_basis
 from zeroest_cli.estimators.estimate import Estimate
+from zeroest_cli.estimators.forms import QuadraticForms
+from zeroest_cli.estimators.paper.naive import naive
 
 _FARTHEST = 8.0
 _SETTLED_DEVIANCE = 0.01
@@ -27,8 +29,9 @@ def liability_factor(prevalence: float, case_share: float) -> float:
     return (prevalence * (1 - prevalence) / density) ** 2 / (case_share * (1 - case_share))
 
 
-def is_ascertained(prevalence: float, cases: int, samples: int) -> bool:
+def is_ascertained(prevalence: float, status: Array) -> bool:
     """Whether the share of cases is too far from the prevalence for a random sample."""
+    cases, samples = np.nansum(status), np.count_nonzero(~np.isnan(status))
     expected = samples * prevalence
     odds_ratio = cases / (samples - cases) / (prevalence / (1 - prevalence))
     surprising = abs(cases - expected) > 3 * np.sqrt(expected * (1 - prevalence))
@@ -37,8 +40,6 @@ def is_ascertained(prevalence: float, cases: int, samples: int) -> bool:
 
 def _risks(score: Array, odds: float) -> tuple[Array, Array, Array]:
     """P_i, 1 - P_i and u_i, for K_i = Phi(score) and controls sampled `odds` times as often."""
-    from scipy.special import ndtr
-
     score = np.clip(score, -_FARTHEST, _FARTHEST)
     case, control = ndtr(score), ndtr(-score)
     total = case + odds * control
@@ -76,33 +77,31 @@ class ThresholdModel:
     response: Array
     factor: float
     covariate_variance: float  # Of the liability, in the population, where the rest is one.
-    observed_variance: float
+    total_variance: float  # Of the status, over its variance net of the covariates.
 
     @classmethod
-    def fit(cls, status: Array, design: Design, prevalence: float) -> ThresholdModel:
+    def fit(cls, status: Array, design: Design, prevalence: float) -> Self:
         share = float(status.mean())
         odds = prevalence * (1 - share) / (share * (1 - prevalence))
         score = _fit_scores(status, design.basis, prevalence, odds)
         case, control, weights = _risks(score, odds)
-        weighted = Design(
-            design.rows, orthonormal_basis(design.basis * weights[:, None])[0], weights
-        )
+        basis, _ = orthonormal_basis(design.basis * weights[:, None])
+        weighted = Design(design.rows, basis, weights)
         population = np.where(status == 1, prevalence / share, (1 - prevalence) / (1 - share))
         return cls(
             weighted,
             weighted.project((status - case) / np.sqrt(case * control)),
             liability_factor(prevalence, share),
             float(np.cov(score, aweights=population)),
-            float(status.var(ddof=1)),
+            float(status.var(ddof=1) * design.residual_df / np.sum(design.project(status) ** 2)),
         )
 
-    def observed(self, naive: Estimate) -> Estimate:
-        """PCGC from the weighted naive estimate, on the 0/1 scale.
 
-        Times `factor`, its h2 is the genetic share of the whole liability, covariates included.
-        """
-        assert self.design.weights is not None
-        unit = np.mean(self.design.weights**2) * (1 + self.covariate_variance) * self.factor
-        h2, error = float(naive.tau2 / unit), float(naive.tau2_se / unit)
-        shares = replace(naive, tau2=h2, sigma2=1 - h2, tau2_se=error, sigma2_se=error, h2_se=error)
-        return shares.scaled(self.observed_variance)
+def pcgc(threshold: ThresholdModel, weighted_forms: QuadraticForms) -> Estimate:
+    """On the 0/1 scale. Times `factor`, its h2 is the genetic share of the whole liability."""
+    assert threshold.design.weights is not None
+    found, whole = naive(weighted_forms), 1 + threshold.covariate_variance
+    unit = float(np.mean(threshold.design.weights**2) * whole * threshold.factor)
+    h2, error = found.tau2 / unit, found.tau2_se / unit
+    shares = replace(found, tau2=h2, sigma2=1 - h2, tau2_se=error, sigma2_se=error, h2_se=error)
+    return shares.scaled(threshold.total_variance)

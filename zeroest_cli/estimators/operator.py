@@ -1,7 +1,5 @@
 """What an estimator may ask of the whitened covariates Z, and the answer for a plain matrix."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -39,6 +37,17 @@ class Operator(Protocol):
     def columns(self, variants: Array) -> tuple[Array, Array | None, Array]:
         """Some covariates' values; the same for held-out rows; and any known excess of the
         first's variances over the second's."""
+
+
+class GenotypeOperator(Operator, Protocol):
+    """One whose moments are not known, so that the estimators must be calibrated on X."""
+
+    def genetic_values(self, signs: Array) -> tuple[Array, float]:
+        """For effects of these signs and one size; and the fraction that missing calls leave."""
+
+    @property
+    def matrices(self) -> tuple[Array, Array, float]:
+        """Z itself, then what `genetic_values` gives for each variant alone."""
 
 
 def pair_sums_of(rows: Array) -> Array:

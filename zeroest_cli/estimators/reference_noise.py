@@ -5,8 +5,6 @@ own effects. That has a relative variance of c / N, where the concentration c is
 the signal is spread over many bands of LD, two when it sits in one, and more for a rare variant.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,21 +26,24 @@ class ReferenceNoise:
     def variance(self, tau2: float, slope: Array, level: Array) -> Array:
         """What to add to the variances of some estimates.
 
-        Per unit of tau2, `level` is each one's mean, and `slope` its change as the whitened
-        direction of the effects is stretched. If the study helps to fit the whitening, part of
-        its own sampling error cancels. No credit is taken for that.
+        The whitened direction of the effects is stretched by a chance d of variance c / N. Per
+        unit of tau2 an estimate has the mean `level`, and moves by `slope` d, which adds
+        (slope tau2)^2 c / N. If the study helps to fit the whitening, d shrinks when its own
+        genetic variance is high, which takes off 2 slope (level + slope). No net credit is taken.
         """
         weight = slope**2 - 2 * self.includes_study * slope * (level + slope)
         return np.maximum(weight, 0) * self.concentration * max(tau2, 0) ** 2 / self.samples
 
 
-def concentration(first: Array, second: Array, blocks: Array, kurtosis: Array) -> float:
-    """c, from the loadings Z'r of two halves of the sample, whose product is unbiased.
+def concentration(halves: Array, blocks: Array, kurtosis: Array) -> float:
+    """c, from the loadings Z'r of two halves of the sample, whose product s_j is unbiased.
 
-    `blocks` has a row per block: the start of its context, its start and its stop. `kurtosis`
-    is each variant's excess kurtosis.
+        c = (2 sum of s_j s_k over j != k in one band + sum of (2 + kurtosis_j) s_j^2) / (sum s)^2
+
+    That is the variance of the squared genetic value, over the entries of LD that were fitted.
+    `blocks` has a row per block: the start of its context, its start and its stop.
     """
-    signal = (first * second).astype(float)
+    signal = (halves[0] * halves[1]).astype(float)
     running = np.concatenate([[0], np.cumsum(signal)])[blocks]
     context, own = running[:, 1] - running[:, 0], running[:, 2] - running[:, 1]
     pairs = own @ (own + 2 * context) - signal @ signal

@@ -1,7 +1,5 @@
 """The PLINK 1 .bed: three magic bytes, then ceil(samples / 4) bytes for each variant."""
 
-from __future__ import annotations
-
 import io
 import os
 from collections.abc import Iterator

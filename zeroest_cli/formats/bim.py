@@ -1,11 +1,10 @@
 """The PLINK 1 .bim: chromosome, ID, centimorgans, position, first allele, second allele."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
+from typing import Self
 
 import numpy as np
 
@@ -30,12 +29,9 @@ class Variants:
     def __len__(self) -> int:
         return len(self.position)
 
-    def take(self, chosen: Array) -> Variants:
-        columns = (self.chromosome, self.ids, self.position, self.alleles)
-        chromosome, ids, position, alleles = (column[chosen] for column in columns)
-        return Variants(
-            chromosome, ids, position, alleles, self.chromosome_names, self.allele_names
-        )
+    def take(self, chosen: Array) -> Self:
+        columns = ("chromosome", "ids", "position", "alleles")
+        return replace(self, **{name: getattr(self, name)[chosen] for name in columns})
 
 
 class VariantsBuilder:
@@ -63,9 +59,8 @@ class VariantsBuilder:
 
     def build(self) -> Variants:
         chromosome, ids, position, alleles = map(np.concatenate, zip(*self._batches, strict=True))
-        return Variants(
-            chromosome, ids, position, alleles, list(self._chromosomes), list(self._alleles)
-        )
+        names = list(self._chromosomes), list(self._alleles)
+        return Variants(chromosome, ids, position, alleles, *names)
 
 
 def parse_position(text: str) -> int | None:

@@ -1,7 +1,5 @@
 """From a table's cells to numbers."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence
@@ -66,8 +64,8 @@ class Column:
         parsed = [known[cell] for cell in cells]
         if None in parsed:
             self.text_count += parsed.count(None)
-            place = parsed.index(None)
-            self.first_text = self.first_text or (lines[place], cells[place])
+            index = parsed.index(None)
+            self.first_text = self.first_text or (lines[index], cells[index])
         return np.array(parsed, dtype=float)
 
     def _note_mark(

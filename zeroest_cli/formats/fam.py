@@ -1,7 +1,5 @@
 """The PLINK 1 .fam: family ID, individual ID, father, mother, sex, then phenotypes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -23,7 +21,7 @@ class Samples:
 
     def __post_init__(self) -> None:
         pairs = list(zip(self.fids, self.iids, strict=True))
-        self.by_pair = unique_places(self.path, pairs, self.lines)
+        self.by_pair = unique_indices(self.path, pairs, self.lines)
 
     def __len__(self) -> int:
         return len(self.iids)
@@ -31,27 +29,27 @@ class Samples:
     @cached_property
     def by_iid(self) -> dict[str, int | None]:
         """None for an IID that several families use."""
-        places: dict[str, int | None] = {}
-        for place, iid in enumerate(self.iids):
-            places[iid] = None if iid in places else place
-        return places
+        indices: dict[str, int | None] = {}
+        for index, iid in enumerate(self.iids):
+            indices[iid] = None if iid in indices else index
+        return indices
 
-    def label(self, place: int) -> str:
-        return f"{self.fids[place]} {self.iids[place]}"
+    def label(self, index: int) -> str:
+        return f"{self.fids[index]} {self.iids[index]}"
 
 
-def unique_places(
+def unique_indices(
     path: str, pairs: Sequence[tuple[str, str]], lines: Sequence[int]
 ) -> dict[tuple[str, str], int]:
-    """Each sample's place. A sample that appears twice is an error."""
-    places: dict[tuple[str, str], int] = {}
-    for place, pair in enumerate(pairs):
-        if places.setdefault(pair, place) != place:
+    """Each sample's index. A sample that appears twice is an error."""
+    indices: dict[tuple[str, str], int] = {}
+    for index, pair in enumerate(pairs):
+        if indices.setdefault(pair, index) != index:
             raise InputError(
                 f"{path}: sample {shown(' '.join(pair).strip())} appears twice, on lines "
-                f"{lines[places[pair]]} and {lines[place]}. Remove or rename one."
+                f"{lines[indices[pair]]} and {lines[index]}. Remove or rename one."
             )
-    return places
+    return indices
 
 
 def read_fam(path: str) -> Samples:

@@ -1,7 +1,5 @@
 """Finding the three files of a PLINK fileset."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import dataclass
 

@@ -1,8 +1,11 @@
-"""Working out a sample table's delimiter, header and ID columns from its first lines."""
+"""Working out a sample table's layout from its first lines. Start reading at `detect_layout`.
 
-from __future__ import annotations
+1. `_Head` splits the lines, and takes the commonest number of cells as the table's width.
+2. `find_start` skips titles, up to a header that names an ID column or a row of a known sample.
+3. The ID columns are those that the header names, or else those that match the genotyped samples.
+4. If no header named them, the first row may still be one: `_is_header` and `row_name_header`.
+"""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -10,47 +13,23 @@ from dataclasses import dataclass
 
 from zeroest_cli.errors import InputError
 from zeroest_cli.formats.cells import parse_number
+from zeroest_cli.formats.delimiter import detect_delimiter, split_line
 from zeroest_cli.formats.fam import Samples
 
 MAX_COLUMNS = 200_000
 _FID_NAMES = {"fid", "id1", "familyid", "famid"}
 # In order of preference, for a header that has several.
-_IID_NAMES = (
-    "iid",
-    "id2",
-    "individualid",
-    "sampleid",
-    "id",
-    "eid",
-    "feid",
-    "sample",
-    "participantid",
-)
+_IID_NAMES = "iid id2 individualid sampleid id eid feid sample participantid"
 # What R, pandas and readr call a column of row names.
 _ROW_NAME_HEADERS = ("", "Unnamed: 0", "...1")
-_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 
 Line = tuple[int, str]
 
 
 class EmptyTableError(InputError):
     def __init__(self, path: str) -> None:
-        super().__init__(
-            f"{path}: the file is empty, or has only a header. Give one line per sample."
-        )
-
-
-def split_line(line: str, delimiter: str | None) -> list[str]:
-    """The line's cells, unquoted and trimmed. None stands for runs of white space."""
-    if '"' not in line:
-        return line.split() if delimiter is None else list(map(str.strip, line.split(delimiter)))
-    if delimiter is None:
-        return [bare or quoted.replace('""', '"').strip() for quoted, bare in _WORD.findall(line)]
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        cells = line.split(delimiter)
-    return list(map(str.strip, cells))
+        cause = "the file is empty, or has only a header"
+        super().__init__(f"{path}: {cause}. Give one line per sample.")
 
 
 def _plain(name: str) -> str:
@@ -70,40 +49,9 @@ class Layout:
     single_spaced: bool
 
 
-def _only_separates_values(lines: Sequence[str], delimiter: str) -> bool:
-    """Whether the spaces inside the cells separate columns, as in `FID IID<tab>1.5 2.5`."""
-    rows = [split_line(line, delimiter) for line in lines]
-    if len({len(split_line(line, None)) for line in lines}) > 1 or any(
-        '"' in line for line in lines
-    ):
-        return False
-    split = [(k, cell.split()) for k, cell in enumerate(rows[-1]) if len(cell.split()) > 1]
-    return bool(split) and all(
-        k == 0 or all(parse_number(word) is not None for word in words[1:]) for k, words in split
-    )
-
-
-def _delimiter(lines: Sequence[str]) -> str | None:
-    """Judged on the later lines, which are past any title or header."""
-    body = lines[len(lines) // 2 :]
-    for delimiter in "\t;,|":
-        rows = [split_line(line, delimiter) for line in body]
-        if 2 * sum(len(row) > 1 for row in rows) <= len(rows):
-            continue
-        # A sample's ID holds no space, so one in the first cell shows the real delimiter.
-        if 2 * sum(len(row[0].split()) > 1 for row in rows) > len(rows):
-            continue
-        if delimiter == "\t" and _only_separates_values(body, delimiter):
-            return None
-        if delimiter == "|" and any(len(line.replace(" | ", "|").split()) > 1 for line in body):
-            continue
-        return delimiter
-    return None
-
-
 def _named_ids(cells: Sequence[str]) -> tuple[int | None, int] | None:
     names = [_plain(cell) for cell in cells]
-    iid = next((names.index(name) for name in _IID_NAMES if name in names), None)
+    iid = next((names.index(name) for name in _IID_NAMES.split() if name in names), None)
     fid = next((k for k, name in enumerate(names) if name in _FID_NAMES), None)
     if iid is not None and (names[iid] == "iid" or iid <= 2):
         return fid, iid
@@ -119,19 +67,18 @@ def _guess_ids(
         return None, 0
 
     def pairs(at: int) -> int:
-        return sum(
-            (row[at], row[at + 1]) in known.by_pair or row[at] == row[at + 1] for row in rows
-        )
+        """How many rows read as FID and IID from this column on."""
+        return sum(tuple(r[at : at + 2]) in known.by_pair or r[at] == r[at + 1] for r in rows)
 
     def distinct(at: int) -> bool:
         return len({row[at] for row in rows}) == len(rows)
 
-    numbered = [row[0] for row in rows] in (
-        [str(k + s) for k in range(len(rows))] for s in (0, 1, 2)
-    )
+    counting = ([str(k + start) for k in range(len(rows))] for start in (0, 1, 2))
+    numbered = [row[0] for row in rows] in counting
     if numbered and width >= 3 + values and distinct(2) and 2 * pairs(1) > len(rows):
         return 1, 2  # The first column holds R's or pandas' row numbers.
     first, second = (sum(row[at] in known.by_iid for row in rows) for at in (0, 1))
+    # Mostly pairs, or a first column with repeats, which only an FID can have.
     if 2 * pairs(0) > len(rows) or not distinct(0):
         return (0, 1) if pairs(0) >= first or second > first or distinct(1) else (None, 0)
     if first and 2 * second > first and distinct(1) and len(rows) > 3:
@@ -141,6 +88,7 @@ def _guess_ids(
         )
     if first != second:
         return (None, 0) if first > second else (0, 1)
+    # The samples do not settle it, so ask whether the second column could be a trait.
     numbers = [parse_number(row[1]) for row in rows]
     like_ids = distinct(1) and all(number is None or number.is_integer() for number in numbers)
     return (0, 1) if like_ids or not values else (None, 0)
@@ -172,7 +120,7 @@ class _Head:
 
     def __init__(self, path: str, head: Sequence[Line]) -> None:
         _refuse_width(path, head)
-        self.delimiter = _delimiter([line for _, line in head]) if head else None
+        self.delimiter = detect_delimiter([line for _, line in head]) if head else None
         split = [(number, line, split_line(line, self.delimiter)) for number, line in head]
         filled = [entry for entry in split if any(entry[2])]
         if not filled:
@@ -186,9 +134,8 @@ class _Head:
         if index >= len(self.cells):
             return None
         # A header typed by hand may use spaces where the rows use tabs.
-        options = [self.cells[index]] + [self.texts[index].split()] * (
-            len(self.cells[index]) < self.width
-        )
+        short = len(self.cells[index]) < self.width
+        options = [self.cells[index]] + [self.texts[index].split()] * short
         usable = [cells for cells in options if _named_ids(cells) and len(cells) >= self.width - 1]
         header = min(usable, key=lambda cells: abs(len(cells) - self.width), default=None)
         # R leaves its row names without a header.
@@ -251,10 +198,7 @@ def detect_layout(path: str, lines: Sequence[Line], known: Samples, values: bool
         None if k in (fid, iid) or (k < iid and name in _ROW_NAME_HEADERS) else name
         for k, name in enumerate(header or [""] * head.width)
     ]
-    full = (
-        t
-        for t, c in zip(head.texts[start:], head.cells[start:], strict=True)
-        if len(c) == len(names)
-    )
+    body = zip(head.texts[start:], head.cells[start:], strict=True)
+    full = (text for text, cells in body if len(cells) == len(names))
     single = head.delimiter is None and all(len(split_line(t, " ")) == len(names) for t in full)
     return Layout(head.delimiter, head.numbers[start], fid, iid, names, header is not None, single)

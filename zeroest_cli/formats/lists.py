@@ -1,7 +1,5 @@
 """Lists of variants, and regions in the UCSC BED format."""
 
-from __future__ import annotations
-
 import csv
 from dataclasses import dataclass
 

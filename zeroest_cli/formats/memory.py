@@ -1,7 +1,5 @@
 """Sample tables that a Python caller already holds."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,15 +1,14 @@
 """The one reader for tables of samples: phenotypes, covariates and lists."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.cells import Column
+from zeroest_cli.formats.delimiter import split_line
 from zeroest_cli.formats.fam import Samples
-from zeroest_cli.formats.layout import Layout, Line, detect_layout, split_line
+from zeroest_cli.formats.layout import Layout, Line, detect_layout
 from zeroest_cli.formats.text import read_lines
 
 _HEAD_LINES = 400
@@ -17,7 +16,7 @@ _HEAD_CHARACTERS = 4 << 20
 _BATCH_CELLS = 500_000
 
 Chooser = Callable[[list[str]], Sequence[int]]
-"""Given the names of the columns that are not IDs, the places of those to read."""
+"""Given the names of the columns that are not IDs, the indices of those to read."""
 
 
 @dataclass(frozen=True)
@@ -76,16 +75,16 @@ def _rows(path: str, lines: Iterator[Line], layout: Layout) -> Iterator[tuple[in
 
 
 def _value_columns(path: str, layout: Layout, choose: Chooser, stem: str) -> dict[int, str]:
-    """The chosen columns' places and names. Without a header, they are numbered."""
-    places = [
+    """The chosen columns' indices and names. Without a header, they are numbered."""
+    indices = [
         k for k, name in enumerate(layout.names) if name or (name == "" and not layout.has_header)
     ]
-    names = [layout.names[k] or f"{stem}{order}" for order, k in enumerate(places, 1)]
+    names = [layout.names[k] or f"{stem}{order}" for order, k in enumerate(indices, 1)]
     chosen: dict[str, int] = {}
     for order in choose(names):
-        if chosen.setdefault(names[order], places[order]) != places[order]:
+        if chosen.setdefault(names[order], indices[order]) != indices[order]:
             raise InputError(f"{path}: two columns are called {shown(names[order])}. Rename one.")
-    return {place: name for name, place in chosen.items()}
+    return {index: name for name, index in chosen.items()}
 
 
 def read_table(
@@ -112,8 +111,8 @@ def read_table(
 
     def flush() -> None:
         batch_lines = numbers[len(numbers) - len(batch) :]
-        for column, place in zip(columns, wanted, strict=True):
-            column.extend([cells[place] for cells in batch], batch_lines)
+        for column, index in zip(columns, wanted, strict=True):
+            column.extend([cells[index] for cells in batch], batch_lines)
         batch.clear()
 
     batch_size = max(16, _BATCH_CELLS // len(layout.names))
@@ -138,9 +137,9 @@ def fam_table(samples: Samples, choose: Chooser) -> SampleTable:
     rows = [text.split() for text in samples.traits]
     names = [f"PHENO{k}" for k in range(1, max(map(len, rows)) + 1)]
     columns = []
-    for place in choose(names):
-        column = Column(names[place])
-        column.extend([row[place] if place < len(row) else "" for row in rows], samples.lines)
+    for index in choose(names):
+        column = Column(names[index])
+        column.extend([row[index] if index < len(row) else "" for row in rows], samples.lines)
         column.finish(samples.path, ".")
         columns.append(column)
     return SampleTable(samples.path, samples.fids, samples.iids, samples.lines, columns)

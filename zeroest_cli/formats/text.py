@@ -1,7 +1,5 @@
 """The one place where text files are opened, decompressed, decoded and held to limits."""
 
-from __future__ import annotations
-
 import codecs
 import gzip
 import io

@@ -1,1 +1,1 @@
-"""The streamed genotype matrix: reading, moments, banded whitening and Dask passes."""
+"""The streamed matrix: blocks of genotypes, their moments, X'V and XW."""

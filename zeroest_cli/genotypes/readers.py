@@ -1,7 +1,5 @@
 """Who turns a fileset into packed calls. Every reader counts the .bim's fifth column."""
 
-from __future__ import annotations
-
 import os
 import warnings
 from dataclasses import dataclass
@@ -9,7 +7,7 @@ from functools import lru_cache
 from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -17,7 +15,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError
 from zeroest_cli.formats.bed import HEADER_BYTES, BedFile
 from zeroest_cli.formats.fileset import Fileset
-from zeroest_cli.genotypes.packed import pack_dosages
+from zeroest_cli.formats.packed import pack_dosages
 
 _UNPACKED_CALLS = 1 << 22
 
@@ -109,7 +107,7 @@ class PandasPlinkReader:
     fam: str
 
     @classmethod
-    def of(cls, bed: BedFile, fileset: Fileset) -> PandasPlinkReader:
+    def of(cls, bed: BedFile, fileset: Fileset) -> Self:
         if find_spec("pandas_plink") is None:
             raise InputError(
                 "--reader pandas-plink needs the pandas-plink package. From zeroest's folder run "

@@ -1,14 +1,15 @@
-"""A choice of samples and variants from one or more filesets. It holds places, never calls."""
-
-from __future__ import annotations
+"""A choice of samples and variants from one or more filesets. It holds indices, never calls."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.genotypes.packed import SWAP_ALLELES, PackedCalls, select_samples
+from zeroest_cli.formats.packed import SWAP_ALLELES, PackedCalls, select_samples
+from zeroest_cli.genotypes.block import GenotypeBlock, LinearScaling
+from zeroest_cli.genotypes.calls import CallBlock
 from zeroest_cli.genotypes.readers import Reader
 
 # Giving unused samples no weight is cheaper than repacking, unless most are unused.
@@ -24,8 +25,8 @@ class Source:
     file: Array
     row: Array
     swap: Array
-    # Each sample's place in each fileset. Filesets in the same order share one array.
-    places: tuple[Array, ...]
+    # Each sample's index in each fileset. Filesets in the same order share one array.
+    indices: tuple[Array, ...]
 
     @property
     def variants(self) -> int:
@@ -33,41 +34,41 @@ class Source:
 
     @property
     def samples(self) -> int:
-        return len(self.places[0])
+        return len(self.indices[0])
 
     @property
-    def row_bytes(self) -> int:
-        """An upper bound on the bytes that `read` holds per variant."""
+    def bytes_per_variant(self) -> int:
+        """An upper bound on what `read` holds."""
         return int(min(max(r.samples for r in self.readers), self.samples / _REPACK_BELOW)) // 4 + 1
 
-    def take_variants(self, chosen: Array | slice, swap: Array | None = None) -> Source:
+    def take_variants(self, chosen: Array | slice, swap: Array | None = None) -> Self:
         swapped = self.swap[chosen] if swap is None else self.swap[chosen] ^ swap
         return replace(self, file=self.file[chosen], row=self.row[chosen], swap=swapped)
 
-    def take_samples(self, chosen: Array | slice) -> Source:
-        taken = {id(places): places[chosen] for places in self.places}
-        return replace(self, places=tuple(taken[id(places)] for places in self.places))
+    def take_samples(self, chosen: Array | slice) -> Self:
+        taken = {id(indices): indices[chosen] for indices in self.indices}
+        return replace(self, indices=tuple(taken[id(indices)] for indices in self.indices))
 
-    def read(self, compact: bool = False) -> PackedCalls:
-        """Read the calls. `compact` leaves out unused samples, however few they are."""
-        places, width = self.places[0], self.readers[0].samples
-        same_order = all(other is places for other in self.places)
-        if same_order and self.samples == width and (np.diff(places) == 1).all():
+    def read(self, scaling: LinearScaling | None = None, compact: bool = False) -> GenotypeBlock:
+        """By default the dosages are unscaled. `compact` leaves out unused samples, however few."""
+        indices, width = self.indices[0], self.readers[0].samples
+        same_order = all(other is indices for other in self.indices)
+        if same_order and self.samples == width and (np.diff(indices) == 1).all():
             calls, repack = PackedCalls(self.variants, width), False
         elif same_order and not compact and self.samples >= _REPACK_BELOW * width:
-            calls, repack = PackedCalls(self.variants, width, places), False
+            calls, repack = PackedCalls(self.variants, width, indices), False
         else:
             calls, repack = PackedCalls(self.variants, self.samples), True
         breaks = [0, *(np.flatnonzero(np.diff(self.file)) + 1).tolist(), self.variants]
         for start, stop in pairwise(breaks):
-            fill = self._read_repacked if repack else self._read_whole
-            fill(int(self.file[start]), self.row[start:stop], calls.data[start:stop])
+            file, rows, out = int(self.file[start]), self.row[start:stop], calls.data[start:stop]
+            if repack:
+                self._read_repacked(file, rows, out)
+            else:
+                self.readers[file].read(rows, out)
         if self.swap.any():
             calls.data[self.swap] = SWAP_ALLELES[calls.data[self.swap]]
-        return calls
-
-    def _read_whole(self, file: int, rows: Array, out: Array) -> None:
-        self.readers[file].read(rows, out)
+        return CallBlock(calls, scaling or LinearScaling.identity(self.variants))
 
     def _read_repacked(self, file: int, rows: Array, out: Array) -> None:
         row_bytes = -(-self.readers[file].samples // 4)
@@ -76,4 +77,4 @@ class Source:
             part = rows[start : start + step]
             whole = np.empty((len(part), row_bytes), np.uint8)
             self.readers[file].read(part, whole)
-            out[start : start + step] = select_samples(whole, self.places[file])
+            out[start : start + step] = select_samples(whole, self.indices[file])

@@ -1,7 +1,5 @@
 """The tables that people read, as plain cells. The terminal and the page both draw them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """The report's figures, as PNG. They are drawn without pyplot, so no display is needed."""
 
-from __future__ import annotations
-
 import io
 import math
 import warnings
@@ -108,17 +106,17 @@ def along_genome(entries: Sequence[RegionRow], one_track: bool) -> bytes:
     figure = Figure(figsize=(WIDTH, 0.7 + 1.7 * len(shown)), layout="constrained")
     for axes, name in zip(figure.subplots(len(shown), squeeze=False)[:, 0], shown, strict=True):
         rows = [entry.row for entry in tracks[name]]
-        places = [offset[canonical(e.chrom)] + (e.start + e.end) / 2 for e in tracks[name]]
+        middles = [offset[canonical(e.chrom)] + (e.start + e.end) / 2 for e in tracks[name]]
         colours = [_COLOURS[5] if row.p < 0.05 / len(rows) else _COLOURS[0] for row in rows]
         for index in range(0, len(names), 2):
             axes.axvspan(edges[index], edges[index + 1], color="#f2f4f6", zorder=0)
         axes.axhline(0, color="#888888", linewidth=0.7)
         lows, highs = [row.h2_low for row in rows], [row.h2_high for row in rows]
         axes.vlines(
-            places, lows, highs, colours, linewidth=1, alpha=0.7 if len(rows) < 300 else 0.2
+            middles, lows, highs, colours, linewidth=1, alpha=0.7 if len(rows) < 300 else 0.2
         )
         axes.scatter(
-            places, [row.h2 for row in rows], 14 if len(rows) < 300 else 3, colours, zorder=3
+            middles, [row.h2 for row in rows], 14 if len(rows) < 300 else 3, colours, zorder=3
         )
         every = math.ceil(len(names) / 30)
         axes.set_xticks(((edges[:-1] + edges[1:]) / 2)[::every], map(_label, names[::every]))
@@ -132,26 +130,25 @@ def along_genome(entries: Sequence[RegionRow], one_track: bool) -> bytes:
 def heat_map(traits: Sequence[str], pairs: Sequence[CorrelationRow]) -> bytes:
     from scipy.cluster import hierarchy
 
-    place = {name: k for k, name in enumerate(traits[:MOST_HEAT_MAP_TRAITS])}
-    matrix = np.eye(len(place))
-    for pair in (p for p in pairs if p.trait1 in place and p.trait2 in place):
-        matrix[place[pair.trait1], place[pair.trait2]] = matrix[
-            place[pair.trait2], place[pair.trait1]
-        ] = pair.rg
-    distances = 1 - np.clip(np.nan_to_num(matrix), -1, 1)[np.triu_indices(len(place), 1)]
+    index = {name: k for k, name in enumerate(traits[:MOST_HEAT_MAP_TRAITS])}
+    matrix = np.eye(len(index))
+    for pair in (p for p in pairs if p.trait1 in index and p.trait2 in index):
+        row, column = index[pair.trait1], index[pair.trait2]
+        matrix[row, column] = matrix[column, row] = pair.rg
+    distances = 1 - np.clip(np.nan_to_num(matrix), -1, 1)[np.triu_indices(len(index), 1)]
     order = hierarchy.leaves_list(hierarchy.linkage(distances, "average"))
     matrix, labels = matrix[np.ix_(order, order)], [_label(traits[k]) for k in order]
-    side = min(WIDTH, 3 + 0.4 * len(place))
+    side = min(WIDTH, 3 + 0.4 * len(index))
     figure = Figure(figsize=(side, 0.85 * side), layout="constrained")
     axes = figure.subplots()
     axes.set_facecolor("#c8c8c8")
     cells = axes.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1)
-    size = min(9, 340 / len(place))
+    size = min(9, 340 / len(index))
     axes.set_xticks(
-        range(len(place)), labels, rotation=90 if len(place) > 10 else 30, fontsize=size
+        range(len(index)), labels, rotation=90 if len(index) > 10 else 30, fontsize=size
     )
-    axes.set_yticks(range(len(place)), labels, fontsize=size)
-    for (row, column), value in np.ndenumerate(matrix) if len(place) <= 10 else ():
+    axes.set_yticks(range(len(index)), labels, fontsize=size)
+    for (row, column), value in np.ndenumerate(matrix) if len(index) <= 10 else ():
         text = f"{value:.2f}" if math.isfinite(value) else "NA"
         axes.text(
             column,

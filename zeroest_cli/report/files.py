@@ -1,13 +1,24 @@
 """The files under --out."""
 
-from __future__ import annotations
-
+import logging
 from collections.abc import Sequence
 
 from zeroest_cli.atomic import write_together
 from zeroest_cli.report.formats import as_hsq, as_json, as_tsv
-from zeroest_cli.report.text import file_name_parts
+from zeroest_cli.report.text import file_name_parts, printable
 from zeroest_cli.results import Result
+
+
+class Transcript(logging.Handler):
+    """The lines of PREFIX.log, which is written with the results or not at all."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: list[str] = []
+        self.setFormatter(logging.Formatter("%(asctime)s %(levelname)-7s %(message)s"))
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.lines.append(printable(self.format(record)))
 
 
 def write_results(result: Result, prefix: str, log: Sequence[str], report: bool) -> list[str]:

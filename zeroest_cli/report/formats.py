@@ -1,7 +1,5 @@
 """The machine-readable results. They hold no times, so the same command gives the same bytes."""
 
-from __future__ import annotations
-
 import csv
 import io
 import json

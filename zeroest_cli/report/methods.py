@@ -1,7 +1,5 @@
 """A methods paragraph that says what this run did, with its references."""
 
-from __future__ import annotations
-
 from zeroest_cli import __version__
 from zeroest_cli.results import Result
 

@@ -1,7 +1,5 @@
 """The report: one HTML page that needs no network and runs no script."""
 
-from __future__ import annotations
-
 import base64
 import logging
 import math

@@ -1,7 +1,5 @@
 """Keeping users' text as text: in terminals, spreadsheets and file names."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """Effect sizes under each architecture, and the genetic values that they give."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +11,7 @@ SPARSE_VARIANTS = 10
 RARE_FREQUENCY = 0.05
 
 
-def effect_spread(architecture: str, frequency: Array, ld_scores: Callable[[], Array]) -> Array:
+def effect_sd(architecture: str, frequency: Array, ld_scores: Callable[[], Array]) -> Array:
     """The standard deviation of each standardised variant's effect, up to a factor."""
     minor = np.minimum(frequency, 1 - frequency)
     if architecture == "common":
@@ -26,11 +24,9 @@ def effect_spread(architecture: str, frequency: Array, ld_scores: Callable[[], A
     return np.ones(len(frequency))
 
 
-def draw_effects(architecture: str, spread: Array, traits: int, rng: np.random.Generator) -> Array:
+def draw_effects(architecture: str, sd: Array, traits: int, rng: np.random.Generator) -> Array:
     """(variants, traits) effects on the standardised variants."""
-    effects = rng.standard_normal((len(spread), traits), np.float32) * spread[:, None].astype(
-        np.float32
-    )
+    effects = rng.standard_normal((len(sd), traits), np.float32) * sd[:, None].astype(np.float32)
     if architecture == "sparse":
         for column in effects.T:
             causal = rng.choice(len(column), min(SPARSE_VARIANTS, len(column)), replace=False)
@@ -55,9 +51,8 @@ class GeneticValues:
         before = self._carried * (1 - self._population.switch[segment])
         self._carried = after = before + own
         self.variance += 2 * np.mean(after**2 - before**2, axis=0)
-        self.covariance_with_first += 2 * np.mean(
-            after * after[:, :1] - before * before[:, :1], axis=0
-        )
+        with_first = after * after[:, :1] - before * before[:, :1]
+        self.covariance_with_first += 2 * np.mean(with_first, axis=0)
         if effects.any():
             for haplotype in founders:
                 self.values += own.astype(np.float32).take(haplotype, axis=0)

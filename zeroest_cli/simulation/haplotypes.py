@@ -6,30 +6,26 @@ clades of random trees, which change at hotspots too. So LD comes in blocks of v
 length, rare variants outnumber common ones, and every population moment has a closed form.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.genotypes.packed import MISSING, NO_COPY, ONE_COPY, TWO_COPIES
 
 FOUNDERS = 96
 SEGMENT = 8
 MEAN_SPACING = 3750  # Base pairs, as on a biobank's array.
 _HOTSPOT_SHAPE, _MEAN_RECOMBINATION = 0.3, 0.3
 _LD_SEGMENTS = 8
-_EVERY_BYTE = np.uint64(0x0101010101010101)
 
 
 def _clades(rng: np.random.Generator) -> tuple[Array, Array]:
     """A coalescent tree's clades, as (clades, founders) masks, and their chances of a variant."""
     bounds = np.concatenate([[0], rng.permutation(FOUNDERS - 1) + 1, [FOUNDERS]])
-    waits = rng.exponential(size=FOUNDERS - 1) / (
-        np.arange(2, FOUNDERS + 1) * np.arange(1, FOUNDERS)
-    )
+    lineages = np.arange(2, FOUNDERS + 1)
+    waits = rng.exponential(size=FOUNDERS - 1) / (lineages * (lineages - 1))
     # The tree splits the row of founders at each bound in turn. A clade lasts until it is split.
     when = np.full(FOUNDERS + 1, -1)
     when[bounds[1:-1]] = np.arange(FOUNDERS - 1)
@@ -61,7 +57,7 @@ class Population:
     position: Array
 
     @classmethod
-    def draw(cls, variants: int, chromosomes: int, rng: np.random.Generator) -> Population:
+    def draw(cls, variants: int, chromosomes: int, rng: np.random.Generator) -> Self:
         segments = -(-variants // SEGMENT)
         on = np.arange(segments) * min(chromosomes, segments) // segments
         rates = rng.gamma(_HOTSPOT_SHAPE, _MEAN_RECOMBINATION / _HOTSPOT_SHAPE, segments)
@@ -119,23 +115,15 @@ class Population:
             flat[moved] = rng.integers(0, FOUNDERS, len(moved))
             yield founders
 
-    def packed_calls(
+    def dosages(
         self, segment: int, founders: Array, missing: float, rng: np.random.Generator
-    ) -> bytes:
-        """The segment's rows of a .bed. Each byte of a 64-bit word works on one of its variants."""
-        assert (TWO_COPIES, ONE_COPY, NO_COPY) == (0, 2, 3)
+    ) -> Array:
+        """The segment's (variants, people), with -1 for a missing call."""
+        # Each byte of a 64-bit word is one variant, so one sum makes all eight dosages.
         words = np.ascontiguousarray(self.alleles[segment].T).view(np.uint64)[:, 0]
-        first, second = words[founders[0]], words[founders[1]]
-        people = len(first)
-        codes = np.zeros(-(-people // 4) * 4, np.uint64)
-        codes[:people] = ((first & second) ^ _EVERY_BYTE) * np.uint64(2) + (
-            (first | second) ^ _EVERY_BYTE
-        )
+        calls = (words[founders[0]] + words[founders[1]]).view(np.int8)
         if missing:
-            lost = rng.choice(
-                SEGMENT * people, rng.binomial(SEGMENT * people, missing), replace=False
-            )
-            codes.view(np.uint8)[lost] = MISSING
-        packed = sum(codes[k::4] << np.uint64(2 * k) for k in range(1, 4)) + codes[::4]
-        rows = packed.view(np.uint8).reshape(-1, SEGMENT).T
-        return bytes(rows[: self.variants - SEGMENT * segment].tobytes())
+            calls[rng.choice(len(calls), rng.binomial(len(calls), missing), replace=False)] = -1
+        return np.ascontiguousarray(
+            calls.reshape(-1, SEGMENT).T[: self.variants - SEGMENT * segment]
+        )

@@ -4,11 +4,10 @@ A pair of records matches when they share a site and their alleles agree, as let
 a position or an ID, whichever matches more. Any record with two candidates stays unmatched.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import count
+from typing import Self
 
 import numpy as np
 
@@ -55,13 +54,13 @@ def _joint_codes(*columns: tuple[Array, Array]) -> tuple[Array, Array]:
 
 
 def _one_to_one(own: Array, theirs: Array) -> tuple[Array, Array]:
-    """The places of the keys that each side has exactly once."""
+    """The indices of the keys that each side has exactly once."""
     size = max(own.max(initial=0), theirs.max(initial=0)) + 1
     single = (np.bincount(own, minlength=size) == 1) & (np.bincount(theirs, minlength=size) == 1)
-    place = np.zeros(size, int)
-    place[theirs] = np.arange(len(theirs))
+    index = np.zeros(size, int)
+    index[theirs] = np.arange(len(theirs))
     found = np.flatnonzero(single[own])
-    return found, place[own[found]]
+    return found, index[own[found]]
 
 
 class _Matcher:
@@ -110,7 +109,7 @@ class _Matcher:
             fits &= (letters[own] != _UNKNOWN).all(axis=1)
             self._record(own[fits], theirs[fits], letters, other_strand)
 
-    def match(self, sites: tuple[Array, Array]) -> _Matcher:
+    def match(self, sites: tuple[Array, Array]) -> Self:
         for method in (self._by_both_alleles, self._by_one_allele):
             method(sites, self.own, False)
             method(sites, self._complement, True)

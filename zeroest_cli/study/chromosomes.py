@@ -1,7 +1,5 @@
 """Chromosome names: which are the same, which are autosomes, and their order."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterable
 

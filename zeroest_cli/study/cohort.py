@@ -1,11 +1,9 @@
 """A study or a panel: its samples, its variants and where its calls are."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,9 +12,10 @@ from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.bed import check_bed, check_magic
 from zeroest_cli.formats.bim import Variants, VariantsBuilder, read_bim
 from zeroest_cli.formats.fam import Samples, read_fam
-from zeroest_cli.formats.fileset import Fileset
+from zeroest_cli.formats.fileset import Fileset, from_prefix, read_fileset_list
 from zeroest_cli.genotypes.readers import ArrayReader, PackedReader, PandasPlinkReader, Reader
 from zeroest_cli.genotypes.source import Source
+from zeroest_cli.settings import GenotypeFiles
 
 logger = logging.getLogger(__name__)
 
@@ -30,18 +29,18 @@ class Cohort:
     variants: Variants
     source: Source
 
-    def take_variants(self, chosen: Array, swap: Array | None = None) -> Cohort:
-        source = self.source.take_variants(chosen, swap)
+    def take_variants(self, chosen: Array) -> Self:
+        source = self.source.take_variants(chosen)
         return replace(self, variants=self.variants.take(chosen), source=source)
 
 
-def _source(readers: list[Reader], sizes: list[int], places: list[Array]) -> Source:
+def _source(readers: list[Reader], sizes: list[int], indices: list[Array]) -> Source:
     file = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
     row = np.concatenate([np.arange(size) for size in sizes])
-    return Source(tuple(readers), file, row, np.zeros(len(row), bool), tuple(places))
+    return Source(tuple(readers), file, row, np.zeros(len(row), bool), tuple(indices))
 
 
-def _places_in(other: Samples, first: Samples) -> Array:
+def _indices_in(other: Samples, first: Samples) -> Array:
     odd = first.by_pair.keys() ^ other.by_pair.keys()
     if odd:
         raise InputError(
@@ -60,19 +59,18 @@ def open_filesets(filesets: Sequence[Fileset], reader: str) -> Cohort:
     in_order = np.arange(len(samples))
     builder = VariantsBuilder()
     readers: list[Reader] = []
-    sizes, places = [], []
+    packed = reader == "packed"
+    sizes, indices = [], []
     for fileset in filesets:
         own = samples if fileset.fam == filesets[0].fam else read_fam(fileset.fam)
         same = own.iids == samples.iids and own.fids == samples.fids
-        places.append(in_order if same else _places_in(own, samples))
+        indices.append(in_order if same else _indices_in(own, samples))
         sizes.append(read_bim(fileset.bim, builder))
         bed = check_bed(fileset.bed, len(own), sizes[-1])
-        readers.append(
-            PackedReader(bed) if reader == "packed" else PandasPlinkReader.of(bed, fileset)
-        )
+        readers.append(PackedReader(bed) if packed else PandasPlinkReader.of(bed, fileset))
     name = filesets[0].bed + (f" and {len(filesets) - 1} more" if len(filesets) > 1 else "")
     logger.info("Read %s: %s samples, %s variants.", name, f"{len(samples):,}", f"{sum(sizes):,}")
-    return Cohort(name, samples, builder.build(), _source(readers, sizes, places))
+    return Cohort(name, samples, builder.build(), _source(readers, sizes, indices))
 
 
 def _texts(values: Any) -> list[str]:
@@ -91,19 +89,12 @@ def open_arrays(name: str, arrays: Any) -> Cohort:
             if isinstance(arrays, tuple)
             else (arrays, arrays, arrays.transpose("sample", "variant").data)
         )
-        builder = VariantsBuilder()
-        positions = np.asarray(bim["pos"], np.int64)
-        builder.add(
-            _texts(bim["chrom"]),
-            _texts(bim["snp"]),
-            positions,
-            _texts(bim["a1"]),
-            _texts(bim["a0"]),
-        )
+        builder, positions = VariantsBuilder(), np.asarray(bim["pos"], np.int64)
+        chromosomes, ids, first, second = (_texts(bim[key]) for key in ("chrom", "snp", "a1", "a0"))
+        builder.add(chromosomes, ids, positions, first, second)
         fids, iids = _texts(fam["fid"]), _texts(fam["iid"])
-        traits = (
-            _texts(fam["trait"]) if "trait" in getattr(fam, "coords", fam) else [""] * len(iids)
-        )
+        has_trait = "trait" in getattr(fam, "coords", fam)
+        traits = _texts(fam["trait"]) if has_trait else [""] * len(iids)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"{name} must be a PLINK prefix, or what pandas-plink's read_plink1_bin or read_plink "
@@ -117,3 +108,14 @@ def open_arrays(name: str, arrays: Any) -> Cohort:
     samples = Samples(name, fids, iids, range(1, len(iids) + 1), traits)
     source = _source([ArrayReader(dosages)], [len(positions)], [np.arange(len(samples))])
     return Cohort(name, samples, builder.build(), source)
+
+
+def open_cohort(name: str, files: GenotypeFiles, reader: str) -> Cohort | None:
+    """The one place where a format is chosen. None if no files were given."""
+    if not isinstance(files.bfile, str | None):
+        return open_arrays(name, files.bfile)
+    if files.mbfile:
+        return open_filesets(read_fileset_list(files.mbfile), reader)
+    if files.bed and files.bim and files.fam:
+        return open_filesets([Fileset(files.bed, files.bim, files.fam)], reader)
+    return open_filesets([from_prefix(files.bfile)], reader) if files.bfile else None

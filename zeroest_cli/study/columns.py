@@ -1,7 +1,5 @@
 """What traits and covariates share: choosing columns by name, and the missing-value code."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Sequence
 
@@ -16,18 +14,18 @@ PLINK_MISSING = -9.0
 PEDIGREE = {"SID", "PAT", "MAT"}
 
 
-def places_of(wanted: Sequence[str], names: list[str], path: str) -> list[int]:
-    places: dict[str, list[int]] = {}
-    for place, name in enumerate(names):
-        places.setdefault(name, []).append(place)
+def indices_of(wanted: Sequence[str], names: list[str], path: str) -> list[int]:
+    indices: dict[str, list[int]] = {}
+    for index, name in enumerate(names):
+        indices.setdefault(name, []).append(index)
     for name in wanted:
-        if name not in places:
+        if name not in indices:
             near = difflib.get_close_matches(name, names[:2000], 3, 0.5) or names[:5]
             raise InputError(
                 f"{path}: there is no column called {shown(name)}. Its columns include "
                 f"{', '.join(map(shown, near)) or 'only IDs'}. Give one of its names."
             )
-    return [place for name in wanted for place in places[name]]
+    return [index for name in wanted for index in indices[name]]
 
 
 def without_missing_code(column: Column, path: str, code: str | None) -> Array:

@@ -1,7 +1,5 @@
 """Covariates: each column's kind, and the design matrix that they make."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,11 +14,12 @@ from zeroest_cli.formats.fam import Samples
 from zeroest_cli.formats.memory import table_from_memory
 from zeroest_cli.formats.table import SampleTable, read_table
 from zeroest_cli.ledger import Ledger
+from zeroest_cli.settings import CovariateOptions
 from zeroest_cli.study.columns import (
     PEDIGREE,
     PLINK_MISSING,
     describe_text,
-    places_of,
+    indices_of,
     without_missing_code,
 )
 from zeroest_cli.study.matching import by_sample, rows_by_sample
@@ -115,32 +114,23 @@ def _read(
 ) -> SampleTable:
     def choose(names: list[str]) -> list[int]:
         seen.extend(names)
-        return [
-            k
-            for k, name in enumerate(names)
-            if (name in wanted if wanted else name not in PEDIGREE)
-        ]
+        return [k for k, n in enumerate(names) if (n in wanted if wanted else n not in PEDIGREE)]
 
     if isinstance(source, str):
         return read_table(source, samples, choose, _STEMS[flag], keep_cells=True)
     table = table_from_memory(source, samples, flag, _STEMS[flag], keep_cells=True)
-    return replace(
-        table, columns=[table.columns[k] for k in choose([c.name for c in table.columns])]
-    )
+    chosen = choose([column.name for column in table.columns])
+    return replace(table, columns=[table.columns[k] for k in chosen])
 
 
 def load_covariates(
-    sources: dict[str, Any],
-    samples: Samples,
-    wanted: Sequence[str],
-    code: str | None,
-    ledger: Ledger,
+    options: CovariateOptions, samples: Samples, code: str | None, ledger: Ledger
 ) -> list[Covariate]:
-    """`sources` maps covar, qcovar and catcovar to their files. `wanted` applies to them all."""
+    """From all three kinds of file, to each of which --covar-name applies."""
     covariates: list[Covariate] = []
     seen: list[str] = []
-    paths = []
-    for flag, source in sources.items():
+    paths, wanted = [], options.covar_name
+    for flag, source in options.sources.items():
         table = _read(flag, source, samples, wanted, seen)
         paths.append(table.path)
         if not table.columns and not wanted:
@@ -151,7 +141,7 @@ def load_covariates(
         for column in table.columns:
             covariate = _interpret(column, table.path, flag, code, ledger)
             covariates.append(replace(covariate, values=by_sample(covariate.values, rows)))
-    places_of(wanted, seen, " and ".join(paths) or "--covar-name needs a covariate file")
+    indices_of(wanted, seen, " and ".join(paths) or "--covar-name needs a covariate file")
     for covariate in covariates:
         logger.info("Covariate %s: %s.", shown(covariate.name), covariate.kind)
     return covariates
@@ -160,6 +150,5 @@ def load_covariates(
 def design_columns(covariates: Sequence[Covariate], samples: Array) -> tuple[list[str], Array]:
     """The intercept and every covariate's columns."""
     parts = [(["intercept"], np.ones((len(samples), 1))), *(c.columns(samples) for c in covariates)]
-    return [name for names, _ in parts for name in names], np.hstack(
-        [matrix for _, matrix in parts]
-    )
+    names, matrices = zip(*parts, strict=True)
+    return [name for own in names for name in own], np.hstack(matrices)

@@ -1,7 +1,5 @@
 """The filters that PLINK users know, in PLINK's order: lists, then --mind, --geno and --maf."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +10,9 @@ from zeroest_cli.formats.fam import Samples
 from zeroest_cli.formats.layout import EmptyTableError
 from zeroest_cli.formats.lists import read_variant_ids
 from zeroest_cli.formats.table import read_table
-from zeroest_cli.genotypes.moments import Counts
+from zeroest_cli.genotypes.moments import Moments
 from zeroest_cli.ledger import Flow, Ledger
+from zeroest_cli.settings import Filters
 from zeroest_cli.study.chromosomes import (
     UNPLACED,
     canonical,
@@ -46,7 +45,7 @@ class Sieve:
             )
 
     @property
-    def places(self) -> Array:
+    def indices(self) -> Array:
         return np.flatnonzero(self.kept)
 
 
@@ -56,8 +55,8 @@ def _listed(path: str, samples: Samples) -> tuple[Array, str]:
         table = read_table(path, samples)
     except EmptyTableError:
         return listed, f"{path}: it lists no samples."
-    places = match_rows(table, samples)
-    listed[places[places != UNMATCHED]] = True
+    indices = match_rows(table, samples)
+    listed[indices[indices != UNMATCHED]] = True
     return listed, f"{path}: it lists none of the genotyped samples. {examples(table, samples)}."
 
 
@@ -91,19 +90,11 @@ def with_canonical_chromosomes(cohort: Cohort) -> Cohort:
     names = sorted(set(spelled), key=lambda name: (natural_order(name), name))
     number = {name: code for code, name in enumerate(names)}
     codes = np.array([number[name] for name in spelled], np.int32)[cohort.variants.chromosome]
-    return replace(
-        cohort, variants=replace(cohort.variants, chromosome=codes, chromosome_names=names)
-    )
+    variants = replace(cohort.variants, chromosome=codes, chromosome_names=names)
+    return replace(cohort, variants=variants)
 
 
-def filter_variants(
-    cohort: Cohort,
-    extract: str | None,
-    exclude: str | None,
-    chromosomes: tuple[str, ...],
-    autosomes: int | None,
-    ledger: Ledger,
-) -> Cohort:
+def filter_variants(cohort: Cohort, options: Filters, ledger: Ledger) -> Cohort:
     """The autosomal variants that the lists allow, sorted by chromosome and position."""
     cohort = with_canonical_chromosomes(cohort)
     variants, names = cohort.variants, cohort.variants.chromosome_names
@@ -115,35 +106,34 @@ def filter_variants(
         return np.array([name in chosen for name in names])[variants.chromosome]
 
     sieve.drop(variants.position < 0, "negative position")
-    if chromosomes:
-        sieve.drop(~on(parse_chromosomes(chromosomes)), "not in --chr")
-    sieve.drop(on(non_autosomes(set(names), autosomes, ledger)), "not on an autosome")
+    if options.chr:
+        sieve.drop(~on(parse_chromosomes(options.chr)), "not in --chr")
+    sieve.drop(on(non_autosomes(set(names), options.autosome_num, ledger)), "not on an autosome")
     if (sieve.kept & ~on({UNPLACED})).any():
         # Their LD with placed variants cannot be whitened, so their signal would count twice.
         sieve.drop(on({UNPLACED}), "unplaced (chromosome 0)")
-    if extract:
-        named, complaint = _named(extract, variants.ids)
+    if options.extract:
+        named, complaint = _named(options.extract, variants.ids)
         if not named.any():
             raise InputError(f"{complaint} Give --extract the IDs of the .bim's second column.")
         sieve.drop(~named, "not in --extract")
-    if exclude:
-        named, complaint = _named(exclude, variants.ids)
+    if options.exclude:
+        named, complaint = _named(options.exclude, variants.ids)
         if not named.any():
             ledger.warn("list_matches_nothing", f"{complaint} --exclude removed nothing.")
         sieve.drop(named, "in --exclude")
-    kept = sieve.places
-    return cohort.take_variants(
-        kept[np.lexsort((variants.position[kept], variants.chromosome[kept]))]
-    )
+    kept = sieve.indices
+    order = np.lexsort((variants.position[kept], variants.chromosome[kept]))
+    return cohort.take_variants(kept[order])
 
 
 def exceeds(rate: Array, limit: float) -> Array:
     return rate > limit + _ROUNDING
 
 
-def filter_by_counts(sieve: Sieve, counts: Counts, geno: float | None, maf: float | None) -> None:
+def filter_by_moments(sieve: Sieve, of: Moments, geno: float | None, maf: float | None) -> None:
     if geno is not None:
-        sieve.drop(exceeds(counts.missing_rate, geno), "missing calls above --geno")
+        sieve.drop(exceeds(of.missing / of.samples, geno), "missing calls above --geno")
     if maf is not None:
-        frequency = np.minimum(counts.mean, 2 - counts.mean) / 2
-        sieve.drop((frequency < maf - _ROUNDING) & (counts.called > 0), "frequency below --maf")
+        frequency = np.minimum(of.mean, 2 - of.mean) / 2
+        sieve.drop((frequency < maf - _ROUNDING) & (of.called > 0), "frequency below --maf")

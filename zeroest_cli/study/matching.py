@@ -1,7 +1,5 @@
 """Matching a table's rows to the genotyped samples, by ID as text."""
 
-from __future__ import annotations
-
 import logging
 from collections import Counter
 
@@ -9,7 +7,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.fam import Samples, unique_places
+from zeroest_cli.formats.fam import Samples, unique_indices
 from zeroest_cli.formats.table import SampleTable
 from zeroest_cli.ledger import Ledger
 
@@ -23,28 +21,28 @@ def _says_nothing(fid: str, iid: str) -> bool:
 
 
 def match_rows(table: SampleTable, samples: Samples) -> Array:
-    """Each row's place among the samples, or UNMATCHED."""
+    """Each row's index among the samples, or UNMATCHED."""
     pairs = list(zip(table.fids or [""] * len(table.iids), table.iids, strict=True))
-    places = np.array([samples.by_pair.get(pair, UNMATCHED) for pair in pairs], dtype=int)
-    left = np.flatnonzero(places == UNMATCHED).tolist()
+    indices = np.array([samples.by_pair.get(pair, UNMATCHED) for pair in pairs], dtype=int)
+    left = np.flatnonzero(indices == UNMATCHED).tolist()
     uses = Counter(iid for _, iid in set(pairs)) if left else Counter()
     for row in left:
         fid, iid = pairs[row]
-        place = samples.by_iid.get(iid, UNMATCHED)
-        if place is None and table.fids is None:
+        index = samples.by_iid.get(iid, UNMATCHED)
+        if index is None and table.fids is None:
             raise InputError(
                 f"{table.path}: line {table.lines[row]} gives only the IID {shown(iid)}, which "
                 f"several families in {samples.path} use. Add an FID column."
             )
-        if place is None or place == UNMATCHED or uses[iid] > 1:
+        if index is None or index == UNMATCHED or uses[iid] > 1:
             continue
-        if _says_nothing(fid, iid) or _says_nothing(samples.fids[place], iid):
-            places[row] = place
-    if table.fids is not None and (by_iid := int((places[left] != UNMATCHED).sum())):
+        if _says_nothing(fid, iid) or _says_nothing(samples.fids[index], iid):
+            indices[row] = index
+    if table.fids is not None and (by_iid := int((indices[left] != UNMATCHED).sum())):
         logger.info(
             "%s: matched %s samples by IID alone, as their FIDs differ.", table.path, f"{by_iid:,}"
         )
-    return places
+    return indices
 
 
 def examples(table: SampleTable, samples: Samples) -> str:
@@ -56,19 +54,19 @@ def examples(table: SampleTable, samples: Samples) -> str:
 
 
 def _warn_of_near_misses(
-    table: SampleTable, samples: Samples, places: Array, ledger: Ledger
+    table: SampleTable, samples: Samples, indices: Array, ledger: Ledger
 ) -> None:
-    if (places != UNMATCHED).all() or (places != UNMATCHED).sum() == len(samples):
+    if (indices != UNMATCHED).all() or (indices != UNMATCHED).sum() == len(samples):
         return
 
     def loose(iid: str) -> str:
         return iid.casefold().removesuffix(".0").lstrip("0")
 
-    absent = np.setdiff1d(np.arange(len(samples)), places).tolist()
-    waiting = {loose(samples.iids[place]): place for place in absent}
+    absent = np.setdiff1d(np.arange(len(samples)), indices).tolist()
+    waiting = {loose(samples.iids[index]): index for index in absent}
     near = [
         row
-        for row in np.flatnonzero(places == UNMATCHED).tolist()
+        for row in np.flatnonzero(indices == UNMATCHED).tolist()
         if loose(table.iids[row]) in waiting
     ]
     if near:
@@ -85,25 +83,25 @@ def _warn_of_near_misses(
 def rows_by_sample(table: SampleTable, samples: Samples, ledger: Ledger) -> Array:
     """Each sample's row in a table of values, or UNMATCHED."""
     pairs = list(zip(table.fids or [""] * len(table.iids), table.iids, strict=True))
-    unique_places(table.path, pairs, table.lines)
-    places = match_rows(table, samples)
-    matched = np.flatnonzero(places != UNMATCHED)
+    unique_indices(table.path, pairs, table.lines)
+    indices = match_rows(table, samples)
+    matched = np.flatnonzero(indices != UNMATCHED)
     if not len(matched):
         raise InputError(
             f"{table.path}: no row matches a genotyped sample. {examples(table, samples)}. "
             "Make the IDs agree as text; if only the FIDs differ, drop that column."
         )
-    _warn_of_near_misses(table, samples, places, ledger)
+    _warn_of_near_misses(table, samples, indices, ledger)
     rows = np.full(len(samples), UNMATCHED)
-    rows[places[matched]] = matched
+    rows[indices[matched]] = matched
     logger.info(
         "%s: %s of its %s rows match a genotyped sample.",
         table.path,
         f"{len(matched):,}",
-        f"{len(places):,}",
+        f"{len(indices):,}",
     )
     ledger.diagnostics.setdefault("tables", []).append(
-        {"path": table.path, "rows": len(places), "matched": len(matched)}
+        {"path": table.path, "rows": len(indices), "matched": len(matched)}
     )
     return rows
 
@@ -114,5 +112,5 @@ def by_sample(values: Array, rows: Array, absent: float = np.nan) -> Array:
 
 
 def shared_samples(panel: Samples, study: Samples) -> Array:
-    """Each panel sample's place in the study, or UNMATCHED."""
+    """Each panel sample's index in the study, or UNMATCHED."""
     return match_rows(SampleTable(panel.path, panel.fids, panel.iids, panel.lines, []), study)

@@ -1,7 +1,5 @@
 """Lining a panel up with the study: its variants, its samples, and whether the two match."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass
 
@@ -9,12 +7,14 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.genotypes.engine import InlineEngine
-from zeroest_cli.genotypes.moments import Counts, count_variants, hudson_fst
-from zeroest_cli.genotypes.reference import Counted
+from zeroest_cli.execution.engine import Engine
+from zeroest_cli.genotypes.moments import CountedGenotypes, count_variants, hudson_fst
 from zeroest_cli.genotypes.source import Source
 from zeroest_cli.ledger import Ledger
+from zeroest_cli.seeds import Draw
+from zeroest_cli.settings import Method
 from zeroest_cli.study.alignment import NONE, align
+from zeroest_cli.study.analysed import Analysed
 from zeroest_cli.study.cohort import Cohort
 from zeroest_cli.study.matching import shared_samples
 
@@ -24,39 +24,27 @@ UNPHENOTYPED_PANEL = 2000
 MAX_FST = 0.005
 FEW_MATCHED = 0.8
 ALMOST_NONE_MATCHED = 0.05
-SMALL_PANEL = 500
 SMALLEST_ALONE = 200
+_FEWEST_FORCED = 20
 _POOLED_TIMES_FST = 10
 _FEWEST_FITTING, _MOST_FITTING, _FEWEST_HELD_OUT = 1000, 5000, 200
 
 
 @dataclass(frozen=True)
 class Panel:
-    whole: Counted
-    fitting: Counted
-    held_out: Counted | None
+    name: str
+    fst: float
+    trusted: bool  # Whether it can be the reference by itself.
+    whole: CountedGenotypes
+    fitting: CountedGenotypes
+    held_out: CountedGenotypes | None = None
 
-    @classmethod
-    def split(cls, source: Source, engine: InlineEngine, rng: np.random.Generator) -> Panel:
-        size = source.samples
-        fitted = min(max(size // 2, _FEWEST_FITTING), _MOST_FITTING)
-        parts = (
-            np.split(rng.permutation(size), [fitted]) if size - fitted >= _FEWEST_HELD_OUT else []
-        )
-        groups = [np.arange(size), *map(np.sort, parts)]
-        counts = count_variants(source, groups, engine, "Counting the panel's alleles")
-        whole, *rest = (
-            Counted(source.take_samples(g), c) for g, c in zip(groups, counts, strict=True)
-        )
-        return cls(whole, *rest) if rest else cls(whole, whole, None)
-
-
-def share_to_pool(panel: Counted, fst: float, rng: np.random.Generator) -> Counted:
-    """The further a panel is from the study, the fewer of its samples join the pool."""
-    if fst <= MAX_FST:
-        return panel
-    chosen = rng.permutation(panel.source.samples)[: round(_POOLED_TIMES_FST / fst)]
-    return Counted(panel.source.take_samples(np.sort(chosen)), panel.counts)
+    def share_to_pool(self, rng: np.random.Generator) -> CountedGenotypes:
+        """The further a panel is from the study, the fewer of its samples join the pool."""
+        if self.fst <= MAX_FST:
+            return self.whole
+        chosen = rng.permutation(self.whole.source.samples)[: round(_POOLED_TIMES_FST / self.fst)]
+        return CountedGenotypes(self.whole.source.take_samples(np.sort(chosen)), self.whole.moments)
 
 
 def _example(cohort: Cohort) -> str:
@@ -70,12 +58,11 @@ def match_variants(study: Cohort, panel: Cohort, ledger: Ledger) -> tuple[Array,
     found = align(study.variants, panel.variants)
     matched = found.row != NONE
     share = float((matched | found.strand_unknown).mean())
+    absent = ~matched & ~found.strand_unknown
     lost = {
         "A/T or C/G with the strand unknown": found.strand_unknown,
-        "other alleles, or several records, in the panel": found.site_shared
-        & ~matched
-        & ~found.strand_unknown,
-        "not in the panel": ~found.site_shared & ~matched & ~found.strand_unknown,
+        "other alleles, or several records, in the panel": absent & found.site_shared,
+        "not in the panel": absent & ~found.site_shared,
     }
     for reason, mask in lost.items():
         ledger.flow("variants").drop(reason, mask.sum())
@@ -89,15 +76,9 @@ def match_variants(study: Cohort, panel: Cohort, ledger: Ledger) -> tuple[Array,
         "other_strand_swapped": found.swapped & found.other_strand,
     }
     counts = {kind: int((mask & matched).sum()) for kind, mask in kinds.items()}
-    ledger.diagnostics["alignment"] = {
-        "matched_by": found.matched_by,
-        "share_matched": share,
-        **counts,
-    }
+    ledger.note(alignment={"matched_by": found.matched_by, "share_matched": share, **counts})
     listed = ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in counts.items() if n)
-    logger.info(
-        "Matched the panel's variants by %s. Alleles: %s.", found.matched_by, listed or "none"
-    )
+    logger.info(f"Matched the panel's variants by {found.matched_by}. Alleles: {listed or 'none'}.")
     figures = (
         f"{panel.name}: only {matched.sum():,} of the study's {len(matched):,} variants "
         f"({matched.mean():.1%}) match"
@@ -122,11 +103,8 @@ def match_variants(study: Cohort, panel: Cohort, ledger: Ledger) -> tuple[Array,
             "both on one strand (plink --flip).",
         )
     kept = np.flatnonzero(matched)
-    return (
-        kept,
-        panel.source.take_variants(found.row[kept], found.swapped[kept]),
-        share >= FEW_MATCHED,
-    )
+    source = panel.source.take_variants(found.row[kept], found.swapped[kept])
+    return kept, source, share >= FEW_MATCHED
 
 
 def outside_samples(panel: Cohort, study: Cohort, analysed: Array, ledger: Ledger) -> Array:
@@ -145,42 +123,31 @@ def outside_samples(panel: Cohort, study: Cohort, analysed: Array, ledger: Ledge
     return np.flatnonzero(~inside)
 
 
-def frequencies_agree(study: Counts, panel: Counts, name: str, ledger: Ledger) -> bool:
-    fst = ledger.diagnostics["fst"] = hudson_fst(study, panel)
-    if fst > MAX_FST:
-        ledger.warn(
-            "panel_mismatch",
-            f"{name} does not match the study: Fst is {fst:.4f}, above {MAX_FST}. It may be of "
-            "another ancestry, or have miscoded alleles. Used alone it would bias h2, so it is "
-            "pooled with the study unless --ld-source panel is given. Prefer a panel of the "
-            "study's ancestry.",
+def find_panel(
+    analysed: Analysed, given: Cohort | None, method: Method, engine: Engine, ledger: Ledger
+) -> tuple[Analysed, Panel | None]:
+    """The study on the panel's variants, and the panel: the given one, or samples with no trait."""
+    source, enough, name = None, True, "The panel"
+    if given:
+        matched, source, enough = match_variants(analysed.cohort, given, ledger)
+        outside = outside_samples(given, analysed.cohort, analysed.indices, ledger)
+        analysed, source = analysed.take(matched), source.take_samples(outside)
+    elif len(analysed.unphenotyped) >= UNPHENOTYPED_PANEL:
+        source = analysed.cohort.source.take_samples(analysed.unphenotyped)
+        name = "The panel of samples with no trait"
+    size = source.samples if source else 0
+    if method.ld_source == "panel" and size < _FEWEST_FORCED:
+        raise InputError(
+            f"--ld-source panel needs a panel of at least {_FEWEST_FORCED} samples that are not "
+            "analysed. Give one with --ref-bfile, or leave out --ld-source."
         )
-        return False
-    gap = np.abs(study.mean - panel.mean)
-    noise = np.sqrt(
-        study.variance / np.maximum(study.called, 1) + panel.variance / np.maximum(panel.called, 1)
-    )
-    outliers = int(np.sum((gap > 0.4) & (gap > 7 * noise) & (panel.called > 0)))
-    ledger.diagnostics["frequency_outliers"] = outliers
-    if outliers:
-        ledger.warn(
-            "frequency_outliers",
-            f"{name}: {outliers:,} variants differ from the study in allele frequency by more than "
-            "0.2, though the rest agree. Check their alleles, and drop wrong ones with --exclude.",
-        )
-    return True
+    if source is None or size < 2:
+        return analysed, None
 
-
-def large_enough(size: int, name: str, ledger: Ledger) -> bool:
-    if size < SMALL_PANEL:
-        effect = (
-            "so it is pooled with the study"
-            if size < SMALLEST_ALONE
-            else "which widens the intervals"
-        )
-        ledger.warn(
-            "panel_small",
-            f"{name} is small, with {size:,} usable samples, {effect}. Use {SMALL_PANEL} or more, "
-            "or run without a panel.",
-        )
-    return size >= SMALLEST_ALONE
+    groups, fitted = [np.arange(size)], min(max(size // 2, _FEWEST_FITTING), _MOST_FITTING)
+    if size - fitted >= _FEWEST_HELD_OUT:
+        groups += map(np.sort, np.split(Draw.PANEL.rng(method.seed).permutation(size), [fitted]))
+    whole, *parts = count_variants(source, groups, engine, "Counting the panel's alleles")
+    fst = hudson_fst(analysed.study.moments, whole.moments)
+    trusted = enough and fst <= MAX_FST and size >= SMALLEST_ALONE
+    return analysed, Panel(name, fst, trusted, whole, *(parts or [whole]))

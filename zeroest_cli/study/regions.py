@@ -1,7 +1,5 @@
 """Placing regions on the analysed variants."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -26,6 +24,10 @@ class Placed:
     def size(self) -> int:
         return self.stop - self.first
 
+    @property
+    def variants(self) -> slice:
+        return slice(self.first, self.stop)
+
 
 def _runs(variants: Variants) -> dict[str, tuple[int, int]]:
     codes, firsts, counts = np.unique(variants.chromosome, return_index=True, return_counts=True)
@@ -48,12 +50,11 @@ def place_regions(
         start, end = max(region.start - flank, 0), region.end + flank
         low, high = runs.get(canonical(region.chromosome), (0, 0))
         # Position p, counted from one, is inside when start < p <= end.
-        first, stop = (
-            low + np.searchsorted(variants.position[low:high], [start, end], "right")
-        ).tolist()
+        inside = np.searchsorted(variants.position[low:high], [start, end], "right")
+        first, stop = (low + inside).tolist()
         placed.append(Placed(Region(region.name, region.chromosome, start, end), first, stop))
     empty = [each.region for each in placed if not each.size]
-    ledger.diagnostics.update(regions=len(placed), empty_regions=len(empty))
+    ledger.note(regions=len(placed), empty_regions=len(empty))
     if empty:
         ledger.warn(
             "empty_regions",

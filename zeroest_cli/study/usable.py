@@ -1,9 +1,7 @@
 """Which samples each trait can use, and which traits can be analysed at all."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,11 +10,20 @@ from zeroest_cli.errors import InputError, shown
 from zeroest_cli.estimators.design import Design, orthonormal_basis
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.study.covariates import Covariate, design_columns
-from zeroest_cli.study.filters import Sieve
 from zeroest_cli.study.traits import Trait
 
-FEWEST_FREEDOM = 10
+FEWEST_RESIDUAL_DF = 10
 _MOST_NAMED = 8
+
+
+@dataclass(frozen=True)
+class Phenotypes:
+    """Each has a value for every genotyped sample. `pcs` more covariates are still to come."""
+
+    origin: str
+    traits: list[Trait]
+    covariates: list[Covariate]
+    pcs: int
 
 
 def by_pattern(traits: Sequence[Trait]) -> list[list[Trait]]:
@@ -42,86 +49,64 @@ def _refuse_as_covariate(trait: Trait, how: str) -> InputError:
     )
 
 
-def _flaws(
-    traits: list[Trait], covariates: Sequence[Covariate], extra: int, redundant: dict[str, None]
-) -> list[str]:
-    """Why each trait of one pattern cannot be analysed, or "" if it can."""
-    samples = int(np.count_nonzero(~np.isnan(traits[0].values)))
+def _flaws(traits: list[Trait], read: Phenotypes) -> tuple[dict[str, str], list[str]]:
+    """For traits of one pattern: why some cannot be analysed, and the redundant columns."""
+    samples, names = np.count_nonzero(~np.isnan(traits[0].values)), [t.name for t in traits]
     if not samples:
-        return ["has no values: all are missing"] * len(traits)
-    design, unused = design_of(traits[0], covariates)
-    if design.freedom - extra < FEWEST_FREEDOM:
-        needed = FEWEST_FREEDOM + samples - design.freedom + extra
-        return [f"has too few samples: {samples}, where it needs {needed}"] * len(traits)
-    redundant.update(dict.fromkeys(unused))
-    flaws = []
+        return dict.fromkeys(names, "has no values: all are missing"), []
+    design, redundant = design_of(traits[0], read.covariates)
+    if samples < (needed := FEWEST_RESIDUAL_DF + design.basis.shape[1] + read.pcs):
+        return dict.fromkeys(names, f"has too few samples: {samples}, where it needs {needed}"), []
+    flaws = {}
     for trait in traits:
         values = trait.values[design.rows]
-        if np.ptp(values) and design.project(values - values.mean()).std() < 1e-5 * values.std():
+        if not np.ptp(values):
+            flaws[trait.name] = "is constant"
+        elif design.project(values - values.mean()).std() < 1e-5 * values.std():
             raise _refuse_as_covariate(trait, "is a covariate, or a sum of covariates")
-        flaws.append("" if np.ptp(values) else "is constant")
-    return flaws
+    return flaws, redundant
 
 
 def usable_traits(
-    traits: Sequence[Trait],
-    covariates: Sequence[Covariate],
-    allowed: Array,
-    extra: int,
-    origin: str,
-    ledger: Ledger,
-) -> list[Trait]:
-    """The traits that can be analysed with `extra` more covariates, blanked outside `allowed`."""
-    names = {covariate.name for covariate in covariates}
-    for trait in traits:
+    read: Phenotypes, allowed: Array, ledger: Ledger
+) -> tuple[list[Trait], list[str]]:
+    """The traits that can be analysed, blanked outside `allowed`, and the redundant columns."""
+    names = {covariate.name for covariate in read.covariates}
+    for trait in read.traits:
         if trait.name in names:
             raise _refuse_as_covariate(trait, "is also a covariate")
-    for covariate in covariates:
+    for covariate in read.covariates:
         allowed = allowed & ~np.isnan(covariate.values)
         if not allowed.any():
             raise InputError(
                 f"Covariate {shown(covariate.name)} is missing for every remaining sample. Leave "
                 "it out with --covar-name, or fill it in."
             )
-    traits = [replace(trait, values=np.where(allowed, trait.values, np.nan)) for trait in traits]
-    redundant: dict[str, None] = {}
-    flaws = {
-        trait.name: flaw
-        for group in by_pattern(traits)
-        for trait, flaw in zip(group, _flaws(group, covariates, extra, redundant), strict=True)
-        if flaw
-    }
+    traits = [replace(t, values=np.where(allowed, t.values, np.nan)) for t in read.traits]
+    found = [_flaws(group, read) for group in by_pattern(traits)]
+    flaws = {name: flaw for own, _ in found for name, flaw in own.items()}
     if len(flaws) == len(traits):
-        listed = "; ".join(
-            f"{shown(name)} {flaw}" for name, flaw in list(flaws.items())[:_MOST_NAMED]
-        )
+        listed = "; ".join(f"{shown(name)} {flaws[name]}" for name in list(flaws)[:_MOST_NAMED])
         raise InputError(
-            f"{origin}: no trait can be analysed. {listed}. Give a --pheno file with values for "
-            "the genotyped samples."
+            f"{read.origin}: no trait can be analysed. {listed}. Give a --pheno file with values "
+            "for the genotyped samples."
         )
     for name, flaw in flaws.items():
         ledger.warn("trait_skipped", f"Trait {shown(name)} {flaw}, so it was skipped.", name)
-    if redundant and ledger.diagnostics.setdefault("redundant_covariates", []) != list(redundant):
-        ledger.diagnostics["redundant_covariates"] = list(redundant)
-        listed = ", ".join(map(shown, list(redundant)[:_MOST_NAMED])) + ", ..." * (
-            len(redundant) > _MOST_NAMED
-        )
+    redundant = dict.fromkeys(name for _, own in found for name in own)
+    return [trait for trait in traits if trait.name not in flaws], list(redundant)
+
+
+def warn_of_redundant(names: list[str], ledger: Ledger) -> None:
+    if names:
+        listed = ", ".join(map(shown, names[:_MOST_NAMED])) + ", ..." * (len(names) > _MOST_NAMED)
+        ledger.note(redundant_covariates=names)
         ledger.warn(
             "redundant_covariate",
-            f"Dropped covariate columns that are constant, or collinear with earlier ones, for at "
+            "Dropped covariate columns that are constant, or collinear with earlier ones, for at "
             f"least one trait: {listed}. The estimates are unaffected.",
         )
-    return [trait for trait in traits if trait.name not in flaws]
 
 
 def with_any_value(traits: Sequence[Trait]) -> Array:
     return np.logical_or.reduce([~np.isnan(trait.values) for trait in traits])
-
-
-def drop_unusable_samples(
-    sieve: Sieve, read: Sequence[Trait], usable: Sequence[Trait], covariates: Sequence[Covariate]
-) -> None:
-    sieve.drop(~with_any_value(read), "no trait value")
-    for covariate in covariates:
-        sieve.drop(np.isnan(covariate.values), f"missing covariate {covariate.name}")
-    sieve.drop(~with_any_value(usable), "values only for skipped traits")

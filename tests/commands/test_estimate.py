@@ -1,0 +1,49 @@
+"""What `estimate` offers."""
+
+import numpy as np
+import pytest
+
+from tests.support import assert_same
+from zeroest_cli import InputError
+from zeroest_cli.estimators.liability import liability_factor
+from zeroest_cli.estimators.table import GENERAL
+
+
+def test_every_estimator_runs_and_has_an_error_or_says_so(small, baseline):
+    rows = small.estimate(mpheno=1, estimator="naive+zero,all").rows
+    assert [row.estimator for row in rows] == [*GENERAL, "naive+zero"]
+    assert [row.estimator for row in rows if row.headline] == ["spectral"]
+    assert rows[0].h2 == pytest.approx(baseline.row().h2, abs=1e-5)
+    for row in rows:
+        assert abs(row.h2 - 0.5) < 3 * row.h2_se or "no standard error" in row.note
+
+
+def test_selection_names_a_large_locus(small):
+    study = small.study()
+    locus = 128 + np.argmax(study.calls[128:138].var(axis=1))
+    pheno = study.calls[locus] + 0.3 * np.random.default_rng(0).normal(size=301)
+    row = small.estimate(pheno=pheno).row(estimator="selection")
+    proxies = study.calls[[int(name[1:]) - 1 for name in row.selected]]
+    assert np.abs(np.corrcoef(study.calls[locus], proxies)[0, 1:]).max() > 0.95
+
+
+def test_units_do_not_matter(small, baseline):
+    result = small.estimate(pheno=1e12 * small.traits() + 1e15)
+    assert_same(result, baseline)
+    assert result.row().tau2 == pytest.approx(1e24 * baseline.row().tau2, rel=1e-3)
+
+
+def test_prevalence_is_per_trait_and_pcgc_leads_only_when_needed(small):
+    status = 1.0 * (small.traits() > 0.4)
+    share = status.mean(axis=0)
+    result = small.estimate(pheno=status, prevalence={"PHENO1": share[0], "PHENO2": 0.01})
+    assert [row.estimator for row in result.rows if row.trait == "PHENO2"] == [
+        "pcgc",
+        "spectral",
+        "naive",
+    ]
+    first = result.row("PHENO1")
+    assert first.estimator == "spectral"
+    assert first.h2_liability == pytest.approx(first.h2 * liability_factor(share[0], share[0]))
+    with pytest.raises(InputError, match="needs a binary trait"):
+        small.estimate(prevalence=0.1)

@@ -1,0 +1,32 @@
+"""Each warning about a panel fires on a case built to need it."""
+
+import numpy as np
+import pytest
+
+from tests.support import codes
+
+
+def test_a_panel_with_other_frequencies_is_pooled(small, tmp_path):
+    panel = small.panel()
+    panel.calls[::10] = 0
+    prefix = panel.write(tmp_path / "p")
+    result = small.estimate(ref_bfile=prefix)
+    assert "panel_mismatch" in codes(result)
+    assert (result.diagnostics["ld_source"], result.row().variants) == ("pooled", 700)
+    assert [row.estimator for row in result.rows[:3]] == ["spectral", "naive", "spectral"]
+    assert {"panel_mismatch", "panel_lacks_variation"} <= codes(
+        small.estimate(ref_bfile=prefix, ld_source="panel")
+    )
+
+
+def test_one_miscoded_variant(small, tmp_path):
+    panel = small.panel()
+    row = np.argmin(np.abs(panel.calls.mean(axis=1) - 0.6))
+    panel.calls[row] = 2 - panel.calls[row]
+    assert "frequency_outliers" in codes(small.estimate(ref_bfile=panel.write(tmp_path / "p")))
+
+
+@pytest.mark.parametrize(("size", "source"), [(80, "pooled"), (300, "panel")])
+def test_a_small_panel(small, tmp_path, size, source):
+    result = small.estimate(ref_bfile=small.panel().samples(range(size)).write(tmp_path / "p"))
+    assert "panel_small" in codes(result) and result.diagnostics["ld_source"] == source

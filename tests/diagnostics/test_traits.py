@@ -1,0 +1,27 @@
+"""Traits that suit the estimators badly, and answers that say little."""
+
+import numpy as np
+
+from tests.support import Plink, codes
+
+
+def test_heavy_tails_and_their_remedy(small):
+    skewed = np.exp(small.traits()[:, 0])
+    assert "heavy_tails" in codes(small.estimate(pheno=skewed))
+    mended, original = (
+        small.estimate(pheno=y, inverse_normal=True) for y in (skewed, small.traits()[:, 0])
+    )
+    assert "heavy_tails" not in codes(mended) and mended.row().h2 == original.row().h2
+
+
+def test_too_little_data_is_said_and_not_clipped(small, tmp_path):
+    study = Plink.read(small.prefix).samples(range(60)).write(tmp_path / "s")
+    result = small.estimate(bfile=study, pheno=np.random.default_rng(0).normal(size=(60, 10)))
+    assert {"low_precision", "h2_out_of_range"} <= codes(result)
+    assert min(row.h2 for row in result.rows if row.headline) < 0
+
+
+def test_binary_traits_ask_for_what_they_need(small):
+    assert {"few_cases", "no_prevalence"} <= codes(
+        small.estimate(pheno=1.0 * (np.arange(301) < 20))
+    )

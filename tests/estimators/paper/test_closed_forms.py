@@ -1,0 +1,184 @@
+"""Each closed form against the paper's literal sums."""
+
+from itertools import combinations, permutations
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from zeroest_cli import InputError, estimate_signal
+from zeroest_cli.estimators.paper.choosing import above_largest_gap, split_in_two
+
+
+@pytest.fixture(params=[(9, 4), (8, 12)], ids=["tall", "wide"])
+def data(request):
+    n, p = request.param
+    rng = np.random.default_rng(11)
+    X, beta = 1 - rng.exponential(size=(n, p)), rng.normal(size=p)
+    return X, X @ beta + rng.normal(size=n), beta
+
+
+def paper(X, y, name, **options):
+    return estimate_signal(X, y, name, center_y=False, **options)
+
+
+def over_distinct(count, n, term):
+    return np.mean([term(*indices) for indices in permutations(range(n), count)], axis=0)
+
+
+def naive(X, y):
+    return over_distinct(2, len(y), lambda i, k: y[i] * y[k] * X[i] @ X[k])
+
+
+def psi(X, y):
+    excess = [np.outer(x, x) - np.eye(len(x)) for x in X]
+    return over_distinct(3, len(y), lambda i, k, m: y[i] * y[k] * X[i] @ excess[m] @ X[k])
+
+
+def test_naive_and_dicker(data):
+    X, y, _ = data
+    (n, p), found = X.shape, paper(X, y, "naive")
+    np.testing.assert_allclose(
+        found.beta_squared, over_distinct(2, n, lambda i, k: y[i] * y[k] * X[i] * X[k])
+    )
+    assert (found.tau2, found.sigma2) == pytest.approx((naive(X, y), y.var(ddof=1) - naive(X, y)))
+    assert estimate_signal(X, y).tau2 == pytest.approx(naive(X, y - y.mean()))
+    assert paper(X, y, "dicker").tau2 == pytest.approx(
+        (np.sum((X.T @ y) ** 2) - p * y @ y) / (n * (n + 1))
+    )
+
+
+def test_oracle_and_full(data):
+    X, y, beta = data
+    excess = X.T @ X / len(y) - np.eye(len(beta))
+    assert paper(X, y, "oracle", beta=beta).tau2 == pytest.approx(
+        naive(X, y) - 2 * beta @ excess @ beta
+    )
+    assert paper(X, y, "full").tau2 == pytest.approx(naive(X, y) - 2 * psi(X, y))
+
+
+def test_single(data):
+    X, y, _ = data
+    pairs = list(combinations(range(X.shape[1]), 2))
+    g = np.array([sum(x[j] * x[k] for j, k in pairs) for x in X])
+    slope = 2 * over_distinct(2, len(y), lambda i, k: y[i] * y[k] * X[i] @ X[k] * g[k]) / len(pairs)
+    assert paper(X, y, "single").tau2 == pytest.approx(naive(X, y) - slope * g.mean())
+
+
+def test_selection(data):
+    X, y, _ = data
+    fixed = paper(X, y, "selection", selected=[2, 0])
+    assert (fixed.tau2, fixed.selected) == (
+        pytest.approx(naive(X, y) - 2 * psi(X[:, [0, 2]], y)),
+        (0, 2),
+    )
+
+    def rule(X, y):
+        return [np.argmax(np.abs(y @ X))]
+
+    first, second = split_in_two(len(y), np.random.default_rng(0))
+    crossed = sum(
+        psi(X[b][:, rule(X[a], y[a])], y[b]) for a, b in ((first, second), (second, first))
+    )
+    assert paper(X, y, "selection", selected=rule).tau2 == pytest.approx(naive(X, y) - crossed)
+
+
+def test_the_gap_rule_keeps_the_score_just_above_the_gap():
+    assert above_largest_gap(np.array([0.1, 5.0, 0.0, 4.0, -0.3])).tolist() == [1, 3]
+
+
+def test_both_families_of_variance():
+    rng = np.random.default_rng(2)
+    n, p = 30, 3
+    X = rng.normal(size=(n, p))
+    y = X.sum(axis=1) + rng.normal(size=n)
+    W, tau2, vy = X * y[:, None], naive(X, y), y.var(ddof=1)
+    triples = over_distinct(3, n, lambda i, k, m: (W[i] @ W[k]) * (W[k] @ W[m]))
+    squares = over_distinct(2, n, lambda i, k: (W[i] @ W[k]) ** 2)
+    free = (4 * (n - 2) * (triples - tau2**2) + 2 * (squares - tau2**2)) / (n * (n - 1))
+    normal = (
+        4
+        / n
+        / (n - 1)
+        * ((n - 2) * (vy * tau2 + tau2**2) + (p * vy**2 + 4 * vy * tau2 + 3 * tau2**2) / 2)
+    )
+    own = paper(X, y, "naive").beta_squared[0]
+    assert paper(X, y, "naive").tau2_se ** 2 == pytest.approx(free)
+    assert paper(X, y, "naive", variance="gaussian").tau2_se ** 2 == pytest.approx(normal)
+    assert paper(X, y, "selection", selected=[0]).tau2_se ** 2 == pytest.approx(
+        free - 4 / n * own**2 * (np.mean(X[:, 0] ** 4) - 1)
+    )
+    assert paper(
+        X, y, "selection", selected=[0], variance="gaussian"
+    ).tau2_se ** 2 == pytest.approx(normal - 8 / n * own**2)
+
+
+def test_eigenprism_equals_a_general_solver(data):
+    X, y, _ = data
+    n, p = X.shape
+    basis = np.linalg.svd(np.ones((n, 1)))[0][:, 1:]
+    scaled = basis.T @ X / X.std(axis=0, ddof=1)
+    x, vectors = np.linalg.eigh(scaled @ scaled.T / p)
+    best = minimize(
+        lambda w: w[-1],
+        np.append(x - x.mean(), 10),
+        constraints=[
+            {"type": "eq", "fun": lambda w: [w[:-1].sum(), w[:-1] @ x - 1]},
+            {
+                "type": "ineq",
+                "fun": lambda w: [w[-1] - w[:-1] @ w[:-1], w[-1] - np.sum((w[:-1] * x) ** 2)],
+            },
+        ],
+        tol=1e-13,
+    ).x
+    found = estimate_signal(X, y, "eigenprism")
+    assert found.tau2 == pytest.approx(best[:-1] @ (vectors.T @ basis.T @ y) ** 2, rel=1e-4)
+    assert found.tau2_se == pytest.approx(np.sqrt(2 * best[-1]) * y.var(ddof=1), rel=1e-4)
+
+
+def test_the_bootstrap_follows_the_papers_algorithm(data):
+    X, y, _ = data
+    n, p = X.shape
+    g = (X.sum(axis=1) ** 2 - np.sum(X**2, axis=1)) / 2
+    draws = np.random.default_rng(7).integers(0, n, (20, n))
+    covariance = np.cov([naive(X[d], y[d]) for d in draws], g[draws].mean(axis=1))[0, 1]
+    expected = naive(X, y) - covariance / (p * (p - 1) / 2 / n) * g.mean()
+    for estimator in ("naive+zero", naive):
+        assert paper(X, y, estimator, seed=7, resamples=20).tau2 == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "name", ["naive", "dicker", "full", "oracle", "single", "selection", "spectral"]
+)
+def test_known_moments_undo_a_change_of_coordinates(data, name):
+    X, y, beta = data
+    root = np.eye(len(beta)) + 0.3
+    found = estimate_signal(
+        X @ root + 5,
+        y,
+        name,
+        mean=np.full(len(beta), 5),
+        cov=root @ root,
+        beta=np.linalg.solve(root, beta),
+    )
+    assert found.tau2 == pytest.approx(estimate_signal(X, y, name, beta=beta).tau2, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"estimator": "ridge"}, "no estimator called"),
+        ({"estimator": "oracle"}, "Pass beta"),
+        ({"y": [1, 2]}, r"y has shape \(2,\)"),
+        ({"y": np.full(20, np.nan)}, "NaN"),
+        ({"y": np.ones(20)}, "constant"),
+        ({"cov": np.ones((3, 3))}, "positive definite"),
+        ({"unlabeled": np.eye(3)}, "needs 13"),
+        ({"unlabeled": np.eye(3), "mean": np.zeros(3)}, "not both"),
+        ({"estimator": "selection", "selected": [3]}, "from 0 to 2"),
+    ],
+)
+def test_bad_arguments(options, message):
+    rng = np.random.default_rng(0)
+    with pytest.raises(InputError, match=message):
+        estimate_signal(**{"X": rng.normal(size=(20, 3)), "y": rng.normal(size=20)} | options)

@@ -1,0 +1,43 @@
+"""Genetic covariance against its equations, solved densely."""
+
+import numpy as np
+import pytest
+
+from tests.support import design_on
+from zeroest_cli.estimators.covariance import genetic_covariances
+from zeroest_cli.estimators.design import Group
+from zeroest_cli.estimators.operator import MatrixOperator
+from zeroest_cli.estimators.probes import Probes
+
+N = 128
+
+
+def test_genetic_covariance_equals_the_dense_equations():
+    rng = np.random.default_rng(2)
+    matrix = rng.normal(size=(N, 90))
+    kernel, probes = (
+        matrix @ matrix.T,
+        Probes(matrix @ rng.normal(size=(90, 8)), rng.normal(size=(N, 8))),
+    )
+    groups, filtered = [], []
+    for rows, h in ((np.arange(100), 0.3), (np.arange(40, N), 0.7)):
+        design = design_on(rows, rng)
+        response = design.project(rng.normal(size=(len(rows), 1)))
+        groups.append((Group(design, response), h))
+        own = (
+            design.project(design.project(kernel[np.ix_(rows, rows)]).T)
+            / np.diag(kernel)[rows].mean()
+        )
+        seen, full = probes.within(design), np.zeros((N, 17))
+        full[rows] = np.linalg.solve(
+            h * own + (1 - h) * np.eye(len(rows)), np.hstack([seen.signal, seen.noise, response])
+        )
+        filtered.append(full)
+    forms = np.array(
+        [np.diag(filtered[0].T @ middle @ filtered[1]) for middle in (kernel, np.eye(N))]
+    )
+    expected = np.linalg.solve(
+        np.column_stack([forms[:, :8].mean(axis=1), forms[:, 8:16].mean(axis=1)]), forms[:, 16]
+    )
+    found = genetic_covariances(MatrixOperator(matrix), groups, probes)[0, 1]
+    assert found.gcov == pytest.approx(expected[0], abs=0.02 * found.gcov_se)

@@ -1,0 +1,16 @@
+"""Principal components against a full decomposition."""
+
+import numpy as np
+
+from zeroest_cli.estimators.operator import MatrixOperator
+from zeroest_cli.estimators.pca import principal_components
+
+N = 128
+
+
+def test_principal_components():
+    rng = np.random.default_rng(3)
+    matrix = rng.normal(size=(N, 400)) + 0.3 * rng.normal(size=(N, 2)) @ rng.normal(size=(2, 400))
+    vectors, _ = principal_components(MatrixOperator(matrix), 2, rng)
+    exact = np.linalg.svd(matrix - matrix.mean(axis=0))[0][:, :2]
+    np.testing.assert_allclose(np.abs(vectors.T @ exact), np.eye(2), atol=1e-3)

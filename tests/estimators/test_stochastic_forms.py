@@ -1,0 +1,52 @@
+"""The routines that see only products with K, against exact algebra."""
+
+import numpy as np
+import pytest
+
+from tests.support import design_on
+from zeroest_cli.estimators.design import Group, loadings_of
+from zeroest_cli.estimators.exact_forms import measure_exactly
+from zeroest_cli.estimators.lanczos import Lanczos
+from zeroest_cli.estimators.on_genotypes import GenotypeProblem
+from zeroest_cli.estimators.operator import MatrixOperator
+from zeroest_cli.estimators.probes import Probes
+from zeroest_cli.estimators.stochastic_forms import measure_by_probes
+from zeroest_cli.estimators.table import ESTIMATORS
+
+N = 128
+WATCHED = {name: ESTIMATORS[name].function for name in ("spectral", "eigenprism")}
+
+
+@pytest.mark.parametrize("rank", [2, 60])
+def test_lanczos_rules_are_exact_up_to_twice_the_steps(rank):
+    rng = np.random.default_rng(0)
+    root, start = rng.normal(size=(40, rank)) / np.sqrt(rank), rng.normal(size=(40, 3))
+    lanczos = Lanczos(start)
+    for _ in range(4):
+        lanczos.advance((root @ (root.T @ lanczos.current)).astype(np.float32))
+    nodes, weights = lanczos.rules()
+    for power in range(9):
+        exact = np.diag(start.T @ np.linalg.matrix_power(root @ root.T, power) @ start)
+        np.testing.assert_allclose(np.sum(weights * nodes**power, axis=1), exact, rtol=1e-3)
+
+
+@pytest.mark.parametrize("variants", [20, 300])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_complete_set_of_probes_gives_the_exact_traces(variants, weighted):
+    rng = np.random.default_rng(1)
+    signal = rng.normal(size=(N, variants))
+    operator = MatrixOperator(signal + 0.3 * rng.normal(size=signal.shape))
+    design = design_on(np.arange(10, N), rng, rng.uniform(0.7, 1.3, N - 10) if weighted else None)
+    outcome = signal @ rng.normal(size=(variants, 2)) / np.sqrt(variants) + rng.normal(size=(N, 2))
+    group = Group(design, design.project(outcome[design.rows]))
+    noise = np.linalg.qr(rng.normal(size=(N, N)))[0]
+    bases = loadings_of(operator, [(design, design.basis)])
+    probed = measure_by_probes(operator, [group], bases, Probes(signal, noise), WATCHED)[0]
+    exact = measure_exactly(operator.matrix, signal, group, WATCHED, triples=True)
+    for pair in zip(probed, exact, strict=True):
+        problems = [GenotypeProblem(operator, design, f, [], None, None, 1.0, 0) for f in pair]
+        for name in ("naive", "dicker", "full", *WATCHED):
+            found, expected = (problem.fit(name) for problem in problems)
+            tolerance = 0.05 * expected.h2_se if name in WATCHED else 1e-4
+            assert found.h2 == pytest.approx(expected.h2, abs=tolerance), name
+            assert found.h2_se == pytest.approx(expected.h2_se, rel=0.08), name

@@ -1,0 +1,57 @@
+"""A block's moments and products, against the standardised matrix written out in full."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.support import counted, engine_with, source_of, standardise
+from zeroest_cli.genotypes.moments import count_samples, hudson_fst
+from zeroest_cli.genotypes.scaled import ScaledGenotypes
+
+
+def draw(missing, samples=200):
+    """Frequencies near one are the hard case: the raw products then far exceed the result."""
+    rng = np.random.default_rng(0)
+    calls = rng.binomial(2, np.linspace(0.05, 0.99, 70)[:, None], (70, samples)).astype(float)
+    calls[rng.random(calls.shape) < missing * (np.arange(70) % 2)[:, None]] = np.nan
+    calls[:, :2] = [0, 1]
+    return calls, rng
+
+
+@pytest.mark.parametrize("missing", [0, 0.2])
+def test_products(missing):
+    calls, rng = draw(missing)
+    centre, scale = np.nanmean(calls, axis=1) + 0.1, np.nanstd(calls, axis=1) * 1.3
+    block = ScaledGenotypes.of(counted(calls), centre, scale).read()
+    matrix = standardise(calls, centre[:, None], scale[:, None])
+    vectors, weights = rng.normal(1, size=(200, 3)), np.triu(rng.normal(size=(60, 60)))[:, 20:]
+    for found, expected in [
+        (block.dense(5, 30), matrix.T[5:30]),
+        (np.hstack([tile.dense() for tile in block.sample_tiles(64)]), matrix.T),
+        (block.transpose_product(vectors), matrix.T @ vectors),
+        (block.product(weights, 7), matrix[:, 7:67] @ weights),
+        (block.row_squares(7), np.sum(matrix[:, 7:] ** 2, axis=1)),
+        (block.row_squares(7, weights), np.sum((matrix[:, 7:67] @ weights) ** 2, axis=1)),
+    ]:
+        np.testing.assert_allclose(found, expected, rtol=0, atol=2e-5 * np.abs(expected).max())
+
+
+def test_moments_and_counts():
+    calls, _ = draw(0.2)
+    found, missing = counted(calls).moments, np.isnan(calls)
+    np.testing.assert_allclose(found.mean, np.nanmean(calls, axis=1))
+    np.testing.assert_allclose(found.variance, np.nanvar(calls, axis=1))
+    np.testing.assert_allclose(found.kurtosis, stats.kurtosis(calls, 1, nan_policy="omit"))
+    np.testing.assert_allclose(found.imputation_variance, 1 / (1 - missing.mean(axis=1)) - 1)
+    counts = count_samples(source_of(calls), engine_with(chunk=30))
+    np.testing.assert_array_equal(counts, [missing.sum(axis=0), (calls == 1).sum(axis=0)])
+
+
+@pytest.mark.parametrize("fst", [0, 0.05])
+def test_fst_is_the_drift_net_of_sampling_noise(fst):
+    """With 30 samples a side, the noise alone would give 0.017."""
+    rng = np.random.default_rng(1)
+    old = rng.uniform(0.3, 0.7, (20_000, 1))
+    drifted = [old + np.sqrt(fst * old * (1 - old)) * rng.choice([-1, 1], old.shape) for _ in "ab"]
+    sides = [counted(rng.binomial(2, f, (20_000, 30))).moments for f in drifted]
+    assert hudson_fst(*sides) == pytest.approx(fst, abs=3 * (fst + 1 / 60) * np.sqrt(2 / 20_000))

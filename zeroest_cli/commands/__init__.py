@@ -1,0 +1,1 @@
+"""One module per public function, each a page that reads like the method."""

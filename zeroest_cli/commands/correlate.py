@@ -1,0 +1,45 @@
+"""`zeroest correlate`: genetic covariance and correlation for every pair of traits."""
+
+from typing import Any
+
+from zeroest_cli.diagnostics.traits import check_weak
+from zeroest_cli.errors import InputError
+from zeroest_cli.execution.engine import Progress
+from zeroest_cli.results import Result
+from zeroest_cli.settings import Settings
+from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
+from zeroest_cli.steps.genome import add_components, fit_genome, whiten
+from zeroest_cli.steps.load import load_study
+from zeroest_cli.steps.pairs import FEWEST_PROBES, fit_pairs, require_columns_fit
+from zeroest_cli.steps.run import start_run
+from zeroest_cli.study.usable import by_pattern
+
+__all__ = ["estimate_correlation"]
+
+MAX_TRAITS = 1000
+
+
+def estimate_correlation(
+    bfile: Any = None, pheno: Any = None, *, progress: Progress | None = None, **options: Any
+) -> Result:
+    """As `estimate_heritability`, with `correlations` filled in for every pair of traits."""
+    settings = Settings.of(bfile=bfile, pheno=pheno, **options)
+    with start_run("correlate", settings, progress) as run:
+        method, ledger = settings.method, run.ledger
+        study, engine = load_study(settings, run.engine, ledger)
+        if not 2 <= len(study.traits) <= MAX_TRAITS:
+            raise InputError(
+                f"correlate needs from two to {MAX_TRAITS:,} usable traits, and has "
+                f"{len(study.traits):,}. Give a --pheno file with several, and choose them with "
+                "--pheno-name A,B."
+            )
+        estimators = choose_estimators(method.estimator, [], study, ledger)
+        samples, designs = len(study.labels), len(by_pattern(study.traits))
+        require_matrix_fits(estimators, samples, len(study.variants), engine.resources)
+        require_columns_fit(2 * FEWEST_PROBES * designs, samples, engine.resources)
+        study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
+        operator, probes = whiten(study, method, engine, ledger)
+        rows, traits = fit_genome(study, operator, probes, estimators, method, ledger)
+        pairs, weak = fit_pairs(study, operator, rows, method)
+        ledger.add(check_weak(weak))
+        return run.finish(rows, traits, correlations=pairs, frequencies=study.frequencies)

@@ -1,0 +1,34 @@
+"""`zeroest estimate`: genome-wide heritability."""
+
+from typing import Any
+
+from zeroest_cli.execution.engine import Progress
+from zeroest_cli.results import Result
+from zeroest_cli.settings import Settings
+from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
+from zeroest_cli.steps.genome import add_components, fit_genome, whiten
+from zeroest_cli.steps.load import load_study
+from zeroest_cli.steps.run import start_run
+
+__all__ = ["estimate_heritability"]
+
+
+def estimate_heritability(
+    bfile: Any = None, pheno: Any = None, *, progress: Progress | None = None, **options: Any
+) -> Result:
+    """SNP heritability of each trait. The options are the command's flags, as in `ref_bfile`.
+
+    `bfile` and `ref_bfile` are PLINK prefixes, or what pandas-plink's readers return. `pheno` and
+    the covariates are paths, data frames, mappings of columns, or arrays in the samples' order.
+    Files are written only if `out` is given. Bad input raises `InputError`.
+    """
+    settings = Settings.of(bfile=bfile, pheno=pheno, **options)
+    with start_run("estimate", settings, progress) as run:
+        method, ledger = settings.method, run.ledger
+        study, engine = load_study(settings, run.engine, ledger)
+        estimators = choose_estimators(method.estimator, ["single", "selection"], study, ledger)
+        require_matrix_fits(estimators, len(study.labels), len(study.variants), engine.resources)
+        study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
+        operator, probes = whiten(study, method, engine, ledger)
+        rows, traits = fit_genome(study, operator, probes, estimators, method, ledger)
+        return run.finish(rows, traits, frequencies=study.frequencies)

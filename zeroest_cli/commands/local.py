@@ -1,0 +1,48 @@
+"""`zeroest local`: the share of variance that each region's variants explain."""
+
+from typing import Any
+
+from zeroest_cli.diagnostics.traits import check_traits
+from zeroest_cli.execution.engine import Progress
+from zeroest_cli.formats.lists import read_regions
+from zeroest_cli.results import Result
+from zeroest_cli.settings import Settings, SettingsError
+from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
+from zeroest_cli.steps.genome import add_components, whiten
+from zeroest_cli.steps.load import load_study
+from zeroest_cli.steps.regions import fit_regions
+from zeroest_cli.steps.run import start_run
+from zeroest_cli.study.regions import place_regions, whole_chromosomes, with_own_trait
+
+__all__ = ["estimate_local"]
+
+
+def estimate_local(
+    bfile: Any = None, pheno: Any = None, *, progress: Progress | None = None, **options: Any
+) -> Result:
+    """As `estimate_heritability`, for `regions` (a BED file) or `by_chr`. See `Result.regions`."""
+    settings = Settings.of(bfile=bfile, pheno=pheno, **options)
+    path, cis, flank_kb = settings.regions.regions, settings.regions.cis, settings.regions.flank_kb
+    if bool(path) == settings.regions.by_chr:
+        raise SettingsError("Give either --regions FILE or --by-chr.")
+    if not path and (cis or flank_kb):
+        raise SettingsError("--cis and --flank-kb go with --regions FILE, not with --by-chr.")
+    with start_run("local", settings, progress) as run:
+        method, ledger, listed = settings.method, run.ledger, read_regions(path) if path else []
+        study, engine = load_study(settings, run.engine, ledger)
+        if path and cis:
+            listed = with_own_trait(listed, [trait.name for trait in study.traits], path, ledger)
+        if path:
+            regions = place_regions(listed, study.variants, round(1000 * flank_kb), path, ledger)
+        else:
+            regions = whole_chromosomes(study.variants)
+        estimators = choose_estimators(
+            method.estimator, ["selection"] if cis else [], study, ledger
+        )
+        largest = max(region.size for region in regions)
+        require_matrix_fits(estimators, len(study.labels), largest, engine.resources)
+        study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
+        whiten(study, method, engine, ledger)  # Only the whole genome shows relatives and outliers.
+        entries, traits = fit_regions(study, regions, estimators, cis, method, engine)
+        ledger.add(check_traits(traits))
+        return run.finish([], traits, regions=entries, frequencies=study.frequencies)

@@ -1,0 +1,1 @@
+"""Checks: each takes values, and returns figures and warnings with their remedies."""

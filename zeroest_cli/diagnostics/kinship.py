@@ -1,0 +1,97 @@
+"""One pass that looks for relatives, for structure, and for LD that the whitening left.
+
+Among unrelated samples, the two halves of the genome give independent matrices K1 and K2 off the
+diagonal, so whatever they share is kinship. For probes v and the halves' mean diagonals w1, w2,
+
+    share = (sum of v'K1 K2 v / w1 w2) / (sum of |(K1 + K2) v|^2 / (w1 + w2)^2)
+
+is one if the halves agree entirely, and zero if they are independent. Relatives show best in the
+whitened K, on noise probes. Ancestry shows best without the whitening, which takes it for LD, and
+on signal probes, which ancestry shapes.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.design import Design, orthonormal_basis
+from zeroest_cli.estimators.forms import column_dots
+from zeroest_cli.estimators.probes import Probes, random_signs
+from zeroest_cli.ld.operator import WhitenedOperator
+from zeroest_cli.ledger import Findings
+from zeroest_cli.seeds import Draw
+from zeroest_cli.study.covariates import Covariate, design_columns
+
+RELATED_SHARE = 0.05
+STRUCTURED_SHARE = 0.2
+# Halves that meet inside a chromosome also share its LD.
+STRUCTURED_SHARE_IF_LINKED = 0.6
+LD_LEFT = 1.8
+
+
+def _shared(halves: Array, weights: Array) -> float:
+    """`halves` holds K1 v and K2 v, as (2, samples, probes)."""
+    whole = max(float(np.square(halves.sum(axis=0)).sum()), 1e-30)
+    return float(np.sum(halves[0] * halves[1]) / whole * weights.sum() ** 2 / weights.prod())
+
+
+def _stands_out(share: float, limit: float, probes: Array) -> bool:
+    return share > max(limit, 4 * np.sqrt(8 / probes.size))
+
+
+def check_kinship(
+    operator: WhitenedOperator, genetic: Array, covariates: Sequence[Covariate], seed: int
+) -> Findings:
+    """`genetic` holds the signal probes."""
+    groups, middle, everyone = operator.groups, operator.passes.middle, np.arange(operator.samples)
+    design = Design(everyone, orthonormal_basis(design_columns(covariates, everyone)[1])[0])
+    df, count = design.residual_df, 8 if operator.samples * operator.variants > 2e8 else 32
+    if not middle or df < 2:
+        return Findings()
+    noise = random_signs(operator.samples, count, Draw.CHECKS.rng(seed)).astype(np.float32)
+    probes = Probes(genetic[:, : count // 2], noise).within(design)
+    vectors = np.hstack([probes.noise, probes.signal])
+    halves = [operator.half_product(vectors, probes.signal, half) for half in (0, 1)]
+    whitened, plain, weights = (np.array(part) for part in zip(*halves, strict=True))
+
+    # Projecting out the covariates shifts every eigenvalue alike, which is no sign of kinship.
+    levels = np.sum(whitened[:, :, :count] * probes.noise, axis=(1, 2)) / count / df
+    whitened = design.project(whitened) - levels[:, None, None] * vectors
+    # XX' still has its diagonal: the variants' variances, times the share that covariates leave.
+    added = groups.study.imputation_variance
+    variances = np.add.reduceat(groups.study.sd**2 * (1 + added), [0, middle])
+    left = np.square(design.project(genetic)).sum() / df / genetic.var(axis=0, ddof=1).sum()
+    plain = design.project(plain) - left * variances[:, None, None] * probes.signal
+
+    related, structured = _shared(whitened[:, :, :count], weights), _shared(plain, variances)
+    on_noise, on_signal = np.hsplit(whitened.sum(axis=0), [count])
+    # p_eff = (trace K)^2 / |K0|^2, and the mean of |K0 e|^2 is |K0|^2.
+    effective = (df * weights.sum()) ** 2 / max(np.square(on_noise).sum() / count, 1e-30)
+    found = Findings({"relatedness_share": related, "structure_share": structured})
+    found.figures["effective_variants"] = float(effective)
+    linked = groups.chromosome[middle - 1] == groups.chromosome[middle]
+    limit = STRUCTURED_SHARE_IF_LINKED if linked else STRUCTURED_SHARE
+    if _stands_out(related, RELATED_SHARE, noise) or _stands_out(structured, limit, probes.signal):
+        found.warn(
+            "relatives_or_structure",
+            "The samples include close relatives or strong population structure: the two halves "
+            f"of the genome agree on {min(max(related, structured), 1):.0%} of who resembles "
+            "whom, where unrelated samples give 0%. Distrust naive and the other moment "
+            "estimators. Spectral is steadier, but shared environment inflates it too. Use "
+            "--rel-cutoff for relatives and --pcs for structure; for a pedigree, --ld none.",
+        )
+    elif groups.fitting:
+        # g'K0 g / df^2 is how many times an effect counts: once, if the whitening is perfect.
+        # A finite panel inflates every variant alike, which the calibration takes out.
+        gains = column_dots(on_signal, probes.signal) / df**2 * groups.ld_inverse_deflation
+        gain = found.figures["ld_left"] = float(gains.mean())
+        if gain - 2 * gains.std(ddof=1) / np.sqrt(len(gains)) > LD_LEFT:
+            found.warn(
+                "ld_left",
+                f"LD is left after whitening: the average effect counts {gain:.1f} times. h2 then "
+                "depends on whether causal variants are in much LD or little. Either the "
+                "reference's LD is not the study's (try --ld-source pooled), or LD outruns the "
+                "window (raise --ld-window-kb, or thin the variants).",
+            )
+    return found

@@ -1,0 +1,38 @@
+"""Whether a panel's allele frequencies are the study's, and whether it is large enough."""
+
+import numpy as np
+
+from zeroest_cli.genotypes.moments import Moments
+from zeroest_cli.ledger import Findings
+from zeroest_cli.study.panel import MAX_FST, SMALLEST_ALONE
+
+SMALL_PANEL = 500
+
+
+def check_panel(name: str, study: Moments, panel: Moments, fst: float) -> Findings:
+    found, gap = Findings({"fst": fst}), np.abs(study.mean - panel.mean)
+    noise = np.sqrt(sum(side.variance / np.maximum(side.called, 1) for side in (study, panel)))
+    outliers = int(np.sum((gap > 0.4) & (gap > 7 * noise) & (panel.called > 0)))
+    if fst > MAX_FST:
+        found.warn(
+            "panel_mismatch",
+            f"{name} does not match the study: Fst is {fst:.4f}, above {MAX_FST}. It may be of "
+            "another ancestry, or have miscoded alleles. Used alone it would bias h2, so it is "
+            "pooled with the study unless --ld-source panel is given. Prefer a panel of the "
+            "study's ancestry.",
+        )
+    elif found.figures.setdefault("frequency_outliers", outliers):
+        found.warn(
+            "frequency_outliers",
+            f"{name}: {outliers:,} variants differ from the study in allele frequency by more than "
+            "0.2, though the rest agree. Check their alleles, and drop wrong ones with --exclude.",
+        )
+    if panel.samples < SMALL_PANEL:
+        pooled = panel.samples < SMALLEST_ALONE
+        effect = "so it is pooled with the study" if pooled else "which widens the intervals"
+        found.warn(
+            "panel_small",
+            f"{name} is small, with {panel.samples:,} usable samples, {effect}. Use {SMALL_PANEL} "
+            "or more, or run without a panel.",
+        )
+    return found

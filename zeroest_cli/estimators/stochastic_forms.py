@@ -1,0 +1,171 @@
+"""Quadratic forms and spectra from products with K alone, calibrated on random probes.
+
+Every step is one product for all groups together, so traits share the passes over the data.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.design import Group, own_products
+from zeroest_cli.estimators.estimate import Estimate
+from zeroest_cli.estimators.forms import (
+    Calibration,
+    QuadraticForms,
+    Quadrature,
+    Spectrum,
+    column_dots,
+    excess_kurtosis,
+)
+from zeroest_cli.estimators.lanczos import Lanczos
+from zeroest_cli.estimators.operator import Operator
+from zeroest_cli.estimators.probes import Probes
+
+# The steps after which estimates are compared. The gaps grow, so slow drift cannot hide.
+_CHECKPOINTS = (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48, 64, 85, 113, 150)
+# The error that is left is about a tenth of the last change.
+_SETTLED_SHARE_OF_SE = 0.1
+_SETTLED_FORM = 0.01
+
+Watched = Mapping[str, Callable[[Spectrum], Estimate]]
+
+
+def _with_exact_mean(rule: Quadrature) -> Quadrature:
+    """Tilt the noise rule so that its mean eigenvalue is the exact one: a control variate."""
+    mean = np.average(rule.nodes, weights=rule.weights)
+    variance = np.average((rule.nodes - mean) ** 2, weights=rule.weights)
+    tilt = (1 - mean) * (rule.nodes - mean) / max(variance, 1e-30)
+    return Quadrature(rule.nodes, rule.weights * (1 + tilt))
+
+
+class _Columns:
+    """One group's columns, [responses, signal probes, noise probes], through the passes."""
+
+    def __init__(self, group: Group, probes: Probes, diagonal: Array) -> None:
+        self.group, self.design, self.diagonal = group, group.design, diagonal
+        probes = probes.within(self.design)
+        self.traits = traits = group.responses.shape[1]
+        self.signal = slice(traits, traits + probes.signal.shape[1])
+        self.noise = slice(self.signal.stop, self.signal.stop + probes.noise.shape[1])
+        self.lanczos = Lanczos(np.hstack([group.responses, probes.signal, probes.noise]))
+        self.spectra: list[dict[str, Spectrum]] = [{} for _ in range(traits)]
+        self._earlier: dict[tuple[int, str], tuple[Spectrum, Estimate]] = {}
+
+    def start(self, product: Array, on_basis: float) -> None:
+        """Calibrate from the first product and the trace of Q'KQ, and take the first step.
+
+        kappa is the mean of g'K0 g, and t = trace(M K0) = -trace(Q'K0 Q) is exact. The mean of
+        |M K0 e|^2 is the sum of K0's squared entries (Hutchinson's estimator).
+        """
+        design, lanczos = self.design, self.lanczos
+        vectors, energy, residual_df = lanczos.current, lanczos.energy, design.residual_df
+        off_diagonal = design.project(product - self.diagonal[:, None].astype(np.float32) * vectors)
+        pairs = column_dots(off_diagonal, vectors) * energy
+        triples = column_dots(off_diagonal, off_diagonal) * energy
+        trace = self.diagonal.sum() - on_basis
+        noise_pairs = self.diagonal @ np.square(design.basis).sum(axis=1) - on_basis
+        signal_pairs, self.squares = pairs[self.signal].mean(), triples[self.noise].mean()
+        scale = (signal_pairs - noise_pairs) or np.nan
+        errors = pairs[self.signal] - signal_pairs * energy[self.signal] / residual_df
+        self.calibration = Calibration(
+            signal_pairs,
+            noise_pairs,
+            signal_excess=(column_dots(product, vectors) * energy)[self.signal].mean() - trace,
+            mean_eigenvalue=trace / residual_df,
+            effective_variants=trace**2 / max(self.squares, 1e-30),
+            triple_ratio=(triples[self.signal].mean() - self.squares) / scale,
+            scale_variance=errors.var(ddof=1) / len(errors) / scale**2,
+        )
+        self.pair_products = off_diagonal[:, : self.traits].T.copy()
+        self.advance(product)
+
+    def advance(self, product: Array) -> None:
+        unit = max(self.calibration.mean_eigenvalue, 1e-30)
+        self.lanczos.advance(self.design.project(product) / np.float32(unit))
+
+    def check(self, watched: Watched, last: bool) -> bool:
+        """Keep each trait's spectrum once its estimate stops moving. True if all have."""
+        nodes, weights = self.lanczos.rules()
+        signal, noise = (
+            Quadrature(nodes[kind].ravel(), weights[kind].ravel() / len(nodes[kind]))
+            for kind in (self.signal, self.noise)
+        )
+        noise = _with_exact_mean(noise)
+        for trait, found in enumerate(self.spectra):
+            if len(found) == len(watched):
+                continue
+            spectrum = Spectrum(
+                Quadrature(nodes[trait], weights[trait]),
+                signal,
+                noise,
+                excess_kurtosis(self.group.responses[:, trait]),
+                signal_probes=len(nodes[self.signal]),
+                noise_probes=len(nodes[self.noise]),
+            )
+            for name in watched.keys() - found.keys():
+                now, earlier = (spectrum, watched[name](spectrum)), self._earlier.get((trait, name))
+                if earlier and _agree(earlier, now):
+                    found[name] = spectrum
+                elif last:
+                    found[name] = replace(spectrum, settled=False)
+                self._earlier[trait, name] = now
+        return all(len(found) == len(watched) for found in self.spectra)
+
+    def forms(self) -> list[QuadraticForms]:
+        variances = self.lanczos.energy / self.design.residual_df
+        return [
+            QuadraticForms(
+                response,
+                variances[trait],
+                self.pair_products[trait] * self.lanczos.lengths[trait].astype(float),
+                diagonal_form=float(self.diagonal @ response**2),
+                squared_pairs=variances[trait] ** 2 * self.squares,
+                squared_rows=variances[trait] * self.squares,
+                calibration=self.calibration,
+                spectra=self.spectra[trait],
+                weights=self.design.weights,
+            )
+            for trait, response in enumerate(self.group.responses.T)
+        ]
+
+
+def _agree(earlier: tuple[Spectrum, Estimate], later: tuple[Spectrum, Estimate]) -> bool:
+    """Whether both the estimate and the response's own hardest form have stopped moving."""
+    before, after = earlier[1], later[1]
+    if not np.isfinite(after.h2):
+        return not np.isfinite(before.h2)
+    h = min(max(after.h2, 0), 0.95)
+    forms = [s.response.integrate(lambda x: (h * x + 1 - h) ** -2.0) for s, _ in (earlier, later)]
+    return bool(
+        abs(after.h2 - before.h2) <= _SETTLED_SHARE_OF_SE * after.h2_se
+        and abs(forms[1] - forms[0]) <= _SETTLED_FORM * forms[1]
+    )
+
+
+def measure_by_probes(
+    operator: Operator,
+    groups: Sequence[Group],
+    basis_loadings: Sequence[Array],
+    probes: Probes,
+    watched: Watched,
+) -> list[list[QuadraticForms]]:
+    """The forms of each group's traits. Lanczos goes on until the `watched` estimators settle.
+
+    `basis_loadings` holds Z'Q for each group, which the caller can get along with other loadings.
+    """
+    runs = [_Columns(group, probes, group.design.diagonal(operator)) for group in groups]
+    first = own_products(operator, [(run.design, run.lanczos.current) for run in runs])
+    for run, loadings in zip(runs, basis_loadings, strict=True):
+        run.start(first.pop(0), float(np.square(loadings[0], dtype=float).sum()))
+    active = runs if watched else []
+    for step in range(1, _CHECKPOINTS[-1] + 1):
+        if step in _CHECKPOINTS:
+            active = [run for run in active if not run.check(watched, step == _CHECKPOINTS[-1])]
+        if not active:
+            break
+        products = own_products(operator, [(run.design, run.lanczos.current) for run in active])
+        for run in active:
+            run.advance(products.pop(0))
+    return [run.forms() for run in runs]

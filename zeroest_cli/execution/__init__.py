@@ -1,0 +1,1 @@
+"""Where tasks run, and within what memory: inline, on Dask's threads or on a cluster."""

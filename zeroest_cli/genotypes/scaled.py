@@ -1,0 +1,38 @@
+"""Streamed genotypes, standardised by a reference's moments."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.genotypes.block import GenotypeBlock, LinearScaling
+from zeroest_cli.genotypes.moments import CountedGenotypes
+from zeroest_cli.genotypes.source import Source
+
+
+@dataclass(frozen=True)
+class ScaledGenotypes:
+    source: Source
+    scaling: LinearScaling
+    sd: Array  # Of each scaled variant's calls, in these samples.
+    imputation_variance: Array
+
+    @classmethod
+    def of(cls, group: CountedGenotypes, centre: Array, scale: Array) -> Self:
+        """x = (dosage - centre) / scale, where a missing call becomes the group's own mean.
+
+        The other calls' deviations from that mean are divided by the call rate, so covariances
+        between variants stay those of complete data.
+        """
+        mean, added = group.moments.mean, group.moments.imputation_variance
+        scaling = LinearScaling(mean, (1 + added) / scale, (mean - centre) / scale, added == 0)
+        return cls(group.source, scaling, np.sqrt(group.moments.variance) / scale, added)
+
+    def take(self, variants: Array | slice) -> Self:
+        source, scaling = self.source.take_variants(variants), self.scaling.take(variants)
+        return type(self)(source, scaling, self.sd[variants], self.imputation_variance[variants])
+
+    def read(self, samples: slice | None = None, compact: bool = False) -> GenotypeBlock:
+        source = self.source.take_samples(samples) if samples else self.source
+        return source.read(self.scaling, compact)

@@ -1,0 +1,1 @@
+"""Raw products with packed calls: the compiled ones and their NumPy twin."""

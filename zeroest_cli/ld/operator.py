@@ -1,0 +1,152 @@
+"""The streamed genotypes as the `Operator` that the estimators are written against."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.execution.engine import Engine, Shared
+from zeroest_cli.genotypes.scaled import ScaledGenotypes
+from zeroest_cli.ld import tasks
+from zeroest_cli.ld.passes import Passes
+from zeroest_cli.ld.reference import StudyAndReference
+
+_STRIP_ROWS = 1024
+_LARGEST_FORMED = 8192
+_TYPICAL_PASSES = 6
+# A table look-up does the work of about this many multiply-adds in the same time.
+_LOOKUP_GAIN = 3
+# Below this share of missing calls, ignoring them moves h2 by under 0.2%.
+_NEGLIGIBLE_MISSING = 0.001
+
+
+def row_scale(lengths: Array) -> Array:
+    """Factors that give every row of Z the same length.
+
+    The mean length counts the independent variants. With fewer of them than samples, the rows
+    are left alone: their lengths then carry signal, from rare variants and rare recombinants,
+    and the diagonal of K is too small a part of it to do harm.
+    """
+    if lengths.mean() < len(lengths):
+        return np.ones(len(lengths))
+    return np.sqrt(lengths.mean() / np.maximum(lengths, 1e-3 * lengths.mean()))
+
+
+def _dense(genotypes: ScaledGenotypes) -> Array:
+    return genotypes.read().dense().T
+
+
+class WhitenedOperator:
+    """K = S Z Z' S, where Z = X L' and S scales the rows. Nothing of size n x p is ever held."""
+
+    def __init__(self, groups: StudyAndReference, engine: Engine, halve: bool = True) -> None:
+        self.groups, self.engine = groups, engine
+        self.passes = Passes.fit(groups, engine, halve)
+        self.samples, self.variants = groups.study.source.samples, groups.study.source.variants
+        self._formed: Array | None = None
+
+    @cached_property
+    def _row_sums(self) -> Array:
+        """(sum of z^2 or of x, half of the genome, sample)."""
+        sums = np.zeros((2, 2, self.samples))
+        for half in (0, 1):
+            if calls := self.passes.calls(tasks.row_sums, half=half):
+                sums[:, half] = self.engine.total("Whitening", calls)
+        return sums
+
+    @property
+    def lengths(self) -> Array:
+        """Each sample's sum of z^2, before the rows are scaled."""
+        return self._row_sums[0].sum(axis=0)
+
+    @cached_property
+    def scale(self) -> Array:
+        return row_scale(self.lengths).astype(np.float32)[:, None]
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return self.lengths * self.scale[:, 0].astype(float) ** 2
+
+    def _stream(self, vectors: Array, plain: int = 0, half: int | None = None) -> Array:
+        calls = self.passes.calls(tasks.product, Shared(vectors), plain, half=half)
+        return self.engine.total("Pass over the genotypes", calls)
+
+    def product(self, vectors: Array) -> Array:
+        scaled = (self.scale * vectors).astype(np.float32, copy=False)
+        if self._formed is None:
+            return self.scale * self._stream(scaled)
+        strips = range(0, self.samples, _STRIP_ROWS // 4)
+        calls = [(np.matmul, self._formed[a : a + strips.step], scaled) for a in strips]
+        # The formed matrix is on this machine, so it is multiplied here even with a cluster.
+        return self.scale * np.concatenate(self.engine.local().gather("Product with K", calls))
+
+    def half_product(self, vectors: Array, plain: Array, half: int) -> tuple[Array, Array, float]:
+        """For half of the genome: (K - diag K) V, XX' times `plain`, and the mean of diag K."""
+        diagonal = self._row_sums[0, half, :, None] * self.scale**2
+        both = np.hstack([self.scale * vectors, plain]).astype(np.float32)
+        own, other = np.hsplit(self._stream(both, plain.shape[1], half), [vectors.shape[1]])
+        return self.scale * own - diagonal * vectors, other, float(diagonal.mean())
+
+    def loadings(self, vectors: Array) -> Array:
+        calls = self.passes.calls(tasks.loadings, Shared((self.scale * vectors).astype(np.float32)))
+        return np.concatenate(self.engine.gather("Scoring variants", calls), axis=2)
+
+    def form_if_cheaper(self, columns: int) -> None:
+        """Form K once, if that fits and beats streaming `columns` vectors through the passes."""
+        n, p, resources = self.samples, self.variants, self.engine.resources
+        formed = n * n * (p + 2 * _TYPICAL_PASSES * columns)
+        streamed = 4 * n * p * _TYPICAL_PASSES * columns / _LOOKUP_GAIN
+        fits = 4 * n * n <= resources.kept_bytes and 20 * n * _STRIP_ROWS <= resources.task_bytes
+        if self._formed is None and n <= _LARGEST_FORMED and fits and formed < streamed:
+            self.form()
+
+    def form(self) -> None:
+        formed = np.empty((self.samples, self.samples), np.float32)
+        for start in range(0, self.samples, _STRIP_ROWS):
+            stop = min(start + _STRIP_ROWS, self.samples)
+            formed[start:stop, :stop] = strip = self.passes.strip(start, stop)
+            formed[:start, start:stop] = strip[:, :start].T
+        self._formed = formed
+
+    def genetic_values(self, signs: Array) -> tuple[Array, float]:
+        """Missing calls are predicted through L, which is fitted here if there is none."""
+        groups, passes = self.groups, self.passes
+        if not groups.fitting and groups.study.imputation_variance.mean() > _NEGLIGIBLE_MISSING:
+            passes = Passes.fit(groups.fitted_on(groups.study), self.engine)
+        return passes.genetic_values(signs, groups.ld_inverse_deflation)
+
+    @cached_property
+    def matrices(self) -> tuple[Array, Array, float]:
+        """For a small job: S Z, and what `genetic_values` gives for each variant alone."""
+        parts = self.engine.gather("Loading genotypes", self.passes.calls(tasks.matrices))
+        joined = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        whitened, standardised = (matrix.T for matrix in joined)
+        whitened *= row_scale(np.einsum("ij,ij->i", whitened, whitened))[:, None]
+        if self.groups.study.imputation_variance.any():
+            return whitened, *self.genetic_values(np.eye(self.variants, dtype=np.int8))
+        return whitened, standardised / self.groups.study.sd.astype(np.float32), 1.0
+
+    # The zero-estimators work on the variants as they are, X, and not on Z. Effects of one sign,
+    # or on one locus, keep that shape only before the whitening.
+
+    @cached_property
+    def _held_out(self) -> tuple[ScaledGenotypes, Array]:
+        """Those samples, and how much more variance missing calls add to the study's variants."""
+        study, held = self.groups.study, self.groups.held_out
+        assert held is not None
+        return held, study.imputation_variance * study.sd**2 - held.imputation_variance * held.sd**2
+
+    @cached_property
+    def pair_sums(self) -> tuple[Array, Array | None]:
+        """Half the square of each sample's sum. Its terms x_j^2 barely vary, and are left in."""
+        held, excess = self._held_out
+        calls = replace(self.passes, genotypes=held).calls(tasks.sum_of_x)
+        sums = self.engine.total("Summing held-out samples", calls).astype(float)
+        return self._row_sums[1].sum(axis=0) ** 2 / 2, (sums**2 + excess.sum()) / 2
+
+    def columns(self, variants: Array) -> tuple[Array, Array | None, Array]:
+        held, excess = self._held_out
+        calls = [(_dense, group.take(variants)) for group in (self.groups.study, held)]
+        own, held_out = self.engine.gather("Reading chosen variants", calls)
+        return own, held_out, excess[variants]

@@ -1,0 +1,87 @@
+"""A pass over the genotypes: one of `tasks.py` on every chunk, each with its own rows of L."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, Self
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.execution.engine import Call, Engine
+from zeroest_cli.genotypes.scaled import ScaledGenotypes
+from zeroest_cli.ld import tasks
+from zeroest_cli.ld.band import BLOCK, LdBlock
+from zeroest_cli.ld.reference import StudyAndReference
+from zeroest_cli.ld.whitening import fit_factor
+
+
+def _middle_block(blocks: Sequence[LdBlock]) -> int:
+    """Where to halve the genome: at a chromosome's start, if one is near the middle."""
+    middle = len(blocks) // 2
+    fresh = [i for i, block in enumerate(blocks) if i and block.first == block.start]
+    nearest = min(fresh, key=lambda i: abs(i - middle), default=middle)
+    return nearest if abs(nearest - middle) <= 0.3 * len(blocks) else middle
+
+
+def _share_out(blocks: Sequence[LdBlock], size: int) -> list[list[LdBlock]]:
+    """Runs of consecutive blocks, of about equal numbers of variants and at most about `size`."""
+    total = sum(block.stop - block.start for block in blocks)
+    runs = groupby(blocks, lambda b: (b.start - blocks[0].start) * -(-total // size) // total)
+    return [list(run) for _, run in runs]
+
+
+@dataclass(frozen=True)
+class Passes:
+    genotypes: ScaledGenotypes
+    chunks: Sequence[LdBlock]
+    factors: Sequence[Any]  # The engine's handle on each chunk's rows of L.
+    middle: int  # The first variant of the genome's second half.
+    engine: Engine
+
+    @classmethod
+    def fit(cls, groups: StudyAndReference, engine: Engine, halve: bool = True) -> Self:
+        """Fit L, if there are samples to fit it on, for passes over the study."""
+        blocks, fitting = groups.blocks, groups.fitting
+        context = max(block.start - block.first for block in blocks)
+        held = max(group.source.bytes_per_variant for group in (groups.study, *fitting))
+        # While it is fitted, a variant's covariances take more room than its row of L.
+        size = engine.resources.chunk_size(held + 4 * (context + BLOCK), context)
+        middle = _middle_block(blocks) if halve else 0
+        runs = _share_out(blocks[:middle], size) + _share_out(blocks[middle:], size)
+        chunks = [LdBlock(run[0].first, run[0].start, run[-1].stop) for run in runs]
+
+        def call(chunk: LdBlock, run: list[LdBlock]) -> Call:
+            own = [LdBlock(*(index - chunk.first for index in block)) for block in run]
+            return fit_factor, [g.take(chunk.span) for g in fitting], own, groups.ridge[chunk.span]
+
+        factors: list[Any] = [None] * len(runs)
+        if fitting:
+            kept = 4 * sum((b.stop - b.start) * (b.stop - b.first) for b in blocks)
+            factors = engine.keep("Fitting the whitening", list(map(call, chunks, runs)), kept)
+        return cls(groups.study, chunks, factors, blocks[middle].start, engine)
+
+    def calls(self, task: Callable[..., Any], *more: Any, half: int | None = None) -> list[Call]:
+        """The task on each chunk of the genome, or of its half 0 or 1."""
+        return [
+            (task, tasks.Chunk(self.genotypes.take(c.span), *np.diff(c).tolist()), factor, *more)
+            for c, factor in zip(self.chunks, self.factors, strict=True)
+            if half in (None, c.start >= self.middle)
+        ]
+
+    def strip(self, start: int, stop: int) -> Array:
+        """Rows start to stop of ZZ', up to column stop."""
+        return self.engine.total("Relating samples", self.calls(tasks.strip, start, stop))
+
+    def genetic_values(self, signs: Array, deflation: float) -> tuple[Array, float]:
+        """Genetic values for effects signs / sd, and the fraction that the calls capture."""
+        added, count = self.genotypes.imputation_variance, signs.shape[1]
+        calls = [
+            (*call, signs[chunk.span], deflation * added.any())
+            for call, chunk in zip(self.calls(tasks.genetic_values), self.chunks, strict=True)
+        ]
+        values = self.engine.total("Making probes", calls)
+        predicted, plain = values[:, :count], values[:, -count:]
+        # The plain values have 1 + E times the complete variance: a ratio with little probe error.
+        share = predicted.var(axis=0, dtype=float).sum() / plain.var(axis=0, dtype=float).sum()
+        return predicted, float(share * (1 + added.mean()))

@@ -1,0 +1,212 @@
+"""Every option of a run, in small groups. The names are those of the flags."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from zeroest_cli.errors import InputError
+from zeroest_cli.estimators.table import check_name
+
+CHOICES = {
+    "ld": ("banded", "none"),
+    "ld_source": ("auto", "panel", "pooled"),
+    "reader": ("packed", "pandas-plink"),
+    "trait_type": ("auto", "binary", "quantitative"),
+}
+RANGES: dict[str, tuple[float, float | None]] = {
+    "mpheno": (1, None),
+    "autosome_num": (1, None),
+    "maf": (0.0, 0.5),
+    "geno": (0.0, 1.0),
+    "mind": (0.0, 1.0),
+    "rel_cutoff": (0.0, 2.0),
+    "pcs": (0, 100),
+    "ld_window_kb": (0.0, None),
+    "ld_ridge": (1e-4, 100.0),
+    "probes": (2, 2000),
+    "seed": (0, None),
+    "threads": (1, 1024),
+    "memory": (1, None),
+    "chunk_size": (1, None),
+    "flank_kb": (0.0, 1e6),
+}
+_LISTS = ("pheno_name", "covar_name", "chr", "estimator")
+
+
+class SettingsError(InputError):
+    """Options that are wrong whatever the files hold."""
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class GenotypeFiles:
+    bfile: Any = None
+    bed: str | None = None
+    bim: str | None = None
+    fam: str | None = None
+    mbfile: str | None = None
+
+
+@dataclass(frozen=True)
+class TraitOptions:
+    pheno: Any = None
+    pheno_name: Sequence[str] = ()
+    mpheno: int | None = None
+    missing_phenotype: str | None = None
+    trait_type: str = "auto"
+    prevalence: Mapping[str | None, float] = field(default_factory=dict)
+    inverse_normal: bool = False
+
+
+@dataclass(frozen=True)
+class CovariateOptions:
+    covar: Any = None
+    qcovar: Any = None
+    catcovar: Any = None
+    covar_name: Sequence[str] = ()
+    pcs: int = 0
+
+    @property
+    def sources(self) -> dict[str, Any]:
+        given = {"covar": self.covar, "qcovar": self.qcovar, "catcovar": self.catcovar}
+        return {name: source for name, source in given.items() if source is not None}
+
+
+@dataclass(frozen=True)
+class Filters:
+    keep: str | None = None
+    remove: str | None = None
+    extract: str | None = None
+    exclude: str | None = None
+    chr: Sequence[str] = ()
+    autosome_num: int | None = None
+    maf: float | None = None
+    geno: float | None = None
+    mind: float | None = None
+    rel_cutoff: float | None = None
+
+
+@dataclass(frozen=True)
+class Method:
+    estimator: Sequence[str] = ()
+    ld: str = "banded"
+    ld_source: str = "auto"
+    ld_window_kb: float = 500.0
+    ld_ridge: float = 0.03
+    probes: int | None = None
+    seed: int = 1
+
+
+@dataclass(frozen=True)
+class RegionOptions:
+    regions: str | None = None
+    by_chr: bool = False
+    cis: bool = False
+    flank_kb: float = 0.0
+
+
+@dataclass(frozen=True)
+class Computing:
+    threads: int | None = None
+    memory: int | None = None
+    scheduler: str | None = None
+    reader: str = "packed"
+    chunk_size: int | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    study: GenotypeFiles = GenotypeFiles()
+    panel: GenotypeFiles = GenotypeFiles()
+    traits: TraitOptions = TraitOptions()
+    covariates: CovariateOptions = CovariateOptions()
+    filters: Filters = Filters()
+    method: Method = Method()
+    regions: RegionOptions = RegionOptions()
+    computing: Computing = Computing()
+    out: str | None = None
+    report: bool = False
+
+    @classmethod
+    def of(cls, out: Any = None, report: bool = False, **options: Any) -> Self:
+        """From a command's keywords, which are checked."""
+        given: dict[str, dict[str, Any]] = {}
+        for name, value in options.items():
+            if name not in _HOMES:
+                raise TypeError(f"got an unexpected keyword argument {name!r}")
+            given.setdefault(_HOMES[name], {})[name.removeprefix("ref_")] = _checked(name, value)
+        groups = {group: type(getattr(cls, group))(**values) for group, values in given.items()}
+        settings = cls(**groups, out=_checked("out", out), report=report)
+        settings._check_combinations()
+        return settings
+
+    def value(self, name: str) -> Any:
+        return getattr(getattr(self, _HOMES[name]), name.removeprefix("ref_"))
+
+    def _check_combinations(self) -> None:
+        for side, noun, files in (("", "study", self.study), ("ref_", "panel", self.panel)):
+            parts = sum(path is not None for path in (files.bed, files.bim, files.fam))
+            ways = (files.bfile is not None) + (files.mbfile is not None) + bool(parts)
+            if parts not in (0, 3) or ways > 1 or (not ways and not side):
+                bfile, bed, bim, fam, mbfile = (flag(side + name) for name in vars(files))
+                ways_to = f"{bfile}, {mbfile}, or all of {bed} {bim} {fam}"
+                raise SettingsError(f"Give the {noun} in one way: {ways_to}.")
+            if self.computing.scheduler and not isinstance(files.bfile, str | None):
+                message = "A cluster's workers read files themselves. Give paths, not arrays."
+                raise SettingsError(message)
+        if self.traits.pheno_name and self.traits.mpheno:
+            raise SettingsError("Choose traits with --pheno-name or with --mpheno, but not both.")
+        if self.covariates.covar_name and not self.covariates.sources:
+            raise SettingsError("--covar-name chooses columns of a covariate file. Add --covar.")
+        if self.report and not self.out:
+            raise SettingsError("--report writes PREFIX.html, so it needs --out PREFIX.")
+
+    def recorded(self) -> dict[str, Any]:
+        """As plain values, for the JSON. Where the results go is no part of them."""
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, tuple) and all(isinstance(item, str) for item in value):
+                return list(value)
+            return value if isinstance(value, str | int | float | None) else "(in memory)"
+
+        prevalence = {name or "*": value for name, value in self.traits.prevalence.items()}
+        return {name: plain(self.value(name)) for name in _HOMES} | {"prevalence": prevalence}
+
+
+# Each keyword's group. The panel's keywords are the study's, after `ref_`.
+_HOMES = {
+    "ref_" * (group == "panel") + name: group
+    for group, options in vars(Settings()).items()
+    for name in getattr(options, "__dict__", ())
+}
+DEFAULTS = {name: Settings().value(name) for name in _HOMES}
+
+
+def _checked(name: str, value: Any) -> Any:
+    """The value as its group holds it."""
+    if name == "missing_phenotype":
+        return None if value is None else str(value)
+    if isinstance(value, str) and not value:
+        raise SettingsError(f"{flag(name)} is empty. Give it a value, or leave it out.")
+    if name in _LISTS:
+        items = str(value).split(",") if value and isinstance(value, str | int) else value or ()
+        value = tuple(dict.fromkeys(filter(None, (str(item).strip() for item in items))))
+    if name in CHOICES and value not in CHOICES[name]:
+        raise SettingsError(f"{flag(name)} must be one of {', '.join(CHOICES[name])}.")
+    if name in RANGES and value is not None:
+        low, high = RANGES[name]
+        if not (low <= value <= (high or value) and math.isfinite(value)):
+            limits = f"between {low:g} and {high:g}" if high else f"at least {low:g}"
+            raise SettingsError(f"{flag(name)} is {value}, but must be {limits}.")
+    if name == "prevalence":
+        value = value if isinstance(value, Mapping) else {} if value is None else {None: value}
+        for share in (share for share in value.values() if not 1e-9 < share < 1 - 1e-9):
+            raise SettingsError(f"--prevalence is {share}, but must be a share between 0 and 1.")
+    for estimator in (e for e in value if e != "all") if name == "estimator" else ():
+        check_name(estimator, "genotypes", SettingsError)
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -1,0 +1,1 @@
+"""The steps that commands share, from loading a study to fitting its traits."""

@@ -1,0 +1,49 @@
+"""Which estimators a study can run, decided before the passes that they need."""
+
+from collections.abc import Sequence
+
+from zeroest_cli.errors import InputError
+from zeroest_cli.estimators import table
+from zeroest_cli.execution.resources import Resources
+from zeroest_cli.ledger import Ledger
+from zeroest_cli.steps.load import Study
+
+MAX_MATRIX_CALLS = 100_000_000
+MAX_BOOTSTRAP_SAMPLES = 5_000
+
+
+def choose_estimators(
+    asked: Sequence[str], with_held_out: Sequence[str], study: Study, ledger: Ledger
+) -> list[str]:
+    """In the order of the output. `with_held_out` joins the default if it can run."""
+    if not asked:
+        return ["spectral", "naive", *([] if study.why_none_held_out else with_held_out)]
+    wanted = {*asked, *(table.GENERAL if "all" in asked else ())}
+    chosen = [name for name in table.names_for("genotypes") if name in wanted]
+    if "pcgc" in chosen and all(trait.prevalence is None for trait in study.traits):
+        raise InputError("pcgc is for binary traits with a known prevalence. Give --prevalence.")
+    impossible = list(filter(table.needs_held_out, chosen)) if study.why_none_held_out else []
+    if impossible:
+        message = (
+            f"Cannot run {', '.join(impossible)}: no sample is held out, because "
+            f"{study.why_none_held_out}. Give --ref-bfile a matching panel of 1,200 or more."
+        )
+        if impossible == chosen:
+            raise InputError(message)
+        ledger.warn("estimator_unavailable", message)
+    return [name for name in chosen if name not in impossible]
+
+
+def require_matrix_fits(
+    estimators: Sequence[str], samples: int, variants: int, resources: Resources
+) -> None:
+    for name in filter(table.needs_matrix, estimators):
+        resampled = name.endswith(table.BOOTSTRAP)
+        if samples * variants > MAX_MATRIX_CALLS or (resampled and samples > MAX_BOOTSTRAP_SAMPLES):
+            also = f" and {MAX_BOOTSTRAP_SAMPLES:,} samples" if resampled else ""
+            raise InputError(
+                f"{name} holds the genotypes in memory, and its limit is {MAX_MATRIX_CALLS:,} "
+                f"genotypes{also}. This job has {samples:,} samples and {variants:,} variants. "
+                "Leave it out of --estimator, or narrow the job with --chr or --extract."
+            )
+        resources.require(40 * samples * (variants + resampled * samples), name)

@@ -1,0 +1,87 @@
+"""From the input files to the study as it is analysed."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.diagnostics.panel import check_panel
+from zeroest_cli.execution.engine import Engine
+from zeroest_cli.execution.resources import Resources
+from zeroest_cli.formats.bim import Variants
+from zeroest_cli.ld.reference import StudyAndReference
+from zeroest_cli.ledger import Ledger
+from zeroest_cli.settings import Settings
+from zeroest_cli.study.analysed import apply_filters
+from zeroest_cli.study.cohort import Cohort, open_cohort
+from zeroest_cli.study.covariates import Covariate, load_covariates
+from zeroest_cli.study.filters import filter_samples, filter_variants
+from zeroest_cli.study.panel import find_panel
+from zeroest_cli.study.reference_choice import choose_reference
+from zeroest_cli.study.traits import Trait, as_analysed, load_traits
+from zeroest_cli.study.usable import Phenotypes
+
+logger = logging.getLogger(__name__)
+
+# What the IDs, the per-variant tables and the trait columns take, as measured.
+_VARIANT_BYTES, _SAMPLE_BYTES, _VALUE_BYTES = 450, 700, 32
+_SMALLEST_PASS = 32
+
+
+@dataclass(frozen=True)
+class Study:
+    """Everything is in the order of the analysed samples and the analysed variants."""
+
+    labels: list[str]
+    variants: Variants
+    groups: StudyAndReference
+    traits: list[Trait]
+    covariates: list[Covariate]
+    missing_rate: Array
+    heterozygosity: Array
+    why_none_held_out: str
+    frequencies: Array | None
+
+
+def _less_inputs(resources: Resources, cohorts: list[Cohort], read: Phenotypes) -> Resources:
+    samples, columns = len(cohorts[0].samples), len(read.traits) + len(read.covariates)
+    held = sum(_VARIANT_BYTES * len(c.variants) + _SAMPLE_BYTES * len(c.samples) for c in cohorts)
+    resources = replace(resources, inputs=held + _VALUE_BYTES * samples * columns)
+    widest = max(cohort.source.bytes_per_variant for cohort in cohorts)
+    resources.require_passes(samples, widest, _SMALLEST_PASS + read.pcs)
+    return resources
+
+
+def load_study(settings: Settings, engine: Engine, ledger: Ledger) -> tuple[Study, Engine]:
+    """The study, and an engine whose budget is what the study leaves."""
+    cohort = open_cohort("bfile", settings.study, settings.computing.reader)
+    given = open_cohort("ref_bfile", settings.panel, settings.computing.reader)
+    assert cohort is not None
+    samples = filter_samples(cohort.samples, settings.filters.keep, settings.filters.remove, ledger)
+    traits, origin = load_traits(settings.traits, cohort.samples, ledger)
+    code = settings.traits.missing_phenotype
+    covariates = load_covariates(settings.covariates, cohort.samples, code, ledger)
+    read = Phenotypes(origin, traits, covariates, settings.covariates.pcs)
+    engine = engine.within(_less_inputs(engine.resources, [c for c in (cohort, given) if c], read))
+
+    cohort = filter_variants(cohort, settings.filters, ledger)
+    analysed = apply_filters(cohort, samples, read, settings.filters, engine, ledger)
+    analysed, panel = find_panel(analysed, given, settings.method, engine, ledger)
+    if panel:
+        ledger.add(check_panel(panel.name, analysed.study.moments, panel.whole.moments, panel.fst))
+    choice = choose_reference(analysed, panel, settings.method, ledger)
+
+    indices = analysed.indices
+    logger.info(f"Analysing {len(indices):,} samples and {len(choice.variants):,} variants.")
+    return Study(
+        [cohort.samples.label(index) for index in indices.tolist()],
+        choice.variants,
+        choice.groups,
+        as_analysed(analysed.traits, indices, settings.traits.inverse_normal),
+        [replace(covariate, values=covariate.values[indices]) for covariate in covariates],
+        analysed.missing_rate,
+        analysed.heterozygosity,
+        choice.why_none_held_out,
+        np.array([analysed.study.moments.mean, panel.whole.moments.mean]) / 2 if panel else None,
+    ), engine

@@ -1,0 +1,78 @@
+"""What every command does around its analysis: the engine, the log and the result files."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from zeroest_cli import __version__
+from zeroest_cli.atomic import require_writable
+from zeroest_cli.execution.engine import Engine, Progress, ThreadedEngine, no_progress
+from zeroest_cli.execution.resources import MEGABYTE, Resources
+from zeroest_cli.kernels.choice import fastest_kernel
+from zeroest_cli.ledger import Ledger, logger, logging_to
+from zeroest_cli.report.files import Transcript, write_results
+from zeroest_cli.results import Result, Row, TraitSummary
+from zeroest_cli.settings import Computing, Settings, flag
+
+
+@dataclass(frozen=True)
+class Run:
+    """It stays in the command, which hands each step only what that step needs."""
+
+    engine: Engine
+    ledger: Ledger
+    _command: str
+    _settings: Settings
+    _transcript: Transcript
+    _started: float
+
+    def finish(self, rows: list[Row], traits: list[TraitSummary], **more: Any) -> Result:
+        """The result, with `more` of its fields. Its files are written, if any were asked for."""
+        ledger, settings = self.ledger, self._settings
+        account = ledger.flows, ledger.diagnostics, ledger.warnings, settings.recorded()
+        result = Result(self._command, rows, traits, *account, **more)
+        logger.info("Finished in %.1f s.", time.monotonic() - self._started)
+        if settings.out:
+            paths = write_results(result, settings.out, self._transcript.lines, settings.report)
+            rest = f" and {len(paths) - 5} more" if len(paths) > 6 else ""
+            logger.info("Wrote %s%s.", ", ".join(paths[:5] if rest else paths), rest)
+        return result
+
+
+def _engine(options: Computing, progress: Progress) -> ThreadedEngine:
+    resources = Resources.choose(options.threads, options.memory, options.chunk_size)
+    resources.require(0, "zeroest")
+    logger.debug(
+        "Using %d threads and up to %d MB.", resources.threads, resources.memory // MEGABYTE
+    )
+    if not options.scheduler:
+        return ThreadedEngine(resources, progress)
+    from zeroest_cli.execution.cluster import ClusterEngine
+
+    return ClusterEngine(options.scheduler, resources, progress)
+
+
+@contextmanager
+def start_run(command: str, settings: Settings, progress: Progress | None) -> Iterator[Run]:
+    started, transcript = time.monotonic(), Transcript()
+    with ExitStack() as cleanup:
+        if settings.out:
+            require_writable(settings.out)
+            cleanup.enter_context(logging_to(transcript))
+        given = " ".join(f"{flag(k)} {v}" for k, v in settings.recorded().items() if v)
+        logger.debug("zeroest %s %s %s", __version__, command, given)
+        # The parallelism is Dask's. BLAS threads inside its threads would fight for the cores.
+        cleanup.enter_context(threadpool_limits(1))
+        # LLVM compiles on a spare core while the inputs are read.
+        compiling = threading.Thread(target=fastest_kernel)
+        compiling.start()
+        cleanup.callback(compiling.join)
+        engine = cleanup.enter_context(
+            closing(_engine(settings.computing, progress or no_progress))
+        )
+        yield Run(engine, Ledger(), command, settings, transcript, started)

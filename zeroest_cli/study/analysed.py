@@ -1,0 +1,88 @@
+"""From every sample and variant that was read to those that are analysed."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.execution.engine import Engine
+from zeroest_cli.genotypes.moments import CountedGenotypes, count_samples, count_variants
+from zeroest_cli.ledger import Ledger
+from zeroest_cli.settings import Filters
+from zeroest_cli.study import relatives, usable
+from zeroest_cli.study.cohort import Cohort
+from zeroest_cli.study.filters import Sieve, exceeds, filter_by_moments
+from zeroest_cli.study.traits import Trait
+from zeroest_cli.study.usable import Phenotypes
+
+
+@dataclass(frozen=True)
+class Analysed:
+    """`everyone` is each sample that passed the filters, and `study` those with a trait."""
+
+    cohort: Cohort
+    everyone: CountedGenotypes
+    study: CountedGenotypes
+    indices: Array  # Of the study, among the cohort's samples.
+    unphenotyped: Array
+    traits: list[Trait]
+    missing_rate: Array
+    heterozygosity: Array
+
+    def take(self, variants: Array) -> Self:
+        cohort, everyone = self.cohort.take_variants(variants), self.everyone.take(variants)
+        return replace(self, cohort=cohort, everyone=everyone, study=self.study.take(variants))
+
+
+def apply_filters(
+    cohort: Cohort,
+    samples: Sieve,
+    read: Phenotypes,
+    limits: Filters,
+    engine: Engine,
+    ledger: Ledger,
+) -> Analysed:
+    """The filters that need the calls: --mind, --geno, --maf and --rel-cutoff, in that order."""
+    if limits.rel_cutoff is not None:
+        relatives.require_few_enough(int((samples.kept & usable.with_any_value(read.traits)).sum()))
+    missing, heterozygous = counts = np.zeros((2, len(cohort.samples)))
+    counts[:, samples.kept] = count_samples(cohort.source.take_samples(samples.indices), engine)
+    missing_rate = missing / len(cohort.variants)
+    heterozygosity = heterozygous / np.maximum(len(cohort.variants) - missing, 1)
+    if limits.mind is not None:
+        samples.drop(exceeds(missing_rate, limits.mind), "missing calls above --mind")
+    samples.drop(missing_rate == 1, "no calls")
+
+    def count(genotyped: Array) -> list[CountedGenotypes]:
+        source = cohort.source.take_samples(np.flatnonzero(genotyped))
+        groups = [np.arange(source.samples), np.flatnonzero(samples.kept[genotyped])]
+        return count_variants(source, groups, engine, "Counting alleles")
+
+    genotyped = samples.kept
+    traits, redundant = usable.usable_traits(read, genotyped, ledger)
+    samples.drop(~usable.with_any_value(read.traits), "no trait value")
+    for covariate in read.covariates:
+        samples.drop(np.isnan(covariate.values), f"missing covariate {covariate.name}")
+    samples.drop(~usable.with_any_value(traits), "values only for skipped traits")
+    everyone, study = count(genotyped)
+    variants = Sieve(np.ones(len(cohort.variants), bool), ledger.flow("variants"), cohort.name)
+    filter_by_moments(variants, everyone.moments, limits.geno, limits.maf)
+    variants.drop(study.moments.variance <= 0, "constant or uncalled in the study")
+
+    if limits.rel_cutoff is not None:
+        pairs = relatives.related_pairs(study.take(variants.indices), limits.rel_cutoff, engine)
+        related = np.zeros_like(genotyped)
+        related[samples.indices] = relatives.samples_to_drop(pairs, len(samples.indices))
+        samples.drop(related, "related above --rel-cutoff")
+        genotyped = genotyped & ~related
+        traits, redundant = usable.usable_traits(replace(read, traits=traits), genotyped, ledger)
+        samples.drop(~usable.with_any_value(traits), "values only for skipped traits")
+        everyone, study = count(genotyped)
+        variants.drop(study.moments.variance <= 0, "constant or uncalled in the study")
+
+    usable.warn_of_redundant(redundant, ledger)
+    indices, unphenotyped = samples.indices, np.flatnonzero(genotyped & ~samples.kept)
+    rates = missing_rate[indices], heterozygosity[indices]
+    found = Analysed(cohort, everyone, study, indices, unphenotyped, traits, *rates)
+    return found.take(variants.indices)

@@ -1,0 +1,109 @@
+"""Traits made ready for the estimators, in batches that fit in memory."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.design import Design, Group
+from zeroest_cli.estimators.estimate import NAN, Estimate
+from zeroest_cli.estimators.forms import excess_kurtosis
+from zeroest_cli.estimators.liability import ThresholdModel, liability_factor
+from zeroest_cli.estimators.table import needs_held_out
+from zeroest_cli.results import Row, TraitSummary
+from zeroest_cli.study.covariates import Covariate
+from zeroest_cli.study.traits import Trait
+from zeroest_cli.study.usable import by_pattern, design_of
+
+
+@dataclass(frozen=True)
+class PreparedTrait:
+    """One trait, net of covariates and scaled to unit variance. Its headline estimator is first."""
+
+    summary: TraitSummary
+    design: Design
+    response: Array
+    estimators: list[str]
+    threshold: ThresholdModel | None
+
+    @classmethod
+    def of(cls, trait: Trait, design: Design, estimators: Sequence[str]) -> Self:
+        values = trait.values[design.rows]
+        response = design.project(values - values.mean())
+        variance = float(response @ response) / design.residual_df
+        response = response / np.sqrt(variance)
+        own = [name for name in estimators if name != "pcgc" or trait.prevalence]
+        if trait.oversampled:
+            # The zero-estimators need the study to be a random sample of the panel's population.
+            own = ["pcgc", *(name for name in own if name != "pcgc" and not needs_held_out(name))]
+        threshold = None
+        if trait.prevalence and "pcgc" in own:
+            threshold = ThresholdModel.fit(values, design, trait.prevalence)
+        summary = TraitSummary(
+            trait.name,
+            trait.coding,
+            design.samples,
+            variance,
+            excess_kurtosis(response),
+            int(values.sum()) if trait.binary else None,
+            trait.prevalence,
+            threshold.covariate_variance if threshold else None,
+        )
+        return cls(summary, design, response, own, threshold)
+
+    def rows(self, estimates: Mapping[str, Estimate], variant_ids: Array) -> Iterator[Row]:
+        """From estimates for the response, rows on the trait's own scale."""
+        summary, factor, headline = self.summary, NAN, self.estimators[:1]
+        if summary.prevalence and summary.cases:
+            factor = liability_factor(summary.prevalence, summary.cases / summary.n)
+        for name in self.estimators:
+            found = estimates[name].scaled(summary.variance)
+            biased = headline == ["pcgc"] and name != "pcgc"
+            yield Row(
+                *(summary.name, name, found.h2, found.h2_se, *found.h2_interval, found.p),
+                *(found.tau2, found.tau2_se, found.sigma2, found.sigma2_se),
+                n=summary.n,
+                variants=len(variant_ids),
+                headline=name in headline,
+                h2_liability=factor * found.h2,
+                h2_liability_se=factor * found.h2_se,
+                variance_removed=found.variance_removed,
+                selected=tuple(variant_ids[list(found.selected)]),
+                note=found.note or ("can be biased when cases are oversampled" if biased else ""),
+            )
+
+
+def group_of(traits: Sequence[PreparedTrait]) -> Group:
+    """For traits that share a design."""
+    return Group(traits[0].design, np.array([trait.response for trait in traits]).T)
+
+
+def prepare_traits(
+    traits: Sequence[Trait], covariates: Sequence[Covariate], estimators: Sequence[str]
+) -> Iterator[PreparedTrait]:
+    """Traits that share a design come together. Designs are made only as they are needed."""
+    for pattern in by_pattern(traits):
+        design, _ = design_of(pattern[0], covariates)
+        yield from (PreparedTrait.of(trait, design, estimators) for trait in pattern)
+
+
+def in_batches(
+    traits: Iterator[PreparedTrait], probes: int, columns: int
+) -> Iterator[list[PreparedTrait]]:
+    """Runs of traits that make at most `columns` vectors, with their probes and covariates."""
+    batch: list[PreparedTrait] = []
+    used = 0
+
+    def cost(trait: PreparedTrait) -> int:
+        new_design = not batch or batch[-1].design is not trait.design
+        return 2 + (probes + trait.design.basis.shape[1]) * (new_design + bool(trait.threshold))
+
+    for trait in traits:
+        if batch and used + cost(trait) > columns:
+            yield batch
+            batch, used = [], 0
+        used += cost(trait)
+        batch.append(trait)
+    yield batch
