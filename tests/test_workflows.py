@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -91,6 +92,15 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
+def alike(printed, shown):
+    """The same word, or a number whose last digit another machine may round the other way."""
+    numbers = [word.strip("()") for word in (printed, shown)]
+    if not all(re.fullmatch(r"-?\d+\.\d+(e-\d+)?", number) for number in numbers):
+        return printed == shown
+    found, expected = map(Decimal, numbers)
+    return abs(found - expected) <= Decimal(1).scaleb(expected.as_tuple().exponent)
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_the_commands_in_the_docs_run(checkout, page):
     """Installing is left to `make check-package`. Every line of shown output must be printed."""
@@ -98,21 +108,26 @@ def test_the_commands_in_the_docs_run(checkout, page):
     printed = shell(
         "\n".join(line for line in lines if not line.startswith(("make", "pip"))), checkout
     )
-    shown = [
-        line
-        for block in blocks(page, "text")
-        for line in block.splitlines()
-        if "spectral *" in line
-    ]
+    rows = [line.split() for line in printed.splitlines()]
+    shown = [[line.split() for line in block.splitlines()] for block in blocks(page, "text")]
     assert shown
-    for line in shown:
-        assert " ".join(line.split()[:5]) in " ".join(printed.split())
+    for block in shown:
+        start = rows.index(block[0])
+        for found, expected in zip(rows[start : start + len(block)], block, strict=True):
+            assert all(alike(*pair) for pair in zip(found, expected, strict=True)), (
+                found,
+                expected,
+            )
 
 
 def test_the_python_in_the_docs_runs(checkout):
     pytest.importorskip("pandas_plink")
     (checkout / "example.py").write_text("\n".join(blocks("docs/python.md", "python")))
-    assert float(shell("python example.py", checkout).split()[0]) == pytest.approx(0.5, abs=0.1)
+    on_genotypes, on_matrix = shell("python example.py", checkout).splitlines()
+    h2, error, warnings = on_genotypes.split()
+    assert f"spectral *  {float(h2):.3f} ({float(error):.3f})" in blocks("README.md", "text")[0]
+    tau2, tau2_error, *_ = map(float, on_matrix.split())
+    assert abs(tau2 - 1) < 3 * tau2_error < 0.6 and warnings == "[]"
 
 
 def test_every_flag_is_documented_and_every_link_leads_somewhere():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support import assert_same
-from zeroest_cli import InputError
+from zeroest_cli import InputError, estimate_local
 from zeroest_cli.estimators.liability import liability_factor
 from zeroest_cli.estimators.table import GENERAL
 
@@ -14,8 +14,18 @@ def test_every_estimator_runs_and_has_an_error_or_says_so(small, baseline):
     assert [row.estimator for row in rows] == [*GENERAL, "naive+zero"]
     assert [row.estimator for row in rows if row.headline] == ["spectral"]
     assert rows[0].h2 == pytest.approx(baseline.row().h2, abs=1e-5)
-    for row in rows:
-        assert abs(row.h2 - 0.5) < 3 * row.h2_se or "no standard error" in row.note
+    assert [row.estimator for row in rows if np.isnan(row.h2_se)] == ["lasso"]
+    assert [row.estimator for row in rows if "no standard error;" in row.note] == ["lasso"]
+
+
+def test_each_estimator_through_the_probes_equals_its_exact_traces(small):
+    """The exact ones have their twins in estimators/test_on_genotypes.py."""
+    options = {"chr": 1, "mpheno": 1, "estimator": "all,naive+zero"}
+    exact = small.estimate(estimate_local, by_chr=True, **options).regions
+    for row, entry in zip(small.estimate(probes=2000, **options).rows, exact, strict=True):
+        # One probe's error is at most that of one data set. The lasso draws none.
+        error = np.nan_to_num(entry.row.h2_se, nan=1e-3)
+        assert row.h2 == pytest.approx(entry.row.h2, abs=3 * error / np.sqrt(2000)), row.estimator
 
 
 def test_selection_names_a_large_locus(small):

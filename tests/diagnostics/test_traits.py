@@ -1,6 +1,7 @@
 """Traits that suit the estimators badly, and answers that say little."""
 
 import numpy as np
+import pytest
 
 from tests.support import Plink, codes
 
@@ -24,4 +25,14 @@ def test_too_little_data_is_said_and_not_clipped(small, tmp_path):
 def test_binary_traits_ask_for_what_they_need(small):
     assert {"few_cases", "no_prevalence"} <= codes(
         small.estimate(pheno=1.0 * (np.arange(301) < 20))
+    )
+
+
+@pytest.mark.parametrize("estimator", ["spectral", "eigenprism"])
+def test_a_headline_that_has_not_settled(small, baseline, monkeypatch, estimator):
+    monkeypatch.setattr("zeroest_cli.estimators.stochastic_forms._CHECKPOINTS", (1,))
+    warned = small.estimate(estimator=estimator).warnings
+    assert [w.trait for w in warned if w.code == "not_settled"] == ["trait1", "trait2"]
+    assert "not_settled" not in codes(baseline) | codes(
+        small.estimate(estimator="naive,eigenprism")
     )

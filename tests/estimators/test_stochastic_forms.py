@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from tests.support import design_on
-from zeroest_cli.estimators.design import Group, loadings_of
+from zeroest_cli.estimators import stochastic_forms
+from zeroest_cli.estimators.design import Design, Group, loadings_of
 from zeroest_cli.estimators.exact_forms import measure_exactly
 from zeroest_cli.estimators.lanczos import Lanczos
 from zeroest_cli.estimators.on_genotypes import GenotypeProblem
 from zeroest_cli.estimators.operator import MatrixOperator
 from zeroest_cli.estimators.probes import Probes
+from zeroest_cli.estimators.spectral import spectral
 from zeroest_cli.estimators.stochastic_forms import measure_by_probes
 from zeroest_cli.estimators.table import ESTIMATORS
 
@@ -50,3 +52,30 @@ def test_a_complete_set_of_probes_gives_the_exact_traces(variants, weighted):
             tolerance = 0.05 * expected.h2_se if name in WATCHED else 1e-4
             assert found.h2 == pytest.approx(expected.h2, abs=tolerance), name
             assert found.h2_se == pytest.approx(expected.h2_se, rel=0.08), name
+
+
+@pytest.fixture
+def structured():
+    """Eigenvalues over four orders of magnitude, as among relatives, with exact probes."""
+    rng = np.random.default_rng(5)
+    matrix = rng.normal(size=(N, 300)) * np.arange(1, 301) ** -0.8
+    design = Design.centring(N)
+    genetic = matrix @ rng.normal(size=(300, 10))
+    group = Group(design, design.project(2 * genetic / genetic.std() + rng.normal(size=(N, 10))))
+    operator, probes = MatrixOperator(matrix), Probes(matrix, np.eye(N))
+    bases = loadings_of(operator, [(design, design.basis)])
+    exact = measure_exactly(matrix, matrix, group, WATCHED, triples=False)
+    return lambda: measure_by_probes(operator, [group], bases, probes, WATCHED)[0], exact
+
+
+def test_the_passes_stop_near_the_converged_answer(structured):
+    measure, exact = structured
+    for pair in zip(measure(), exact, strict=True):
+        found, expected = (spectral(forms.spectra["spectral"]) for forms in pair)
+        assert found.h2 == pytest.approx(expected.h2, abs=0.1 * expected.h2_se)
+        assert 5 < len(pair[0].spectra["spectral"].response.nodes) < 40
+
+
+def test_passes_that_run_out_say_so(structured, monkeypatch):
+    monkeypatch.setattr(stochastic_forms, "_CHECKPOINTS", (1, 2))
+    assert not any(s.settled for forms in structured[0]() for s in forms.spectra.values())

@@ -48,10 +48,15 @@ def test_the_order_of_the_estimators(runs):
     assert spread["spectral"] < 1.1 * spread["oracle"]
 
 
-@pytest.mark.parametrize("label", sorted(RUNS.keys() - {"single"}))
-def test_unbiased(runs, label):
-    tau2 = runs[label][:, 0]
-    assert abs(tau2.mean() - 1) < 3.5 * tau2.std() / np.sqrt(REPLICATES)
+@pytest.mark.parametrize("label", RUNS)
+def test_the_mean_is_the_truth_but_for_singles_known_bias(runs, label):
+    """single fits its slope on the samples that give mean g, and the two are correlated.
+
+    The bias is -2 (|E Wg|^2 + EW . E Wg^2) / (n Var g), for W = xy. Here g is near p (u^2 - 1) / 2
+    for the standard normal u = x'beta, so that is -2 (p^2 + 2.5 p^2) / (n p^2 / 2) = -14 / n.
+    """
+    tau2, expected = runs[label][:, 0], 1 - (14 / N if label == "single" else 0)
+    assert abs(tau2.mean() - expected) < 3.5 * tau2.std() / np.sqrt(REPLICATES)
 
 
 @pytest.mark.parametrize("label", sorted(RUNS.keys() - {"eigenprism"}))

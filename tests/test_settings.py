@@ -1,0 +1,53 @@
+"""Keywords from Python, as the groups hold them."""
+
+from pathlib import Path
+
+import pytest
+
+from zeroest_cli import InputError
+from zeroest_cli.cli.main import zeroest
+from zeroest_cli.settings import DEFAULTS, Settings
+
+
+def test_every_flag_has_a_keyword_and_every_keyword_a_flag():
+    flags = {option.name for option in zeroest.commands["local"].params}
+    assert flags == {*DEFAULTS, "out", "report", "format", "quiet", "verbose"}
+
+
+def test_keywords_reach_their_groups_in_one_form():
+    given = {"bfile": Path("s"), "ref_mbfile": "p", "chr": 2, "pheno_name": "a, b,a,"}
+    given |= {"covar": [1], "covar_name": ["x"], "prevalence": 0.1, "missing_phenotype": -1}
+    settings = Settings.of(**given, out=Path("o"))
+    assert (settings.study.bfile, settings.panel.mbfile, settings.out) == ("s", "p", "o")
+    assert (settings.filters.chr, settings.traits.pheno_name) == (("2",), ("a", "b"))
+    assert (settings.traits.prevalence, settings.traits.missing_phenotype) == ({None: 0.1}, "-1")
+    recorded = settings.recorded()
+    assert [recorded[name] for name in ("ref_mbfile", "mbfile", "covar", "covar_name")] == [
+        *("p", None, "(in memory)", ["x"])
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"keep": ""}, "--keep is empty"),
+        ({"out": ""}, "--out is empty"),
+        ({"ld_source": "x"}, "--ld-source must be one of auto, panel, pooled"),
+        ({"probes": 1}, "between 2 and 2000"),
+        ({"seed": -1}, "at least 0"),
+        ({"prevalence": {"a": 0}}, "between 0 and 1"),
+        ({"estimator": "all,pcgc+zero"}, r"no estimator called 'pcgc\+zero'.* or pcgc\."),
+        ({"ref_bed": "x"}, "panel in one way: --ref-bfile, --ref-mbfile, or all of --ref-bed "),
+        ({"ref_bfile": (), "scheduler": "x"}, "Give paths, not arrays"),
+        ({"pheno_name": "a", "mpheno": 1}, "not both"),
+        ({"covar_name": "a"}, "Add --covar"),
+    ],
+)
+def test_wrong_keywords(options, message):
+    with pytest.raises(InputError, match=message):
+        Settings.of(bfile="s", **options)
+
+
+def test_an_unknown_keyword_is_a_type_error():
+    with pytest.raises(TypeError, match="'ref_pheno'"):
+        Settings.of(bfile="s", ref_pheno="p")
