@@ -207,6 +207,7 @@ def _checked(name: str, value: Any) -> Any:
         value = value if isinstance(value, Mapping) else {} if value is None else {None: value}
         for share in (share for share in value.values() if not 1e-9 < share < 1 - 1e-9):
             raise SettingsError(f"--prevalence is {share}, but must be a share between 0 and 1.")
-    for estimator in (e for e in value if e != "all") if name == "estimator" else ():
-        check_name(estimator, "genotypes", SettingsError)
+    if name == "estimator":
+        for estimator in (item for item in value if item != "all"):
+            check_name(estimator, "genotypes", SettingsError)
     return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -98,20 +99,29 @@ def estimate_signal(
         raise InputError("The oracle needs the true coefficients. Pass beta.")
     effects = _real("beta", beta, (p,)) if beta is not None and "truth" in needs else np.zeros(p)
 
-    options = center_y, variance == "gaussian", _checked_rule(selected, p), split, seed, resamples
+    pose = partial(
+        MatrixProblem,
+        outcome=outcome,
+        centre=center_y,
+        gaussian=variance == "gaussian",
+        rule=_checked_rule(selected, p),
+        split=split,
+        seed=seed,
+        resamples=resamples,
+    )
     if unlabeled is None:
         centred = matrix if mean is None else matrix - _real("mean", mean, (p,))
         covariance = None if cov is None else _real("cov", cov, (p, p))
         white = centred if covariance is None else centred @ inverse_root(covariance, "cov")
         tau2 = float(effects @ (effects if covariance is None else covariance @ effects))
-        problem = MatrixProblem(MatrixOperator(white), outcome, (centred @ effects, tau2), *options)
+        problem = pose(MatrixOperator(white), truth=(centred @ effects, tau2))
     else:
         rows = _real("unlabeled", unlabeled, (None, p))
         fitting, held = split_rows(rows, table.needs_held_out(name), seed)
         operator, centre = whiten_by_rows(matrix, rows[fitting], rows[held]), rows.mean(axis=0)
         truth = (matrix - centre) @ effects, (rows[held] - centre) @ effects
         noise = ReferenceNoise(len(fitting) - p, includes_study=False)
-        problem = MatrixProblem(operator, outcome, truth, *options, standardise(matrix), noise)
+        problem = pose(operator, truth=truth, signal=standardise(matrix), reference=noise)
 
     result = problem.fit_function(estimator) if callable(estimator) else problem.fit(name)
     if name == "naive":

@@ -21,7 +21,9 @@ def check_panel(name: str, study: Moments, panel: Moments, fst: float) -> Findin
             "pooled with the study unless --ld-source panel is given. Prefer a panel of the "
             "study's ancestry.",
         )
-    elif found.figures.setdefault("frequency_outliers", outliers):
+    else:
+        found.figures["frequency_outliers"] = outliers
+    if fst <= MAX_FST and outliers:
         found.warn(
             "frequency_outliers",
             f"{name}: {outliers:,} variants differ from the study in allele frequency by more than "

@@ -13,7 +13,7 @@ Setting = Literal["genotypes", "matrix"]
 
 @dataclass(frozen=True)
 class Estimator:
-    """`module` has a function called `name`. It is given the members of `Problem` in `needs`."""
+    """`module` has a function called `name`. It is given the `Problem`'s attributes in `needs`."""
 
     name: str
     module: str

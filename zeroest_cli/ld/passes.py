@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, Self
 
-import numpy as np
-
 from zeroest_cli.arrays import Array
 from zeroest_cli.execution.engine import Call, Engine
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
@@ -63,11 +61,12 @@ class Passes:
 
     def calls(self, task: Callable[..., Any], *more: Any, half: int | None = None) -> list[Call]:
         """The task on each chunk of the genome, or of its half 0 or 1."""
-        return [
-            (task, tasks.Chunk(self.genotypes.take(c.span), *np.diff(c).tolist()), factor, *more)
-            for c, factor in zip(self.chunks, self.factors, strict=True)
-            if half in (None, c.start >= self.middle)
-        ]
+        calls = []
+        for chunk, factor in zip(self.chunks, self.factors, strict=True):
+            if half in (None, chunk.start >= self.middle):
+                own = tasks.Chunk(self.genotypes.take(chunk.span), chunk.start - chunk.first)
+                calls.append((task, own, factor, *more))
+        return calls
 
     def strip(self, start: int, stop: int) -> Array:
         """Rows start to stop of ZZ', up to column stop."""

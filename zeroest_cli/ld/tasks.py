@@ -12,11 +12,14 @@ _DENSE_VARIANTS = 512
 
 
 class Chunk(NamedTuple):
-    """`size` variants of its own, preceded by `lead` that are only their context."""
+    """Some blocks of variants, preceded by `lead` that are only their context."""
 
     genotypes: ScaledGenotypes
     lead: int
-    size: int
+
+    @property
+    def size(self) -> int:
+        return self.genotypes.source.variants - self.lead
 
 
 def loadings(chunk: Chunk, factor: Factor | None, vectors: Array) -> Array:
@@ -43,8 +46,11 @@ def sum_of_x(chunk: Chunk, _: Factor | None) -> Array:
 def row_sums(chunk: Chunk, factor: Factor | None) -> Array:
     """(2, samples): each sample's sum of z^2, and its sum of x."""
     block, sums = chunk.genotypes.read(), np.zeros((2, chunk.genotypes.source.samples))
-    for first, weights in [(b.first, rows.T) for b, rows in factor] if factor else [(0, None)]:
-        sums[0] += block.row_squares(first, weights)
+    if factor:
+        for own, rows in factor:
+            sums[0] += block.row_squares(own.first, rows.T)
+    else:
+        sums[0] = block.row_squares(0)
     sums[1] = block.product(np.ones((chunk.size, 1)), chunk.lead)[:, 0]
     return sums
 

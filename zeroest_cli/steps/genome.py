@@ -72,9 +72,8 @@ def fit_genome(
     prepared = prepare_traits(study.traits, study.covariates, estimators)
     found, unsettled = {}, set()
     for batch in in_batches(prepared, sum(probes.counts), columns):
-        for trait, fits in zip(
-            batch, fit_traits(operator, batch, probes, method.seed), strict=True
-        ):
+        fitted = fit_traits(operator, batch, probes, method.seed)
+        for trait, fits in zip(batch, fitted, strict=True):
             found[trait.summary.name] = trait.summary, list(trait.rows(fits, study.variants.ids))
             unsettled |= {(trait.summary.name, name) for name in fits if not fits[name].settled}
     rows = [row for trait in study.traits for row in found[trait.name][1]]

@@ -1,7 +1,7 @@
 """Fitting many regions, each as a small genome of its own, in tasks that keep all threads busy."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from zeroest_cli.estimators.estimate import Estimate, no_estimate
 from zeroest_cli.estimators.probes import Probes, probe_counts
@@ -22,6 +22,7 @@ _TASK_CALLS = 100_000_000
 _REGIONS_PER_TASK, _REGIONS_PER_GRAPH = 16, 4096
 _EMPTY = no_estimate("no variants")
 
+Batch = Sequence[PreparedTrait]
 Estimates = list[dict[str, Estimate]]
 
 
@@ -33,26 +34,23 @@ class _Piece(NamedTuple):
     traits: slice
 
 
-def _fit_pieces(
-    pieces: Sequence[_Piece], batch: Sequence[PreparedTrait], method: Method, engine: Engine
-) -> list[Estimates]:
-    found = []
-    for piece in pieces:
-        operator, probes = WhitenedOperator(piece.groups, engine, halve=False), None
-        if (
-            operator.variants > _EXACT_VARIANTS
-            or operator.samples * operator.variants > _EXACT_CALLS
-        ):
-            counts = probe_counts(method.probes or 23, operator.samples, operator.variants, 1)
-            probes = Probes.draw(operator, counts, method.seed, piece.stream)
-        found.append(fit_traits(operator, batch[piece.traits], probes, method.seed))
-    return found
+def _fit_piece(piece: _Piece, batch: Batch, method: Method, engine: Engine) -> Estimates:
+    operator = WhitenedOperator(piece.groups, engine, halve=False)
+    n, p, probes = operator.samples, operator.variants, None
+    if p > _EXACT_VARIANTS or n * p > _EXACT_CALLS:
+        counts = probe_counts(method.probes or 23, n, p, designs=1)
+        probes = Probes.draw(operator, counts, method.seed, piece.stream)
+    return fit_traits(operator, batch[piece.traits], probes, method.seed)
+
+
+def _fit_pieces(pieces: list[_Piece], *common: Any) -> list[Estimates]:
+    return [_fit_piece(piece, *common) for piece in pieces]
 
 
 def _fit_batch(
     groups: StudyAndReference,
     work: Sequence[tuple[Placed, slice]],
-    batch: Sequence[PreparedTrait],
+    batch: Batch,
     method: Method,
     engine: Engine,
 ) -> Iterator[Estimates]:
@@ -67,10 +65,8 @@ def _fit_batch(
         calls = [(_fit_pieces, task, shared, method, inline) for task in tasks]
         done = (found for task in engine.gather("Fitting regions", calls) for found in task)
         for piece in pieces:
-            if len(piece.groups.position) <= most:
-                yield next(done)
-            else:
-                yield from _fit_pieces([piece], batch, method, engine)
+            is_small = len(piece.groups.position) <= most
+            yield next(done) if is_small else _fit_piece(piece, batch, method, engine)
 
 
 def fit_regions(
@@ -83,15 +79,13 @@ def fit_regions(
 ) -> tuple[list[RegionRow], list[TraitSummary]]:
     """Rows by region, then by trait. With `cis`, a region has only the trait of its name."""
     # Every thread holds a region's vectors, which with `cis` are only one trait's.
-    columns = engine.resources.columns(len(study.labels)) // (
-        1 if cis else engine.resources.threads
-    )
+    sharers = 1 if cis else engine.resources.threads
+    columns = engine.resources.columns(len(study.labels)) // sharers
+    prepared = prepare_traits(study.traits, study.covariates, estimators)
     order = {trait.name: k for k, trait in enumerate(study.traits)}
     rows: dict[tuple[int, int], list[Row]] = {}
     summaries = []
-    for batch in in_batches(
-        prepare_traits(study.traits, study.covariates, estimators), 32, columns
-    ):
+    for batch in in_batches(prepared, 32, columns):
         summaries += [trait.summary for trait in batch]
         own = {trait.summary.name: slice(k, k + 1) for k, trait in enumerate(batch)}
         wanted = (own.get(at.region.name) if cis else slice(None) for at in regions)
@@ -101,14 +95,13 @@ def fit_regions(
         for k, traits in pairs:
             ids = study.variants.ids[regions[k].variants]
             empty = (dict.fromkeys(trait.estimators, _EMPTY) for trait in batch[traits])
-            for trait, found in zip(
-                batch[traits], next(fitted) if len(ids) else empty, strict=True
-            ):
+            estimates = next(fitted) if len(ids) else empty
+            for trait, found in zip(batch[traits], estimates, strict=True):
                 rows[k, order[trait.summary.name]] = list(trait.rows(found, ids))
     entries = [
         RegionRow(where.name, where.chromosome, where.start, where.end, row)
-        for key in sorted(rows)
-        for where in [regions[key[0]].region]
-        for row in rows[key]
+        for k, number in sorted(rows)
+        for where in [regions[k].region]
+        for row in rows[k, number]
     ]
     return entries, sorted(summaries, key=lambda summary: order[summary.name])

@@ -62,8 +62,16 @@ class PreparedTrait:
             found = estimates[name].scaled(summary.variance)
             biased = headline == ["pcgc"] and name != "pcgc"
             yield Row(
-                *(summary.name, name, found.h2, found.h2_se, *found.h2_interval, found.p),
-                *(found.tau2, found.tau2_se, found.sigma2, found.sigma2_se),
+                summary.name,
+                name,
+                found.h2,
+                found.h2_se,
+                *found.h2_interval,
+                found.p,
+                found.tau2,
+                found.tau2_se,
+                found.sigma2,
+                found.sigma2_se,
                 n=summary.n,
                 variants=len(variant_ids),
                 headline=name in headline,

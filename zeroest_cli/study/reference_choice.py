@@ -68,10 +68,8 @@ def choose_reference(
         ridge=method.ld_ridge,
         external=kind == "panel",
     )
-    fitted, held = (
-        sum(g.source.samples for g in fitting),
-        held_out.source.samples if held_out else 0,
-    )
+    fitted = sum(group.source.samples for group in fitting)
+    held = held_out.source.samples if held_out else 0
     ledger.note(ld_source=kind, reference_samples=fitted, held_out_samples=held)
     logger.info(f"Reference: {_DESCRIBED[kind]}, {fitted:,} samples; {held:,} more are held out.")
     return ReferenceChoice(groups, variants, "" if held_out else why)

@@ -133,12 +133,9 @@ def as_analysed(traits: Sequence[Trait], samples: Array, normalise: bool) -> lis
         present = ~np.isnan(trait.values)
         if normalise and not trait.binary:
             trait.values[present] = inverse_normal(trait.values[present])
-        cases, controls = (np.count_nonzero(trait.values == status) for status in (1, 0))
-        counts = (
-            f"{cases:,} cases, {controls:,} controls"
-            if trait.binary
-            else f"{present.sum():,} samples"
-        )
+        counts = f"{present.sum():,} samples"
+        if trait.binary:
+            counts = f"{np.sum(trait.values == 1):,} cases, {np.sum(trait.values == 0):,} controls"
         # Hundreds of quantitative traits would scroll everything else off the screen.
         level = logging.INFO if trait.binary or len(traits) <= 10 else logging.DEBUG
         logger.log(level, "Trait %s: %s, %s.", shown(trait.name), trait.coding, counts)

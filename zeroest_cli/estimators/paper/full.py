@@ -21,7 +21,7 @@ def full(forms: QuadraticForms) -> Estimate:
     null_cost = 2 * n * second**2 / vy**2
     cost = null_cost + 8 * second * (signal / vy) ** 2
     oracle = corrected(forms, 0, 8 * signal**2 / n, None)
-    errors = np.hypot([oracle.tau2_se, oracle.sigma2_se, oracle.h2_se], cost**0.5 / np.r_[1, 1, vy])
-    tau2_se, sigma2_se, h2_se = errors.tolist()
+    variances = np.square([oracle.tau2_se, oracle.sigma2_se, oracle.h2_se * vy]) + cost
+    tau2_se, sigma2_se, h2_se = (np.sqrt(variances) / [1, 1, vy]).tolist()
     p = upper_tail(tau2 / np.sqrt(second + null_cost), 0)
     return Estimate(tau2, vy - tau2, tau2_se, sigma2_se, h2_se, p)
