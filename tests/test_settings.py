@@ -38,6 +38,7 @@ def test_keywords_reach_their_groups_in_one_form():
         ({"prevalence": {"a": 0}}, "between 0 and 1"),
         ({"estimator": "all,pcgc+zero"}, r"no estimator called 'pcgc\+zero'.* or pcgc\."),
         ({"ref_bed": "x"}, "panel in one way: --ref-bfile, --ref-mbfile, or all of --ref-bed "),
+        ({"bed": "x", "bim": "y", "fam": "z"}, "the study in one way"),
         ({"ref_bfile": (), "scheduler": "x"}, "Give paths, not arrays"),
         ({"pheno_name": "a", "mpheno": 1}, "not both"),
         ({"covar_name": "a"}, "Add --covar"),

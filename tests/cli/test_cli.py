@@ -137,3 +137,17 @@ def test_a_stopped_run_leaves_nothing(small, tmp_path, stop):
         process.send_signal(stop)
         rest = process.stderr.read()
     assert (process.returncode, os.listdir(tmp_path)) == (1, []) and "Traceback" not in rest
+
+
+def test_only_warnings_are_called_warnings_and_quiet_keeps_only_them(small, tmp_path):
+    nobody = write_rows(tmp_path / "list", [["x", "y"]])
+    loud, quiet = (invoke("estimate", *small.flags, "--remove", nobody, *q) for q in ([], ["-q"]))
+    warned = [line for line in loud.stderr.splitlines() if line.startswith("Warning: ")]
+    assert warned == quiet.stderr.splitlines() and warned[0].endswith("[list_matches_nothing]")
+    assert quiet.stdout.endswith("before you report this: list_matches_nothing.\n")
+
+
+def test_simulate_names_its_files_unless_quiet(tmp_path):
+    flags = ["simulate", "--out", tmp_path / "s", "--samples", 9, "--ref-samples", 0]
+    assert invoke(*flags).stderr.count(str(tmp_path)) == len(os.listdir(tmp_path)) == 6
+    assert invoke(*flags, "-q").stderr == ""

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from zeroest_cli import InputError, estimate_correlation
 
@@ -18,3 +19,9 @@ def test_correlation_with_a_copy_and_with_noise(small):
     assert np.isnan(weak.rg) and np.isfinite(weak.gcov_se) and "too weak for noise" in weak.note
     with pytest.raises(InputError, match="from two to"):
         small.estimate(estimate_correlation, mpheno=1)
+
+
+def test_the_p_value_and_the_note_follow_from_the_row(small):
+    (row,) = small.estimate(estimate_correlation).correlations
+    assert row.p == pytest.approx(2 * norm.sf(abs(row.gcov) / row.gcov_se))
+    assert abs(row.rg) < 1 and row.note == ""

@@ -75,3 +75,12 @@ def test_cis_pairs_regions_with_their_own_traits(small, tmp_path):
         every["trait2", "trait2", "spectral"], abs=1e-5
     )
     assert "cis_unpaired" in codes(paired)
+
+
+def test_a_large_region_gets_the_same_answer_outside_a_task(small, monkeypatch):
+    monkeypatch.setattr("zeroest_cli.steps.regions._EXACT_VARIANTS", 10)
+    inside = small.estimate(estimate_local, by_chr=True).regions
+    monkeypatch.setattr("zeroest_cli.steps.regions._TASK_CALLS", 301 * inside[-1].row.variants)
+    assert inside[0].row.variants > inside[-1].row.variants
+    found = small.estimate(estimate_local, by_chr=True).regions
+    assert [e.row.h2 for e in found] == pytest.approx([e.row.h2 for e in inside], abs=1e-5)

@@ -1,8 +1,11 @@
 """Relatives, and LD that the whitening left."""
 
 import numpy as np
+import pytest
 
+from benchmarks.scenarios import write_plink
 from tests.support import Data, codes
+from zeroest_cli import estimate_heritability
 
 
 def test_a_panel_with_the_right_frequencies_but_no_ld(small, tmp_path):
@@ -21,3 +24,17 @@ def test_relatives_are_noticed_and_can_be_dropped(tmp_path):
     result = data.estimate(rel_cutoff=0.25)
     assert result.counts["samples"].dropped == {"related above --rel-cutoff": 100}
     assert "relatives_or_structure" not in codes(result)
+
+
+def test_the_figures_of_independent_variants_net_of_many_covariates(tmp_path):
+    """Nothing is shared between the halves, and all 1,000 variants count."""
+    rng = np.random.default_rng(0)
+    loci = 1 + np.arange(1000) // 500, np.arange(1000)
+    study = write_plink(tmp_path / "s", rng.binomial(2, 0.3, (1000, 600)), *loci)
+    result = estimate_heritability(
+        study, rng.normal(size=600), covar=rng.normal(size=(600, 20)), ld="none"
+    )
+    assert "relatives_or_structure" not in codes(result)
+    assert abs(result.diagnostics["relatedness_share"]) < 3 * np.sqrt(8 / (600 * 32))
+    assert abs(result.diagnostics["structure_share"]) < 3 * np.sqrt(8 / (600 * 16))
+    assert result.diagnostics["effective_variants"] == pytest.approx(1000, rel=0.05)

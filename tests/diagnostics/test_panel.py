@@ -29,4 +29,6 @@ def test_one_miscoded_variant(small, tmp_path):
 @pytest.mark.parametrize(("size", "source"), [(80, "pooled"), (300, "panel")])
 def test_a_small_panel(small, tmp_path, size, source):
     result = small.estimate(ref_bfile=small.panel().samples(range(size)).write(tmp_path / "p"))
-    assert "panel_small" in codes(result) and result.diagnostics["ld_source"] == source
+    (message,) = (w.message for w in result.warnings if w.code == "panel_small")
+    assert ("it is pooled" in message) == (source == "pooled")
+    assert result.diagnostics["ld_source"] == source

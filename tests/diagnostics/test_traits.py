@@ -1,9 +1,13 @@
 """Traits that suit the estimators badly, and answers that say little."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tests.support import Plink, codes
+from zeroest_cli.diagnostics.traits import check_answers, check_traits
+from zeroest_cli.results import TraitSummary
 
 
 def test_heavy_tails_and_their_remedy(small):
@@ -36,3 +40,18 @@ def test_a_headline_that_has_not_settled(small, baseline, monkeypatch, estimator
     assert "not_settled" not in codes(baseline) | codes(
         small.estimate(estimator="naive,eigenprism")
     )
+
+
+@pytest.mark.parametrize(("cases", "warned"), [(49, True), (50, False), (950, False), (951, True)])
+def test_either_class_can_be_too_rare(cases, warned):
+    trait = TraitSummary("a", "binary", 1000, 1, 20, cases, prevalence=0.1)
+    assert codes(check_traits([trait])) == ({"few_cases"} if warned else set())
+
+
+@pytest.mark.parametrize(
+    ("h2", "words"),
+    [(1.2, "near 1"), (-0.2, "near 0"), (1.3, "more than noise"), (-0.3, "more than")],
+)
+def test_an_estimate_out_of_range_is_set_against_its_error(baseline, h2, words):
+    (notice,) = check_answers([replace(baseline.row(), h2=h2, h2_se=0.1)], []).warnings
+    assert notice.code == "h2_out_of_range" and words in notice.message

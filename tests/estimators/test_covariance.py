@@ -41,3 +41,6 @@ def test_genetic_covariance_equals_the_dense_equations():
     )
     found = genetic_covariances(MatrixOperator(matrix), groups, probes)[0, 1]
     assert found.gcov == pytest.approx(expected[0], abs=0.02 * found.gcov_se)
+    shifted = Probes(probes.signal + 50, probes.noise)  # As a panel's other means would shift them.
+    again = genetic_covariances(MatrixOperator(matrix), groups, shifted)[0, 1]
+    assert again.gcov_se == pytest.approx(found.gcov_se, rel=1e-3)

@@ -131,12 +131,20 @@ def test_selection(case):
     assert rows["selection"].selected == (f"v{LOCUS}",)
     both = np.append(twin.X[:, LOCUS], twin.held_out[:, LOCUS])
     z, held = np.split(both / np.sqrt(np.mean(both**2)), [N])
-    correction = 0
+    correction, squares = 0, []
     for half in split_in_two(N, np.random.default_rng(SEED)):
         i, k, m = np.meshgrid(half, half, half)
-        terms = (z * twin.r)[i] * (z * twin.r)[k] * (z[m] ** 2 - np.mean(held**2))
+        products = (z * twin.r)[i] * (z * twin.r)[k]
+        squares.append(products[i != k].mean())
+        terms = products * (z[m] ** 2 - np.mean(held**2))
         correction += HELD_OUT / (N + HELD_OUT) * terms[(i != k) & (k != m) & (m != i)].mean()
     assert_corrects(rows, "selection", "naive", correction)
+    # The gain is 4 Var(f^2) / n for f = z beta, less the cost of estimating beta.
+    gain = np.mean(
+        [4 * square**2 * (np.var(np.append(z, held) ** 2) - 8 / N) / N for square in squares]
+    )
+    removed = rows["naive"].tau2_se ** 2 - rows["selection"].tau2_se ** 2
+    assert removed == pytest.approx(HELD_OUT / (N + HELD_OUT) * gain, rel=1e-3)
 
 
 def test_the_lasso_and_its_bootstrap(case):
@@ -155,6 +163,7 @@ def test_the_lasso_and_its_bootstrap(case):
     everyone, folds = np.arange(N), KFold(10, shuffle=True, random_state=SEED)
     penalty = LassoCV(eps=0.01, cv=folds, tol=1e-3).fit(*scaled(everyone)).alpha_
     assert rows["lasso"].tau2 == pytest.approx(tau2(everyone, covariates=3), rel=1e-4)
+    assert rows["lasso"].tau2 + rows["lasso"].sigma2 == pytest.approx(twin.vy)
     assert_corrects(rows, "lasso+zero", "lasso", twin.bootstrap(tau2))
 
 

@@ -7,6 +7,7 @@ from tests.support import design_on
 from zeroest_cli.estimators import stochastic_forms
 from zeroest_cli.estimators.design import Design, Group, loadings_of
 from zeroest_cli.estimators.exact_forms import measure_exactly
+from zeroest_cli.estimators.forms import Quadrature
 from zeroest_cli.estimators.lanczos import Lanczos
 from zeroest_cli.estimators.on_genotypes import GenotypeProblem
 from zeroest_cli.estimators.operator import MatrixOperator
@@ -79,3 +80,8 @@ def test_the_passes_stop_near_the_converged_answer(structured):
 def test_passes_that_run_out_say_so(structured, monkeypatch):
     monkeypatch.setattr(stochastic_forms, "_CHECKPOINTS", (1, 2))
     assert not any(s.settled for forms in structured[0]() for s in forms.spectra.values())
+
+
+def test_the_control_variate_sets_the_mean_and_keeps_the_total():
+    rule = stochastic_forms._with_exact_mean(Quadrature(np.r_[0.2, 1, 3], np.r_[3.0, 2, 2]))
+    assert [rule.weights.sum(), rule.weights @ rule.nodes] == pytest.approx([7, 7])

@@ -6,6 +6,7 @@ import pytest
 from zeroest_cli import InputError
 from zeroest_cli.formats import layout, text
 from zeroest_cli.formats.fam import Samples
+from zeroest_cli.formats.memory import table_from_memory
 from zeroest_cli.formats.table import read_table
 
 IDS = ["007", "NA", "1e5", "b", "Zoë"]
@@ -54,6 +55,9 @@ ORDINARY = {
     "title": "Traits measured in spring\n" + table(),
     "padded title": "Traits,,,\n,,,\n" + table(separator=","),
     "comment": "# made by a script\n" + table(separator="\t"),
+    "comment after the rows": table() + "# the end\n",
+    "trailing commas in the header alone": "FID,IID,a,b,,\n" + table("", ","),
+    "R row names, unquoted": table("a b", lead="{id}"),
     "sep line": "sep=;\n" + table(separator=";"),
     "empty rows at the end": table(separator=",") + ",,,\n" * 3,
     "trailing commas": table(separator=",", end=",\n"),
@@ -161,3 +165,16 @@ def test_lines_and_characters_survive_block_edges(tmp_path, monkeypatch):
 def test_limits(tmp_path, make, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, make())
+
+
+def test_rows_survive_batch_edges(tmp_path, monkeypatch):
+    monkeypatch.setattr("zeroest_cli.formats.table._BATCH_CELLS", 1)
+    rows = "".join(f"s{k} {'x' if k == 37 else k}\n" for k in range(40))
+    (column,) = read(tmp_path, "IID a\n" + rows).columns
+    assert (column.numbers[:37].tolist(), column.first_text) == (list(range(37)), (39, "x"))
+
+
+@pytest.mark.parametrize("values", [np.r_[1, np.inf, 2, 3, 4], np.array([1, "x", 2, 3, None])])
+def test_what_is_no_number_in_memory_is_text_too(values):
+    found = table_from_memory({"a": values}, KNOWN, "pheno", "PHENO")
+    assert (found.columns[0].first_text[0], list(found.lines)) == (2, [1, 2, 3, 4, 5])

@@ -9,6 +9,7 @@ from tests.support import assert_calibrated, assert_same, counted, engine_with, 
 from zeroest_cli import estimate_heritability
 from zeroest_cli.ld.band import plan_blocks
 from zeroest_cli.ld.operator import WhitenedOperator
+from zeroest_cli.ld.passes import Passes
 from zeroest_cli.ld.reference import StudyAndReference
 
 RIDGE, WINDOW = 0.03, 500_000
@@ -165,3 +166,50 @@ def test_contexts_follow_the_window_and_the_limits():
     ]:
         last = plan_blocks(chromosome, position, window, fitted, False)[-1]
         assert last.start - last.first == expected
+
+
+def test_the_window_is_in_kilobases(small):
+    """The variants are 3.75 kb apart, so 128 of them span 480 kb, and a chromosome 1,300."""
+    narrow, wide = (small.estimate(ld_window_kb=kb).row().h2 for kb in (0, 2000))
+    assert narrow == pytest.approx(small.estimate(ld_window_kb=300).row().h2, abs=1e-6)
+    assert abs(wide - narrow) > 1e-4
+
+
+def test_only_the_noise_that_the_fitting_samples_lack_joins_the_ridge(small):
+    calls, loci = small.study().calls[:50], (np.zeros(50, int), np.arange(50))
+    study, fitting = (calls.copy() for _ in range(2))
+    study[:, :100], fitting[:25, :50], fitting[25:, :200] = np.nan, np.nan, np.nan
+    study, fitting = counted(study), counted(fitting)
+    groups = StudyAndReference.build(
+        study, [fitting], None, counted(calls).moments, loci, 0, 1, True
+    )
+    np.testing.assert_allclose(groups.ridge, np.repeat([1 + 100 / 201 - 50 / 251, 1], 25))
+
+
+@pytest.mark.parametrize(("first", "middle"), [(900, 900), (100, 996)])
+def test_the_genome_is_halved_between_chromosomes_if_any_end_is_near(first, middle):
+    study = counted(np.random.default_rng(0).binomial(2, 0.5, (2000, 1100)))
+    loci = np.arange(2000) // first > 0, np.arange(2000)
+    groups = StudyAndReference.build(study, [study], None, study.moments, loci, 0, 1, False)
+    assert Passes.fit(groups, engine_with()).middle == middle
+
+
+def test_k_is_formed_only_for_many_columns_and_if_it_fits(pair):
+    def formed(columns, memory):
+        operator = operator_of(pair, engine_with(memory=memory))
+        operator.form_if_cheaper(columns)
+        return operator._formed is not None
+
+    assert (formed(500, 2000), formed(5, 2000), formed(500, 180)) == (True, False, False)
+
+
+def test_missing_calls_are_predicted_without_whitening_too(tmp_path):
+    """Each variant has a copy, which shows much of what its missing calls hide."""
+    rng = np.random.default_rng(0)
+    calls = np.repeat(rng.binomial(2, 0.4, (100, 2000)), 2, axis=0)
+    genetic = scenarios.genetic_values(calls, rng.normal(size=(200, 200)))
+    holed = np.where(rng.random(calls.shape) < 0.05, -1, calls)
+    study = scenarios.write_plink(tmp_path / "s", holed, np.ones(200, int), np.arange(200))
+    rows = estimate_heritability(study, genetic + rng.normal(size=genetic.shape), ld="none").rows
+    found = scenarios.by_estimator(rows)["spectral"][:, 0]
+    assert abs(found.mean() - 0.5) < 0.03 * 0.5 + 3 * scenarios.mean_error(found[None])

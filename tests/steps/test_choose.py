@@ -1,9 +1,10 @@
 """What cannot run is refused before the work, with the reason."""
 
+import numpy as np
 import pytest
 
-from tests.support import codes
-from zeroest_cli import InputError
+from tests.support import codes, example
+from zeroest_cli import InputError, estimate_correlation
 from zeroest_cli.steps import choose
 from zeroest_cli.study import relatives
 
@@ -31,3 +32,34 @@ def test_limits_refuse_before_the_work(small, monkeypatch):
     ]:
         with pytest.raises(InputError, match=message):
             small.estimate(**options)
+
+
+@pytest.mark.parametrize(
+    ("options", "what"),
+    [
+        ({"estimator": "lasso", "memory": 300}, "lasso"),
+        ({"estimator": "naive+zero", "memory": 400}, r"naive\+zero"),
+        ({"pcs": 100, "memory": 210}, "This job"),
+    ],
+)
+def test_what_would_not_fit_is_refused_by_name(monkeypatch, options, what):
+    monkeypatch.setattr("zeroest_cli.steps.genome.WhitenedOperator", None)
+    with pytest.raises(InputError, match=f"{what} needs about"):
+        example.estimate(**options)
+
+
+def test_many_designs_are_refused_before_any_is_correlated(monkeypatch):
+    monkeypatch.setattr("zeroest_cli.steps.genome.WhitenedOperator", None)
+    traits = np.where(np.eye(2000, 60), np.nan, np.random.default_rng(0).normal(size=(2000, 60)))
+    with pytest.raises(InputError, match="Correlating these traits needs about"):
+        example.estimate(estimate_correlation, pheno=traits, memory=400)
+
+
+def test_oversampled_traits_go_without_the_zero_estimators(small):
+    pheno = {"disease": 1.0 * (small.traits()[:, 0] > 0.4), "height": small.traits()[:, 1]}
+    for estimator, warned in (("naive,single", ["disease"]), ("naive", []), ((), [])):
+        result = small.estimate(pheno=pheno, prevalence=0.01, estimator=estimator)
+        assert [w.trait for w in result.warnings if w.code == "estimator_unavailable"] == warned
+        assert "disease" not in {row.trait for row in result.rows if row.estimator == "single"}
+    with pytest.raises(InputError, match="Give --prevalence"):
+        small.estimate(estimator="pcgc")

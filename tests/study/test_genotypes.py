@@ -9,7 +9,7 @@ import pytest
 from tests.support import Plink, assert_same, codes, read_rows, write_rows
 from zeroest_cli import InputError
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.study.chromosomes import non_autosomes
+from zeroest_cli.study.chromosomes import non_autosomes, parse_chromosomes
 
 needs_plink = pytest.mark.skipif(
     not (shutil.which("plink2") and shutil.which("plink1.9")), reason="needs PLINK"
@@ -204,3 +204,25 @@ def test_files_that_plink_writes(small, baseline, tmp_path):
     old, new = (small.estimate(covar=tmp_path / f"{name}.eigenvec") for name in ("one", "two"))
     assert list(new.diagnostics["covariates"]) == ["PC1", "PC2"]
     assert_same(old, new, 1e-3)
+
+
+def test_chromosome_zero_stays_if_nothing_else_is_placed(small, tmp_path):
+    study = small.study()
+    study.bim = [["X" if j < 10 else "0", *record[1:]] for j, record in enumerate(study.bim)]
+    result = small.estimate(bfile=study.write(tmp_path / "s"), ref_bfile=None)
+    assert result.counts["variants"].dropped == {"not on an autosome": 10}
+
+
+def test_variant_lists_that_match_nothing(small, tmp_path):
+    nothing, one = (write_rows(tmp_path / name, [[name]]) for name in ("rs1", "v1"))
+    assert codes(small.estimate(exclude=nothing)) - codes(small.estimate(exclude=one)) == {
+        "list_matches_nothing"
+    }
+    with pytest.raises(InputError, match="lists none of the study's variants"):
+        small.estimate(extract=nothing)
+
+
+def test_ranges_of_chromosomes():
+    assert parse_chromosomes(["chr2-4", "07", "x"]) == {"2", "3", "4", "7", "X"}
+    with pytest.raises(InputError, match="not a usable range"):
+        parse_chromosomes(["5-1"])

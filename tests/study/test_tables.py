@@ -2,10 +2,15 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from tests.support import assert_same, codes, read_rows, write_rows
 from zeroest_cli import InputError
+from zeroest_cli.formats.fam import Samples
+from zeroest_cli.formats.table import SampleTable
 from zeroest_cli.study.covariates import MAX_LEVELS
+from zeroest_cli.study.matching import UNMATCHED, match_rows
+from zeroest_cli.study.traits import inverse_normal
 
 N = 301
 NOISE = np.random.default_rng(5).normal(size=N)
@@ -197,3 +202,33 @@ def test_bad_covariates(small, tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             small.estimate(**options)
+
+
+@pytest.mark.parametrize("others", [[-8.5, 3, 5], [-30, 3, 5]], ids=["near", "on both sides"])
+def test_either_sign_that_minus_nine_is_real_is_enough(small, tmp_path, others):
+    with pytest.raises(InputError, match="--missing-phenotype"):
+        small.estimate(pheno=columns(tmp_path, y=np.resize([-9, *others], N)))
+
+
+def test_a_psams_sex_is_a_trait_only_if_it_is_alone(small, tmp_path):
+    for more, names in (({"y": NOISE}, ["y"]), ({}, ["SEX"])):
+        result = small.estimate(pheno=columns(tmp_path, SEX=1 + np.arange(N) % 2, **more))
+        assert [trait.name for trait in result.traits] == names
+
+
+def test_an_iid_alone_matches_only_if_both_sides_have_it_once():
+    samples = Samples("fam", ["0", "0", "f", "g"], ["a", "b", "c", "c"], range(4), [""] * 4)
+    table = SampleTable("t", ["x", "y", "z", "0", "0"], ["a", "b", "b", "c", "d"], range(5), [])
+    assert match_rows(table, samples).tolist() == [0, *[UNMATCHED] * 4]
+    with pytest.raises(InputError, match="several families"):
+        match_rows(SampleTable("t", None, ["c"], [1], []), samples)
+
+
+def test_normal_scores_share_ties():
+    expected = norm.ppf((np.r_[4, 1, 2.5, 2.5] - 3 / 8) / (4 + 1 / 4))
+    np.testing.assert_allclose(inverse_normal(np.r_[70, -5, 2, 2]), expected)
+
+
+def test_redundant_columns_are_named_once_after_relatives_are_dropped(small):
+    warnings = small.estimate(covar={"one": np.ones(N)}, rel_cutoff=0.5).warnings
+    assert [notice.code for notice in warnings].count("redundant_covariate") == 1

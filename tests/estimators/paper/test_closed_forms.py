@@ -1,6 +1,7 @@
 """Each closed form against the paper's literal sums."""
 
 from itertools import combinations, permutations
+from math import comb
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ from scipy.optimize import minimize
 
 from zeroest_cli import InputError, estimate_signal
 from zeroest_cli.estimators.paper.choosing import above_largest_gap, split_in_two
+from zeroest_cli.estimators.table import GENERAL
+from zeroest_cli.estimators.white_matrix import whiten_by_rows
 
 
 @pytest.fixture(params=[(9, 4), (8, 12)], ids=["tall", "wide"])
@@ -182,3 +185,53 @@ def test_bad_arguments(options, message):
     rng = np.random.default_rng(0)
     with pytest.raises(InputError, match=message):
         estimate_signal(**{"X": rng.normal(size=(20, 3)), "y": rng.normal(size=20)} | options)
+
+
+def test_what_each_correction_does_to_the_variance():
+    rng = np.random.default_rng(4)
+    n, p = 200, 20
+    X = rng.normal(size=(n, p))
+    y = X.sum(axis=1) / 4 + 2 * rng.normal(size=n)
+    base, single, full = (paper(X, y, name) for name in ("naive", "single", "full"))
+    g = (X.sum(axis=1) ** 2 - np.sum(X**2, axis=1)) / 2
+    slope = (base.tau2 - single.tau2) / g.mean()
+    assert single.tau2_se**2 == pytest.approx(base.tau2_se**2 - slope**2 * p * (p - 1) / 2 / n)
+    assert single.variance_removed == pytest.approx(1 - (single.h2_se / base.h2_se) ** 2)
+
+    # The paper's p vy^2 is the mean over pairs of this.
+    vy, pairs = y.var(ddof=1), np.sum(np.triu(np.outer(y, y) * (X @ X.T), 1) ** 2) / comb(n, 2)
+    cost = 8 * pairs**2 / vy**2 / (n * (n - 1) ** 2) + 16 * pairs * base.h2**2 / (n * (n - 1))
+    assert full.tau2_se**2 == pytest.approx(base.tau2_se**2 - 8 * base.tau2**2 / n + cost)
+
+    normal = paper(X, y, "naive", variance="gaussian")
+    assert normal.sigma2_se**2 == pytest.approx(
+        normal.tau2_se**2 - 8 * base.tau2 * vy / n + 2 * vy**2 / n
+    )
+
+
+@pytest.mark.parametrize("name", [*GENERAL, "oracle", "naive+zero"])
+def test_units_and_origins_do_not_matter(name):
+    rng = np.random.default_rng(5)
+    X, rows, beta = rng.normal(size=(80, 6)), rng.normal(size=(200, 6)), np.r_[2, np.ones(5) / 3]
+    y = X @ beta + 2 * rng.normal(size=80)
+    plain = estimate_signal(X, y, name, unlabeled=rows, beta=beta)
+    moved = estimate_signal(3 * X + 7, 10 * y - 4, name, unlabeled=3 * rows + 7, beta=10 * beta / 3)
+    for field in ("tau2", "sigma2", "tau2_se", "sigma2_se", "h2_se", "p", "variance_removed"):
+        unit = 100 if field.startswith(("tau2", "sigma2")) else 1
+        assert getattr(moved, field) == pytest.approx(unit * getattr(plain, field), nan_ok=True)
+
+
+def test_a_mask_selects_as_indices_do(data):
+    X, y, _ = data
+    assert paper(X, y, "selection", selected=np.arange(X.shape[1]) == 2).selected == (2,)
+    everything = paper(X, y, "selection", selected=range(X.shape[1]))
+    assert everything.tau2 == pytest.approx(paper(X, y, "full").tau2)
+
+
+def test_unlabelled_rows_whiten_new_ones_on_average():
+    rng, replicates = np.random.default_rng(6), 4000
+    sizes = [
+        np.sum(whiten_by_rows(rows.mean(axis=0) + np.eye(2), rows, rows[:0]).matrix ** 2) / 2
+        for rows in rng.normal(size=(replicates, 12, 2))
+    ]
+    assert np.mean(sizes) == pytest.approx(1, abs=3 * np.std(sizes) / np.sqrt(replicates))
