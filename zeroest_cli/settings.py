@@ -149,13 +149,12 @@ class Settings:
         return getattr(getattr(self, _HOMES[name]), name.removeprefix("ref_"))
 
     def _check_combinations(self) -> None:
-        for side, noun, files in (("", "study", self.study), ("ref_", "panel", self.panel)):
+        for side, noun, files in (("", "study", self.study), ("ref-", "panel", self.panel)):
             parts = sum(path is not None for path in (files.bed, files.bim, files.fam))
             ways = (files.bfile is not None) + (files.mbfile is not None) + bool(parts)
             if parts not in (0, 3) or ways > 1 or (not ways and not side):
-                bfile, bed, bim, fam, mbfile = (flag(side + name) for name in vars(files))
-                ways_to = f"{bfile}, {mbfile}, or all of {bed} {bim} {fam}"
-                raise SettingsError(f"Give the {noun} in one way: {ways_to}.")
+                ways_to = "--{0}bfile, --{0}mbfile, or all of --{0}bed --{0}bim --{0}fam"
+                raise SettingsError(f"Give the {noun} in one way: {ways_to.format(side)}.")
             if self.computing.scheduler and not isinstance(files.bfile, str | None):
                 message = "A cluster's workers read files themselves. Give paths, not arrays."
                 raise SettingsError(message)

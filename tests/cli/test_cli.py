@@ -95,6 +95,7 @@ def test_bars_appear_on_a_terminal(small):
         "estimate --bfile x --estimator oracle",
         "estimate --bfile x --prevalence 5",
         "estimate --bfile x --prevalence a=b",
+        "estimate --bfile x --prevalence 0.1 --prevalence 0.2",
         "estimate --bfile x --report",
         "local --bfile x",
         "local --bfile x --by-chr --cis",

@@ -84,3 +84,11 @@ def test_a_large_region_gets_the_same_answer_outside_a_task(small, monkeypatch):
     assert inside[0].row.variants > inside[-1].row.variants
     found = small.estimate(estimate_local, by_chr=True).regions
     assert [e.row.h2 for e in found] == pytest.approx([e.row.h2 for e in inside], abs=1e-5)
+
+
+def test_more_probes_bring_a_region_to_its_exact_answer(small, monkeypatch):
+    exact = small.estimate(estimate_local, by_chr=True).regions
+    monkeypatch.setattr("zeroest_cli.steps.regions._EXACT_VARIANTS", 10)
+    probed = small.estimate(estimate_local, by_chr=True, probes=2000).regions
+    for found, expected in zip(probed, exact, strict=True):
+        assert found.row.h2 == pytest.approx(expected.row.h2, abs=3 * found.row.h2_se / 2000**0.5)

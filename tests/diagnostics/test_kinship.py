@@ -26,13 +26,15 @@ def test_relatives_are_noticed_and_can_be_dropped(tmp_path):
     assert "relatives_or_structure" not in codes(result)
 
 
-def test_the_figures_of_independent_variants_net_of_many_covariates(tmp_path):
+@pytest.mark.parametrize("covariates", [1, 150])
+def test_the_figures_of_independent_variants(tmp_path, covariates):
     """Nothing is shared between the halves, and all 1,000 variants count."""
     rng = np.random.default_rng(0)
     loci = 1 + np.arange(1000) // 500, np.arange(1000)
-    study = write_plink(tmp_path / "s", rng.binomial(2, 0.3, (1000, 600)), *loci)
+    calls = np.where(rng.random((1000, 600)) < 0.1, -1, rng.binomial(2, 0.3, (1000, 600)))
+    study = write_plink(tmp_path / "s", calls, *loci)
     result = estimate_heritability(
-        study, rng.normal(size=600), covar=rng.normal(size=(600, 20)), ld="none"
+        study, rng.normal(size=600), covar=rng.normal(size=(600, covariates)), ld="none"
     )
     assert "relatives_or_structure" not in codes(result)
     assert abs(result.diagnostics["relatedness_share"]) < 3 * np.sqrt(8 / (600 * 32))

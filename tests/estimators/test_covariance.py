@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import design_on
 from zeroest_cli.estimators.covariance import genetic_covariances
-from zeroest_cli.estimators.design import Group
+from zeroest_cli.estimators.design import Design, Group
 from zeroest_cli.estimators.operator import MatrixOperator
 from zeroest_cli.estimators.probes import Probes
 
@@ -44,3 +44,25 @@ def test_genetic_covariance_equals_the_dense_equations():
     shifted = Probes(probes.signal + 50, probes.noise)  # As a panel's other means would shift them.
     again = genetic_covariances(MatrixOperator(matrix), groups, shifted)[0, 1]
     assert again.gcov_se == pytest.approx(found.gcov_se, rel=1e-3)
+
+
+def test_the_standard_error_is_that_of_a_bilinear_form_with_fixed_effects():
+    rng, p, count, h = np.random.default_rng(3), 90, 300, 0.5
+    design = Design.centring(N)
+    matrix = design.project(rng.normal(size=(N, p)))
+    genetic = matrix @ rng.normal(size=(p, 2)) @ [[1, 0.7], [0, 0.7]] / np.sqrt(p)
+    responses = design.project(genetic + 0.7 * rng.normal(size=(N, 2)))
+    probes = Probes(
+        matrix @ rng.choice([-1.0, 1.0], (p, count)), rng.choice([-1.0, 1.0], (N, count))
+    )
+    groups = [(Group(design, responses), h)]
+    found = genetic_covariances(MatrixOperator(matrix), groups, probes)[0, 1]
+
+    M, K = design.project(np.eye(N)), matrix @ matrix.T * (N - 1) / np.sum(matrix**2)
+    weights = M @ np.linalg.matrix_power(h * K + (1 - h) * np.eye(N), -2)
+    basis = np.array([K @ weights, weights])
+    forms = np.tensordot(np.linalg.inv([[np.sum(f * K), np.trace(f)] for f in basis]), basis, 1)
+    G, E = responses.T @ forms @ responses
+    (first, cross), (_, second) = forms[0] @ (G[..., None, None] * K + E[..., None, None] * M)
+    variance = np.trace(first @ second + cross @ cross) - (G[0, 0] * G[1, 1] + G[0, 1] ** 2) / p
+    assert found.gcov_se**2 == pytest.approx(variance, rel=3 * np.sqrt(2 / count))

@@ -176,6 +176,7 @@ def test_the_bootstrap_of_naive_keeps_its_calibration(case):
         return (np.sum(products.sum(axis=0) ** 2) - np.sum(products**2)) / twin.scale(twin.K0)
 
     assert_corrects(rows, "naive+zero", "naive", twin.bootstrap(tau2))
+    assert rows["naive+zero"].tau2 + rows["naive+zero"].sigma2 == pytest.approx(twin.vy)
     assert rows["naive+zero"].h2_se == rows["naive"].h2_se
 
 

@@ -1,5 +1,7 @@
 """The routines that see only products with K, against exact algebra."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 
@@ -47,6 +49,10 @@ def test_a_complete_set_of_probes_gives_the_exact_traces(variants, weighted):
     probed = measure_by_probes(operator, [group], bases, Probes(signal, noise), WATCHED)[0]
     exact = measure_exactly(operator.matrix, signal, group, WATCHED, triples=True)
     for pair in zip(probed, exact, strict=True):
+        calibrations = [
+            astuple(forms.calibration)[:-1] for forms in pair
+        ]  # Less the probes' error.
+        np.testing.assert_allclose(*calibrations, rtol=1e-3)
         problems = [GenotypeProblem(operator, design, f, [], None, None, 1.0, 0) for f in pair]
         for name in ("naive", "dicker", "full", *WATCHED):
             found, expected = (problem.fit(name) for problem in problems)

@@ -23,5 +23,7 @@ def test_another_budget_leaves_the_first_alone_and_spills_are_removed(tmp_path, 
     assert roomy.keep("", [(abs, -1)], size=1000) == [1] and not list(tmp_path.iterdir())
     (spilled,) = tight.keep("", [(abs, -1)], size=1000)
     assert tight.gather("", [(str, spilled)]) == ["1"] and list(tmp_path.iterdir())
+    roomy.keep("", [(abs, -1)], size=roomy.resources.kept_bytes)  # It would fit, but for the first.
+    assert len(list(tmp_path.iterdir())) == 2
     roomy.close()
     assert not list(tmp_path.iterdir())

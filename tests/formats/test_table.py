@@ -178,3 +178,20 @@ def test_rows_survive_batch_edges(tmp_path, monkeypatch):
 def test_what_is_no_number_in_memory_is_text_too(values):
     found = table_from_memory({"a": values}, KNOWN, "pheno", "PHENO")
     assert (found.columns[0].first_text[0], list(found.lines)) == (2, [1, 2, 3, 4, 5])
+
+
+def test_two_columns_of_ids_that_are_no_pairs_need_a_header(tmp_path):
+    rows = "".join(f"{a} {b} 1\n" for a, b in zip(IDS, IDS[1:] + IDS[:1], strict=True))
+    with pytest.raises(InputError, match="both look like sample IDs"):
+        read(tmp_path, rows)
+
+
+def test_an_unnamed_column_before_the_iid_is_the_fid_if_the_pairs_match(tmp_path):
+    assert read(tmp_path, table("family IID a b")).fids == ["f"] * 5
+    assert read(tmp_path, table("dose IID a b", lead="{number} {id}")).fids is None
+
+
+def test_a_frames_index_names_samples_only_if_it_is_more_than_a_count():
+    frame = pytest.importorskip("pandas").DataFrame({"a": range(5)})
+    assert table_from_memory(frame, KNOWN, "pheno", "PHENO").iids == IDS
+    assert table_from_memory(frame.set_axis(IDS[::-1]), KNOWN, "pheno", "PHENO").iids == IDS[::-1]

@@ -60,7 +60,7 @@ def operator_of(pair, engine):
 
 
 @pytest.mark.parametrize(("chunk", "memory"), [(1, 2000), (300, 2000), (10_000, 2000), (200, 171)])
-def test_operator(pair, chunk, memory):
+def test_operator(pair, monkeypatch, chunk, memory):
     """With 171 MB there is no room to keep the factor, so it is spilled."""
     engine = engine_with(chunk, memory, threads=2)
     operator, (matrix, factor, noise, scale) = operator_of(pair, engine), twin(*pair[:2])
@@ -85,6 +85,7 @@ def test_operator(pair, chunk, memory):
     assert_close(own, matrix.sum(axis=1) ** 2 / 2)
     assert_close(held_out.mean(), (np.corrcoef(pair[1].calls).sum() + added.sum()) / 2)
 
+    monkeypatch.setattr("zeroest_cli.ld.operator._STRIP_ROWS", 128)
     operator.form()
     assert_close(operator.product(vectors), scaled @ scaled.T @ vectors)
     engine.close()
@@ -213,3 +214,14 @@ def test_missing_calls_are_predicted_without_whitening_too(tmp_path):
     rows = estimate_heritability(study, genetic + rng.normal(size=genetic.shape), ld="none").rows
     found = scenarios.by_estimator(rows)["spectral"][:, 0]
     assert abs(found.mean() - 0.5) < 0.03 * 0.5 + 3 * scenarios.mean_error(found[None])
+
+
+def test_a_panels_deflation_and_its_own_missing_calls(small):
+    calls, loci = small.panel().calls[:256], (np.zeros(256, int), np.arange(256))
+    holed = np.where(np.arange(1300) % 5, calls, np.nan)
+    whole, held = counted(calls), counted(holed)
+    groups = StudyAndReference.build(whole, [whole], held, whole.moments, loci, 0, RIDGE, True)
+    # The mean variant is whitened against the 128 before it.
+    assert groups.ld_inverse_deflation == pytest.approx(1 - 128 / 1300)
+    excess = WhitenedOperator(groups, engine_with()).columns(np.arange(256))[2]
+    np.testing.assert_allclose(excess, -np.nanvar(holed, axis=1) / calls.var(axis=1) / 4)

@@ -34,6 +34,7 @@ REGIONS = [
 
 def test_the_table_of_heritabilities():
     (shown,) = displays(RESULT, 10)
+    assert shown.title == "SNP heritability: 200 samples, 5,000 variants"
     numbers = ["0.152 to 0.348", "1e-05", "1.00", "3.00"]
     assert shown.rows[0] == ["a", "spectral *", "0.250 (0.050)", *numbers]
     assert shown.rows[1][:3] == ["", "selection", "0.300 (0.050)"] and shown.strong == [True, False]

@@ -29,7 +29,7 @@ def test_a_scrambled_panel_gives_the_aligned_result(small, baseline, tmp_path):
     panel.bim[-1][3] = 1
     for j, record in enumerate(panel.bim):
         record[:2] = [f"chr{record[0]}", "."]
-        if j % 2:
+        if j % 4 == 1:
             record[4:], panel.calls[j] = record[:3:-1], 2 - panel.calls[j]
         if j % 5 == 0:
             record[4:] = [allele.translate(str.maketrans("ACGT", "tgca")) for allele in record[4:]]
@@ -37,10 +37,10 @@ def test_a_scrambled_panel_gives_the_aligned_result(small, baseline, tmp_path):
     assert_same(result, baseline)
     counts = result.diagnostics["alignment"]
     assert [counts[k] for k in ("same", "swapped", "other_strand", "other_strand_swapped")] == [
-        280,
-        280,
-        70,
-        70,
+        420,
+        140,
+        105,
+        35,
     ]
     assert result.counts["panel variants"].dropped == {"not matched to the study": 1}
 

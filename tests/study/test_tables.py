@@ -139,6 +139,8 @@ def test_zero_one_two_is_ambiguous_until_settled(small, tmp_path):
     )
     assert (binary.row().n, binary.traits[0].cases, score.row().n) == (200, 100, N)
     assert "ambiguous_coding" not in codes(binary) | codes(score)
+    with pytest.raises(InputError, match="more than two values"):
+        small.estimate(trait_type="binary")
 
 
 def test_the_fam_holds_the_default_trait(small, baseline, tmp_path):
