@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
@@ -122,9 +123,10 @@ def _with_prevalences(traits: list[Trait], given: Mapping[str | None, float]) ->
 
 def inverse_normal(values: Array) -> Array:
     """Normal scores of the ranks, with Blom's offset. Ties share their mean rank."""
-    from scipy.stats import norm, rankdata
-
-    return norm.ppf((rankdata(values) - 0.375) / (len(values) + 0.25))
+    # SciPy's rankdata does the same, but importing scipy.stats takes 0.7 s.
+    _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(counts) - (counts - 1) / 2)[level]
+    return ndtri((ranks - 0.375) / (len(values) + 0.25))
 
 
 def as_analysed(traits: Sequence[Trait], samples: Array, normalise: bool) -> list[Trait]:
