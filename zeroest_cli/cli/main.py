@@ -18,7 +18,12 @@ from zeroest_cli.ledger import logging_to
 from zeroest_cli.report.text import printable
 from zeroest_cli.settings import SettingsError
 
-_THREAD_VARIABLES = "OPENBLAS_NUM_THREADS OMP_NUM_THREADS MKL_NUM_THREADS VECLIB_MAXIMUM_THREADS"
+_BLAS_THREAD_VARIABLES = (
+    "OPENBLAS_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 
 
 @contextmanager
@@ -121,7 +126,7 @@ def simulate(out: str, quiet: bool, **plan: Any) -> None:
 
 def main() -> None:
     # Set before any BLAS loads, so that none starts a pool of its own beside Dask's threads.
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES.split(), "1"))
+    os.environ.update(dict.fromkeys(_BLAS_THREAD_VARIABLES, "1"))
     # A scheduler's SIGTERM then unwinds like Ctrl-C, and temporary files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):

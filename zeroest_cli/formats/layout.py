@@ -19,7 +19,17 @@ from zeroest_cli.formats.fam import Samples
 MAX_COLUMNS = 200_000
 _FID_NAMES = {"fid", "id1", "familyid", "famid"}
 # In order of preference, for a header that has several.
-_IID_NAMES = "iid id2 individualid sampleid id eid feid sample participantid"
+_IID_NAMES = (
+    "iid",
+    "id2",
+    "individualid",
+    "sampleid",
+    "id",
+    "eid",
+    "feid",
+    "sample",
+    "participantid",
+)
 # What R, pandas and readr call a column of row names.
 _ROW_NAME_HEADERS = ("", "Unnamed: 0", "...1")
 
@@ -51,7 +61,7 @@ class Layout:
 
 def _named_ids(cells: Sequence[str]) -> tuple[int | None, int] | None:
     names = [_plain(cell) for cell in cells]
-    iid = next((names.index(name) for name in _IID_NAMES.split() if name in names), None)
+    iid = next((names.index(name) for name in _IID_NAMES if name in names), None)
     fid = next((k for k, name in enumerate(names) if name in _FID_NAMES), None)
     if iid is not None and (names[iid] == "iid" or iid <= 2):
         return fid, iid

@@ -38,7 +38,7 @@ def _dense(genotypes: ScaledGenotypes) -> Array:
 
 
 class WhitenedOperator:
-    """K = S Z Z' S, where Z = X L' and S scales the rows. Nothing of size n x p is ever held."""
+    """K = S Z Z' S, where Z = X L' and S scales the rows. Only `matrices` holds n x p values."""
 
     def __init__(self, groups: StudyAndReference, engine: Engine, halve: bool = True) -> None:
         self.groups, self.engine = groups, engine

@@ -28,7 +28,7 @@ def loadings(chunk: Chunk, factor: Factor | None, vectors: Array) -> Array:
     return np.stack([(factor.apply(raw) if factor else raw).T, raw[chunk.lead :].T])
 
 
-def product(chunk: Chunk, factor: Factor | None, vectors: Array, plain: int = 0) -> Array:
+def product(chunk: Chunk, factor: Factor | None, vectors: Array, plain: int) -> Array:
     """ZZ'V = X L'L X'V, but XX'V for the last `plain` columns. L acts on the thin middle."""
     block = chunk.genotypes.read()
     middle = block.transpose_product(vectors)
