@@ -76,6 +76,9 @@ class TraitSummary:
     prevalence: float | None = None
     # For pcgc: the covariates' variance on the liability, relative to all the rest.
     liability_covariate_variance: float | None = None
+    # One-component REML on the same samples and variants, on the observed scale.
+    reml_h2: float | None = None
+    reml_h2_se: float | None = None
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ class Draw(IntEnum):
     COMPONENTS = 4
     CHECKS = 5
     BOOTSTRAP = 6
+    LD = 7
+    MORE_NOISE = 8
 
     def rng(self, seed: int, *more: int) -> np.random.Generator:
         return np.random.default_rng([seed, int(self), *more])

@@ -10,7 +10,7 @@ from zeroest_cli.errors import InputError
 from zeroest_cli.estimators.table import check_name
 
 CHOICES = {
-    "ld": ("banded", "none"),
+    "ld": ("weighted", "banded", "none"),
     "ld_source": ("auto", "panel", "pooled"),
     "reader": ("packed", "pandas-plink"),
     "trait_type": ("auto", "binary", "quantitative"),
@@ -19,6 +19,7 @@ RANGES: dict[str, tuple[float, float | None]] = {
     "mpheno": (1, None),
     "autosome_num": (1, None),
     "maf": (0.0, 0.5),
+    "mac": (0, None),
     "geno": (0.0, 1.0),
     "mind": (0.0, 1.0),
     "rel_cutoff": (0.0, 2.0),
@@ -32,6 +33,11 @@ RANGES: dict[str, tuple[float, float | None]] = {
     "chunk_size": (1, None),
     "flank_kb": (0.0, 1e6),
 }
+# Rarer variants cannot be told from noise. docs/validation.md has the measurement.
+DEFAULT_MAC = 5
+WHITENING_WINDOW_KB = 500.0
+# Their defaults depend on one another, so `Settings.of` must see which were given.
+INTERDEPENDENT = ("ld", "ld_window_kb", "ld_ridge")
 _LISTS = ("pheno_name", "covar_name", "chr", "estimator")
 
 
@@ -89,14 +95,15 @@ class Filters:
     geno: float | None = None
     mind: float | None = None
     rel_cutoff: float | None = None
+    mac: int | None = None
 
 
 @dataclass(frozen=True)
 class Method:
     estimator: Sequence[str] = ()
-    ld: str = "banded"
+    ld: str = "weighted"
     ld_source: str = "auto"
-    ld_window_kb: float = 500.0
+    ld_window_kb: float = 1000.0
     ld_ridge: float = 0.03
     probes: int | None = None
     seed: int = 1
@@ -136,7 +143,7 @@ class Settings:
     def of(cls, out: Any = None, report: bool = False, **options: Any) -> Self:
         """From a command's keywords, which are checked."""
         given: dict[str, dict[str, Any]] = {}
-        for name, value in options.items():
+        for name, value in _with_ld_defaults(options).items():
             if name not in _HOMES:
                 raise TypeError(f"got an unexpected keyword argument {name!r}")
             given.setdefault(_HOMES[name], {})[name.removeprefix("ref_")] = _checked(name, value)
@@ -184,6 +191,16 @@ _HOMES = {
     for name in getattr(options, "__dict__", ())
 }
 DEFAULTS = {name: Settings().value(name) for name in _HOMES}
+
+
+def _with_ld_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
+    given = {k: v for k, v in options.items() if v is not None or k not in INTERDEPENDENT}
+    ld = given.setdefault("ld", "banded" if "ld_ridge" in given else Method.ld)
+    if ld != "weighted":
+        given.setdefault("ld_window_kb", WHITENING_WINDOW_KB)
+    if ld != "none" and given.get("mac") is None:
+        given["mac"] = DEFAULT_MAC
+    return given
 
 
 def _checked(name: str, value: Any) -> Any:

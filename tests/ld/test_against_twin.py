@@ -8,7 +8,7 @@ from benchmarks import scenarios
 from tests.support import assert_calibrated, assert_same, counted, engine_with, standardise
 from zeroest_cli import estimate_heritability
 from zeroest_cli.ld.band import plan_blocks
-from zeroest_cli.ld.operator import WhitenedOperator
+from zeroest_cli.ld.operator import StreamedOperator
 from zeroest_cli.ld.passes import Passes
 from zeroest_cli.ld.reference import StudyAndReference
 
@@ -56,7 +56,7 @@ def operator_of(pair, engine):
     groups = StudyAndReference.build(
         study, [panel], panel, panel.moments, loci, WINDOW, RIDGE, True
     )
-    return WhitenedOperator(groups, engine)
+    return StreamedOperator(groups, engine)
 
 
 @pytest.mark.parametrize(("chunk", "memory"), [(1, 2000), (300, 2000), (10_000, 2000), (200, 171)])
@@ -134,7 +134,7 @@ def test_the_estimate_equals_brute_force_with_exact_traces(small, pair):
 @pytest.mark.parametrize("formed", [False, True])
 def test_resources_do_not_change_the_answer(small, baseline, monkeypatch, options, formed):
     monkeypatch.setattr(
-        WhitenedOperator, "form_if_cheaper", lambda self, _: self.form() if formed else None
+        StreamedOperator, "form_if_cheaper", lambda self, _: self.form() if formed else None
     )
     assert_same(small.estimate(**options), baseline)
 
@@ -223,5 +223,5 @@ def test_a_panels_deflation_and_its_own_missing_calls(small):
     groups = StudyAndReference.build(whole, [whole], held, whole.moments, loci, 0, RIDGE, True)
     # The mean variant is whitened against the 128 before it.
     assert groups.ld_inverse_deflation == pytest.approx(1 - 128 / 1300)
-    excess = WhitenedOperator(groups, engine_with()).columns(np.arange(256))[2]
+    excess = StreamedOperator(groups, engine_with()).columns(np.arange(256))[2]
     np.testing.assert_allclose(excess, -np.nanvar(holed, axis=1) / calls.var(axis=1) / 4)

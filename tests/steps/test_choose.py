@@ -23,7 +23,7 @@ def test_zero_estimators_say_why_they_cannot_run(small):
 def test_limits_refuse_before_the_work(small, monkeypatch):
     monkeypatch.setattr(choose, "MAX_MATRIX_CALLS", 1000)
     monkeypatch.setattr(relatives, "MAX_SAMPLES", 100)
-    monkeypatch.setattr("zeroest_cli.steps.genome.WhitenedOperator", None)
+    monkeypatch.setattr("zeroest_cli.steps.genome.StreamedOperator", None)
     for options, message in [
         ({"estimator": "lasso"}, "its limit is 1,000 genotypes"),
         ({"rel_cutoff": 0.1}, "at most 100"),
@@ -43,13 +43,13 @@ def test_limits_refuse_before_the_work(small, monkeypatch):
     ],
 )
 def test_what_would_not_fit_is_refused_by_name(monkeypatch, options, what):
-    monkeypatch.setattr("zeroest_cli.steps.genome.WhitenedOperator", None)
+    monkeypatch.setattr("zeroest_cli.steps.genome.StreamedOperator", None)
     with pytest.raises(InputError, match=f"{what} needs about"):
         example.estimate(**options)
 
 
 def test_many_designs_are_refused_before_any_is_correlated(monkeypatch):
-    monkeypatch.setattr("zeroest_cli.steps.genome.WhitenedOperator", None)
+    monkeypatch.setattr("zeroest_cli.steps.genome.StreamedOperator", None)
     traits = np.where(np.eye(2000, 60), np.nan, np.random.default_rng(0).normal(size=(2000, 60)))
     with pytest.raises(InputError, match="Correlating these traits needs about"):
         example.estimate(estimate_correlation, pheno=traits, memory=400)

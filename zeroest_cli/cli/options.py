@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from zeroest_cli.estimators.table import GENERAL
-from zeroest_cli.settings import CHOICES, DEFAULTS, RANGES
+from zeroest_cli.settings import CHOICES, DEFAULT_MAC, DEFAULTS, INTERDEPENDENT, RANGES
 
 
 class GroupedOption(click.Option):
@@ -30,7 +30,7 @@ def option(flags: str, text: str, **details: Any) -> GroupedOption:
     elif name in RANGES:
         whole = isinstance(RANGES[name][0], int)
         details = {"type": int if whole else float, "metavar": "N" if whole else "X", **details}
-    if default := DEFAULTS.get(name):
+    if name not in INTERDEPENDENT and (default := DEFAULTS.get(name)):
         details["default"] = default
     shown = "default" in details
     return GroupedOption([*flags.split(), name], help=text, show_default=shown, **details)
@@ -126,6 +126,11 @@ INPUTS = [
         listed("--chr", "Chromosomes to use, such as 1-5,7."),
         option("--autosome-num", "The species' number of autosomes."),
         option("--maf", "Drop variants with a lower minor allele frequency."),
+        option(
+            "--mac",
+            f"Drop variants with fewer copies of the minor allele. Default: {DEFAULT_MAC}, or 0 "
+            "with --ld none.",
+        ),
         option("--geno", "Drop variants that miss a larger share of calls."),
         option("--mind", "Drop samples that miss a larger share of calls."),
         option("--rel-cutoff", "Drop one of each pair related above X. Up to 50,000 samples."),
@@ -133,10 +138,16 @@ INPUTS = [
     *section(
         "Method",
         listed("--estimator", f"Any of {', '.join(GENERAL)}, pcgc, NAME+zero; or all."),
-        option("--ld", "Whiten LD, or not."),
-        option("--ld-source", "Whose LD to use. auto pools a panel that does not match."),
-        option("--ld-window-kb", "How far back the whitening looks."),
-        option("--ld-ridge", "Added to the LD matrix's diagonal."),
+        option(
+            "--ld",
+            "Allow for LD by weights, by whitening, or not at all, which is REML. Default: "
+            "weighted, or banded for local.",
+        ),
+        option("--ld-source", "Whose LD to use. auto goes by how well the panel matches."),
+        option("--ld-window-kb", "How far LD is followed. Default: 1000, or 500 for banded."),
+        option(
+            "--ld-ridge", "For banded, which it implies: added to the LD's diagonal. Default: 0.03."
+        ),
         option("--probes", "Random probes for the calibration. Default: by the job's size."),
         option("--seed", "For probes and splits."),
     ),

@@ -8,7 +8,8 @@ from zeroest_cli.execution.engine import Progress
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
-from zeroest_cli.steps.genome import add_components, fit_genome, whiten
+from zeroest_cli.steps.genome import add_components, fit_genome
+from zeroest_cli.steps.kernels import Kernels
 from zeroest_cli.steps.load import load_study
 from zeroest_cli.steps.pairs import FEWEST_PROBES, fit_pairs, require_columns_fit
 from zeroest_cli.steps.run import start_run
@@ -38,8 +39,10 @@ def estimate_correlation(
         require_matrix_fits(estimators, samples, len(study.variants), engine.resources)
         require_columns_fit(2 * FEWEST_PROBES * designs, samples, engine.resources)
         study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
-        operator, probes = whiten(study, method, engine, ledger)
-        rows, traits = fit_genome(study, operator, probes, estimators, method, ledger)
-        pairs, weak = fit_pairs(study, operator, rows, method)
+        kernels = Kernels(study, method, engine, ledger)
+        found = fit_genome(study, kernels, estimators, method, ledger, levels_wanted=True)
+        pairs, weak = fit_pairs(study, kernels, found, method)
         ledger.add(check_weak(weak))
-        return run.finish(rows, traits, correlations=pairs, frequencies=study.frequencies)
+        return run.finish(
+            found.rows, found.traits, correlations=pairs, frequencies=study.frequencies
+        )

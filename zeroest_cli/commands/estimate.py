@@ -6,7 +6,8 @@ from zeroest_cli.execution.engine import Progress
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
-from zeroest_cli.steps.genome import add_components, fit_genome, whiten
+from zeroest_cli.steps.genome import add_components, fit_genome
+from zeroest_cli.steps.kernels import Kernels
 from zeroest_cli.steps.load import load_study
 from zeroest_cli.steps.run import start_run
 
@@ -29,6 +30,7 @@ def estimate_heritability(
         estimators = choose_estimators(method.estimator, ["single", "selection"], study, ledger)
         require_matrix_fits(estimators, len(study.labels), len(study.variants), engine.resources)
         study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
-        operator, probes = whiten(study, method, engine, ledger)
-        rows, traits = fit_genome(study, operator, probes, estimators, method, ledger)
-        return run.finish(rows, traits, frequencies=study.frequencies)
+        found = fit_genome(
+            study, Kernels(study, method, engine, ledger), estimators, method, ledger
+        )
+        return run.finish(found.rows, found.traits, frequencies=study.frequencies)

@@ -8,7 +8,8 @@ from zeroest_cli.formats.lists import read_regions
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings, SettingsError
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
-from zeroest_cli.steps.genome import add_components, whiten
+from zeroest_cli.steps.genome import add_components
+from zeroest_cli.steps.kernels import Kernels
 from zeroest_cli.steps.load import load_study
 from zeroest_cli.steps.regions import fit_regions
 from zeroest_cli.steps.run import start_run
@@ -21,7 +22,13 @@ def estimate_local(
     bfile: Any = None, pheno: Any = None, *, progress: Progress | None = None, **options: Any
 ) -> Result:
     """As `estimate_heritability`, for `regions` (a BED file) or `by_chr`. See `Result.regions`."""
+    options["ld"] = options.get("ld") or "banded"
     settings = Settings.of(bfile=bfile, pheno=pheno, **options)
+    if settings.method.ld == "weighted":
+        raise SettingsError(
+            "local has no --ld weighted: a region has too few independent variants for the "
+            "weights. Leave out --ld, for the whitening, or give --ld none."
+        )
     path, cis, flank_kb = settings.regions.regions, settings.regions.cis, settings.regions.flank_kb
     if bool(path) == settings.regions.by_chr:
         raise SettingsError("Give either --regions FILE or --by-chr.")
@@ -42,7 +49,8 @@ def estimate_local(
         largest = max(region.size for region in regions)
         require_matrix_fits(estimators, len(study.labels), largest, engine.resources)
         study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
-        whiten(study, method, engine, ledger)  # Only the whole genome shows relatives and outliers.
+        # Only the whole genome shows relatives and outliers.
+        Kernels(study, method, engine, ledger).check()
         entries, traits = fit_regions(study, regions, estimators, cis, method, engine)
         ledger.add(check_traits(traits))
         return run.finish([], traits, regions=entries, frequencies=study.frequencies)

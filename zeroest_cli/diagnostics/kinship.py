@@ -18,7 +18,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.design import Design, orthonormal_basis
 from zeroest_cli.estimators.forms import column_dots
 from zeroest_cli.estimators.probes import Probes, random_signs
-from zeroest_cli.ld.operator import WhitenedOperator
+from zeroest_cli.ld.operator import StreamedOperator
 from zeroest_cli.ledger import Findings
 from zeroest_cli.seeds import Draw
 from zeroest_cli.study.covariates import Covariate, design_columns
@@ -41,7 +41,7 @@ def _stands_out(share: float, limit: float, probes: Array) -> bool:
 
 
 def check_kinship(
-    operator: WhitenedOperator, genetic: Array, covariates: Sequence[Covariate], seed: int
+    operator: StreamedOperator, genetic: Array, covariates: Sequence[Covariate], seed: int
 ) -> Findings:
     """`genetic` holds the signal probes."""
     groups, middle, everyone = operator.groups, operator.passes.middle, np.arange(operator.samples)

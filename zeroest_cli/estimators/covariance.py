@@ -1,34 +1,18 @@
-"""Genetic covariance: the spectral estimator's two equations, for a pair of traits.
+"""Genetic covariances and correlations with their errors, from any bilinear estimator of them."""
 
-Each trait is first filtered within its own samples: a = (h A + 1 - h)^-1 r. Then
-
-    a1' K a2 = gcov E a1(g)' K a2(g) + ecov E a1(e)' K a2(e)
-
-and the same with I in place of K, where the probes g and e are common to both traits and go
-through the same filters. The second unknown, ecov, is what keeps shared environment out of
-gcov. With no shared samples it drops out.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.design import Design, Group, full_products
+from zeroest_cli.estimators.cross_forms import CrossForm
 from zeroest_cli.estimators.estimate import NAN
-from zeroest_cli.estimators.forms import column_dots
-from zeroest_cli.estimators.operator import Operator
 from zeroest_cli.estimators.probes import Probes
 
-# Any working h2 is unbiased. A few levels let traits share their probes at little cost.
-WORKING_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.85)
 # A ratio's interval is unbounded unless its denominator is clearly positive.
 WEAKEST_SIGNAL_Z = 2.0
-_RESIDUAL = 0.003
-_MAX_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -40,59 +24,6 @@ class PairEstimate:
     rg: float
     rg_se: float
     weak: tuple[int, ...]
-
-
-class _Filter:
-    """Conjugate gradients for (h A + 1 - h) a = v on every column, keeping K a as well.
-
-    SciPy's takes one vector and calls the product itself, so each column would pay its own passes.
-    """
-
-    def __init__(self, design: Design, h: float, columns: Array, operator: Operator) -> None:
-        self.design, self._h = design, h
-        self._unit = float(design.diagonal(operator).mean())
-        self._residual = columns.astype(np.float32)
-        self.direction = self._residual.copy()
-        self._energy = self._start = column_dots(columns, columns)
-        self.solution, self.product = np.zeros((2, operator.samples, columns.shape[1]), np.float32)
-
-    def advance(self, product: Array) -> bool:
-        """One step, given K times `direction` on all samples. True once it has converged."""
-        applied = self.design.project(self.design.restrict(product))
-        applied *= np.float32(self._h / self._unit)
-        applied += np.float32(1 - self._h) * self.direction
-        curvature = np.maximum(column_dots(self.direction, applied), 1e-30)
-        step = (self._energy / curvature).astype(np.float32)
-        self.solution[self.design.rows] += step * self.direction
-        self.product += step * product
-        self._residual -= step * applied
-        energy = column_dots(self._residual, self._residual)
-        carried = (energy / np.maximum(self._energy, 1e-30)).astype(np.float32)
-        self.direction, self._energy = self._residual + carried * self.direction, energy
-        return bool((energy <= _RESIDUAL**2 * self._start).all())
-
-
-@dataclass(frozen=True)
-class _Form:
-    """The estimator of one covariance, as a bilinear form, on the traits and on all probe pairs."""
-
-    genetic: Array  # (first group's traits, second group's traits)
-    residual: Array
-    on_probes: Array  # (probes, probes)
-
-
-def _form(first: _Filter, second: _Filter, signal: int, noise: int) -> _Form:
-    """Solve the two equations for every pair of columns, from a1' K a2 and a1' a2."""
-    left, probes = first.solution.T.astype(float), signal + noise
-    grams = np.array([left @ second.product, left @ second.solution])
-    own = np.diagonal(grams[:, :probes, :probes], axis1=1, axis2=2)
-    expected = np.column_stack([own[:, :signal].mean(axis=1), own[:, signal:].mean(axis=1)])
-    if not np.intersect1d(first.design.rows, second.design.rows, assume_unique=True).size:
-        inverse = np.array([[1 / expected[0, 0], 0], [0, 0]])
-    else:
-        inverse = np.linalg.inv(expected) if np.linalg.det(expected) else np.full((2, 2), NAN)
-    genetic, residual = np.tensordot(inverse, grams, 1)
-    return _Form(genetic[probes:, probes:], residual[probes:, probes:], genetic[:probes, :probes])
 
 
 def _plausible(first: float, second: float, cross: float) -> Array:
@@ -145,7 +76,7 @@ class _Sampling:
         return float(2 * total * (1 + 1 / self._signal))
 
 
-def _is_weak(sampling: _Sampling, form: _Form, trait: int) -> bool:
+def _is_weak(sampling: _Sampling, form: CrossForm, trait: int) -> bool:
     genetic, residual = form.genetic[trait, trait], form.residual[trait, trait]
     covariances = _plausible(genetic, 0, 0), _plausible(max(residual, 0.01), 0, 0)
     variance = sampling.variance([form.on_probes] * 3, np.diag([1.0, 0.0]), covariances)
@@ -153,7 +84,7 @@ def _is_weak(sampling: _Sampling, form: _Form, trait: int) -> bool:
 
 
 def _pair(
-    sampling: _Sampling, forms: Sequence[_Form], first: int, second: int, weak: tuple[int, ...]
+    sampling: _Sampling, forms: Sequence[CrossForm], first: int, second: int, weak: tuple[int, ...]
 ) -> PairEstimate:
     indices = [(first, first), (first, second), (second, second)]
     g11, g12, g22 = (float(f.genetic[at]) for f, at in zip(forms, indices, strict=True))
@@ -174,32 +105,22 @@ def _pair(
 
 
 def genetic_covariances(
-    operator: Operator, groups: Sequence[tuple[Group, float]], probes: Probes
+    forms: Iterable[CrossForm], probes: Probes
 ) -> dict[tuple[int, int], PairEstimate]:
-    """Every pair of the groups' traits, numbered in order. Each group has its working h2."""
-    filters = []
-    for group, h in groups:
-        own = probes.within(group.design)
-        columns = np.hstack([own.signal, own.noise, group.responses])
-        filters.append(_Filter(group.design, h, columns, operator))
-    active = filters
-    for _ in range(_MAX_STEPS):
-        products = full_products(operator, [(f.design, f.direction) for f in active])
-        active = [f for f, product in zip(active, products, strict=True) if not f.advance(product)]
-        if not active:
-            break
-
-    signal, noise = probes.counts
-    sampling = _Sampling(probes.signal, noise)
-
-    @lru_cache(maxsize=2 * len(groups) + 1)
-    def form(first: int, second: int) -> _Form:
-        return _form(filters[first], filters[second], signal, noise)
-
-    traits = [(g, k) for g, (own, _) in enumerate(groups) for k in range(own.responses.shape[1])]
-    weak = [_is_weak(sampling, form(group, group), trait) for group, trait in traits]
-    found = {}
-    for (i, (a, first)), (j, (b, second)) in combinations(enumerate(traits), 2):
-        sides = tuple(side for side, trait in enumerate((i, j)) if weak[trait])
-        found[i, j] = _pair(sampling, [form(a, a), form(a, b), form(b, b)], first, second, sides)
+    """Every pair of the groups' traits, numbered in order. The groups' own forms come first."""
+    sampling, found = _Sampling(probes.signal, probes.counts[1]), {}
+    own: list[CrossForm] = []
+    numbers: list[range] = []
+    weak: list[bool] = []
+    for form in forms:
+        (a, b), sizes = form.groups, form.genetic.shape
+        if a == b:
+            own.append(form)
+            numbers.append(range(len(weak), len(weak) + sizes[0]))
+            weak += [_is_weak(sampling, form, trait) for trait in range(sizes[0])]
+        pairs = combinations(range(sizes[0]), 2) if a == b else product(*map(range, sizes))
+        for first, second in pairs:
+            key = numbers[a][first], numbers[b][second]
+            sides = tuple(side for side in (0, 1) if weak[key[side]])
+            found[key] = _pair(sampling, [own[a], form, own[b]], first, second, sides)
     return found

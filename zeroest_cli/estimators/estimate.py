@@ -12,6 +12,7 @@ __all__ = ["Estimate"]
 
 Z_95 = 1.959963984540054
 NAN = math.nan
+NOT_SETTLED = "the passes ended before the estimate settled"
 
 
 def upper_tail(score: float, skewness: float) -> float:

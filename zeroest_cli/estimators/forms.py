@@ -25,6 +25,18 @@ class Quadrature:
     def integrate(self, function: Callable[[Array], Array]) -> Array:
         return function(self.nodes) @ self.weights
 
+    @classmethod
+    def mean_of(cls, nodes: Array, weights: Array) -> Self:
+        """The mean of the rules in the rows."""
+        return cls(nodes.ravel(), weights.ravel() / len(nodes))
+
+    def with_exact_mean(self) -> Self:
+        """A noise rule, tilted so that its mean eigenvalue is the exact one: a control variate."""
+        mean = np.average(self.nodes, weights=self.weights)
+        variance = np.average((self.nodes - mean) ** 2, weights=self.weights)
+        tilt = (1 - mean) * (self.nodes - mean) / max(variance, 1e-30)
+        return type(self)(self.nodes, self.weights * (1 + tilt))
+
 
 @dataclass(frozen=True)
 class Spectrum:

@@ -3,6 +3,8 @@
 Border and Becker (2019, doi:10.1186/s12859-019-2978-z) use it for REML's traces in the same way.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from zeroest_cli.arrays import Array
@@ -10,18 +12,39 @@ from zeroest_cli.estimators.forms import column_dots
 
 # Below this, what is left of a vector is single-precision rounding error.
 _EXHAUSTED = 1e-5
+# The steps after which estimates are compared. The gaps grow, so slow drift cannot hide.
+CHECKPOINTS = (1, 2, 3, 4, 5, 6, 8, 11, 15, 20, 27, 36, 48, 64, 85, 113, 150)
+
+Columns: TypeAlias = Array | slice
+
+
+def tolerance(h: Array | float, residual_df: int) -> Array | float:
+    """The squared relative residual at which (h A + 1 - h)^-1 v counts as known.
+
+    The error of v'(h A + 1 - h)^-1 v is at most the squared residual over 1 - h, whatever the
+    spectrum. This holds it to a fiftieth of the least sampling error, sqrt(2 / df).
+    """
+    return 0.02 * np.sqrt(2 / residual_df) * np.maximum(1 - h, 0.01)
 
 
 class Lanczos:
-    """Independent three-term recurrences, one per column, for a positive semidefinite A."""
+    """Independent three-term recurrences, one per column, for a positive semidefinite A.
 
-    def __init__(self, start: Array) -> None:
+    The vectors of the first `kept` steps stay in memory, for `solve`.
+    """
+
+    def __init__(self, start: Array, kept: int = 0) -> None:
         self.energy = column_dots(start, start)
         self.lengths = np.sqrt(np.maximum(self.energy, 1e-300))
         self.current = (start / self.lengths).astype(np.float32)
         self._previous = self.current
         self._alphas: list[Array] = []
         self._betas: list[Array] = []
+        self._kept, self._vectors = kept, [self.current] if kept else []
+
+    @property
+    def steps(self) -> int:
+        return len(self._alphas)
 
     def advance(self, product: Array) -> None:
         """Take one step, given A times `current`, which is overwritten."""
@@ -35,6 +58,32 @@ class Lanczos:
         self._previous, self.current = self.current, product
         self._alphas.append(alpha)
         self._betas.append(beta)
+        if self.steps <= self._kept:
+            self._vectors.append(product)
+
+    def _coefficients(self, h: Array | float, columns: Columns, steps: int) -> tuple[Array, Array]:
+        """y in (h T + 1 - h) y = e1, for the tridiagonal T, and the residual's signed length."""
+        alphas, betas = (np.array(part[:steps])[:, columns] for part in (self._alphas, self._betas))
+        pivots, sides, found = h * alphas + 1 - h, h * betas, np.ones_like(alphas)
+        for k in range(1, steps):
+            ratio = sides[k - 1] / pivots[k - 1]
+            pivots[k] -= ratio * sides[k - 1]
+            found[k] = -ratio * found[k - 1]
+        found /= pivots
+        for k in range(steps - 2, -1, -1):
+            found[k] -= sides[k] / pivots[k] * found[k + 1]
+        return found, -sides[-1] * found[-1]
+
+    def unsolved(self, h: Array | float, columns: Columns) -> Array:
+        """The squared relative residual of (h A + 1 - h) a = v, after the steps so far."""
+        return self._coefficients(h, columns, self.steps)[1] ** 2
+
+    def solve(self, h: float, columns: Columns) -> tuple[Array, Array]:
+        """That a, as conjugate gradients would have it after the kept steps, and its residual."""
+        found, left = self._coefficients(h, columns, len(self._vectors) - 1)
+        factors = (np.vstack([found, left]) * self.lengths[columns]).astype(np.float32)
+        parts = (f * v[:, columns] for f, v in zip(factors[:-1], self._vectors, strict=False))
+        return sum(parts, np.zeros(1, np.float32)), factors[-1] * self._vectors[-1][:, columns]
 
     def rules(self) -> tuple[Array, Array]:
         """Nodes and weights, each (columns, steps + 1).

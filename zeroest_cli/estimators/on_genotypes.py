@@ -1,7 +1,7 @@
 """A trait on streamed genotypes, once the passes that it shares with other traits are done."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,7 @@ from zeroest_cli.estimators.paper.lasso import Regression
 from zeroest_cli.estimators.paper.selection import SelectedVariants
 from zeroest_cli.estimators.paper.single import PairSums
 from zeroest_cli.estimators.problem import Problem
-from zeroest_cli.estimators.table import BOOTSTRAP, Estimator
+from zeroest_cli.estimators.table import BOOTSTRAP, Estimator, row_of
 from zeroest_cli.seeds import Draw
 
 
@@ -32,10 +32,16 @@ class GenotypeProblem(Problem):
     weighted_forms: QuadraticForms | None
     captured_variance_fraction: float
     seed: int
+    given: Mapping[str, Estimate] = field(default_factory=dict)  # Fitted on another K.
+
+    def fit(self, name: str) -> Estimate:
+        return self.given[name] if name in self.given else super().fit(name)
 
     def estimate(self, name: str) -> Estimate:
         """Of the complete genotypes' signal, for a trait of variance one."""
-        found = self.fit(name).with_hidden_signal(self.captured_variance_fraction)
+        found = self.fit(name)
+        if row_of(name).name not in self.given:
+            found = found.with_hidden_signal(self.captured_variance_fraction)
         return replace(found, variance_removed=NAN) if name.endswith(BOOTSTRAP) else found
 
     def spectrum(self, estimator: Estimator) -> Spectrum | None:

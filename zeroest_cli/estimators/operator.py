@@ -1,5 +1,6 @@
-"""What an estimator may ask of the whitened covariates Z, and the answer for a plain matrix."""
+"""What an estimator may ask of the covariates Z, and the answer for a plain matrix."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -48,6 +49,30 @@ class GenotypeOperator(Operator, Protocol):
     @property
     def matrices(self) -> tuple[Array, Array, float]:
         """Z itself, then what `genetic_values` gives for each variant alone."""
+
+
+class FormedOperator(Operator, Protocol):
+    def form(self) -> Array:
+        """K itself, for a study small enough to hold it."""
+
+
+class WeightedKernel(Protocol):
+    """X W X', for the weights that suit one strength c of the filter."""
+
+    @property
+    def operator(self) -> FormedOperator: ...
+
+    @property
+    def near_response(self) -> float:
+        """What unit effects on every variant add to the weighted scores within their windows."""
+
+    @property
+    def captured_variance_fraction(self) -> float:
+        """The share of that which is left if the effects act on genotypes with no missing call."""
+
+
+class Weighting(Protocol):
+    def at(self, strengths: Iterable[float]) -> Sequence[WeightedKernel]: ...
 
 
 def pair_sums_of(rows: Array) -> Array:

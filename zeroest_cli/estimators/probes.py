@@ -12,6 +12,7 @@ from zeroest_cli.estimators.operator import GenotypeOperator
 from zeroest_cli.seeds import Draw
 
 _FEW_DESIGNS = 4
+_FEWEST_PAIRED = 15
 
 
 def probe_counts(given: int | None, samples: int, variants: int, designs: int) -> tuple[int, int]:
@@ -28,6 +29,13 @@ def probe_counts(given: int | None, samples: int, variants: int, designs: int) -
         signal = min(23, max(5, round(23 * _FEW_DESIGNS / designs), int(3e10 / calls / designs)))
         return signal, max(2, round(signal / 3))
     return (47, 16) if calls <= 2e8 else (23, 8)
+
+
+def paired_counts(given: int | None, samples: int, variants: int, designs: int) -> tuple[int, int]:
+    """For the weighted estimator, which has no control variate, and takes its errors from pairs."""
+    usual = 2 * given if given else sum(probe_counts(None, samples, variants, designs))
+    total = max(usual, _FEWEST_PAIRED)
+    return total - total // 2, total // 2
 
 
 def random_signs(size: int, count: int, rng: np.random.Generator) -> Array:

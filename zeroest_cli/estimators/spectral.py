@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate, upper_tail
+from zeroest_cli.estimators.estimate import NO_CONTRAST, NOT_SETTLED, Estimate, upper_tail
 from zeroest_cli.estimators.forms import Spectrum
 
 LARGEST_WORKING_H2 = 0.95
@@ -22,11 +22,11 @@ _TOLERANCE = 1e-6
 _MAX_ROUNDS = 100
 
 
-def _weight_functions(h: float) -> Callable[[Array], Array]:
+def weight_functions(h: float) -> Callable[[Array], Array]:
     return lambda x: np.array([x, np.ones_like(x)]) / (h * x + (1 - h)) ** 2
 
 
-class _Equations:
+class Equations:
     """The two equations, with the three rules laid end to end so that each round is one product."""
 
     def __init__(self, spectrum: Spectrum) -> None:
@@ -52,7 +52,7 @@ class _Equations:
         return (d * y1 - b * y2) / determinant, (a * y2 - c * y1) / determinant, inverse
 
 
-def _working_h2(equations: _Equations) -> float:
+def _working_h2(equations: Equations) -> float:
     """The fixed point, by iteration inside a shrinking bracket, which stops any oscillation.
 
     A root finder would do, but importing scipy.optimize adds 0.2 s to every run.
@@ -118,7 +118,7 @@ def _reference_variances(spectrum: Spectrum, h: float, mix: Array, tau2: float) 
     first, second = (signal.weights @ (h * signal.nodes + 1 - h) ** -k for k in (1.0, 2.0))
     differences = np.array([2 * (1 - h) * first * second - first**2, -2 * h * first * second])
     per_variant = (signal.nodes @ signal.weights / size - 1) / size
-    level = mix @ signal.integrate(_weight_functions(h))
+    level = mix @ signal.integrate(weight_functions(h))
     return spectrum.reference.variance(tau2, per_variant * mix @ differences, level)
 
 
@@ -138,7 +138,7 @@ def null_p_value(spectrum: Spectrum) -> float:
 
 
 def spectral(spectrum: Spectrum) -> Estimate:
-    equations = _Equations(spectrum)
+    equations = Equations(spectrum)
     h = _working_h2(equations)
     solution = equations.solve(h)
     if solution is None or (total := solution[0] + solution[1]) <= 0:
@@ -147,11 +147,11 @@ def spectral(spectrum: Spectrum) -> Estimate:
     # The weight functions of tau2, of sigma2 and, by the delta method, of h2.
     share = min(max(tau2 / total, 0), 1)
     mix = np.array([[1, 0], [0, 1], [(1 - share) / total, -share / total]]) @ inverse
-    basis = _weight_functions(h)
+    basis = weight_functions(h)
     # Variances are taken inside the possible range, where they cannot vanish.
     plausible = min(share, 0.99) * total
     variances = _variances(spectrum, lambda x: mix @ basis(x), plausible, total - plausible)
     variances += _reference_variances(spectrum, h, mix, plausible)
     tau2_se, sigma2_se, h2_se = np.sqrt(np.abs(variances)).tolist()
-    note = "" if spectrum.settled else "the passes ended before the estimate settled"
+    note = "" if spectrum.settled else NOT_SETTLED
     return Estimate(tau2, sigma2, tau2_se, sigma2_se, h2_se, null_p_value(spectrum), note=note)

@@ -19,25 +19,16 @@ from zeroest_cli.estimators.forms import (
     column_dots,
     excess_kurtosis,
 )
-from zeroest_cli.estimators.lanczos import Lanczos
+from zeroest_cli.estimators.lanczos import CHECKPOINTS, Lanczos, tolerance
 from zeroest_cli.estimators.operator import Operator
 from zeroest_cli.estimators.probes import Probes
+from zeroest_cli.estimators.spectral import LARGEST_WORKING_H2
 
-# The steps after which estimates are compared. The gaps grow, so slow drift cannot hide.
-_CHECKPOINTS = (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48, 64, 85, 113, 150)
 # The error that is left is about a tenth of the last change.
 _SETTLED_SHARE_OF_SE = 0.1
 _SETTLED_FORM = 0.01
 
 Watched = Mapping[str, Callable[[Spectrum], Estimate]]
-
-
-def _with_exact_mean(rule: Quadrature) -> Quadrature:
-    """Tilt the noise rule so that its mean eigenvalue is the exact one: a control variate."""
-    mean = np.average(rule.nodes, weights=rule.weights)
-    variance = np.average((rule.nodes - mean) ** 2, weights=rule.weights)
-    tilt = (1 - mean) * (rule.nodes - mean) / max(variance, 1e-30)
-    return Quadrature(rule.nodes, rule.weights * (1 + tilt))
 
 
 class _Columns:
@@ -89,10 +80,9 @@ class _Columns:
         """Keep each trait's spectrum once its estimate stops moving. True if all have."""
         nodes, weights = self.lanczos.rules()
         signal, noise = (
-            Quadrature(nodes[kind].ravel(), weights[kind].ravel() / len(nodes[kind]))
-            for kind in (self.signal, self.noise)
+            Quadrature.mean_of(nodes[kind], weights[kind]) for kind in (self.signal, self.noise)
         )
-        noise = _with_exact_mean(noise)
+        noise = noise.with_exact_mean()
         for trait, found in enumerate(self.spectra):
             if len(found) == len(watched):
                 continue
@@ -106,12 +96,19 @@ class _Columns:
             )
             for name in watched.keys() - found.keys():
                 now, earlier = (spectrum, watched[name](spectrum)), self._earlier.get((trait, name))
-                if earlier and _agree(earlier, now):
+                if earlier and _agree(earlier, now) and self._solved(trait, now[1].h2):
                     found[name] = spectrum
                 elif last:
                     found[name] = replace(spectrum, settled=False)
                 self._earlier[trait, name] = now
         return all(len(found) == len(watched) for found in self.spectra)
+
+    def _solved(self, trait: int, h2: float) -> bool:
+        """An estimate can rest for some steps and then move again, but a residual cannot hide."""
+        h = min(max(np.nan_to_num(h2), 0), LARGEST_WORKING_H2)
+        sides = (slice(trait, trait + 1), self.signal, self.noise)
+        worst = max(self.lanczos.unsolved(h, side).mean() for side in sides)
+        return bool(worst <= tolerance(h, self.design.residual_df))
 
     def forms(self) -> list[QuadraticForms]:
         variances = self.lanczos.energy / self.design.residual_df
@@ -136,7 +133,7 @@ def _agree(earlier: tuple[Spectrum, Estimate], later: tuple[Spectrum, Estimate])
     before, after = earlier[1], later[1]
     if not np.isfinite(after.h2):
         return not np.isfinite(before.h2)
-    h = min(max(after.h2, 0), 0.95)
+    h = min(max(after.h2, 0), LARGEST_WORKING_H2)
     forms = [s.response.integrate(lambda x: (h * x + 1 - h) ** -2.0) for s, _ in (earlier, later)]
     return bool(
         abs(after.h2 - before.h2) <= _SETTLED_SHARE_OF_SE * after.h2_se
@@ -160,9 +157,9 @@ def measure_by_probes(
     for run, loadings in zip(runs, basis_loadings, strict=True):
         run.start(first.pop(0), float(np.square(loadings[0], dtype=float).sum()))
     active = runs if watched else []
-    for step in range(1, _CHECKPOINTS[-1] + 1):
-        if step in _CHECKPOINTS:
-            active = [run for run in active if not run.check(watched, step == _CHECKPOINTS[-1])]
+    for step in range(1, CHECKPOINTS[-1] + 1):
+        if step in CHECKPOINTS:
+            active = [run for run in active if not run.check(watched, step == CHECKPOINTS[-1])]
         if not active:
             break
         products = own_products(operator, [(run.design, run.lanczos.current) for run in active])

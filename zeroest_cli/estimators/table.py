@@ -20,6 +20,7 @@ class Estimator:
     needs: tuple[str, ...]
     only: Setting | None = None
     triples: bool = False  # It reads `Calibration.triple_ratio`, which is slow to get exactly.
+    whitens: bool = False  # It takes powers of K, which no weights free from the architecture.
     standardises: bool = False  # With known moments, it still centres and scales the data itself.
 
     @property
@@ -34,8 +35,8 @@ _ROWS = (
     Estimator("single", "paper.single", ("forms", "pair_sums")),
     Estimator("selection", "paper.selection", ("forms", "selected")),
     Estimator("dicker", "paper.dicker", ("forms",)),
-    Estimator("full", "paper.full", ("forms",), triples=True),
-    Estimator("eigenprism", "paper.eigenprism", ("spectrum",), standardises=True),
+    Estimator("full", "paper.full", ("forms",), triples=True, whitens=True),
+    Estimator("eigenprism", "paper.eigenprism", ("spectrum",), whitens=True, standardises=True),
     Estimator("lasso", "paper.lasso", ("regression",)),
     Estimator("pcgc", "liability", ("threshold", "weighted_forms"), only="genotypes"),
     Estimator("oracle", "paper.oracle", ("forms", "truth"), only="matrix"),

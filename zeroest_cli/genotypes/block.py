@@ -76,12 +76,14 @@ class GenotypeBlock(ABC):
         result += offset.astype(np.float32)
         return result
 
-    def row_squares(self, start: int, weights: Array | None = None) -> Array:
-        """Each sample's sum of squares of X, or of XW for the last columns W of a triangle."""
-        if weights is not None:
+    def row_squares(self, start: int, weights: Array) -> Array:
+        """Each sample's sum of squares of XW. W is a diagonal, or a triangle's last columns."""
+        if weights.ndim == 2:
             return self._kernel.row_squares(*self._on_dosages(weights, start), start)
-        own = self._scaling.take(slice(start, None))
-        return self._kernel.row_squares(own.slope, own.intercept, own.mean, start)
+        own = self._scaling.take(slice(start, start + len(weights)))
+        return self._kernel.row_squares(
+            own.slope * weights, own.intercept * weights, own.mean, start
+        )
 
     def _on_dosages(self, weights: Array, start: int) -> tuple[Array, Array, Array]:
         own = self._scaling.take(slice(start, start + len(weights)))

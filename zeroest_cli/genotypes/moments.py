@@ -29,6 +29,15 @@ class Moments:
         return self.samples - self.missing
 
     @property
+    def standardising(self) -> tuple[Array, Array]:
+        """The centre and the scale."""
+        return self.mean, np.sqrt(self.variance)
+
+    @property
+    def minor_copies(self) -> Array:
+        return np.rint(np.minimum(self.mean, 2 - self.mean) * self.called)
+
+    @property
     def imputation_variance(self) -> Array:
         """What a share m of missing calls adds to a standardised variant: m / (1 - m)."""
         return self.missing / np.maximum(self.called, 1)

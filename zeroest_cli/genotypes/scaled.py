@@ -1,6 +1,6 @@
 """Streamed genotypes, standardised by a reference's moments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -32,6 +32,23 @@ class ScaledGenotypes:
     def take(self, variants: Array | slice) -> Self:
         source, scaling = self.source.take_variants(variants), self.scaling.take(variants)
         return type(self)(source, scaling, self.sd[variants], self.imputation_variance[variants])
+
+    def take_samples(self, samples: Array) -> Self:
+        """On the scale of the whole group."""
+        return replace(self, source=self.source.take_samples(samples))
+
+    def orientation(self) -> Array:
+        """A sign for each variant, which flips if the other allele is counted.
+
+        It is that of the major allele. At a frequency of one half, a fixed contrast of the samples
+        decides.
+        """
+        signs = np.sign(self.scaling.mean - 1).astype(np.float32)
+        if len(tied := np.flatnonzero(signs == 0)):
+            contrast = np.sin(np.arange(1.0, self.source.samples + 1) ** 2)[:, None]
+            scores = self.take(tied).read().transpose_product(contrast.astype(np.float32))
+            signs[tied] = np.where(scores[:, 0] < 0, -1, 1)
+        return signs
 
     def read(self, samples: slice | None = None, compact: bool = False) -> GenotypeBlock:
         source = self.source.take_samples(samples) if samples else self.source

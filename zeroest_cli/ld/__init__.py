@@ -1,1 +1,1 @@
-"""The band of LD, the whitening that is made of it, and the passes that apply it."""
+"""The band of LD, the weights and the whitening that are made of it, and the passes."""

@@ -1,12 +1,13 @@
 """The band of LD: blocks of variants, each one's context, and their covariances."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.genotypes.block import GenotypeBlock
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 
 BLOCK = 128
@@ -28,6 +29,10 @@ class LdBlock(NamedTuple):
         return slice(self.first, self.stop)
 
 
+def chromosome_edges(chromosome: Array) -> list[int]:
+    return [0, *(np.flatnonzero(np.diff(chromosome)) + 1).tolist(), len(chromosome)]
+
+
 def plan_blocks(
     chromosome: Array, position: Array, window: float, fitted: int, includes_study: bool
 ) -> list[LdBlock]:
@@ -37,9 +42,8 @@ def plan_blocks(
         # Whitening samples against q of their own variants removes about 2 q / fitted of their
         # signal, so the band must stay much narrower than a separate panel would allow.
         size, longest = max(1, min(BLOCK, fitted // 8)), min(MAX_CONTEXT, fitted // 5)
-    edges = [0, *(np.flatnonzero(np.diff(chromosome)) + 1).tolist(), len(chromosome)]
     blocks = []
-    for low, high in pairwise(edges):
+    for low, high in pairwise(chromosome_edges(chromosome)):
         starts = np.arange(low, high, size)
         near = starts - low - np.searchsorted(position[low:high], position[starts] - window)
         contexts = np.minimum(np.minimum(np.maximum(near, MIN_CONTEXT), longest), starts - low)
@@ -48,39 +52,51 @@ def plan_blocks(
     return blocks
 
 
-def _add_band_products(group: ScaledGenotypes, reach: Array, strips: list[Array]) -> None:
-    """Add to strip k the products of its variants with all from reach[k] up to its own."""
-    for tile in group.read(compact=True).sample_tiles(_SAMPLE_TILE):
+class Band:
+    """X'X within each of some spans of variants, summed over groups of samples.
+
+    The spans overlap, so the products are made once, in strips of BLOCK variants, and copied out.
+    """
+
+    def __init__(
+        self, groups: Sequence[ScaledGenotypes], spans: Sequence[slice], dtype: type = float
+    ) -> None:
+        size = spans[-1].stop
+        starts = np.arange(0, size, BLOCK)
+        # Strip k holds the products of its variants with all from reach[k] up to its own.
+        self._reach = starts.copy()
+        for span in spans:
+            touched = slice(span.start // BLOCK, -(-span.stop // BLOCK))
+            self._reach[touched] = np.minimum(self._reach[touched], span.start)
+        stops = np.minimum(starts + BLOCK, size)
+        self._strips: list[Array] = [
+            np.zeros(shape, dtype)
+            for shape in zip(stops - starts, stops - self._reach, strict=True)
+        ]
+        for group in groups:
+            for tile in group.read(compact=True).sample_tiles(_SAMPLE_TILE):
+                self._add(tile)
+
+    def _add(self, tile: GenotypeBlock) -> None:
         recent: list[tuple[int, Array]] = []
-        for index, strip in enumerate(strips):
-            start, first = index * BLOCK, int(reach[index])
+        for index, strip in enumerate(self._strips):
+            start, first = index * BLOCK, int(self._reach[index])
             rows = tile.dense(start, start + BLOCK)
             recent = [(at, part) for at, part in recent if at + BLOCK > first] + [(start, rows)]
             for at, part in recent:
                 skip = max(first - at, 0)
                 strip[:, at + skip - first : at + len(part) - first] += rows @ part[skip:].T
 
+    def diagonal(self) -> Array:
+        return np.concatenate([np.diagonal(strip[:, -len(strip) :]) for strip in self._strips])
 
-def covariances(groups: Sequence[ScaledGenotypes], blocks: Sequence[LdBlock]) -> Iterator[Array]:
-    """The lower triangle of S = X'X / N for each block and its context, over all the groups.
-
-    Neighbours overlap, so the products are made once, in strips of BLOCK variants, and copied out.
-    """
-    size = blocks[-1].stop
-    starts = np.arange(0, size, BLOCK)
-    reach = starts.copy()
-    for block in blocks:
-        touched = slice(block.first // BLOCK, -(-block.stop // BLOCK))
-        reach[touched] = np.minimum(reach[touched], block.first)
-    stops = np.minimum(starts + BLOCK, size)
-    strips = [np.zeros((b - a, b - r)) for a, b, r in zip(starts, stops, reach, strict=True)]
-    for group in groups:
-        _add_band_products(group, reach, strips)
-    fitted = sum(group.source.samples for group in groups)
-    for first, _, stop in blocks:
-        lower = np.zeros((stop - first, stop - first))
+    def lower(self, span: slice) -> Array:
+        """The span's products. Only the lower triangle is whole."""
+        first, stop = span.start, span.stop
+        lower = np.zeros((stop - first, stop - first), self._strips[0].dtype)
         for k in range(first // BLOCK, -(-stop // BLOCK)):
-            low, high = max(starts[k], first), min(stops[k], stop)
-            own = strips[k][low - starts[k] : high - starts[k], first - reach[k] : high - reach[k]]
+            start, reach = k * BLOCK, self._reach[k]
+            low, high = max(start, first), min(start + BLOCK, stop)
+            own = self._strips[k][low - start : high - start, first - reach : high - reach]
             lower[low - first : high - first, : high - first] = own
-        yield lower / fitted
+        return lower

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -17,8 +18,6 @@ _LARGEST_FORMED = 8192
 _TYPICAL_PASSES = 6
 # A table look-up does the work of about this many multiply-adds in the same time.
 _LOOKUP_GAIN = 3
-# Below this share of missing calls, ignoring them moves h2 by under 0.2%.
-_NEGLIGIBLE_MISSING = 0.001
 
 
 def row_scale(lengths: Array) -> Array:
@@ -37,32 +36,43 @@ def _dense(genotypes: ScaledGenotypes) -> Array:
     return genotypes.read().dense().T
 
 
-class WhitenedOperator:
-    """K = S Z Z' S, where Z = X L' and S scales the rows. Only `matrices` holds n x p values."""
+class StreamedOperator:
+    """K = S Z Z' S, where Z = X L'. Only `matrices` holds n x p values.
 
-    def __init__(self, groups: StudyAndReference, engine: Engine, halve: bool = True) -> None:
+    If `groups` has samples to fit it, L is the whitening and S scales the rows. Otherwise S is the
+    identity, and so is L until it is given weights.
+    """
+
+    def __init__(
+        self, groups: StudyAndReference, engine: Engine, passes: Passes | None = None
+    ) -> None:
         self.groups, self.engine = groups, engine
-        self.passes = Passes.fit(groups, engine, halve)
+        self.passes = passes or Passes.fit(groups, engine)
         self.samples, self.variants = groups.study.source.samples, groups.study.source.variants
         self._formed: Array | None = None
 
+    def weighted_by(self, weights: Array) -> Self:
+        """X diag(weights) X', from an operator that does not whiten."""
+        return type(self)(self.groups, self.engine, self.passes.weighted_by(weights))
+
     @cached_property
-    def _row_sums(self) -> Array:
-        """(sum of z^2 or of x, half of the genome, sample)."""
-        sums = np.zeros((2, 2, self.samples))
+    def _row_squares(self) -> Array:
+        """(half of the genome, sample)."""
+        sums = np.zeros((2, self.samples))
         for half in (0, 1):
-            if calls := self.passes.calls(tasks.row_sums, half=half):
-                sums[:, half] = self.engine.total("Whitening", calls)
+            if calls := self.passes.calls(tasks.row_squares, half=half):
+                sums[half] = self.engine.total("Measuring the rows", calls)
         return sums
 
     @property
     def lengths(self) -> Array:
         """Each sample's sum of z^2, before the rows are scaled."""
-        return self._row_sums[0].sum(axis=0)
+        return self._row_squares.sum(axis=0)
 
     @cached_property
     def scale(self) -> Array:
-        return row_scale(self.lengths).astype(np.float32)[:, None]
+        scale = row_scale(self.lengths) if self.groups.fitting else np.ones(self.samples)
+        return scale.astype(np.float32)[:, None]
 
     @cached_property
     def diagonal(self) -> Array:
@@ -83,7 +93,7 @@ class WhitenedOperator:
 
     def half_product(self, vectors: Array, plain: Array, half: int) -> tuple[Array, Array, float]:
         """For half of the genome: (K - diag K) V, XX' times `plain`, and the mean of diag K."""
-        diagonal = self._row_sums[0, half, :, None] * self.scale**2
+        diagonal = self._row_squares[half, :, None] * self.scale**2
         both = np.hstack([self.scale * vectors, plain]).astype(np.float32)
         own, other = np.hsplit(self._stream(both, plain.shape[1], half), [vectors.shape[1]])
         return self.scale * own - diagonal * vectors, other, float(diagonal.mean())
@@ -98,23 +108,24 @@ class WhitenedOperator:
         formed = n * n * (p + 2 * _TYPICAL_PASSES * columns)
         streamed = 4 * n * p * _TYPICAL_PASSES * columns / _LOOKUP_GAIN
         fits = 4 * n * n <= resources.kept_bytes and 20 * n * _STRIP_ROWS <= resources.task_bytes
-        if self._formed is None and n <= _LARGEST_FORMED and fits and formed < streamed:
+        if n <= _LARGEST_FORMED and fits and formed < streamed:
             self.form()
 
-    def form(self) -> None:
-        formed = np.empty((self.samples, self.samples), np.float32)
-        for start in range(0, self.samples, _STRIP_ROWS):
-            stop = min(start + _STRIP_ROWS, self.samples)
-            formed[start:stop, :stop] = strip = self.passes.strip(start, stop)
-            formed[:start, start:stop] = strip[:, :start].T
-        self._formed = formed
+    def form(self) -> Array:
+        """ZZ', which is kept for later products."""
+        if self._formed is None:
+            formed = np.empty((self.samples, self.samples), np.float32)
+            for start in range(0, self.samples, _STRIP_ROWS):
+                stop = min(start + _STRIP_ROWS, self.samples)
+                formed[start:stop, :stop] = strip = self.passes.strip(start, stop)
+                formed[:start, start:stop] = strip[:, :start].T
+            self._formed = formed
+        return self._formed
 
     def genetic_values(self, signs: Array) -> tuple[Array, float]:
-        """Missing calls are predicted through L, which is fitted here if there is none."""
-        groups, passes = self.groups, self.passes
-        if not groups.fitting and groups.study.imputation_variance.mean() > _NEGLIGIBLE_MISSING:
-            passes = Passes.fit(groups.fitted_on(groups.study), self.engine)
-        return passes.genetic_values(signs, groups.ld_inverse_deflation)
+        """Missing calls are predicted through the whitening, if there is one."""
+        deflation = self.groups.ld_inverse_deflation if self.groups.fitting else 0
+        return self.passes.genetic_values(signs, deflation)
 
     @cached_property
     def matrices(self) -> tuple[Array, Array, float]:
@@ -122,6 +133,8 @@ class WhitenedOperator:
         parts = self.engine.gather("Loading genotypes", self.passes.calls(tasks.matrices))
         joined = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         whitened, standardised = (matrix.T for matrix in joined)
+        if not self.groups.fitting:
+            return whitened, standardised, 1.0
         whitened *= row_scale(np.einsum("ij,ij->i", whitened, whitened))[:, None]
         if self.groups.study.imputation_variance.any():
             return whitened, *self.genetic_values(np.eye(self.variants, dtype=np.int8))
@@ -141,9 +154,10 @@ class WhitenedOperator:
     def pair_sums(self) -> tuple[Array, Array | None]:
         """Half the square of each sample's sum. Its terms x_j^2 barely vary, and are left in."""
         held, excess = self._held_out
-        calls = replace(self.passes, genotypes=held).calls(tasks.sum_of_x)
-        sums = self.engine.total("Summing held-out samples", calls).astype(float)
-        return self._row_sums[1].sum(axis=0) ** 2 / 2, (sums**2 + excess.sum()) / 2
+        sides = (replace(self.passes, genotypes=group) for group in (self.groups.study, held))
+        calls = (side.calls(tasks.sum_of_x) for side in sides)
+        own, sums = (self.engine.total("Summing variants", each).astype(float) for each in calls)
+        return own**2 / 2, (sums**2 + excess.sum()) / 2
 
     def columns(self, variants: Array) -> tuple[Array, Array | None, Array]:
         held, excess = self._held_out

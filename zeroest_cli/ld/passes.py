@@ -1,15 +1,18 @@
 """A pass over the genotypes: one of `tasks.py` on every chunk, each with its own rows of L."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any, Self
+
+import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.execution.engine import Call, Engine
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.ld import tasks
 from zeroest_cli.ld.band import BLOCK, LdBlock
+from zeroest_cli.ld.factor import Diagonal
 from zeroest_cli.ld.reference import StudyAndReference
 from zeroest_cli.ld.whitening import fit_factor
 
@@ -39,7 +42,7 @@ class Passes:
 
     @classmethod
     def fit(cls, groups: StudyAndReference, engine: Engine, halve: bool = True) -> Self:
-        """Fit L, if there are samples to fit it on, for passes over the study."""
+        """Fit the whitening, if there are samples to fit it on. Otherwise L is the identity."""
         blocks, fitting = groups.blocks, groups.fitting
         context = max(block.start - block.first for block in blocks)
         held = max(group.source.bytes_per_variant for group in (groups.study, *fitting))
@@ -53,11 +56,15 @@ class Passes:
             own = [LdBlock(*(index - chunk.first for index in block)) for block in run]
             return fit_factor, [g.take(chunk.span) for g in fitting], own, groups.ridge[chunk.span]
 
-        factors: list[Any] = [None] * len(runs)
-        if fitting:
-            kept = 4 * sum((b.stop - b.start) * (b.stop - b.first) for b in blocks)
-            factors = engine.keep("Fitting the whitening", list(map(call, chunks, runs)), kept)
-        return cls(groups.study, chunks, factors, blocks[middle].start, engine)
+        passes = cls(groups.study, chunks, [], blocks[middle].start, engine)
+        if not fitting:
+            return passes.weighted_by(np.ones(chunks[-1].stop, np.float32))
+        kept = 4 * sum((b.stop - b.start) * (b.stop - b.first) for b in blocks)
+        factors = engine.keep("Fitting the whitening", list(map(call, chunks, runs)), kept)
+        return replace(passes, factors=factors)
+
+    def weighted_by(self, weights: Array) -> Self:
+        return replace(self, factors=[Diagonal(weights[chunk.span]) for chunk in self.chunks])
 
     def calls(self, task: Callable[..., Any], *more: Any, half: int | None = None) -> list[Call]:
         """The task on each chunk of the genome, or of its half 0 or 1."""
@@ -73,13 +80,15 @@ class Passes:
         return self.engine.total("Relating samples", self.calls(tasks.strip, start, stop))
 
     def genetic_values(self, signs: Array, deflation: float) -> tuple[Array, float]:
-        """Genetic values for effects signs / sd, and the fraction that the calls capture."""
+        """Genetic values, and the fraction that the calls capture if a `deflation` is given."""
         added, count = self.genotypes.imputation_variance, signs.shape[1]
         calls = [
             (*call, signs[chunk.span], deflation * added.any())
             for call, chunk in zip(self.calls(tasks.genetic_values), self.chunks, strict=True)
         ]
         values = self.engine.total("Making probes", calls)
+        if not deflation:
+            return values, 1.0
         predicted, plain = values[:, :count], values[:, -count:]
         # The plain values have 1 + E times the complete variance: a ratio with little probe error.
         share = predicted.var(axis=0, dtype=float).sum() / plain.var(axis=0, dtype=float).sum()

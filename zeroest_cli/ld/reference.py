@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.genotypes.moments import CountedGenotypes, Moments
+from zeroest_cli.genotypes.moments import CountedGenotypes
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.ld.band import LdBlock, plan_blocks
 
@@ -32,14 +32,14 @@ class StudyAndReference:
         study: CountedGenotypes,
         fitting: list[CountedGenotypes],
         held_out: CountedGenotypes | None,
-        scaled_by: Moments,
+        scaled_by: tuple[Array, Array],
         loci: tuple[Array, Array],
         window: float,
         ridge: float,
         external: bool,
     ) -> Self:
-        """`loci` are the variants' chromosomes and positions, and `window` is in base pairs."""
-        centre, scale = scaled_by.mean, np.sqrt(scaled_by.variance)
+        """`scaled_by` is a centre and a scale. `loci` are chromosomes and base pairs."""
+        centre, scale = scaled_by
         groups = tuple(ScaledGenotypes.of(group, group.moments.mean, scale) for group in fitting)
         sizes = [group.source.samples for group in groups]
         seen = np.average([g.imputation_variance for g in groups], 0, sizes) if groups else 0
@@ -86,6 +86,6 @@ class StudyAndReference:
             kurtosis=self.kurtosis[variants],
         )
 
-    def fitted_on(self, *groups: ScaledGenotypes) -> Self:
-        """The same study, with L fitted on itself, or on nobody."""
-        return replace(self, fitting=groups, external=False)
+    def unwhitened(self) -> Self:
+        """The same study, with L fitted on nobody."""
+        return replace(self, fitting=(), external=False)

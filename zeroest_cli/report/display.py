@@ -8,6 +8,7 @@ from zeroest_cli.report.text import printable
 from zeroest_cli.results import Result, Row
 
 _MOST_VARIANTS_NAMED = 3
+_WORTH_A_LINE = 0.02
 
 
 @dataclass
@@ -49,7 +50,9 @@ def _p_value(p: float) -> str:
 
 def _gain_notes(display: Display, rows: Sequence[Row], traits: int) -> None:
     for name in ("single", "selection"):
-        own = [row for row in rows if row.estimator == name and math.isfinite(row.variance_removed)]
+        own = [
+            row for row in rows if row.estimator == name and row.variance_removed >= _WORTH_A_LINE
+        ]
         if traits > 5 and own:
             best = max(own, key=lambda row: row.variance_removed)
             display.note(
@@ -65,6 +68,23 @@ def _gain_notes(display: Display, rows: Sequence[Row], traits: int) -> None:
                 f"{row.trait}: {name} removed {row.variance_removed:.1%} of naive's "
                 f"variance{using}."
             )
+
+
+def _reml(result: Result) -> list[Display]:
+    """With --ld none, the table above is REML already."""
+    header = ["trait", "REML h2 (SE)", "spectral - REML"]
+    display = Display("One-component REML, the model of GCTA and BOLT-REML", header, 1)
+    spectral = {row.trait: row.h2 for row in result.rows if row.estimator == "spectral"}
+    for trait in result.traits:
+        if trait.reml_h2 is not None and trait.reml_h2_se is not None:
+            gap = spectral.get(trait.name, math.nan) - trait.reml_h2
+            display.add(
+                [trait.name, with_error(trait.reml_h2, trait.reml_h2_se), number(gap, "+z.3f")]
+            )
+    display.note(
+        "REML assumes that effects do not depend on LD or frequency. A wide gap says they do."
+    )
+    return [display] if display.rows and result.settings["ld"] == "weighted" else []
 
 
 def heritability(result: Result) -> list[Display]:
@@ -99,7 +119,7 @@ def heritability(result: Result) -> list[Display]:
                 "Binary traits are on the observed scale here. Report the liability scale, below."
             )
     _gain_notes(display, result.rows, len(traits))
-    return [display, liability] if liability.rows else [display]
+    return [display, *[liability] * bool(liability.rows), *_reml(result)]
 
 
 def regions(result: Result, most: int) -> Display:

@@ -8,6 +8,8 @@ _REFERENCES = {
     "high-dimensional regression model. arXiv:2102.07203.",
     "Ma and Dicker": "Ma R, Dicker LH. The Mahalanobis kernel for heritability estimation in "
     "genome-wide association studies: fixed-effects and random-effects methods. arXiv:1901.02936.",
+    "Speed": "Speed D, Hemani G, Johnson MR, Balding DJ. Improved heritability estimation from "
+    "genome-wide SNPs. AJHG 2012. doi:10.1016/j.ajhg.2012.10.010.",
     "Border": "Border R, Becker S. Stochastic Lanczos estimation of genomic variance components "
     "for linear mixed-effects models. BMC Bioinformatics 2019. doi:10.1186/s12859-019-2978-z.",
     "Golan": "Golan D, Lander ES, Rosset S. Measuring missing heritability: inferring the "
@@ -16,10 +18,28 @@ _REFERENCES = {
     "correlation in case-control studies directly and with summary statistics. AJHG 2018.",
 }
 _SOURCES = {
-    "study": "the study's {:,} genotyped samples",
+    "study": "{:,} samples of the study",
     "panel": "{:,} reference samples",
     "pooled": "the study and the reference panel together ({:,} samples)",
 }
+
+
+def _estimator_sentences(result: Result, headlines: list[str]) -> list[str]:
+    ld, exact = result.settings["ld"], result.diagnostics["exact_traces"] and not result.regions
+    sentences = [f"We report the {' or '.join(headlines)} estimator."]
+    if "spectral" in headlines:
+        meaning = {
+            "weighted": "filters the trait as REML does, and sums the variants' weighted squared "
+            "scores",
+            "banded": "weighs the trait's spectrum as REML does",
+            "none": "is then one-component REML",
+        }
+        traces = "exact traces" if exact else "Lanczos quadrature (Border and Becker 2019)"
+        sentences.append(f"The spectral estimator {meaning[ld]}. It was computed with {traces}.")
+    sentences.append("Estimates were not constrained to lie between 0 and 1.")
+    if ld == "weighted" and any(trait.reml_h2 is not None for trait in result.traits):
+        sentences.append("One-component REML on the same variants is given for comparison.")
+    return sentences
 
 
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:
@@ -33,7 +53,15 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
         f"{result.counts['samples'].analysed:,} samples with "
         f"{result.counts['variants'].analysed:,} autosomal variants."
     ]
-    if settings["ld"] == "banded":
+    if settings["mac"]:
+        sentences.append(f"Variants had at least {settings['mac']} copies of the minor allele.")
+    if settings["ld"] == "weighted":
+        sentences.append(
+            "To free the estimate from the genetic architecture, each variant was weighted for "
+            "linkage disequilibrium, after the idea of Speed et al. (2012). The weights were "
+            f"solved within {settings['ld_window_kb']:g} kb on {source}."
+        )
+    elif settings["ld"] == "banded":
         sentences.append(
             "Genotypes were whitened for linkage disequilibrium (Ma and Dicker 2019) by a banded "
             f"Cholesky factor (window {settings['ld_window_kb']:g} kb, ridge "
@@ -41,7 +69,7 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
         )
     else:
         sentences.append(
-            "Genotypes were standardised, and not whitened for linkage disequilibrium."
+            "Genotypes were standardised, with no allowance for linkage disequilibrium."
         )
     if settings["inverse_normal"]:
         sentences.append("Quantitative traits were rank-transformed to normal scores.")
@@ -50,13 +78,7 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     if covariates := list(found["covariates"]):
         named = ", ".join(covariates) if len(covariates) <= 12 else f"{len(covariates)} covariates"
         sentences.append(f"We adjusted for {named}.")
-    lanczos = ", evaluated by Lanczos quadrature (Border and Becker 2019)" * (
-        "spectral" in headlines
-    )
-    sentences.append(
-        f"We report the {' or '.join(headlines)} estimator{lanczos}. Its scale was calibrated on "
-        "simulated genetic values, and estimates were not constrained to lie between 0 and 1."
-    )
+    sentences += _estimator_sentences(result, headlines)
     if prevalences := [f"{t.prevalence:g} for {t.name}" for t in result.traits if t.prevalence]:
         sentences.append(f"The liability scale assumed a prevalence of {', '.join(prevalences)}.")
     if "pcgc" in headlines:

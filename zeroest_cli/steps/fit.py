@@ -1,6 +1,6 @@
 """The passes that a batch of traits shares, on the whole genome or on a region."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -15,12 +15,20 @@ from zeroest_cli.estimators.probes import Probes
 from zeroest_cli.estimators.reference_noise import ONE_BAND, ReferenceNoise, concentration
 from zeroest_cli.estimators.stochastic_forms import measure_by_probes
 from zeroest_cli.estimators.table import row_of
-from zeroest_cli.ld.operator import WhitenedOperator
+from zeroest_cli.ld.operator import StreamedOperator
 from zeroest_cli.study.prepared import PreparedTrait, group_of
 
 
+def groups_of(traits: Sequence[PreparedTrait]) -> list[Group]:
+    return [group_of(list(same)) for _, same in groupby(traits, lambda trait: trait.design)]
+
+
+def columns_of(groups: Sequence[Group], probes: Probes) -> int:
+    return sum(sum(probes.counts) + group.responses.shape[1] for group in groups)
+
+
 def _loadings(
-    operator: WhitenedOperator, traits: Sequence[PreparedTrait], groups: list[Group], seed: int
+    operator: StreamedOperator, traits: Sequence[PreparedTrait], groups: list[Group], seed: int
 ) -> tuple[list[Halves], list[Array]]:
     """Half a pass: the loadings of two random halves of each trait, and each group's Z'Q."""
     designs = {trait.design for trait in traits}
@@ -33,22 +41,32 @@ def _loadings(
 
 
 def fit_traits(
-    operator: WhitenedOperator, traits: Sequence[PreparedTrait], probes: Probes | None, seed: int
+    operator: StreamedOperator,
+    traits: Sequence[PreparedTrait],
+    probes: Probes | None,
+    seed: int,
+    given: Sequence[Mapping[str, Estimate]] = (),
 ) -> list[dict[str, Estimate]]:
-    """Each trait's estimates. With no probes, the genotypes are loaded and the traces are exact."""
+    """Each trait's estimates. With no probes, the genotypes are loaded and the traces are exact.
+
+    `given` holds each trait's estimates from another K, which the bootstrap may still correct.
+    """
+    given = given or [{}] * len(traits)
     estimators = {row_of(name) for trait in traits for name in trait.estimators}
+    estimators = {each for each in estimators if each.name not in given[0]}
     watched = {each.name: each.function for each in estimators if "spectrum" in each.needs}
     selecting = any("selected" in each.needs for each in estimators)
     # A region small enough to load is about one band of LD, so its signal need not be located.
     locating = bool(probes and operator.groups.fitting)
-    groups = [group_of(list(same)) for _, same in groupby(traits, lambda trait: trait.design)]
+    groups = groups_of(traits)
     thresholds = [trait.threshold for trait in traits if trait.threshold]
     groups += [Group(model.design, model.response[:, None]) for model in thresholds]
     to_halve = traits if selecting or locating else []
     halves, bases = _loadings(operator, to_halve, groups if probes else [], seed)
 
     if probes:
-        operator.form_if_cheaper(sum(sum(probes.counts) + g.responses.shape[1] for g in groups))
+        if watched:
+            operator.form_if_cheaper(columns_of(groups, probes))
         captured = probes.captured_variance_fraction
         measured = measure_by_probes(operator, groups, bases, probes, watched)
     else:
@@ -74,6 +92,7 @@ def fit_traits(
             weighted_forms=next(weighted).with_reference(noise) if trait.threshold else None,
             captured_variance_fraction=captured,
             seed=seed,
+            given=given[k],
         )
         results.append({name: problem.estimate(name) for name in trait.estimators})
     return results

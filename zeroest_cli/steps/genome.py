@@ -1,28 +1,41 @@
-"""Whitening and checking the whole genome, and fitting every trait to it."""
+"""Fitting every trait to the whole genome."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-from zeroest_cli.diagnostics.kinship import check_kinship
-from zeroest_cli.diagnostics.samples import check_missing_calls, check_samples
 from zeroest_cli.diagnostics.traits import check_answers, check_omissions, check_traits
 from zeroest_cli.errors import shown
 from zeroest_cli.estimators import pca
-from zeroest_cli.estimators.probes import Probes, probe_counts
+from zeroest_cli.estimators.estimate import Estimate
+from zeroest_cli.estimators.filters import Level
+from zeroest_cli.estimators.table import row_of
+from zeroest_cli.estimators.weighted import FilteredFit
 from zeroest_cli.execution.engine import Engine
-from zeroest_cli.ld.operator import WhitenedOperator
+from zeroest_cli.ld.operator import StreamedOperator
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.results import Row, TraitSummary
 from zeroest_cli.seeds import Draw
 from zeroest_cli.settings import Method
-from zeroest_cli.steps.fit import fit_traits
+from zeroest_cli.steps.fit import fit_traits, groups_of
+from zeroest_cli.steps.kernels import Kernels
 from zeroest_cli.steps.load import Study
 from zeroest_cli.study.covariates import Covariate
-from zeroest_cli.study.prepared import in_batches, prepare_traits
-from zeroest_cli.study.usable import by_pattern
+from zeroest_cli.study.prepared import PreparedTrait, in_batches, prepare_traits
 
 logger = logging.getLogger(__name__)
+
+
+_WHITENED = "whitened, as it cannot use the weights"
+
+
+class GenomeFit(NamedTuple):
+    """In the order of the traits. `levels` holds their filters by name, under --ld weighted."""
+
+    rows: list[Row]
+    traits: list[TraitSummary]
+    levels: dict[str, Level | None]
 
 
 def add_components(study: Study, count: int, seed: int, engine: Engine, ledger: Ledger) -> Study:
@@ -31,7 +44,7 @@ def add_components(study: Study, count: int, seed: int, engine: Engine, ledger: 
         return study
     held = 4 * 8 * pca.PASSES * (count + pca.SPARE_COLUMNS)
     engine.resources.require(held * len(study.labels), "--pcs")
-    unwhitened = WhitenedOperator(study.groups.fitted_on(), engine)
+    unwhitened = StreamedOperator(study.groups.unwhitened(), engine)
     vectors, values = pca.principal_components(unwhitened, count, Draw.COMPONENTS.rng(seed))
     ledger.note(pc_eigenvalues=values.tolist())
     logger.info("Adjusting for %d principal components.", len(values))
@@ -39,43 +52,58 @@ def add_components(study: Study, count: int, seed: int, engine: Engine, ledger: 
     return replace(study, covariates=study.covariates + added)
 
 
-def whiten(
-    study: Study, method: Method, engine: Engine, ledger: Ledger
-) -> tuple[WhitenedOperator, Probes]:
-    """The genome's K and its probes, with the checks of the samples that those make possible."""
-    operator = WhitenedOperator(study.groups, engine)
-    ledger.add(check_missing_calls(study.groups.study.imputation_variance))
-    ledger.add(
-        check_samples(study.labels, study.missing_rate, study.heterozygosity, operator.lengths)
-    )
-    designs = len(by_pattern(study.traits)) + sum(trait.oversampled for trait in study.traits)
-    counts = probe_counts(method.probes, operator.samples, operator.variants, designs)
-    kinds = {covariate.name: covariate.kind for covariate in study.covariates}
-    ledger.note(signal_probes=counts[0], noise_probes=counts[1], covariates=kinds)
-    probes = Probes.draw(operator, counts, method.seed, 0)
-    ledger.add(check_kinship(operator, probes.signal, study.covariates, method.seed))
-    return operator, probes
+def _noted(found: Estimate) -> Estimate:
+    return replace(found, note="; ".join(filter(None, [_WHITENED, found.note])))
+
+
+def _fit_batch(
+    kernels: Kernels, batch: Sequence[PreparedTrait], filtered: Sequence[FilteredFit], seed: int
+) -> list[dict[str, Estimate]]:
+    """Each estimator on the K that suits it."""
+    given = [{"spectral": fit.weighted or fit.reml} for fit in filtered]
+
+    def fit(whitening: bool) -> list[dict[str, Estimate]]:
+        def belongs(name: str) -> bool:
+            return whitening == bool(kernels.weighting and row_of(name).whitens)
+
+        traits = [replace(t, estimators=list(filter(belongs, t.estimators))) for t in batch]
+        names = {name for trait in traits for name in trait.estimators}
+        if not names or (given and names == {"spectral"}):
+            return given or [{}] * len(batch)
+        operator, probes = kernels.whitened if whitening else kernels.for_moments
+        return fit_traits(operator, traits, probes, seed, given)
+
+    return [
+        {name: _noted(found) for name, found in white.items()} | rest
+        for rest, white in zip(fit(False), fit(True), strict=True)
+    ]
 
 
 def fit_genome(
     study: Study,
-    operator: WhitenedOperator,
-    probes: Probes,
+    kernels: Kernels,
     estimators: Sequence[str],
     method: Method,
     ledger: Ledger,
-) -> tuple[list[Row], list[TraitSummary]]:
-    """Every trait's rows, in the order of the traits."""
+    levels_wanted: bool = False,
+) -> GenomeFit:
     if method.estimator:
         ledger.add(check_omissions(study.traits, estimators))
-    columns = operator.engine.resources.columns(max(operator.samples, operator.variants // 3))
+    spectral = any(row_of(name).name == "spectral" for name in estimators)
+    filtering = method.ld != "banded" and (spectral or levels_wanted)
     prepared = prepare_traits(study.traits, study.covariates, estimators)
-    found, unsettled = {}, set()
-    for batch in in_batches(prepared, sum(probes.counts), columns):
-        fitted = fit_traits(operator, batch, probes, method.seed)
-        for trait, fits in zip(batch, fitted, strict=True):
-            found[trait.summary.name] = trait.summary, list(trait.rows(fits, study.variants.ids))
-            unsettled |= {(trait.summary.name, name) for name in fits if not fits[name].settled}
+    found, unsettled, levels = {}, set(), {}
+    for batch in in_batches(prepared, sum(kernels.probes.counts), kernels.columns):
+        filtered = kernels.fit_filtered(groups_of(batch)) if filtering else []
+        for k, fits in enumerate(_fit_batch(kernels, batch, filtered, method.seed)):
+            trait, summary = batch[k], batch[k].summary
+            if filtered:
+                reml, levels[summary.name] = filtered[k].reml, filtered[k].level
+                summary = replace(summary, reml_h2=reml.h2, reml_h2_se=reml.h2_se)
+            found[summary.name] = summary, list(trait.rows(fits, study.variants.ids))
+            unsettled |= {(summary.name, name) for name in fits if not fits[name].settled}
+    # Last, so that the weights that it needs share their pass with the traits' own.
+    kernels.check()
     rows = [row for trait in study.traits for row in found[trait.name][1]]
     summaries = [found[trait.name][0] for trait in study.traits]
     for row in rows:
@@ -84,4 +112,4 @@ def fit_genome(
         )
     ledger.add(check_answers(rows, unsettled))
     ledger.add(check_traits(summaries))
-    return rows, summaries
+    return GenomeFit(rows, summaries, levels)

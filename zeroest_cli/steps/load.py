@@ -18,7 +18,7 @@ from zeroest_cli.study.cohort import Cohort, open_cohort
 from zeroest_cli.study.covariates import Covariate, load_covariates
 from zeroest_cli.study.filters import filter_samples, filter_variants
 from zeroest_cli.study.panel import find_panel
-from zeroest_cli.study.reference_choice import choose_reference
+from zeroest_cli.study.reference_choice import LdSample, choose_reference
 from zeroest_cli.study.traits import Trait, as_analysed, load_traits
 from zeroest_cli.study.usable import Phenotypes
 
@@ -36,6 +36,8 @@ class Study:
     labels: list[str]
     variants: Variants
     groups: StudyAndReference
+    whitened: StudyAndReference  # The same as `groups`, under --ld banded or none.
+    ld_sample: LdSample | None  # Under --ld weighted.
     traits: list[Trait]
     covariates: list[Covariate]
     missing_rate: Array
@@ -66,7 +68,8 @@ def load_study(settings: Settings, engine: Engine, ledger: Ledger) -> tuple[Stud
     engine = engine.within(_less_inputs(engine.resources, [c for c in (cohort, given) if c], read))
 
     cohort = filter_variants(cohort, settings.filters, ledger)
-    analysed = apply_filters(cohort, samples, read, settings.filters, engine, ledger)
+    whitening = settings.method.ld == "banded"
+    analysed = apply_filters(cohort, samples, read, settings.filters, whitening, engine, ledger)
     analysed, panel = find_panel(analysed, given, settings.method, engine, ledger)
     if panel:
         ledger.add(check_panel(panel.name, analysed.study.moments, panel.whole.moments, panel.fst))
@@ -78,6 +81,8 @@ def load_study(settings: Settings, engine: Engine, ledger: Ledger) -> tuple[Stud
         [cohort.samples.label(index) for index in indices.tolist()],
         choice.variants,
         choice.groups,
+        choice.whitened,
+        choice.ld_sample,
         as_analysed(analysed.traits, indices, settings.traits.inverse_normal),
         [replace(covariate, values=covariate.values[indices]) for covariate in covariates],
         analysed.missing_rate,

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
-from zeroest_cli.estimators.covariance import WORKING_LEVELS, PairEstimate, genetic_covariances
+from zeroest_cli.estimators.covariance import PairEstimate, genetic_covariances
+from zeroest_cli.estimators.cross_forms import WORKING_LEVELS, spectral_forms, weighted_forms
+from zeroest_cli.estimators.filters import Level
 from zeroest_cli.estimators.probes import Probes
 from zeroest_cli.execution.resources import Resources
-from zeroest_cli.ld.operator import WhitenedOperator
 from zeroest_cli.results import CorrelationRow, Row
 from zeroest_cli.settings import Method
+from zeroest_cli.steps.genome import GenomeFit
+from zeroest_cli.steps.kernels import Kernels
 from zeroest_cli.steps.load import Study
 from zeroest_cli.study.prepared import PreparedTrait, group_of, prepare_traits
 
@@ -45,21 +49,31 @@ def _row(
 
 
 def fit_pairs(
-    study: Study, operator: WhitenedOperator, rows: Sequence[Row], method: Method
+    study: Study, kernels: Kernels, fit: GenomeFit, method: Method
 ) -> tuple[list[CorrelationRow], list[str]]:
     """A row for each pair, and the traits whose h2 is too weak to give a correlation."""
-    levels = {row.trait: _working_level(row) for row in rows if row.headline}
-    alike: dict[tuple[object, float], list[PreparedTrait]] = {}
+    operator, weighting = kernels.main, kernels.weighting
+    working = {row.trait: _working_level(row) for row in fit.rows if row.headline}
+    alike: dict[tuple[object, Any], list[PreparedTrait]] = {}
     for trait in prepare_traits(study.traits, study.covariates, []):
-        alike.setdefault((trait.design, levels[trait.summary.name]), []).append(trait)
+        name, design = trait.summary.name, trait.design
+        level: float | Level = working[name]
+        if weighting:
+            unit = float(design.diagonal(operator).mean())
+            level = (level and fit.levels[name]) or Level(0, unit, design.residual_df, 0, 1)
+        alike.setdefault((design, level), []).append(trait)
     small = operator.samples * operator.variants <= 2e8
     count = max(method.probes or (1 + small) * FEWEST_PROBES, FEWEST_PROBES)
     columns = 2 * count * len(alike) + len(study.traits)
     require_columns_fit(columns, operator.samples, operator.engine.resources)
     probes = Probes.draw(operator, (count, count), method.seed, 0)
     operator.form_if_cheaper(columns)
-    groups = [(group_of(same), h) for (_, h), same in alike.items()]
-    found = genetic_covariances(operator, groups, probes)
+    groups = [(group_of(same), level) for (_, level), same in alike.items()]
+    if weighting:
+        forms = weighted_forms(operator, weighting, groups, probes)
+    else:
+        forms = spectral_forms(operator, groups, probes)
+    found = genetic_covariances(forms, probes)
 
     traits = [trait for same in alike.values() for trait in same]
     number = {trait.summary.name: k for k, trait in enumerate(traits)}

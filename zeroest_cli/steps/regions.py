@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from zeroest_cli.estimators.estimate import Estimate, no_estimate
 from zeroest_cli.estimators.probes import Probes, probe_counts
 from zeroest_cli.execution.engine import Engine, Shared
-from zeroest_cli.ld.operator import WhitenedOperator
+from zeroest_cli.ld.operator import StreamedOperator
+from zeroest_cli.ld.passes import Passes
 from zeroest_cli.ld.reference import StudyAndReference
 from zeroest_cli.results import RegionRow, Row, TraitSummary
 from zeroest_cli.settings import Method
@@ -35,7 +36,7 @@ class _Piece(NamedTuple):
 
 
 def _fit_piece(piece: _Piece, batch: Batch, method: Method, engine: Engine) -> Estimates:
-    operator = WhitenedOperator(piece.groups, engine, halve=False)
+    operator = StreamedOperator(piece.groups, engine, Passes.fit(piece.groups, engine, halve=False))
     n, p, probes = operator.samples, operator.variants, None
     if p > _EXACT_VARIANTS or n * p > _EXACT_CALLS:
         counts = probe_counts(method.probes or 23, n, p, designs=1)

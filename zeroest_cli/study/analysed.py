@@ -12,7 +12,13 @@ from zeroest_cli.ledger import Ledger
 from zeroest_cli.settings import Filters
 from zeroest_cli.study import relatives, usable
 from zeroest_cli.study.cohort import Cohort
-from zeroest_cli.study.filters import Sieve, exceeds, filter_by_moments
+from zeroest_cli.study.filters import (
+    Sieve,
+    drop_poorly_called,
+    drop_uninformative,
+    exceeds,
+    filter_by_moments,
+)
 from zeroest_cli.study.traits import Trait
 from zeroest_cli.study.usable import Phenotypes
 
@@ -40,10 +46,11 @@ def apply_filters(
     samples: Sieve,
     read: Phenotypes,
     limits: Filters,
+    whitening: bool,
     engine: Engine,
     ledger: Ledger,
 ) -> Analysed:
-    """The filters that need the calls: --mind, --geno, --maf and --rel-cutoff, in that order."""
+    """The filters that need the calls: --mind, --geno, --maf, --mac, --rel-cutoff, in order."""
     if limits.rel_cutoff is not None:
         relatives.require_few_enough(int((samples.kept & usable.with_any_value(read.traits)).sum()))
     missing, heterozygous = counts = np.zeros((2, len(cohort.samples)))
@@ -68,7 +75,9 @@ def apply_filters(
     everyone, study = count(genotyped)
     variants = Sieve(np.ones(len(cohort.variants), bool), ledger.flow("variants"), cohort.name)
     filter_by_moments(variants, everyone.moments, limits.geno, limits.maf)
-    variants.drop(study.moments.variance <= 0, "constant or uncalled in the study")
+    drop_uninformative(variants, study.moments, limits.mac)
+    if whitening and limits.geno is None:
+        drop_poorly_called(variants, study.moments, ledger)
 
     if limits.rel_cutoff is not None:
         pairs = relatives.related_pairs(study.take(variants.indices), limits.rel_cutoff, engine)
@@ -79,7 +88,7 @@ def apply_filters(
         traits, redundant = usable.usable_traits(replace(read, traits=traits), genotyped, ledger)
         samples.drop(~usable.with_any_value(traits), "values only for skipped traits")
         everyone, study = count(genotyped)
-        variants.drop(study.moments.variance <= 0, "constant or uncalled in the study")
+        drop_uninformative(variants, study.moments, limits.mac)
 
     usable.warn_of_redundant(redundant, ledger)
     indices, unphenotyped = samples.indices, np.flatnonzero(genotyped & ~samples.kept)

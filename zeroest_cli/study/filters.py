@@ -25,6 +25,7 @@ from zeroest_cli.study.matching import UNMATCHED, examples, match_rows
 
 # Rates are ratios of counts, so a threshold that is met exactly must not fail by rounding.
 _ROUNDING = 1e-12
+_POORLY_CALLED = 0.1
 
 
 @dataclass
@@ -137,3 +138,24 @@ def filter_by_moments(sieve: Sieve, of: Moments, geno: float | None, maf: float 
     if maf is not None:
         frequency = np.minimum(of.mean, 2 - of.mean) / 2
         sieve.drop((frequency < maf - _ROUNDING) & (of.called > 0), "frequency below --maf")
+
+
+def drop_uninformative(sieve: Sieve, study: Moments, mac: int | None) -> None:
+    """Copies are counted among the analysed samples, as only they can tell signal from noise."""
+    sieve.drop(study.variance <= 0, "constant or uncalled in the study")
+    if mac:
+        sieve.drop(study.minor_copies < mac, f"fewer than {mac} copies of the minor allele (--mac)")
+
+
+def drop_poorly_called(sieve: Sieve, study: Moments, ledger: Ledger) -> None:
+    """For the whitening, which takes neighbours' common pattern of missing calls for a signal."""
+    rate = study.missing / study.samples
+    limit = _POORLY_CALLED + 2 * float(np.median(rate[sieve.kept]))
+    if count := np.count_nonzero(sieve.kept & exceeds(rate, limit)):
+        sieve.drop(exceeds(rate, limit), "far more missing calls than the rest")
+        ledger.warn(
+            "poorly_called_variants",
+            f"{count:,} variants miss over {limit:.0%} of their calls, far more than the rest, as "
+            "when arrays are merged. They would bias the whitening, and were dropped. To set the "
+            "limit yourself, give --geno.",
+        )

@@ -27,8 +27,8 @@ def related_pairs(group: CountedGenotypes, cutoff: float, engine: Engine) -> Arr
     """(pairs, 2) samples whose genetic correlation is above `cutoff`. K is made in strips."""
     group = group.take(np.flatnonzero(group.moments.variance > 0))
     n, p = group.source.samples, group.source.variants
-    anywhere = np.zeros(p, int), np.zeros(p, int)
-    plain = StudyAndReference.build(group, [], None, group.moments, anywhere, 0, 0, False)
+    scaled_by, anywhere = group.moments.standardising, (np.zeros(p, int), np.zeros(p, int))
+    plain = StudyAndReference.build(group, [], None, scaled_by, anywhere, 0, 0, False)
     engine.resources.require(6000 * n * engine.resources.threads, "--rel-cutoff")
     height = max(64, min(2048, engine.resources.task_bytes // (32 * n)))
     passes, found = Passes.fit(plain, engine), []

@@ -1,0 +1,87 @@
+"""REML's filter, a = V^-1 r for V = h A + 1 - h, where A is MKM scaled to mean eigenvalue one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.design import Design, own_products
+from zeroest_cli.estimators.forms import Quadrature, column_dots
+from zeroest_cli.estimators.lanczos import CHECKPOINTS, tolerance
+from zeroest_cli.estimators.operator import Operator
+
+# Any working h2 is unbiased. Outside this range there is no precision left to gain.
+_WANTED = (0.05, 0.85)
+_WORKING = np.linspace(0, 0.92, 185)
+
+
+@dataclass(frozen=True)
+class Level:
+    """One design's filter. Its strength c = h trace(V^-1) / unit is all that the weights feel."""
+
+    h: float
+    unit: float  # The mean eigenvalue of MKM.
+    trace: float  # Of V^-1.
+    strength: float
+    ld_score: float  # The variants' mean sum of squared correlations.
+
+    @classmethod
+    def near(cls, h2: float, noise: Quadrature, unit: float) -> Self:
+        """The filter nearest to this h2 whose c is a power of two, so that traits share weights."""
+        traces = (1 / (1 + np.outer(_WORKING, noise.nodes - 1))) @ noise.weights
+        strengths = np.maximum.accumulate(_WORKING * traces / unit)
+        wanted = float(np.interp(np.clip(h2, *_WANTED), _WORKING, strengths))
+        c = 2.0 ** min(round(np.log2(wanted)), np.floor(np.log2(strengths[-1])))
+        h, df = float(np.interp(c, strengths, _WORKING)), noise.weights.sum()
+        # The eigenvalues' variance is n / Me, and Me = p / (mean LD score).
+        score = max(float((noise.nodes - 1) ** 2 @ noise.weights * unit / df**2), 1)
+        return cls(h, unit, c * unit / h, float(c), score)
+
+
+class Filter:
+    """Conjugate gradients on every column, from zero or from a solution and its residual.
+
+    SciPy's takes one vector and calls the product itself, so each column would pay its own passes.
+    """
+
+    def __init__(
+        self, design: Design, h: float, unit: float, energy: Array, start: tuple[Array, Array]
+    ) -> None:
+        self.design, self._h, self._unit = design, h, unit
+        self.solution, self._residual = start
+        self.direction = self._residual.copy()
+        self._energy = column_dots(self._residual, self._residual)
+        self._limit = tolerance(h, design.residual_df) * energy
+
+    @classmethod
+    def of(cls, design: Design, h: float, unit: float, columns: Array) -> Self:
+        start = np.zeros(columns.shape, np.float32), columns.astype(np.float32)
+        return cls(design, h, unit, column_dots(columns, columns), start)
+
+    @property
+    def settled(self) -> bool:
+        return bool((self._energy <= self._limit).all())
+
+    def advance(self, product: Array) -> None:
+        """One step, given K times `direction`."""
+        applied = self.design.project(product) * np.float32(self._h / self._unit)
+        applied += np.float32(1 - self._h) * self.direction
+        curvature = np.maximum(column_dots(self.direction, applied), 1e-30)
+        step = (self._energy / curvature).astype(np.float32)
+        self.solution += step * self.direction
+        self._residual -= step * applied
+        energy = column_dots(self._residual, self._residual)
+        carried = (energy / np.maximum(self._energy, 1e-30)).astype(np.float32)
+        self.direction, self._energy = self._residual + carried * self.direction, energy
+
+
+def settle(operator: Operator, filters: Sequence[Filter]) -> None:
+    """Advance the filters in shared passes, until each has settled or the passes run out."""
+    for _ in range(CHECKPOINTS[-1]):
+        if not (active := [each for each in filters if not each.settled]):
+            return
+        products = own_products(operator, [(each.design, each.direction) for each in active])
+        for each, product in zip(active, products, strict=True):
+            each.advance(product)

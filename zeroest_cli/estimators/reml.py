@@ -1,0 +1,73 @@
+"""One-component REML, the model of GCTA and BOLT-REML, from a trait's spectrum.
+
+With v(x) = h x + 1 - h, and the total variance profiled out, twice the negative log likelihood is
+
+    sum over eigenvalues of log v  +  df log r' v(A)^-1 r
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
+from zeroest_cli.estimators.forms import Quadrature, Spectrum
+from zeroest_cli.estimators.spectral import Equations, null_p_value, weight_functions
+
+_LARGEST = 0.9999
+# The likelihood can have two peaks, and a narrow one near h = 1.
+_GRID = np.r_[np.linspace(0, 0.95, 20), 0.97, 0.99, 0.997, _LARGEST]
+_ZOOMED_POINTS = 9
+
+
+def most_likely_h2(response: Quadrature, noise: Quadrature, zooms: int = 6) -> float:
+    """Within 0 to 1. Each zoom makes the grid four times as fine."""
+    grid = _GRID
+    for _ in range(zooms + 1):
+        squares = (1 / (1 + np.outer(grid, response.nodes - 1))) @ response.weights
+        logs = np.log1p(np.outer(grid, noise.nodes - 1)) @ noise.weights
+        best = int(np.argmin(logs + noise.weights.sum() * np.log(squares)))
+        h, around = float(grid[best]), grid[max(best - 1, 0) : best + 2]
+        grid = np.linspace(around[0], around[-1], _ZOOMED_POINTS)
+    return h
+
+
+def plain_spectrum(response: Quadrature, noise: Quadrature, kurtosis: float) -> Spectrum:
+    """REML's model: a genetic value's mean square along an eigenvector is its eigenvalue."""
+    signal = Quadrature(noise.nodes, noise.nodes * noise.weights)
+    return Spectrum(response, signal, noise, kurtosis)
+
+
+def probe_variance(noise: Quadrature, h: float) -> float:
+    """What one noise probe's error adds to REML's variance, as a share of it.
+
+    The score needs the trace of f = (A - 1) / v(A). A probe errs by as much as a data set does,
+    less the part of f that is a straight line, whose trace is known.
+    """
+    centred, weights = noise.nodes - 1, np.maximum(noise.weights, 0)
+    scatter = np.cov(centred / (1 + h * centred), centred, aweights=weights)
+    return float(1 - scatter[0, 1] ** 2 / max(scatter[0, 0] * scatter[1, 1], 1e-300))
+
+
+def reml(spectrum: Spectrum) -> Estimate:
+    """At a bound, one step of scoring goes on past it, so that the estimate is never clipped."""
+    h = most_likely_h2(spectrum.response, spectrum.noise)
+    solution = Equations(spectrum).solve(h)
+    if solution is None or (total := solution[0] + solution[1]) <= 0:
+        return NO_CONTRAST
+    tau2, sigma2, inverse = solution
+    x, counts, df = spectrum.noise.nodes, spectrum.noise.weights, spectrum.residual_df
+    genetic, residual = min(h, 0.99) * total, (1 - min(h, 0.99)) * total
+    slopes = np.array([[1, 0], [0, 1], [residual / total**2, -genetic / total**2]])
+    w = slopes @ inverse @ weight_functions(h)(x)
+    # Var r'w(A)r = 2 sum of w^2 (tau2 x + sigma2)^2 is the error about the variance component.
+    # Among relatives the samples' own genetic variance, g'g / df, can be further off,
+    # so the larger of the two holds.
+    noise_part = w**2 * residual * (residual + 2 * genetic * x) @ counts
+    targets = [(genetic * x * (w - own * slopes[:, :1] / df)) ** 2 @ counts for own in (0, 1)]
+    variances = 2 * (noise_part + np.maximum(*targets))
+    # Heavy tails, as in `spectral`.
+    tails = max(spectrum.kurtosis, 0) * total**2 / (genetic**2 + residual**2) / df
+    variances += tails * ((genetic * w * x @ counts) ** 2 + (residual * w @ counts) ** 2)
+    tau2_se, sigma2_se, h2_se = np.sqrt(np.abs(variances)).tolist()
+    found = Estimate(tau2, sigma2, tau2_se, sigma2_se, h2_se, null_p_value(spectrum))
+    return replace(found, tau2=h * total, sigma2=(1 - h) * total) if 0 < h < _LARGEST else found

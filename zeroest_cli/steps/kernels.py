@@ -1,0 +1,110 @@
+"""The whole genome's matrices K under each --ld, and the checks that they make possible."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.diagnostics.kinship import check_kinship
+from zeroest_cli.diagnostics.samples import check_missing_calls, check_samples
+from zeroest_cli.estimators.design import Design, Group, orthonormal_basis
+from zeroest_cli.estimators.exact_filter import MATRICES_HELD, fit_exactly
+from zeroest_cli.estimators.probes import Probes, paired_counts, probe_counts, random_signs
+from zeroest_cli.estimators.stochastic_filter import fit_by_probes
+from zeroest_cli.estimators.weighted import FilteredFit
+from zeroest_cli.execution.engine import Engine
+from zeroest_cli.ld.operator import StreamedOperator
+from zeroest_cli.ld.weighting import Weighting
+from zeroest_cli.ld.weights import LdSamples
+from zeroest_cli.ledger import Ledger
+from zeroest_cli.seeds import Draw
+from zeroest_cli.settings import Method
+from zeroest_cli.steps.fit import columns_of
+from zeroest_cli.steps.load import Study
+from zeroest_cli.study.covariates import design_columns
+from zeroest_cli.study.reference_choice import LdSample
+from zeroest_cli.study.usable import by_pattern
+
+# Exact traces take seconds up to these: samples, designs x samples^3, and samples^2 x variants.
+_EXACT_SAMPLES, _EXACT_EIGENVECTORS, _EXACT_FORMING = 2048, 1e11, 5e11
+# The plain K and one for each strength of the filter, which is a power of two.
+_MOST_KERNELS = 10
+# REML's Monte Carlo error, in its standard errors: where passes are cheap, and where they are not.
+_REML_PRECISION, _CHEAP_CALLS = (0.04, 0.07), 5e8
+
+
+def _ld_samples(study: Study, sample: LdSample) -> list[LdSamples]:
+    """The covariates come out of the study's LD, as they do of its traits."""
+    groups = []
+    if len(rows := sample.study_rows):
+        basis = orthonormal_basis(design_columns(study.covariates, rows)[1])[0]
+        groups.append((study.groups.study.take_samples(rows), basis))
+    if sample.panel:
+        groups.append((sample.panel, Design.centring(sample.panel.source.samples).basis))
+    return [LdSamples(genotypes, basis.astype(np.float32)) for genotypes, basis in groups]
+
+
+class Kernels:
+    """`main` is the whitened K under --ld banded, and otherwise the plain one."""
+
+    def __init__(self, study: Study, method: Method, engine: Engine, ledger: Ledger) -> None:
+        self._study, self._method, self._ledger = study, method, ledger
+        self.main, sample = StreamedOperator(study.groups, engine), study.ld_sample
+        self.weighting = Weighting(self.main, _ld_samples(study, sample)) if sample else None
+        n, p, designs = self.main.samples, self.main.variants, len(by_pattern(study.traits))
+        self._job = method.probes, n, p, designs + sum(trait.oversampled for trait in study.traits)
+        counts = (paired_counts if sample else probe_counts)(*self._job)
+        self.probes = Probes.draw(self.main, counts, method.seed, 0)
+        # The filter keeps some of its Lanczos vectors, which doubles what a column holds.
+        self.columns = engine.resources.columns(max(n, p // 3)) // (2 if sample else 1)
+        self._exact = (
+            method.ld != "banded"
+            and not method.probes
+            and n <= _EXACT_SAMPLES
+            and designs * n**3 <= _EXACT_EIGENVECTORS
+            and n * n * p <= _EXACT_FORMING
+            and 4 * n * n * (MATRICES_HELD + _MOST_KERNELS) <= engine.resources.spare // 2
+        )
+        kinds = {covariate.name: covariate.kind for covariate in study.covariates}
+        ledger.note(signal_probes=counts[0], noise_probes=counts[1], covariates=kinds)
+        ledger.note(exact_traces=self._exact)
+
+    @cached_property
+    def for_moments(self) -> tuple[StreamedOperator, Probes]:
+        """With no filter, the weights are those of c = 0."""
+        if not self.weighting:
+            return self.main, self.probes
+        [kernel] = self.weighting.at([0.0])
+        captured = kernel.captured_variance_fraction
+        return kernel.operator, replace(self.probes, captured_variance_fraction=captured)
+
+    @cached_property
+    def whitened(self) -> tuple[StreamedOperator, Probes]:
+        operator = StreamedOperator(self._study.whitened, self.main.engine)
+        return operator, Probes.draw(operator, probe_counts(*self._job), self._method.seed, 0)
+
+    def fit_filtered(self, groups: Sequence[Group]) -> list[FilteredFit]:
+        """REML for each trait, and the weighted estimator if there are weights."""
+        main, weighting = self.main, self.weighting
+        if self._exact:
+            return [fit for group in groups for fit in fit_exactly(main, group, weighting)]
+
+        def more_noise(number: int) -> Array:
+            rng = Draw.MORE_NOISE.rng(self._method.seed, number)
+            return random_signs(main.samples, self.probes.counts[1], rng).astype(np.float32)
+
+        main.form_if_cheaper(columns_of(groups, self.probes))
+        precision = _REML_PRECISION[main.samples * main.variants * self._job[-1] > _CHEAP_CALLS]
+        fits = fit_by_probes(main, groups, self.probes, weighting, precision, more_noise)
+        return [fit for own in fits for fit in own]
+
+    def check(self) -> None:
+        study, add = self._study, self._ledger.add
+        add(check_missing_calls(study.groups.study.imputation_variance))
+        add(
+            check_samples(study.labels, study.missing_rate, study.heterozygosity, self.main.lengths)
+        )
+        operator, probes = self.for_moments
+        add(check_kinship(operator, probes.signal, study.covariates, self._method.seed))
