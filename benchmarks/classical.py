@@ -1,28 +1,66 @@
-"""Exact Haseman-Elston regression and one-component REML on the ordinary relationship matrix."""
+"""The rivals, computed exactly on dense matrices: one-component REML and GREML-LDMS."""
 
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 
 from benchmarks.scenarios import standardised
 
+SCORING_STEPS = 3
 
-def he_and_reml(calls, traits, covariates):
-    """Both estimates of h2 for each column of `traits`. `calls` is (variants, people)."""
-    basis = np.linalg.qr(np.column_stack([np.ones(len(traits)), covariates]))[0].astype(np.float32)
-    matrix = standardised(calls)
-    matrix -= matrix @ basis @ basis.T
+
+def _basis(covariates):
+    ones = np.ones(len(covariates))
+    return np.linalg.qr(np.column_stack([ones, covariates]))[0].astype(np.float32)
+
+
+def _kernel(calls, basis):
+    total = np.zeros((len(basis), len(basis)), np.float32)
+    for start in range(0, len(calls), 4096):
+        part = standardised(calls[start : start + 4096])
+        part -= part @ basis @ basis.T
+        total += part.T @ part
+    return total * ((len(basis) - basis.shape[1]) / np.trace(total))
+
+
+def reml(calls, traits, covariates):
+    """h2 within 0 to 1 for each column of `traits`. `calls` is (variants, people)."""
+    basis = _basis(covariates)
     # Giving the covariates' directions a negative eigenvalue sorts them first, to be dropped.
-    values, vectors = np.linalg.eigh(matrix.T @ matrix / len(matrix) - basis @ basis.T)
-    values, squares = (
-        values[basis.shape[1] :].astype(float),
-        (vectors[:, basis.shape[1] :].T @ traits) ** 2,
-    )
-    values = np.maximum(values, 0) / values.mean()
-    he = (values - 1) @ squares / np.sum((values - 1) ** 2) / squares.mean(axis=0)
-    grid = np.linspace(0, 0.999, 1000)
+    values, vectors = np.linalg.eigh(_kernel(calls, basis) - basis @ basis.T)
+    values = np.maximum(values[basis.shape[1] :].astype(float), 0)
+    squares = (vectors[:, basis.shape[1] :].T @ traits) ** 2
+    grid = np.linspace(0, 0.9995, 2000)
     variances = np.outer(grid, values - 1) + 1
-    deviance = np.log(variances).sum(axis=1)[:, None] + len(values) * np.log(
-        (1 / variances) @ squares
-    )
-    return he, grid[deviance.argmin(axis=0)]
+    fits = len(values) * np.log((1 / variances) @ squares)
+    return grid[(np.log(variances).sum(axis=1)[:, None] + fits).argmin(axis=0)]
+
+
+def ldms_bins(frequency, scores):
+    """Quartiles of LD score, each below and above a minor allele frequency of 5%."""
+    quartile = np.searchsorted(np.quantile(scores, [0.25, 0.5, 0.75]), scores)
+    return 2 * quartile + (np.minimum(frequency, 1 - frequency) > 0.05)
+
+
+def greml_ldms(calls, bins, traits, covariates):
+    """h2 for (sets, people, replicates) traits, with a component for each bin and no constraint.
+
+    Each set's replicates share Fisher scoring's steps, so the working covariance is nearly the
+    true one. That is REML's large-sample limit, and a little kinder than fitting each trait alone.
+    """
+    basis, found = _basis(covariates), []
+    outside = np.eye(len(basis), dtype=np.float32) - basis @ basis.T
+    kernels = np.array([_kernel(calls[bins == b], basis) for b in np.unique(bins)] + [outside])
+    for own in traits.astype(np.float32):
+        working = np.r_[np.full(len(kernels) - 1, 0.5 / (len(kernels) - 1)), 0.5]
+        for _ in range(SCORING_STEPS):
+            covariance = np.tensordot(working.astype(np.float32), kernels, 1) + basis @ basis.T
+            inverse = cho_solve(cho_factor(covariance), outside)
+            products, filtered = inverse @ kernels, inverse @ own
+            turned = np.ascontiguousarray(products.transpose(0, 2, 1))
+            information = np.einsum("aij,bij->abi", products, turned).sum(axis=2, dtype=float)
+            components = np.linalg.solve(information, ((kernels @ filtered) * filtered).sum(axis=1))
+            working = np.maximum(components.mean(axis=1), 1e-4)
+        found.append(1 - components[-1] / components.sum(axis=0))
+    return np.array(found)

@@ -38,7 +38,7 @@ def _demography(diverged: bool) -> msprime.Demography:
     return demography
 
 
-def _chromosome(seed: int, variants: int, spread: bool, people: int, diverged: int, length: int):
+def _chromosome(seed: int, variants: int, spread: bool, people: int, diverged: int, length, maf):
     rng = np.random.default_rng(seed)
     edges = np.arange(0, length + 1, HOTSPOT_WIDTH)
     rates = rng.gamma(0.15, 1.2e-8 / 0.15, len(edges) - 1)
@@ -57,7 +57,7 @@ def _chromosome(seed: int, variants: int, spread: bool, people: int, diverged: i
         for site in tree.sites():
             if len(site.mutations) == 1:
                 frequency[site.id] = tree.num_tracked_samples(site.mutations[0].node) / len(study)
-    common = np.flatnonzero(np.minimum(frequency, 1 - frequency) > MIN_MAF)
+    common = np.flatnonzero(np.minimum(frequency, 1 - frequency) > maf)
     chosen = np.sort(rng.choice(common, variants, replace=False)) if spread else common[:variants]
     trees = trees.delete_sites(np.setdiff1d(np.arange(trees.num_sites), chosen))
     calls = np.empty((len(chosen), people + diverged), np.int8)
@@ -66,9 +66,11 @@ def _chromosome(seed: int, variants: int, spread: bool, people: int, diverged: i
     return calls, trees.sites_position.astype(np.int64) + 1
 
 
-def simulate(layout, per_chromosome, spread, people, diverged=0, length=CHROMOSOME_LENGTH):
+def simulate(
+    layout, per_chromosome, spread, people, diverged=0, length=CHROMOSOME_LENGTH, maf=MIN_MAF
+):
     """One chromosome per seed in `layout`. The `diverged` people come last."""
-    parts = [_chromosome(s, per_chromosome, spread, people, diverged, length) for s in layout]
+    parts = [_chromosome(s, per_chromosome, spread, people, diverged, length, maf) for s in layout]
     return Population(
         calls=np.concatenate([calls for calls, _ in parts]),
         chromosome=np.repeat(np.arange(1, len(parts) + 1), [len(place) for _, place in parts]),
@@ -81,6 +83,8 @@ RECIPES = {
     "dense": lambda: simulate([5], 16_000, False, POPULATION_SIZE, length=8_000_000),
     "diverged": lambda: simulate([6, 7, 8, 9], 4_000, True, POPULATION_SIZE, diverged=4_000),
     "wide": lambda: simulate(range(10, 25), 4_000, True, 6_000),
+    "sequence": lambda: simulate([25], 30_000, False, 6_000, length=4_000_000, maf=0),
+    "large": lambda: simulate([26, 27], 4_000, True, 100_000),
 }
 
 

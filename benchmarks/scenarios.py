@@ -12,6 +12,8 @@ from zeroest_cli.formats.packed import pack_dosages
 from zeroest_cli.simulation.effects import draw_effects, effect_sd
 
 ARCHITECTURES = ["even", "common", "rare", "low-ld", "high-ld", "sparse"]
+LEAST_LD = "least-ld"
+BY_LD = ["even", "low-ld", "high-ld"]
 _STEP = 1000
 
 
@@ -25,10 +27,23 @@ def write_plink(prefix, calls, chromosome, position, stem="S"):
     return str(prefix)
 
 
+def read_plink(prefix):
+    """As `write_plink` takes them, with -1 for missing. A negative position excludes a variant."""
+    people = len(Path(f"{prefix}.fam").read_text().splitlines())
+    position = np.loadtxt(f"{prefix}.bim", usecols=3)
+    packed = np.fromfile(f"{prefix}.bed", np.uint8, offset=len(MAGIC)).reshape(len(position), -1)
+    codes = np.stack([packed[position >= 0] >> shift & 3 for shift in (0, 2, 4, 6)], axis=2)
+    return np.array([2, -1, 1, 0], np.int8)[codes.reshape(len(codes), -1)[:, :people]]
+
+
 def standardised(calls):
-    values = calls.astype(np.float32)
-    values -= values.mean(axis=1, keepdims=True)
-    return values / np.maximum(values.std(axis=1, keepdims=True), 1e-6)
+    """A missing call, which is negative, becomes the mean."""
+    called = calls >= 0
+    values, count = np.maximum(calls, 0).astype(np.float32), called.sum(axis=1, keepdims=True)
+    count = np.maximum(count, 1).astype(np.float32)
+    values -= values.sum(axis=1, keepdims=True) / count
+    values *= called
+    return values / np.maximum(np.sqrt(np.square(values).sum(axis=1, keepdims=True) / count), 1e-6)
 
 
 def ld_scores(calls, reach=500):
@@ -41,13 +56,16 @@ def ld_scores(calls, reach=500):
     return np.concatenate(scores)
 
 
-def effects_for(calls, architectures, replicates, rng):
+def effects_for(calls, architectures, replicates, rng, scores=None):
     """(variants, architectures x replicates) effects on the standardised variants."""
-    frequency, scores = calls.mean(axis=1) / 2, ld_scores(calls)
-    spreads = [effect_sd(name, frequency, lambda: scores) for name in architectures]
-    return np.hstack(
-        [draw_effects(*pair, replicates, rng) for pair in zip(architectures, spreads, strict=True)]
-    )
+    frequency, scores = calls.mean(axis=1) / 2, ld_scores(calls) if scores is None else scores
+
+    def spread(name):
+        if name == LEAST_LD:
+            return 1.0 * (scores <= np.quantile(scores, 0.05))
+        return effect_sd(name, frequency, lambda: scores)
+
+    return np.hstack([draw_effects(name, spread(name), replicates, rng) for name in architectures])
 
 
 def genetic_values(calls, effects):
@@ -70,6 +88,11 @@ def by_estimator(rows, columns=("h2", "h2_se", "p")):
     for row in rows:
         found.setdefault(row.estimator, []).append([getattr(row, name) for name in columns])
     return {name: np.array(values) for name, values in found.items()}
+
+
+def without_errors(h2):
+    """A rival's estimates, in the layout of `by_estimator`."""
+    return np.column_stack([h2.ravel(), np.full((h2.size, 2), np.nan)])
 
 
 def mean_error(by_cohort):

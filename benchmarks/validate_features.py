@@ -14,10 +14,9 @@ import numpy as np
 
 from benchmarks import coalescent, scenarios
 from benchmarks.harness import add_cache_option, cached_map, print_table
-from benchmarks.scenarios import by_estimator, coverage, mean_error, summary
+from benchmarks.scenarios import BY_LD, by_estimator, coverage, mean_error, summary
 from zeroest_cli import estimate_correlation, estimate_heritability, estimate_local
 
-BY_LD = ["even", "low-ld", "high-ld"]
 EVERY_PAIR_ESTIMATOR = ["naive", "single", "selection", "spectral", "dicker", "full", "eigenprism"]
 
 

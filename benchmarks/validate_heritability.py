@@ -1,6 +1,6 @@
-"""Bias, error and coverage of `zeroest estimate` on coalescent genotypes, beside HE and REML.
+"""Bias, error and coverage of `zeroest estimate` on coalescent genotypes, beside exact rivals.
 
-python -m benchmarks.validate_heritability [--only array,dense] [--cohorts 6]
+python -m benchmarks.validate_heritability [--only "array 1" "dense 3"] [--figure FILE]
 """
 
 from __future__ import annotations
@@ -8,119 +8,190 @@ from __future__ import annotations
 import argparse
 import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from benchmarks import coalescent, scenarios
-from benchmarks.classical import he_and_reml
+from benchmarks import classical, coalescent, scenarios
 from benchmarks.harness import add_cache_option, cached_map, print_table
-from benchmarks.scenarios import ARCHITECTURES
+from benchmarks.scenarios import LEAST_LD
 from zeroest_cli import estimate_heritability
 
-H2 = 0.5
+ARCHITECTURES = [*scenarios.ARCHITECTURES, LEAST_LD]
+H2 = (0.1, 0.5, 0.8)
+COMPARED = H2.index(0.5)
 REPLICATES = 100
+PANEL = 4000
+RIVALS = {"REML": "#999999", "GREML-LDMS": "#e69f00"}
 
 
 @dataclass(frozen=True)
-class Family:
-    """Runs that share genotypes and traits. Each run is its panel's size and its missing rate."""
+class Design:
+    """`copies` repeats the genome, with the people shuffled each time."""
 
     population: str
-    runs: dict[str, tuple[int, float]]
-    samples: int = 3000
+    samples: int
     variants: int | None = None
-    peers: bool = False
+    copies: int = 1
 
 
-_PANELS = {"panel 4,000": (4000, 0), "panel 500": (500, 0)}
-FAMILIES = {
-    "array": Family(
-        "array", _PANELS | {"no panel": (0, 0), "5% missing": (4000, 0.05)}, peers=True
-    ),
-    "dense": Family("dense", _PANELS, peers=True),
-    "diverged": Family("diverged", {"Fst 0.04": (4000, 0)}),
-    "wide": Family("wide", {"n 600, p 60,000": (4000, 0)}, samples=600),
-    "narrow": Family(
-        "array", {f"p 200, {name}": run for name, run in _PANELS.items()}, variants=200
-    ),
+# Each name ends in n / Me.
+DESIGNS = {
+    "array 0.15": Design("wide", 1800),
+    "array 1": Design("array", 1600, 8000),
+    "array 3": Design("array", 1900, 3200),
+    "dense 0.15": Design("dense", 400, copies=6),
+    "dense 1": Design("dense", 880, copies=2),
+    "dense 3": Design("dense", 1300),
 }
 
 
+def _population(design, cache, rng):
+    whole, chosen = coalescent.load(design.population, cache), slice(design.variants)
+    people = whole.calls.shape[1] if design.copies == 1 else 2 * PANEL
+    picks = [rng.permutation(whole.calls.shape[1])[:people] for _ in range(design.copies)]
+    return coalescent.Population(
+        np.vstack([whole.calls[chosen].take(pick, axis=1) for pick in picks]),
+        np.concatenate([whole.chromosome[chosen] + k for k in range(design.copies)]),
+        np.tile(whole.position[chosen], design.copies),
+    )
+
+
 def one_cohort(job):
-    """For each run and estimator, (architectures and the null, replicates, [h2, SE, p])."""
+    """(h2 and then the null, architecture, replicate, [h2, SE, p]), with the rivals at h2 = 0.5.
+
+    Odd cohorts get the few probes of a large job, and even ones exact traces.
+    """
     name, cohort, cache = job
-    family, rng = FAMILIES[name], np.random.default_rng([cohort, *name.encode()])
-    population = coalescent.load(family.population, cache)
-    chosen = slice(500 * cohort, 500 * cohort + family.variants) if family.variants else slice(None)
-    places = population.chromosome[chosen], population.position[chosen]
-    own, foreign = np.split(population.calls[chosen], [coalescent.POPULATION_SIZE], axis=1)
-    study, others = np.split(rng.permutation(own.shape[1]), [family.samples])
-    effects = scenarios.effects_for(own, ARCHITECTURES, REPLICATES, rng)
-    traits, covariates = scenarios.traits_from(
-        scenarios.genetic_values(own, effects)[study], H2, rng
+    design, rng = DESIGNS[name], np.random.default_rng([cohort, *name.encode()])
+    population = _population(design, cache, rng)
+    scores = scenarios.ld_scores(population.calls)
+    effects = scenarios.effects_for(population.calls, ARCHITECTURES, REPLICATES, rng, scores)
+    with tempfile.TemporaryDirectory() as folder:
+        study, files = scenarios.write_cohort(
+            folder, population, slice(None), design.samples, PANEL, rng
+        )
+        genetic = np.tile(scenarios.genetic_values(population.calls, effects)[study], len(H2) + 1)
+        traits, covariates = scenarios.traits_from(
+            genetic, np.repeat([*H2, 0], effects.shape[1]), rng
+        )
+        files |= {"seed": cohort, "probes": 16 if cohort % 2 else None}
+        result = estimate_heritability(
+            pheno=traits, covar=covariates, estimator="spectral,naive", **files
+        )
+    shape = -1, len(ARCHITECTURES), REPLICATES, 3
+    found = {key: own.reshape(shape) for key, own in scenarios.by_estimator(result.rows).items()}
+    calls, compared = population.calls[:, study], np.hsplit(traits, len(H2) + 1)[COMPARED]
+    bins = classical.ldms_bins(population.calls.mean(axis=1) / 2, scores)
+    by_set = np.array(np.hsplit(compared, len(ARCHITECTURES)))
+    rivals = (
+        classical.reml(calls, compared, covariates),
+        classical.greml_ldms(calls, bins, by_set, covariates),
     )
-    traits = np.hstack([traits, rng.normal(size=(len(study), REPLICATES))])
-    calls, found = own.take(study, axis=1), {}
-    for run, (panel, missing) in family.runs.items():
-        with tempfile.TemporaryDirectory() as folder:
-            seen = (
-                np.where(rng.random(calls.shape, np.float32) < missing, -1, calls)
-                if missing
-                else calls
-            )
-            reference = foreign if foreign.size else own.take(others[:panel], axis=1)
-            result = estimate_heritability(
-                scenarios.write_plink(f"{folder}/study", seen, *places),
-                traits,
-                ref_bfile=scenarios.write_plink(f"{folder}/panel", reference, *places, "R")
-                if panel
-                else None,
-                covar=covariates,
-                estimator="spectral,naive",
-                seed=cohort,
-                threads=1,
-            )
-        for estimator, values in scenarios.by_estimator(result.rows).items():
-            found[f"{name}, {run}", estimator] = values
-    if family.peers:
-        for estimator, values in zip(
-            ("HE", "REML"), he_and_reml(calls, traits, covariates), strict=True
-        ):
-            found[name, estimator] = np.column_stack([values, np.full((len(values), 2), np.nan)])
-    return {key: values.reshape(-1, REPLICATES, 3) for key, values in found.items()}
+    for rival, h2 in zip(RIVALS, rivals, strict=True):
+        found[rival] = scenarios.without_errors(h2).reshape(shape[1:])
+    printed = np.array([(trait.reml_h2, trait.reml_h2_se) for trait in result.traits])
+    own, errors = np.split(printed, len(H2) + 1)[COMPARED].T
+    found["REML's gap"] = (own.clip(0, 1) - rivals[0]) / errors
+    return found
 
 
-def table_row(key, found):
-    """`found` is (cohorts, architectures and the null, replicates, 3)."""
-    cells = [scenarios.summary(found[:, k], H2) for k in range(len(ARCHITECTURES))]
-    null = found[:, -1]
-    if np.isnan(null[..., 1]).all():
-        return [*key, *cells, "", ""]
-    under_null = (
-        f"{null[..., 0].mean():+.3f} ±{scenarios.mean_error(null[..., 0]):.3f}, "
-        f"{np.mean(null[..., 2] < 0.05):.1%}"
-    )
-    return [*key, *cells, f"{scenarios.coverage(found[:, :-1], H2):.1%}", under_null]
+def _compared(found):
+    """For zeroest and each rival, (cohort, architecture, replicate, 3) at h2 = 0.5."""
+    return {"zeroest": found["spectral"][:, COMPARED]} | {name: found[name] for name in RIVALS}
+
+
+def _rmse(values):
+    return np.sqrt(np.mean((values[..., 0] - H2[COMPARED]) ** 2, axis=(0, 2)))
+
+
+def print_cells(results):
+    rows = []
+    for name, found in results.items():
+        sets = [(e, h2, found[e][:, k]) for e in ("spectral", "naive") for k, h2 in enumerate(H2)]
+        for estimator, h2, own in [*sets, *((r, H2[COMPARED], found[r]) for r in RIVALS)]:
+            cells = (scenarios.summary(cell, h2) for cell in own.swapaxes(0, 1))
+            rows.append([name, h2, estimator, *cells])
+    print_table(["genotypes, n / Me", "h2", "estimator", *ARCHITECTURES], rows)
+
+
+def print_precision(results):
+    rows = []
+    for name, found in results.items():
+        errors = np.array([_rmse(own) for own in _compared(found).values()])
+        even, worst = (" / ".join(f"{e:.3f}" for e in own) for own in (errors[:, 0], errors.max(1)))
+        gap = np.sqrt(np.mean(found["REML's gap"][1::2] ** 2))
+        rows.append([name, even, worst, f"{gap:.2f}"])
+    titles = [f"RMSE, {kind}: zeroest / REML / GREML-LDMS" for kind in ("even", "worst")]
+    print_table(["genotypes, n / Me", *titles, "`reml_h2` by probes: RMS gap in SEs"], rows)
+
+
+def print_calibration(results):
+    """The worst bias is the one that goes furthest beyond two Monte Carlo errors."""
+    rows = []
+    for name, found in results.items():
+        own, null = found["spectral"][:, :-1], found["spectral"][:, -1]
+        cells = [
+            (f"{architecture}, {h2}", own[:, k, j], h2)
+            for k, h2 in enumerate(H2)
+            for j, architecture in enumerate(ARCHITECTURES)
+        ]
+        covered = [(scenarios.coverage(values, h2), label) for label, values, h2 in cells]
+
+        def excess(cell):
+            errors = cell[1][..., 0] - cell[2]
+            return (abs(errors.mean()) - 2 * scenarios.mean_error(errors)) / max(cell[2], 0.25)
+
+        label, values, h2 = max(cells, key=excess)
+        significant, above = own[..., 2] < 0.025, own[..., 0] > 1.96 * own[..., 1]
+        rows.append(
+            [
+                name,
+                f"{scenarios.summary(values, h2).split(',')[0]} ({label})",
+                f"{np.mean([share for share, _ in covered]):.1%}",
+                "{:.1%} ({})".format(*min(covered)),
+                f"{np.mean(null[..., 2] < 0.05):.1%}",
+                f"{np.mean(significant == above):.1%}",
+            ]
+        )
+    titles = ["worst bias", "coverage", "least coverage", "null rejected", "p and interval agree"]
+    print_table(["genotypes, n / Me", *titles], rows)
+
+
+def draw(results, path):
+    figure = Figure(figsize=(10, 5.2), layout="constrained")
+    panels = figure.subplots(2, 3, sharex=True, sharey=True).flat
+    for axes, (name, found) in zip(panels, results.items(), strict=False):
+        colours = {"zeroest": "#0072b2"} | RIVALS
+        for shift, (label, own) in enumerate(_compared(found).items(), -1):
+            places, h2 = np.arange(len(ARCHITECTURES)) + 0.22 * shift, own[..., 0]
+            bars = h2.mean(axis=(0, 2)), h2.std(axis=(0, 2))
+            axes.errorbar(places, *bars, fmt="o", ms=3.5, color=colours[label], label=label)
+        axes.axhline(H2[COMPARED], color="black", lw=0.6, zorder=0)
+        axes.set_title("{}, n / Me = {}".format(*name.split()), fontsize=10)
+        axes.set_xticks(range(len(ARCHITECTURES)), ARCHITECTURES, rotation=35, ha="right")
+    figure.supylabel("estimated h2: mean and SD", fontsize=10)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    figure.savefig(path, dpi=100)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default=",".join(FAMILIES), help="families of scenarios")
+    parser.add_argument("--only", nargs="+", default=DESIGNS, choices=DESIGNS)
     parser.add_argument("--cohorts", type=int, default=6, help=f"of {REPLICATES} replicates each")
+    parser.add_argument("--figure", type=Path, help="a .png to draw")
     add_cache_option(parser)
-    options = parser.parse_args()
-    rows = []
-    for name in options.only.split(","):
-        coalescent.load(FAMILIES[name].population, options.cache)
-        cohorts = cached_map(
-            one_cohort, [(name, k, options.cache) for k in range(options.cohorts)], options
-        )
-        rows += [
-            table_row(key, np.array([cohort[key] for cohort in cohorts])) for key in cohorts[0]
-        ]
-    print_table(
-        ["scenario", "estimator", *ARCHITECTURES, "coverage", "h2 = 0: mean, rejected"], rows
-    )
+    options, results = parser.parse_args(), {}
+    for name in options.only:
+        coalescent.load(DESIGNS[name].population, options.cache)
+        jobs = [(name, k, options.cache) for k in range(options.cohorts)]
+        cohorts = cached_map(one_cohort, jobs, options)
+        results[name] = {key: np.array([own[key] for own in cohorts]) for key in cohorts[0]}
+    for table in (print_cells, print_precision, print_calibration):
+        table(results)
+    if options.figure:
+        draw(results, options.figure)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.design import Design, Group, full_products
 from zeroest_cli.estimators.estimate import NAN
 from zeroest_cli.estimators.filters import Filter, Level, settle
-from zeroest_cli.estimators.operator import Operator, WeightedKernel, Weighting
+from zeroest_cli.estimators.operator import Aim, Operator, WeightedKernel, Weighting
 from zeroest_cli.estimators.probes import Probes
 from zeroest_cli.estimators.weighted import hidden_response
 
@@ -109,14 +109,15 @@ def spectral_forms(
         yield _form((a, b), genetic, residual, sum(probes.counts))
 
 
-def pair_strength(first: Level, second: Level) -> float:
+def pair_aim(first: Level, second: Level) -> Aim:
     """The one c that damps a typical eigenvalue L of the LD as much as these two filters do.
 
     (1 + cL)^2 = (1 + c1 L)(1 + c2 L), rounded to a power of root two so that pairs share weights.
     """
     score = np.sqrt(first.ld_score * second.ld_score)
-    c = (np.sqrt((1 + first.strength * score) * (1 + second.strength * score)) - 1) / score
-    return float(2 ** (round(2 * np.log2(c)) / 2)) if c else 0.0
+    c = (np.sqrt((1 + first.aim.strength * score) * (1 + second.aim.strength * score)) - 1) / score
+    rounded = float(2 ** (round(2 * np.log2(c)) / 2)) if c else 0.0
+    return Aim(rounded, first.aim.pairs_only and second.aim.pairs_only)
 
 
 def _predicted(sides: Sequence[_Filtered], levels: Sequence[Level], shared: int) -> Array:
@@ -147,7 +148,7 @@ def _weighted_form(
     for one trait is 1 - sigma2.
     """
     rows, left, right = _shared(*sides)
-    scores = sides[0].against(product) - (left * kernel.operator.diagonal[rows]) @ right
+    scores = sides[0].against(product) - (left * kernel.left_out[rows]) @ right
     grams = np.array([scores, left @ right])
     means = _means(grams, counts)
     means[0, 0] -= hidden_response(kernel, *levels)
@@ -162,25 +163,25 @@ def _weighted_form(
 def weighted_forms(
     plain: Operator, weighting: Weighting, groups: Sequence[tuple[Group, Level]], probes: Probes
 ) -> Iterator[CrossForm]:
-    """With the plain K in the filter, and the weighted one less its diagonal in the equations."""
+    """With the plain K in the filter, and the weighted one in the equations."""
     levels = [level for _, level in groups]
     done = _filtered(plain, [(group, at.h, at.unit) for group, at in groups], probes)
-    strengths = {(a, b): pair_strength(levels[a], levels[b]) for a, b in _pairs(len(groups))}
-    distinct = set(strengths.values())
+    aims = {(a, b): pair_aim(levels[a], levels[b]) for a, b in _pairs(len(groups))}
+    distinct = set(aims.values())
     kernels = dict(zip(distinct, weighting.at(distinct), strict=True))
 
-    def by_strength(pairs: list[tuple[int, int]]) -> Iterator[CrossForm]:
+    def by_aim(pairs: list[tuple[int, int]]) -> Iterator[CrossForm]:
         """One pass for each vector of weights."""
-        for c, alike in groupby(sorted(pairs, key=strengths.__getitem__), strengths.__getitem__):
-            own = list(alike)
+        for aim, alike in groupby(sorted(pairs, key=aims.__getitem__), aims.__getitem__):
+            own, kernel = list(alike), kernels[aim]
             seconds = list({b for _, b in own})
             blocks = [(done[b].design, done[b].solution) for b in seconds]
-            products = dict(zip(seconds, full_products(kernels[c].operator, blocks), strict=True))
+            products = dict(zip(seconds, full_products(kernel.operator, blocks), strict=True))
             for a, b in own:
                 sides = (done[a], done[b]), (levels[a], levels[b])
-                genetic, residual = _weighted_form(*sides, kernels[c], products[b], probes.counts)
+                genetic, residual = _weighted_form(*sides, kernel, products[b], probes.counts)
                 yield _form((a, b), genetic, residual, sum(probes.counts))
 
-    pairs = list(strengths)
-    yield from sorted(by_strength(pairs[: len(groups)]), key=lambda form: form.groups)
-    yield from by_strength(pairs[len(groups) :])
+    pairs = list(aims)
+    yield from sorted(by_aim(pairs[: len(groups)]), key=lambda form: form.groups)
+    yield from by_aim(pairs[len(groups) :])

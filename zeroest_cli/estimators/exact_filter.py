@@ -62,10 +62,10 @@ def fit_exactly(
 
     levels = [Level.near(np.nan_to_num(found.h2), noise, unit) for found in plain]
     distinct, fits = list(dict.fromkeys(levels)), {}
-    for level, kernel in zip(distinct, weighting.at(at.strength for at in distinct), strict=True):
+    for level, kernel in zip(distinct, weighting.at(at.aim for at in distinct), strict=True):
         gains = 1 / (level.h * values + 1 - level.h)
         filtered, pairs = vectors * gains.astype(np.float32), _own(kernel.operator, group.design)
-        np.fill_diagonal(pairs, 0)
+        pairs[np.diag_indices_from(pairs)] -= kernel.left_out[group.design.rows]
         scores = filtered.T @ (pairs @ filtered)
         expected = _expectations(scores, gains**2, values)
         expected = expected.less_hidden(hidden_response(kernel, level, level))

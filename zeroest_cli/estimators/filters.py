@@ -10,7 +10,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.design import Design, own_products
 from zeroest_cli.estimators.forms import Quadrature, column_dots
 from zeroest_cli.estimators.lanczos import CHECKPOINTS, tolerance
-from zeroest_cli.estimators.operator import Operator
+from zeroest_cli.estimators.operator import Aim, Operator
 
 # Any working h2 is unbiased. Outside this range there is no precision left to gain.
 _WANTED = (0.05, 0.85)
@@ -19,12 +19,12 @@ _WORKING = np.linspace(0, 0.92, 185)
 
 @dataclass(frozen=True)
 class Level:
-    """One design's filter. Its strength c = h trace(V^-1) / unit is all that the weights feel."""
+    """One design's filter, whose strength is c = h trace(V^-1) / unit."""
 
     h: float
     unit: float  # The mean eigenvalue of MKM.
     trace: float  # Of V^-1.
-    strength: float
+    aim: Aim
     ld_score: float  # The variants' mean sum of squared correlations.
 
     @classmethod
@@ -36,8 +36,9 @@ class Level:
         c = 2.0 ** min(round(np.log2(wanted)), np.floor(np.log2(strengths[-1])))
         h, df = float(np.interp(c, strengths, _WORKING)), noise.weights.sum()
         # The eigenvalues' variance is n / Me, and Me = p / (mean LD score).
-        score = max(float((noise.nodes - 1) ** 2 @ noise.weights * unit / df**2), 1)
-        return cls(h, unit, c * unit / h, float(c), score)
+        ratio = float((noise.nodes - 1) ** 2 @ noise.weights / df)
+        aim = Aim(float(c), pairs_only=ratio < 1)
+        return cls(h, unit, c * unit / h, aim, max(ratio * unit / df, 1))
 
 
 class Filter:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -56,11 +56,25 @@ class FormedOperator(Operator, Protocol):
         """K itself, for a study small enough to hold it."""
 
 
+class Aim(NamedTuple):
+    """All that the weights feel of a filter, and whether the forms leave the diagonal out."""
+
+    strength: float
+    pairs_only: bool
+
+
+UNFILTERED = Aim(0.0, pairs_only=True)
+
+
 class WeightedKernel(Protocol):
-    """X W X', for the weights that suit one strength c of the filter."""
+    """X W X', for the weights that suit one aim."""
 
     @property
     def operator(self) -> FormedOperator: ...
+
+    @property
+    def left_out(self) -> Array:
+        """For each sample, what the forms take off the diagonal."""
 
     @property
     def near_response(self) -> float:
@@ -72,7 +86,7 @@ class WeightedKernel(Protocol):
 
 
 class Weighting(Protocol):
-    def at(self, strengths: Iterable[float]) -> Sequence[WeightedKernel]: ...
+    def at(self, aims: Iterable[Aim]) -> Sequence[WeightedKernel]: ...
 
 
 def pair_sums_of(rows: Array) -> Array:

@@ -15,7 +15,7 @@ from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
 from zeroest_cli.estimators.filters import Filter, Level, settle
 from zeroest_cli.estimators.forms import Quadrature, column_dots, excess_kurtosis
 from zeroest_cli.estimators.lanczos import CHECKPOINTS, Lanczos, tolerance
-from zeroest_cli.estimators.operator import Operator, WeightedKernel, Weighting
+from zeroest_cli.estimators.operator import Aim, Operator, WeightedKernel, Weighting
 from zeroest_cli.estimators.probes import Probes
 from zeroest_cli.estimators.reml import most_likely_h2, plain_spectrum, probe_variance, reml
 from zeroest_cli.estimators.weighted import (
@@ -119,7 +119,7 @@ def _fit_level(
     results = []
     for (run, level, traits), done, product in zip(work, filters, products, strict=True):
         a, count = done.solution, len(traits)
-        sides = product - run.design.diagonal(kernel.operator)[:, None].astype(np.float32) * a, a
+        sides = product - kernel.left_out[run.design.rows, None].astype(np.float32) * a, a
         probes = a[:, count:].T.astype(float)
         grams = np.array([probes @ side[:, count:] for side in sides])
         expected = Expectations.of_probes(grams, run.noise, run.design.residual_df)
@@ -135,13 +135,13 @@ def _fit_weighted(
     plain: Operator, weighting: Weighting, runs: Sequence[_Run], fits: list[list[FilteredFit]]
 ) -> None:
     """Fill in each fit's level and weighted estimate."""
-    shared: dict[float, dict[tuple[int, Level], list[int]]] = {}
+    shared: dict[Aim, dict[tuple[int, Level], list[int]]] = {}
     for index, run in enumerate(runs):
         levels = {h: Level.near(h, run.noise_rule, run.unit) for h in set(run.h2)}
         for trait, level in enumerate(map(levels.__getitem__, run.h2)):
             fits[index][trait] = replace(fits[index][trait], weighted=NO_CONTRAST)
             if np.isfinite(fits[index][trait].reml.h2):
-                shared.setdefault(level.strength, {}).setdefault((index, level), []).append(trait)
+                shared.setdefault(level.aim, {}).setdefault((index, level), []).append(trait)
     for kernel, alike in zip(weighting.at(shared), shared.values(), strict=True):
         work = [(runs[index], level, traits) for (index, level), traits in alike.items()]
         for ((index, level), traits), found in zip(

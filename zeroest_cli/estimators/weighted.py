@@ -1,13 +1,16 @@
 """The weighted estimator: REML's filter, then weights that take every signal out of sigma2.
 
-For a = V^-1 r, the two forms are the weighted scores a'(K_w - diag K_w) a, with K_w = X W X', and
-a'a. Each gives an equation, for genetic values g and noise e that go through the same filter:
+For a = V^-1 r, the two forms are the weighted scores a'K_w a, with K_w = X W X', and a'a.
+Each gives an equation, for genetic values g and noise e that go through the same filter:
 
     form(r) = t * E form(g) + sigma2 * E form(e)
 
 Under the weights, every variant's signal moves the two forms in one ratio, so sigma2 is free of
 the architecture. t is not, as the filter passes more of a signal in little LD. So h2 = 1 - sigma2.
-K_w's diagonal is left out, because badly called samples act through it.
+
+With fewer samples than independent variants, K_w's diagonal is left out: a few badly called samples
+would sway it as much as all the pairs do. With more, the pairs outweigh it, and it must stay, as a
+strong filter ties each a_i to its own diagonal entry in a way that the weights do not foresee.
 """
 
 from dataclasses import dataclass, replace

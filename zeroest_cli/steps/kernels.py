@@ -11,13 +11,14 @@ from zeroest_cli.diagnostics.kinship import check_kinship
 from zeroest_cli.diagnostics.samples import check_missing_calls, check_samples
 from zeroest_cli.estimators.design import Design, Group, orthonormal_basis
 from zeroest_cli.estimators.exact_filter import MATRICES_HELD, fit_exactly
+from zeroest_cli.estimators.operator import UNFILTERED
 from zeroest_cli.estimators.probes import Probes, paired_counts, probe_counts, random_signs
 from zeroest_cli.estimators.stochastic_filter import fit_by_probes
 from zeroest_cli.estimators.weighted import FilteredFit
 from zeroest_cli.execution.engine import Engine
 from zeroest_cli.ld.operator import StreamedOperator
 from zeroest_cli.ld.weighting import Weighting
-from zeroest_cli.ld.weights import LdSamples
+from zeroest_cli.ld.window_ld import LdSamples
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.seeds import Draw
 from zeroest_cli.settings import Method
@@ -76,7 +77,7 @@ class Kernels:
         """With no filter, the weights are those of c = 0."""
         if not self.weighting:
             return self.main, self.probes
-        [kernel] = self.weighting.at([0.0])
+        [kernel] = self.weighting.at([UNFILTERED])
         captured = kernel.captured_variance_fraction
         return kernel.operator, replace(self.probes, captured_variance_fraction=captured)
 

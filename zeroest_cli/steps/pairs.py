@@ -10,6 +10,7 @@ import numpy as np
 from zeroest_cli.estimators.covariance import PairEstimate, genetic_covariances
 from zeroest_cli.estimators.cross_forms import WORKING_LEVELS, spectral_forms, weighted_forms
 from zeroest_cli.estimators.filters import Level
+from zeroest_cli.estimators.operator import UNFILTERED
 from zeroest_cli.estimators.probes import Probes
 from zeroest_cli.execution.resources import Resources
 from zeroest_cli.results import CorrelationRow, Row
@@ -60,7 +61,9 @@ def fit_pairs(
         level: float | Level = working[name]
         if weighting:
             unit = float(design.diagonal(operator).mean())
-            level = (level and fit.levels[name]) or Level(0, unit, design.residual_df, 0, 1)
+            level = (level and fit.levels[name]) or Level(
+                0, unit, design.residual_df, UNFILTERED, 1
+            )
         alike.setdefault((design, level), []).append(trait)
     small = operator.samples * operator.variants <= 2e8
     count = max(method.probes or (1 + small) * FEWEST_PROBES, FEWEST_PROBES)

@@ -1,0 +1,141 @@
+"""The LD matrix S in a window, and its rows after the filter: T = S (I + cS)^-1.
+
+S is net of the covariates, and its diagonal holds the study's own variances.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.genotypes.scaled import ScaledGenotypes
+from zeroest_cli.ld.band import Band
+from zeroest_cli.ld.windows import Window
+
+# A variant that the covariates explain would otherwise get a weight that magnifies rounding.
+_LEAST_VARIANCE = 0.01
+
+
+class LdSamples(NamedTuple):
+    """Samples that show the LD, and an orthonormal basis of what is projected out of them."""
+
+    genotypes: ScaledGenotypes
+    basis: Array
+
+
+@dataclass(frozen=True)
+class StudyVariants:
+    """What the weights must know of the variants as the study has them."""
+
+    variance: Array
+    missing_rate: Array
+    # The samples' products with themselves hold this share of a variant's signal.
+    own_share: Array
+
+    @classmethod
+    def of(cls, study: ScaledGenotypes, kurtosis: Array) -> Self:
+        added = study.imputation_variance
+        own = np.minimum((kurtosis + 2) * (1 + added) / study.source.samples, 0.5)
+        return cls(study.sd**2 * (1 + added), added / (1 + added), own)
+
+    def take(self, variants: slice) -> Self:
+        return type(self)(*(values[variants] for values in vars(self).values()))
+
+
+class WindowLd(ABC):
+    """`raw` is each variant's sum of squares, and `explained` the covariates' part of it."""
+
+    def __init__(
+        self, samples: Sequence[LdSamples], study: StudyVariants, raw: Array, explained: Array
+    ) -> None:
+        groups = [group.genotypes for group in samples]
+        count = sum(group.source.samples for group in groups)
+        self.residual_df = max(count - sum(group.basis.shape[1] for group in samples), 1)
+        # Missing calls add to the diagonal alone, and these samples may miss more or fewer.
+        added = sum(g.source.samples * g.imputation_variance for g in groups) / count
+        ratio = np.minimum((1 + added) * (1 - study.missing_rate), 1)
+        squares = np.divide(study.variance * ratio, raw, out=np.zeros_like(added), where=raw > 0)
+        self._scale = np.sqrt(squares * count / self.residual_df).astype(np.float32)
+        left = (study.variance - squares * explained) * count / self.residual_df
+        self._diagonal = np.maximum(left, _LEAST_VARIANCE * study.variance)
+
+    @abstractmethod
+    def filtered(self, window: Window, c: float) -> tuple[Array, Array]:
+        """The block's rows of T, which are right off the diagonal up to sign, and that diagonal."""
+
+
+def _precision(c: float) -> type:
+    """Above one, what the weights need of T is a small difference of large terms."""
+    return np.float32 if c < 1 else float
+
+
+class ByVariants(WindowLd):
+    """With G = (I + cS)^-1, T = (I - G) / c. Its diagonal comes from G S, which does not cancel."""
+
+    def __init__(
+        self, samples: Sequence[LdSamples], windows: Sequence[Window], study: StudyVariants
+    ) -> None:
+        groups = [group.genotypes for group in samples]
+        self._band = Band(groups, [window.span for window in windows], np.float32)
+        self._loadings = np.hstack([g.read().transpose_product(basis) for g, basis in samples])
+        explained = np.square(self._loadings).sum(axis=1)
+        super().__init__(samples, study, self._band.diagonal(), explained)
+
+    def filtered(self, window: Window, c: float) -> tuple[Array, Array]:
+        span, own = window.span, window.own
+        lower, loadings = self._band.lower(span), self._loadings[span]
+        lower -= loadings @ loadings.T
+        lower *= self._scale[span]
+        lower *= self._scale[span, None]
+        np.fill_diagonal(lower, self._diagonal[span])
+        rows = np.tril(lower[own], own.start) + np.triu(lower[:, own].T, own.start + 1)
+        if not c:
+            return rows, self._diagonal[span][own]
+        system = np.multiply(lower, c, dtype=_precision(c))
+        system[np.diag_indices_from(system)] += 1
+        factor = cho_factor(system.T, lower=False, overwrite_a=True, check_finite=False)
+        unit = np.eye(len(system), len(rows), -own.start, system.dtype, order="F")
+        inverse = cho_solve(factor, unit, overwrite_b=True, check_finite=False).T
+        return inverse / c, np.einsum("ij,ij->i", inverse, rows, dtype=float)
+
+
+class BySamples(WindowLd):
+    """For fewer samples than a window has variants. With S = UU' + diag(d) and D = 1 + c d,
+
+    T = D^-1 U (I + c U'D^-1 U)^-1 U'D^-1 + diag(d / D)      (Woodbury's identity)
+    """
+
+    def __init__(self, samples: Sequence[LdSamples], study: StudyVariants) -> None:
+        parts = [(group.read().dense(), basis) for group, basis in samples]
+        raw = np.sum([np.einsum("ij,ij->i", part, part, dtype=float) for part, _ in parts], axis=0)
+        self._root: Array = np.hstack([part - part @ basis @ basis.T for part, basis in parts])
+        left = np.einsum("ij,ij->i", self._root, self._root, dtype=float)
+        super().__init__(samples, study, raw, raw - left)
+        self._root *= self._scale[:, None]
+        self._extra = np.maximum(self._diagonal - left * self._scale**2, 0)
+
+    def filtered(self, window: Window, c: float) -> tuple[Array, Array]:
+        extra, own = self._extra[window.span], window.own
+        damping = (1 + c * extra[:, None]) ** -0.5
+        half = self._root[window.span] * damping.astype(_precision(c))
+        whole = half * damping.astype(half.dtype)
+        left = whole[own]
+        if c:
+            system = c * (half.T @ half).astype(float) + np.eye(half.shape[1])
+            left = cho_solve(cho_factor(system, check_finite=False), left.T).T.astype(half.dtype)
+        diagonal = np.einsum("ij,ij->i", left, whole[own], dtype=float)
+        return left @ whole.T, diagonal + (extra / (1 + c * extra))[own]
+
+
+def window_ld(
+    samples: Sequence[LdSamples], windows: Sequence[Window], study: StudyVariants
+) -> WindowLd:
+    """In whichever space the solves are smaller."""
+    count = sum(group.genotypes.source.samples for group in samples)
+    if count < 0.6 * np.median([window.last - window.first for window in windows]):
+        return BySamples(samples, study)
+    return ByVariants(samples, windows, study)
