@@ -28,6 +28,9 @@ STRUCTURED_SHARE = 0.2
 # Halves that meet inside a chromosome also share its LD.
 STRUCTURED_SHARE_IF_LINKED = 0.6
 LD_LEFT = 1.8
+# The rows' coefficient of variation. Crosses and pedigrees, which are stable, reached 0.35, and
+# subsets of a rice panel, which are not, began at 0.55.
+UNEVEN_ROWS = 0.45
 
 
 def _shared(halves: Array, weights: Array) -> float:
@@ -38,6 +41,19 @@ def _shared(halves: Array, weights: Array) -> float:
 
 def _stands_out(share: float, limit: float, probes: Array) -> bool:
     return share > max(limit, 4 * np.sqrt(8 / probes.size))
+
+
+def check_whitening(lengths: Array) -> Findings:
+    """`lengths` is each sample's sum of z^2, whose mean counts the independent variants."""
+    found = Findings()
+    if lengths.mean() > len(lengths) and lengths.std() > UNEVEN_ROWS * lengths.mean():
+        found.warn(
+            "whitening_unstable",
+            f"The whitening is unstable: the {len(lengths):,} samples are too few and too diverse "
+            "to share one pattern of LD. A whitened h2 can be off by several times its standard "
+            "error. Do not report it: use --ld weighted, or for local, --ld none.",
+        )
+    return found
 
 
 def check_kinship(
@@ -78,8 +94,9 @@ def check_kinship(
             "The samples include close relatives or strong population structure: the two halves "
             f"of the genome agree on {min(max(related, structured), 1):.0%} of who resembles "
             "whom, where unrelated samples give 0%. Distrust naive and the other moment "
-            "estimators. Spectral is steadier, but shared environment inflates it too. Use "
-            "--rel-cutoff for relatives and --pcs for structure; for a pedigree, --ld none.",
+            "estimators. Spectral allows for the kinship, but not for shared environment. In a "
+            "population sample, use --rel-cutoff for relatives and --pcs for structure. In a "
+            "pedigree or a panel of lines this is expected.",
         )
     elif groups.fitting:
         # g'K0 g / df^2 is how many times an effect counts: once, if the whitening is perfect.

@@ -9,7 +9,7 @@ from zeroest_cli.study.panel import MAX_FST, SMALLEST_ALONE
 SMALL_PANEL = 500
 
 
-def check_panel(name: str, study: Moments, panel: Moments, fst: float) -> Findings:
+def check_panel(name: str, study: Moments, panel: Moments, fst: float, whitening: bool) -> Findings:
     found, gap = Findings({"fst": fst}), np.abs(study.mean - panel.mean)
     noise = np.sqrt(sum(side.variance / np.maximum(side.called, 1) for side in (study, panel)))
     outliers = int(np.sum((gap > 0.4) & (gap > 7 * noise) & (panel.called > 0)))
@@ -17,9 +17,9 @@ def check_panel(name: str, study: Moments, panel: Moments, fst: float) -> Findin
         found.warn(
             "panel_mismatch",
             f"{name} does not match the study: Fst is {fst:.4f}, above {MAX_FST}. It may be of "
-            "another ancestry, or have miscoded alleles. Used alone it would bias h2, so it is "
-            "pooled with the study unless --ld-source panel is given. Prefer a panel of the "
-            "study's ancestry.",
+            "another ancestry, or have miscoded alleles. Used alone it would bias h2, so "
+            f"{'it is pooled with the study' if whitening else 'it is left out of the weights'} "
+            "unless --ld-source says otherwise. Prefer a panel of the study's ancestry, or none.",
         )
     else:
         found.figures["frequency_outliers"] = outliers
@@ -30,7 +30,7 @@ def check_panel(name: str, study: Moments, panel: Moments, fst: float) -> Findin
             "0.2, though the rest agree. Check their alleles, and drop wrong ones with --exclude.",
         )
     if panel.samples < SMALL_PANEL:
-        pooled = panel.samples < SMALLEST_ALONE
+        pooled = panel.samples < SMALLEST_ALONE or not whitening
         effect = "so it is pooled with the study" if pooled else "which widens the intervals"
         found.warn(
             "panel_small",

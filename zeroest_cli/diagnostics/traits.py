@@ -83,7 +83,7 @@ def check_answers(rows: Sequence[Row], unsettled: Collection[tuple[str, str]]) -
                 "low_precision",
                 f"Trait {name} has too little data to resolve h2: {row.n:,} samples, and a "
                 f"standard error of {error:.2f}. The estimate says little. Add samples: the error "
-                "falls about as 1/n. --ld none is tighter, at the price of REML's assumption.",
+                "falls about as 1/n.",
                 row.trait,
             )
         if h2 < 0 or h2 > 1:

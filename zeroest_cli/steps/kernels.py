@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.diagnostics.kinship import check_kinship
+from zeroest_cli.diagnostics.kinship import check_kinship, check_whitening
 from zeroest_cli.diagnostics.samples import check_missing_calls, check_samples
 from zeroest_cli.estimators.design import Design, Group, orthonormal_basis
 from zeroest_cli.estimators.exact_filter import MATRICES_HELD, fit_exactly
@@ -107,5 +107,9 @@ class Kernels:
         add(
             check_samples(study.labels, study.missing_rate, study.heterozygosity, self.main.lengths)
         )
+        # The whitening is costly, so it is checked only where an estimator has used it.
+        whitened = self.whitened[0] if "whitened" in vars(self) else self.main
+        if whitened.groups.fitting:
+            add(check_whitening(whitened.lengths))
         operator, probes = self.for_moments
         add(check_kinship(operator, probes.signal, study.covariates, self._method.seed))

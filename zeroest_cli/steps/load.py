@@ -72,7 +72,8 @@ def load_study(settings: Settings, engine: Engine, ledger: Ledger) -> tuple[Stud
     analysed = apply_filters(cohort, samples, read, settings.filters, whitening, engine, ledger)
     analysed, panel = find_panel(analysed, given, settings.method, engine, ledger)
     if panel:
-        ledger.add(check_panel(panel.name, analysed.study.moments, panel.whole.moments, panel.fst))
+        moments = analysed.study.moments, panel.whole.moments
+        ledger.add(check_panel(panel.name, *moments, panel.fst, whitening))
     choice = choose_reference(analysed, panel, settings.method, ledger)
 
     indices = analysed.indices
