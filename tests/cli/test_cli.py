@@ -33,7 +33,11 @@ def test_shell_completion():
         "COMP_WORDS": "zeroest estimate --ld ",
         "COMP_CWORD": "3",
     }
-    assert zeroest(env=os.environ | words).stdout.split() == ["plain,banded", "plain,none"]
+    assert zeroest(env=os.environ | words).stdout.split() == [
+        "plain,weighted",
+        "plain,banded",
+        "plain,none",
+    ]
 
 
 def test_the_same_command_gives_the_same_bytes(small, tmp_path):
@@ -81,7 +85,7 @@ def test_bars_appear_on_a_terminal(small):
             while chunk := os.read(ours, 65536):
                 seen += chunk
     os.close(ours)
-    assert b"Whitening" in seen
+    assert b"Solving for the weights" in seen
 
 
 @pytest.mark.parametrize(

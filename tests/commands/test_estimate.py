@@ -20,7 +20,7 @@ def test_every_estimator_runs_and_has_an_error_or_says_so(small, baseline):
 
 def test_each_estimator_through_the_probes_equals_its_exact_traces(small):
     """The exact ones have their twins in estimators/test_on_genotypes.py."""
-    options = {"chr": 1, "mpheno": 1, "estimator": "all,naive+zero"}
+    options = {"chr": 1, "mpheno": 1, "estimator": "all,naive+zero", "ld": "banded"}
     exact = small.estimate(estimate_local, by_chr=True, **options).regions
     for row, entry in zip(small.estimate(probes=2000, **options).rows, exact, strict=True):
         # One probe's error is at most that of one data set. The lasso draws none.

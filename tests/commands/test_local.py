@@ -41,7 +41,7 @@ def test_regions_are_half_open_and_may_be_empty(small, tmp_path):
 
 def test_a_region_equals_an_estimate_on_its_variants_alone(small):
     region = small.estimate(estimate_local, by_chr=True).regions[-2].row
-    alone = small.estimate(chr=2, probes=2000).row("trait2")
+    alone = small.estimate(chr=2, probes=2000, ld="banded").row("trait2")
     assert (region.estimator, region.variants) == ("spectral", alone.variants)
     assert region.h2 == pytest.approx(alone.h2, abs=0.15 * alone.h2_se)
 

@@ -11,7 +11,7 @@ from zeroest_cli import estimate_heritability
 def test_a_panel_with_the_right_frequencies_but_no_ld(small, tmp_path):
     panel = small.panel()
     panel.calls = np.random.default_rng(0).permuted(panel.calls, axis=1)
-    assert "ld_left" in codes(small.estimate(ref_bfile=panel.write(tmp_path / "p")))
+    assert "ld_left" in codes(small.estimate(ref_bfile=panel.write(tmp_path / "p"), ld="banded"))
 
 
 def test_relatives_are_noticed_and_can_be_dropped(tmp_path):

@@ -6,16 +6,20 @@ import pytest
 from tests.support import codes
 
 
-def test_a_panel_with_other_frequencies_is_pooled(small, tmp_path):
+@pytest.mark.parametrize(
+    ("ld", "source", "words"),
+    [("banded", "pooled", "is pooled"), ("weighted", "study", "left out")],
+)
+def test_a_panel_with_other_frequencies_is_not_used_alone(small, tmp_path, ld, source, words):
     panel = small.panel()
     panel.calls[::10] = 0
     prefix = panel.write(tmp_path / "p")
-    result = small.estimate(ref_bfile=prefix)
-    assert "panel_mismatch" in codes(result)
-    assert (result.diagnostics["ld_source"], result.row().variants) == ("pooled", 700)
+    result = small.estimate(ref_bfile=prefix, ld=ld, mac=0)
+    assert words in next(w.message for w in result.warnings if w.code == "panel_mismatch")
+    assert (result.diagnostics["ld_source"], result.row().variants) == (source, 700)
     assert [row.estimator for row in result.rows[:3]] == ["spectral", "naive", "spectral"]
     assert {"panel_mismatch", "panel_lacks_variation"} <= codes(
-        small.estimate(ref_bfile=prefix, ld_source="panel")
+        small.estimate(ref_bfile=prefix, ld=ld, ld_source="panel")
     )
 
 
@@ -26,9 +30,13 @@ def test_one_miscoded_variant(small, tmp_path):
     assert "frequency_outliers" in codes(small.estimate(ref_bfile=panel.write(tmp_path / "p")))
 
 
-@pytest.mark.parametrize(("size", "source"), [(80, "pooled"), (300, "panel")])
-def test_a_small_panel(small, tmp_path, size, source):
-    result = small.estimate(ref_bfile=small.panel().samples(range(size)).write(tmp_path / "p"))
+@pytest.mark.parametrize(
+    ("ld", "size", "source"),
+    [("banded", 80, "pooled"), ("banded", 300, "panel"), ("weighted", 300, "pooled")],
+)
+def test_a_small_panel(small, tmp_path, ld, size, source):
+    panel = small.panel().samples(range(size)).write(tmp_path / "p")
+    result = small.estimate(ref_bfile=panel, ld=ld)
     (message,) = (w.message for w in result.warnings if w.code == "panel_small")
     assert ("it is pooled" in message) == (source == "pooled")
     assert result.diagnostics["ld_source"] == source

@@ -15,7 +15,8 @@ def test_outlying_samples(tmp_path, flaw):
         bad[:] = rng.permuted(study.calls, axis=1)[:, :40]  # The right frequencies, without LD.
     else:
         bad[rng.random(bad.shape) < 0.3] = np.nan if flaw == "call rate" else 1
-    result = example.estimate(bfile=study.write(tmp_path / "s"), estimator="naive")
+    ld = "banded" if flaw == "row of K" else "weighted"
+    result = example.estimate(bfile=study.write(tmp_path / "s"), estimator="naive", ld=ld)
     assert flaw in next(w.message for w in result.warnings if w.code == "outlying_samples")
     assert {f"S{k} S{k}" for k in range(1, 41)} <= set(result.diagnostics["outlying_samples"])
 

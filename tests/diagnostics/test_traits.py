@@ -32,10 +32,14 @@ def test_binary_traits_ask_for_what_they_need(small):
     )
 
 
-@pytest.mark.parametrize("estimator", ["spectral", "eigenprism"])
-def test_a_headline_that_has_not_settled(small, baseline, monkeypatch, estimator):
-    monkeypatch.setattr("zeroest_cli.estimators.stochastic_forms._CHECKPOINTS", (1,))
-    warned = small.estimate(estimator=estimator).warnings
+@pytest.mark.parametrize(
+    ("estimator", "ld"),
+    [("spectral", "weighted"), ("spectral", "banded"), ("spectral", "none"), ("eigenprism", None)],
+)
+def test_a_headline_that_has_not_settled(small, baseline, monkeypatch, estimator, ld):
+    for module in ("stochastic_forms", "stochastic_filter", "filters"):
+        monkeypatch.setattr(f"zeroest_cli.estimators.{module}.CHECKPOINTS", (1,))
+    warned = small.estimate(estimator=estimator, ld=ld, probes=16).warnings
     assert [w.trait for w in warned if w.code == "not_settled"] == ["trait1", "trait2"]
     assert "not_settled" not in codes(baseline) | codes(
         small.estimate(estimator="naive,eigenprism")

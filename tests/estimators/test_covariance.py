@@ -5,11 +5,16 @@ import pytest
 
 from tests.support import design_on
 from zeroest_cli.estimators.covariance import genetic_covariances
+from zeroest_cli.estimators.cross_forms import spectral_forms
 from zeroest_cli.estimators.design import Design, Group
 from zeroest_cli.estimators.operator import MatrixOperator
 from zeroest_cli.estimators.probes import Probes
 
 N = 128
+
+
+def first_pair(matrix, groups, probes):
+    return genetic_covariances(spectral_forms(MatrixOperator(matrix), groups, probes), probes)[0, 1]
 
 
 def test_genetic_covariance_equals_the_dense_equations():
@@ -39,10 +44,10 @@ def test_genetic_covariance_equals_the_dense_equations():
     expected = np.linalg.solve(
         np.column_stack([forms[:, :8].mean(axis=1), forms[:, 8:16].mean(axis=1)]), forms[:, 16]
     )
-    found = genetic_covariances(MatrixOperator(matrix), groups, probes)[0, 1]
+    found = first_pair(matrix, groups, probes)
     assert found.gcov == pytest.approx(expected[0], abs=0.02 * found.gcov_se)
     shifted = Probes(probes.signal + 50, probes.noise)  # As a panel's other means would shift them.
-    again = genetic_covariances(MatrixOperator(matrix), groups, shifted)[0, 1]
+    again = first_pair(matrix, groups, shifted)
     assert again.gcov_se == pytest.approx(found.gcov_se, rel=1e-3)
 
 
@@ -56,7 +61,7 @@ def test_the_standard_error_is_that_of_a_bilinear_form_with_fixed_effects():
         matrix @ rng.choice([-1.0, 1.0], (p, count)), rng.choice([-1.0, 1.0], (N, count))
     )
     groups = [(Group(design, responses), h)]
-    found = genetic_covariances(MatrixOperator(matrix), groups, probes)[0, 1]
+    found = first_pair(matrix, groups, probes)
 
     M, K = design.project(np.eye(N)), matrix @ matrix.T * (N - 1) / np.sum(matrix**2)
     weights = M @ np.linalg.matrix_power(h * K + (1 - h) * np.eye(N), -2)

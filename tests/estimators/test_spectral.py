@@ -12,7 +12,6 @@ from zeroest_cli.estimators.design import Design, Group
 from zeroest_cli.estimators.exact_forms import measure_exactly
 from zeroest_cli.estimators.forms import Quadrature
 from zeroest_cli.estimators.spectral import spectral
-from zeroest_cli.estimators.stochastic_forms import _with_exact_mean
 
 N, P = 120, 150
 
@@ -96,7 +95,7 @@ def test_the_probes_error_is_the_spread_that_they_cause(kind):
     for _ in range(replicates):
         weights = rule.weights * rng.chisquare(probes, len(rule.nodes))
         drawn = Quadrature(rule.nodes, weights * rule.weights.sum() / weights.sum())
-        drawn = _with_exact_mean(drawn) if kind == "noise" else drawn
+        drawn = drawn.with_exact_mean() if kind == "noise" else drawn
         found.append(spectral(replace(exact, **{kind: drawn})).h2)
     added = spectral(replace(exact, **{f"{kind}_probes": probes})).h2_se ** 2
     added -= spectral(exact).h2_se ** 2

@@ -84,10 +84,10 @@ def test_the_passes_stop_near_the_converged_answer(structured):
 
 
 def test_passes_that_run_out_say_so(structured, monkeypatch):
-    monkeypatch.setattr(stochastic_forms, "_CHECKPOINTS", (1, 2))
+    monkeypatch.setattr(stochastic_forms, "CHECKPOINTS", (1, 2))
     assert not any(s.settled for forms in structured[0]() for s in forms.spectra.values())
 
 
 def test_the_control_variate_sets_the_mean_and_keeps_the_total():
-    rule = stochastic_forms._with_exact_mean(Quadrature(np.r_[0.2, 1, 3], np.r_[3.0, 2, 2]))
+    rule = Quadrature(np.r_[0.2, 1, 3], np.r_[3.0, 2, 2]).with_exact_mean()
     assert [rule.weights.sum(), rule.weights @ rule.nodes] == pytest.approx([7, 7])

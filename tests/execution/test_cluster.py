@@ -99,14 +99,14 @@ def test_failures_are_explained(cluster, small, tmp_path, monkeypatch):
     fails(
         "changed during the run",
         bfile=prefix,
-        progress=before("Whitening", lambda: os.utime(f"{prefix}.bed", (1, 1))),
+        progress=before("Making probes", lambda: os.utime(f"{prefix}.bed", (1, 1))),
     )
     if os.path.isdir("/proc/self/cwd"):
         # This path leads each process to its own working folder, as if the disk were not shared.
         monkeypatch.chdir(os.path.dirname(small.prefix))
         fails("every worker of a cluster must see it", bfile="/proc/self/cwd/sim")
     monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 2)
-    fails("cluster at .* failed", progress=before("Whitening", cluster.scheduler.kill))
+    fails("cluster at .* failed", progress=before("Making probes", cluster.scheduler.kill))
 
 
 def test_an_unreachable_scheduler(small):

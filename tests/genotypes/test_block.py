@@ -30,7 +30,7 @@ def test_products(missing):
         (np.hstack([tile.dense() for tile in block.sample_tiles(64)]), matrix.T),
         (block.transpose_product(vectors), matrix.T @ vectors),
         (block.product(weights, 7), matrix[:, 7:67] @ weights),
-        (block.row_squares(7), np.sum(matrix[:, 7:] ** 2, axis=1)),
+        (block.row_squares(7, weights[0]), np.sum((matrix[:, 7:47] * weights[0]) ** 2, axis=1)),
         (block.row_squares(7, weights), np.sum((matrix[:, 7:67] @ weights) ** 2, axis=1)),
     ]:
         np.testing.assert_allclose(found, expected, rtol=0, atol=2e-5 * np.abs(expected).max())

@@ -54,7 +54,7 @@ def operator_of(pair, engine):
     study, panel = (counted(side.calls) for side in pair[:2])
     loci = tuple(np.array([[r[0], r[3]] for r in pair[0].bim], int).T)
     groups = StudyAndReference.build(
-        study, [panel], panel, panel.moments, loci, WINDOW, RIDGE, True
+        study, [panel], panel, panel.moments.standardising, loci, WINDOW, RIDGE, True
     )
     return StreamedOperator(groups, engine)
 
@@ -121,7 +121,9 @@ def test_the_estimate_equals_brute_force_with_exact_traces(small, pair):
         return tau2 / (tau2 + sigma2)
 
     spectral = brentq(lambda h: solved(h) - h, 0, 0.95)
-    result = small.estimate(bfile=prefixes[0], ref_bfile=prefixes[1], covar=covariates, probes=2000)
+    result = small.estimate(
+        bfile=prefixes[0], ref_bfile=prefixes[1], covar=covariates, probes=2000, ld="banded", mac=0
+    )
     for name, expected in (("spectral", spectral), ("naive", naive)):
         row = result.row("trait1", name)
         # One probe's error is at most that of one data set.
@@ -131,12 +133,16 @@ def test_the_estimate_equals_brute_force_with_exact_traces(small, pair):
 @pytest.mark.parametrize(
     "options", [{"chunk_size": 1}, {"chunk_size": 333, "threads": 2}, {"memory": 260}]
 )
-@pytest.mark.parametrize("formed", [False, True])
-def test_resources_do_not_change_the_answer(small, baseline, monkeypatch, options, formed):
+@pytest.mark.parametrize(
+    ("method", "formed"),
+    [({}, True), ({"probes": 16}, False), ({"ld": "banded"}, False), ({"ld": "banded"}, True)],
+)
+def test_resources_do_not_change_the_answer(small, monkeypatch, options, method, formed):
+    expected = small.estimate(**method)
     monkeypatch.setattr(
         StreamedOperator, "form_if_cheaper", lambda self, _: self.form() if formed else None
     )
-    assert_same(small.estimate(**options), baseline)
+    assert_same(small.estimate(**method | options), expected)
 
 
 @pytest.mark.parametrize("samples", [150, 500])
@@ -169,10 +175,11 @@ def test_contexts_follow_the_window_and_the_limits():
         assert last.start - last.first == expected
 
 
-def test_the_window_is_in_kilobases(small):
+@pytest.mark.parametrize("ld", ["weighted", "banded"])
+def test_the_window_is_in_kilobases(small, ld):
     """The variants are 3.75 kb apart, so 128 of them span 480 kb, and a chromosome 1,300."""
-    narrow, wide = (small.estimate(ld_window_kb=kb).row().h2 for kb in (0, 2000))
-    assert narrow == pytest.approx(small.estimate(ld_window_kb=300).row().h2, abs=1e-6)
+    narrow, wide = (small.estimate(ld=ld, ld_window_kb=kb).row().h2 for kb in (0, 2000))
+    assert narrow == pytest.approx(small.estimate(ld=ld, ld_window_kb=300).row().h2, abs=1e-6)
     assert abs(wide - narrow) > 1e-4
 
 
@@ -182,7 +189,7 @@ def test_only_the_noise_that_the_fitting_samples_lack_joins_the_ridge(small):
     study[:, :100], fitting[:25, :50], fitting[25:, :200] = np.nan, np.nan, np.nan
     study, fitting = counted(study), counted(fitting)
     groups = StudyAndReference.build(
-        study, [fitting], None, counted(calls).moments, loci, 0, 1, True
+        study, [fitting], None, counted(calls).moments.standardising, loci, 0, 1, True
     )
     np.testing.assert_allclose(groups.ridge, np.repeat([1 + 100 / 201 - 50 / 251, 1], 25))
 
@@ -191,7 +198,9 @@ def test_only_the_noise_that_the_fitting_samples_lack_joins_the_ridge(small):
 def test_the_genome_is_halved_between_chromosomes_if_any_end_is_near(first, middle):
     study = counted(np.random.default_rng(0).binomial(2, 0.5, (2000, 1100)))
     loci = np.arange(2000) // first > 0, np.arange(2000)
-    groups = StudyAndReference.build(study, [study], None, study.moments, loci, 0, 1, False)
+    groups = StudyAndReference.build(
+        study, [study], None, study.moments.standardising, loci, 0, 1, False
+    )
     assert Passes.fit(groups, engine_with()).middle == middle
 
 
@@ -204,14 +213,15 @@ def test_k_is_formed_only_for_many_columns_and_if_it_fits(pair):
     assert (formed(500, 2000), formed(5, 2000), formed(500, 180)) == (True, False, False)
 
 
-def test_missing_calls_are_predicted_without_whitening_too(tmp_path):
+@pytest.mark.parametrize("ld", ["weighted", "banded"])
+def test_missing_calls_are_allowed_for_where_a_neighbour_shows_them(tmp_path, ld):
     """Each variant has a copy, which shows much of what its missing calls hide."""
     rng = np.random.default_rng(0)
     calls = np.repeat(rng.binomial(2, 0.4, (100, 2000)), 2, axis=0)
     genetic = scenarios.genetic_values(calls, rng.normal(size=(200, 200)))
     holed = np.where(rng.random(calls.shape) < 0.05, -1, calls)
     study = scenarios.write_plink(tmp_path / "s", holed, np.ones(200, int), np.arange(200))
-    rows = estimate_heritability(study, genetic + rng.normal(size=genetic.shape), ld="none").rows
+    rows = estimate_heritability(study, genetic + rng.normal(size=genetic.shape), ld=ld).rows
     found = scenarios.by_estimator(rows)["spectral"][:, 0]
     assert abs(found.mean() - 0.5) < 0.03 * 0.5 + 3 * scenarios.mean_error(found[None])
 
@@ -220,7 +230,9 @@ def test_a_panels_deflation_and_its_own_missing_calls(small):
     calls, loci = small.panel().calls[:256], (np.zeros(256, int), np.arange(256))
     holed = np.where(np.arange(1300) % 5, calls, np.nan)
     whole, held = counted(calls), counted(holed)
-    groups = StudyAndReference.build(whole, [whole], held, whole.moments, loci, 0, RIDGE, True)
+    groups = StudyAndReference.build(
+        whole, [whole], held, whole.moments.standardising, loci, 0, RIDGE, True
+    )
     # The mean variant is whitened against the 128 before it.
     assert groups.ld_inverse_deflation == pytest.approx(1 - 128 / 1300)
     excess = StreamedOperator(groups, engine_with()).columns(np.arange(256))[2]

@@ -21,9 +21,11 @@ RESULT = Result(
     [ROW, replace(CHECK, selected=tuple("vwxyz"))],
     [TRAIT],
     {"samples": Flow("samples", 200), "variants": Flow("variants", 5000)},
-    {"ld_source": "panel", "reference_samples": 1000, "covariates": {"age": "numeric"}},
+    {"ld_source": "panel", "reference_samples": 1000, "covariates": {"age": "numeric"}}
+    | {"exact_traces": False},
     [],
-    {"ld": "banded", "ld_window_kb": 250, "ld_ridge": 0.1, "inverse_normal": 0, "rel_cutoff": None},
+    {"ld": "banded", "ld_window_kb": 250, "ld_ridge": 0.1, "mac": 0}
+    | {"inverse_normal": False, "rel_cutoff": None},
 )
 REGIONS = [
     RegionRow("r1", "chr2", 100, 300, replace(ROW, h2=-0.01, p=0.6)),
@@ -84,14 +86,30 @@ def test_the_methods_say_what_was_done_and_cite_only_that():
     assert [reference.split()[0] for reference in references] == ["Livne", "Ma", "Border"]
     assert not [word for word in ("rank", "related", "prevalence", "region") if word in text]
 
-    settings = {"ld": "none", "inverse_normal": True, "rel_cutoff": 0.05}
+    settings = {"ld": "none", "mac": None, "inverse_normal": True, "rel_cutoff": 0.05}
     rows, traits = [replace(ROW, estimator="pcgc")], [replace(TRAIT, prevalence=0.01)]
     text, references = methods_paragraph(
         replace(RESULT, rows=rows, traits=traits, settings=settings)
     )
-    for words in ("not whitened", "rank-transformed", "above 0.05", "0.01 for a", "the pcgc"):
+    for words in ("no allowance", "rank-transformed", "above 0.05", "0.01 for a", "the pcgc"):
         assert words in text
     assert [reference.split()[0] for reference in references] == ["Livne", "Golan", "Weissbrod"]
+
+
+def test_reml_stands_under_the_weighted_table_and_in_its_methods():
+    settings, traits = {"ld": "weighted", "mac": 5}, [replace(TRAIT, reml_h2=0.4, reml_h2_se=0.04)]
+    result = replace(RESULT, traits=traits, settings=RESULT.settings | settings)
+    assert displays(result, 10)[1].rows == [["a", "0.400 (0.040)", "-0.150"]]
+    text, references = methods_paragraph(result)
+    for words in ("at least 5 copies", "within 250 kb on 1,000 reference", "REML on the same"):
+        assert words in text
+    assert [reference.split()[0] for reference in references] == ["Livne", "Speed", "Border"]
+    assert len(displays(replace(result, settings={"ld": "none"}), 10)) == 1
+
+
+def test_a_small_gain_gets_no_line():
+    (shown,) = displays(replace(RESULT, rows=[ROW, replace(CHECK, variance_removed=0.019)]), 10)
+    assert len(shown.notes) == 1
 
 
 @pytest.fixture(autouse=True)

@@ -24,7 +24,7 @@ def plink(program, *arguments):
     )
 
 
-def test_a_scrambled_panel_gives_the_aligned_result(small, baseline, tmp_path):
+def test_a_scrambled_panel_gives_the_aligned_result(small, tmp_path):
     panel = small.panel().variants([*np.random.default_rng(0).permutation(700), 0])
     panel.bim[-1][3] = 1
     for j, record in enumerate(panel.bim):
@@ -33,8 +33,8 @@ def test_a_scrambled_panel_gives_the_aligned_result(small, baseline, tmp_path):
             record[4:], panel.calls[j] = record[:3:-1], 2 - panel.calls[j]
         if j % 5 == 0:
             record[4:] = [allele.translate(str.maketrans("ACGT", "tgca")) for allele in record[4:]]
-    result = small.estimate(ref_bfile=panel.write(tmp_path / "p"))
-    assert_same(result, baseline)
+    result = small.estimate(ref_bfile=panel.write(tmp_path / "p"), mac=0)
+    assert_same(result, small.estimate(mac=0))
     counts = result.diagnostics["alignment"]
     assert [counts[k] for k in ("same", "swapped", "other_strand", "other_strand_swapped")] == [
         420,
@@ -73,6 +73,8 @@ def test_every_dropped_variant_is_counted(small, tmp_path):
     result = small.estimate(
         bfile=study.write(tmp_path / "s"),
         ref_bfile=panel.variants(range(699)).write(tmp_path / "p"),
+        ld_source="panel",
+        mac=0,
     )
     assert result.counts["variants"].dropped == {
         "negative position": 1,
@@ -116,7 +118,8 @@ def test_haploids_on_scaffolds_without_positions(small, tmp_path):
 
 
 def test_few_matching_variants_pool_and_almost_none_stop(small, tmp_path):
-    result = small.estimate(ref_bfile=small.panel().variants(range(300)).write(tmp_path / "p"))
+    panel = small.panel().variants(range(300)).write(tmp_path / "p")
+    result = small.estimate(ref_bfile=panel, mac=0)
     assert "few_variants_matched" in codes(result)
     assert (result.diagnostics["ld_source"], result.row().variants) == ("pooled", 300)
     with pytest.raises(InputError, match="only 10 of the study's 700"):
@@ -134,18 +137,19 @@ def test_study_samples_in_the_panel_are_left_out_of_it(small, baseline, tmp_path
     assert_same(small.estimate(ref_bfile=small.prefix), small.estimate(ref_bfile=None), 0)
 
 
-def test_many_samples_without_a_trait_become_the_panel(small, tmp_path):
+@pytest.mark.parametrize(("ld", "tolerance"), [("banded", 1e-4), ("weighted", 0.02)])
+def test_many_samples_without_a_trait_become_the_panel(small, tmp_path, ld, tolerance):
+    """The plain K is scaled by everyone in the study's files, as GCTA's is, so it moves a little."""
     panel, study = small.panel(), small.study()
     extra = [[f"U{k}", f"U{k}", 0, 0, 0, -9] for k in range(2000)]
     calls = np.hstack([panel.calls, panel.calls[:, :700]])
     merged = Plink(np.hstack([study.calls, calls]), study.bim, study.fam + extra).write(
         tmp_path / "all"
     )
-    result = small.estimate(bfile=merged, ref_bfile=None)
+    result = small.estimate(bfile=merged, ref_bfile=None, ld=ld)
     assert result.diagnostics["held_out_samples"] == 1000
-    assert_same(
-        result, small.estimate(ref_bfile=Plink(calls, panel.bim, extra).write(tmp_path / "p"))
-    )
+    apart = Plink(calls, panel.bim, extra).write(tmp_path / "p")
+    assert_same(result, small.estimate(ref_bfile=apart, ld=ld), tolerance)
 
 
 @needs_plink
@@ -209,7 +213,7 @@ def test_files_that_plink_writes(small, baseline, tmp_path):
 def test_chromosome_zero_stays_if_nothing_else_is_placed(small, tmp_path):
     study = small.study()
     study.bim = [["X" if j < 10 else "0", *record[1:]] for j, record in enumerate(study.bim)]
-    result = small.estimate(bfile=study.write(tmp_path / "s"), ref_bfile=None)
+    result = small.estimate(bfile=study.write(tmp_path / "s"), ref_bfile=None, mac=0)
     assert result.counts["variants"].dropped == {"not on an autosome": 10}
 
 

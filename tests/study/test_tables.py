@@ -114,10 +114,10 @@ def test_unusable_traits_are_named_and_the_rest_run(small, tmp_path):
 def test_each_trait_uses_its_own_samples(small, tmp_path):
     y = small.traits()
     y[:60, 0], y[200:, 1] = np.nan, np.nan
-    together = small.estimate(pheno=y, estimator="spectral,naive", probes=400)
-    alone = small.estimate(pheno=y[:, 1], estimator="spectral,naive", probes=400)
+    together = small.estimate(pheno=y, estimator="spectral,naive", probes=400, mac=0)
+    alone = small.estimate(pheno=y[:, 1], estimator="spectral,naive", probes=400, mac=0)
     assert [together.row(name).n for name in ("PHENO1", "PHENO2")] == [241, 200]
-    # Only the noise probes and the rows' common length differ.
+    # Only the noise probes and the samples that show the LD differ.
     assert together.row("PHENO2").h2 == pytest.approx(alone.row().h2, abs=0.1 * alone.row().h2_se)
 
 

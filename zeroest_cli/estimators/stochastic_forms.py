@@ -96,7 +96,9 @@ class _Columns:
             )
             for name in watched.keys() - found.keys():
                 now, earlier = (spectrum, watched[name](spectrum)), self._earlier.get((trait, name))
-                if earlier and _agree(earlier, now) and self._solved(trait, now[1].h2):
+                # Only spectral's weights follow its own h2. Others may be as steep as any.
+                h2 = now[1].h2 if name == "spectral" else LARGEST_WORKING_H2
+                if earlier and _agree(earlier, now) and self._solved(trait, h2):
                     found[name] = spectrum
                 elif last:
                     found[name] = replace(spectrum, settled=False)
