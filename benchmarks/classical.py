@@ -7,8 +7,6 @@ from scipy.linalg import cho_factor, cho_solve
 
 from benchmarks.scenarios import standardised
 
-SCORING_STEPS = 3
-
 
 def _basis(covariates):
     ones = np.ones(len(covariates))
@@ -46,21 +44,23 @@ def ldms_bins(frequency, scores):
 def greml_ldms(calls, bins, traits, covariates):
     """h2 for (sets, people, replicates) traits, with a component for each bin and no constraint.
 
-    Each set's replicates share Fisher scoring's steps, so the working covariance is nearly the
-    true one. That is REML's large-sample limit, and a little kinder than fitting each trait alone.
+    Fisher scoring starts from equal components, and its second step from the mean of the set's
+    replicates, which is nearly the truth. That is REML's large-sample limit, and a little kinder
+    than fitting each trait alone.
     """
-    basis, found = _basis(covariates), []
+    basis, traits = _basis(covariates), traits.astype(np.float32)
     outside = np.eye(len(basis), dtype=np.float32) - basis @ basis.T
     kernels = np.array([_kernel(calls[bins == b], basis) for b in np.unique(bins)] + [outside])
-    for own in traits.astype(np.float32):
-        working = np.r_[np.full(len(kernels) - 1, 0.5 / (len(kernels) - 1)), 0.5]
-        for _ in range(SCORING_STEPS):
-            covariance = np.tensordot(working.astype(np.float32), kernels, 1) + basis @ basis.T
-            inverse = cho_solve(cho_factor(covariance), outside)
-            products, filtered = inverse @ kernels, inverse @ own
-            turned = np.ascontiguousarray(products.transpose(0, 2, 1))
-            information = np.einsum("aij,bij->abi", products, turned).sum(axis=2, dtype=float)
-            components = np.linalg.solve(information, ((kernels @ filtered) * filtered).sum(axis=1))
-            working = np.maximum(components.mean(axis=1), 1e-4)
-        found.append(1 - components[-1] / components.sum(axis=0))
-    return np.array(found)
+
+    def step(working, columns):
+        covariance = np.tensordot(working.astype(np.float32), kernels, 1) + basis @ basis.T
+        inverse = cho_solve(cho_factor(covariance), outside)
+        products, filtered = inverse @ kernels, inverse @ columns
+        turned = np.ascontiguousarray(products.transpose(0, 2, 1))
+        information = np.einsum("aij,bij->abi", products, turned).sum(axis=2, dtype=float)
+        return np.linalg.solve(information, ((kernels @ filtered) * filtered).sum(axis=1))
+
+    equal = np.r_[np.full(len(kernels) - 1, 0.5 / (len(kernels) - 1)), 0.5]
+    first = np.hsplit(step(equal, np.hstack(traits)), len(traits))
+    starts = (np.maximum(components.mean(axis=1), 1e-4) for components in first)
+    return np.array([1 - found[-1] / found.sum(axis=0) for found in map(step, starts, traits)])

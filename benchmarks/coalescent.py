@@ -84,7 +84,6 @@ RECIPES = {
     "diverged": lambda: simulate([6, 7, 8, 9], 4_000, True, POPULATION_SIZE, diverged=4_000),
     "wide": lambda: simulate(range(10, 25), 4_000, True, 6_000),
     "sequence": lambda: simulate([25], 30_000, False, 6_000, length=4_000_000, maf=0),
-    "large": lambda: simulate([26, 27], 4_000, True, 100_000),
 }
 
 

@@ -126,11 +126,12 @@ def write_cohort(folder, population, variants, samples, panel, rng):
         (population.chromosome[variants], population.position[variants]),
     )
     study, others = people[:samples], people[samples : samples + panel]
-    return study, {
-        "bfile": write_plink(f"{folder}/study", calls.take(study, axis=1), *places),
-        "ref_bfile": write_plink(f"{folder}/panel", calls.take(others, axis=1), *places, "R"),
-        "threads": 1,
-    }
+    files = {"bfile": write_plink(f"{folder}/study", calls.take(study, axis=1), *places)}
+    if panel:
+        files["ref_bfile"] = write_plink(
+            f"{folder}/panel", calls.take(others, axis=1), *places, "R"
+        )
+    return study, files | {"threads": 1}
 
 
 def values_by_piece(calls, pieces, replicates, rng):

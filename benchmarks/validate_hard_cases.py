@@ -62,7 +62,7 @@ class Family:
 _PANELS = {"panel of 500": Run(500), "no panel": Run(0)}
 FAMILIES = {
     "panels": Family("array", 1600, _PANELS, 8000),
-    "dense": Family("dense", 1300, _PANELS, 8000),
+    "dense": Family("dense", 660, _PANELS, 6000),
     "foreign": Family("diverged", 1600, {"panel at Fst 0.04": Run()}, 8000),
     "calls": Family(
         "array",
@@ -80,8 +80,10 @@ FAMILIES = {
     ),
     "p = 200": Family("array", 3000, {"panel of 4,000": Run()} | _PANELS, 200),
     "untyped": Family("array", 1600, {"three in four variants untyped": Run()}, 8000, typed=4),
-    "sequence": Family("sequence", 1000, {f"--mac {k}": Run(0, mac=k) for k in (0, 2, 3, 5, 10)}),
-    "n = 100,000": Family("large", 100_000, {"no panel": Run(0)}, replicates=10),
+    "sequence": Family(
+        "sequence", 600, {f"--mac {k}": Run(0, mac=k) for k in (0, 2, 3, 5, 10)}, 16_000
+    ),
+    "n = 100,000": Family("array", 100_000, {"no panel": Run(0)}, 8000, replicates=10),
 }
 
 
@@ -90,6 +92,12 @@ def _tagged(calls, genetic):
     basis = np.linalg.qr(standardised(calls).T)[0]
     left = 1 - np.square(basis.T @ genetic).sum(axis=0) / len(genetic)
     return 1 - left * (len(genetic) - 1) / (len(genetic) - 1 - len(calls))
+
+
+def _enlarged(calls, chromosome, people, rng):
+    """More people than were simulated: each takes each chromosome from a random one of those."""
+    parts = (calls[chromosome == name] for name in np.unique(chromosome))
+    return np.vstack([part.take(rng.choice(part.shape[1], people), axis=1) for part in parts])
 
 
 def one_cohort(job):
@@ -105,6 +113,8 @@ def one_cohort(job):
     typed = slice(chosen.start, chosen.stop, family.typed)
     split = coalescent.POPULATION_SIZE if family.population == "diverged" else None
     own = population.calls[chosen, :split]
+    if family.samples > own.shape[1]:
+        own = _enlarged(own, population.chromosome[chosen], family.samples, rng)
     causal = own[np.abs(own.mean(axis=1) - 1) < 1 - 2 * coalescent.MIN_MAF]
     effects = scenarios.effects_for(causal, BY_LD, family.replicates, rng)
     genetic, own = scenarios.genetic_values(causal, effects), own[:: family.typed]

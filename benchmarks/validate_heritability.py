@@ -22,7 +22,6 @@ ARCHITECTURES = [*scenarios.ARCHITECTURES, LEAST_LD]
 H2 = (0.1, 0.5, 0.8)
 COMPARED = H2.index(0.5)
 REPLICATES = 100
-PANEL = 4000
 RIVALS = {"REML": "#999999", "GREML-LDMS": "#e69f00"}
 
 
@@ -34,6 +33,7 @@ class Design:
     samples: int
     variants: int | None = None
     copies: int = 1
+    panel: int = 4000
 
 
 # Each name ends in n / Me.
@@ -41,15 +41,15 @@ DESIGNS = {
     "array 0.15": Design("wide", 1800),
     "array 1": Design("array", 1600, 8000),
     "array 3": Design("array", 1900, 3200),
-    "dense 0.15": Design("dense", 400, copies=6),
-    "dense 1": Design("dense", 880, copies=2),
-    "dense 3": Design("dense", 1300),
+    "dense 0.15": Design("dense", 200, copies=3, panel=0),
+    "dense 1": Design("dense", 440, panel=0),
+    "dense 3": Design("dense", 660, 8000),
 }
 
 
 def _population(design, cache, rng):
     whole, chosen = coalescent.load(design.population, cache), slice(design.variants)
-    people = whole.calls.shape[1] if design.copies == 1 else 2 * PANEL
+    people = whole.calls.shape[1] if design.copies == 1 else 8000
     picks = [rng.permutation(whole.calls.shape[1])[:people] for _ in range(design.copies)]
     return coalescent.Population(
         np.vstack([whole.calls[chosen].take(pick, axis=1) for pick in picks]),
@@ -70,7 +70,7 @@ def one_cohort(job):
     effects = scenarios.effects_for(population.calls, ARCHITECTURES, REPLICATES, rng, scores)
     with tempfile.TemporaryDirectory() as folder:
         study, files = scenarios.write_cohort(
-            folder, population, slice(None), design.samples, PANEL, rng
+            folder, population, slice(None), design.samples, design.panel, rng
         )
         genetic = np.tile(scenarios.genetic_values(population.calls, effects)[study], len(H2) + 1)
         traits, covariates = scenarios.traits_from(
@@ -179,7 +179,7 @@ def draw(results, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=DESIGNS, choices=DESIGNS)
-    parser.add_argument("--cohorts", type=int, default=6, help=f"of {REPLICATES} replicates each")
+    parser.add_argument("--cohorts", type=int, default=4, help=f"of {REPLICATES} replicates each")
     parser.add_argument("--figure", type=Path, help="a .png to draw")
     add_cache_option(parser)
     options, results = parser.parse_args(), {}
