@@ -49,6 +49,20 @@ def test_wrong_keywords(options, message):
         Settings.of(bfile="s", **options)
 
 
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({}, ("weighted", 1000, 5)),
+        ({"ld_ridge": 0.1}, ("banded", 500, 5)),
+        ({"ld": "banded", "ld_window_kb": 50, "mac": 0}, ("banded", 50, 0)),
+        ({"ld": "none"}, ("none", 500, None)),
+    ],
+)
+def test_defaults_that_follow_ld(given, expected):
+    recorded = Settings.of(bfile="s", **given).recorded()
+    assert (recorded["ld"], recorded["ld_window_kb"], recorded["mac"]) == expected
+
+
 def test_an_unknown_keyword_is_a_type_error():
     with pytest.raises(TypeError, match="'ref_pheno'"):
         Settings.of(bfile="s", ref_pheno="p")

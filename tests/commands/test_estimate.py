@@ -28,6 +28,16 @@ def test_each_estimator_through_the_probes_equals_its_exact_traces(small):
         assert row.h2 == pytest.approx(entry.row.h2, abs=3 * error / np.sqrt(2000)), row.estimator
 
 
+def test_estimators_that_cannot_use_the_weights_are_whitened_and_say_so(small):
+    options = {"mpheno": 1, "estimator": "naive,full,eigenprism", "ld_source": "panel"}
+    weighted, banded = (small.estimate(ld=ld, **options).rows for ld in ("weighted", "banded"))
+    assert ["whitened" in row.note for row in weighted] == [False, True, True]
+    same = [a.h2 == pytest.approx(b.h2, abs=1e-4) for a, b in zip(weighted, banded, strict=True)]
+    assert same == [False, True, True]
+    with pytest.raises(InputError, match="--ld banded"):
+        small.estimate(estimate_local, by_chr=True, ld="weighted")
+
+
 def test_selection_names_a_large_locus(small):
     study = small.study()
     locus = 128 + np.argmax(study.calls[128:138].var(axis=1))

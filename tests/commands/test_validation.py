@@ -1,10 +1,11 @@
 """Small, seeded versions of the validation benchmarks, on coalescent genotypes."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
-from benchmarks import coalescent, scenarios
-from benchmarks.classical import he_and_reml
+from benchmarks import classical, coalescent, scenarios
 from benchmarks.scenarios import by_estimator
 from tests.support import assert_calibrated, assert_rejects_one_in_twenty, codes, write_rows
 from zeroest_cli import estimate_correlation, estimate_heritability, estimate_local
@@ -23,9 +24,13 @@ def population(both):
 
 
 @pytest.mark.parametrize(
-    "case", ["panel", "small panel", "no panel", "missing calls", "diverged panel"]
+    ("ld", "case"),
+    [
+        *product(["weighted", "banded"], ["panel", "no panel", "missing calls"]),
+        *product(["weighted"], ["small panel", "diverged panel"]),
+    ],
 )
-def test_bias_and_coverage_whatever_the_architecture(both, population, tmp_path, case):
+def test_bias_and_coverage_whatever_the_architecture(both, population, tmp_path, ld, case):
     rng, found, places = np.random.default_rng(1), [], (both.chromosome, both.position)
     for cohort in range(4):
         effects = scenarios.effects_for(population.calls, scenarios.ARCHITECTURES, 25, rng)
@@ -48,6 +53,8 @@ def test_bias_and_coverage_whatever_the_architecture(both, population, tmp_path,
             pheno=np.hstack([traits, rng.normal(size=(800, 100))]),
             covar=covariates,
             seed=cohort,
+            ld=ld,
+            probes=32 if ld == "weighted" and cohort % 2 else None,
             **files,
         )
         assert ("panel_mismatch" in codes(result)) == (case == "diverged panel")
@@ -63,7 +70,7 @@ def test_bias_and_coverage_whatever_the_architecture(both, population, tmp_path,
         assert_rejects_one_in_twenty(own[:, 150:, 2])
 
 
-def test_without_whitening_it_is_reml_and_shares_its_bias(population, tmp_path):
+def test_with_no_allowance_for_ld_it_is_reml_and_shares_its_bias(population, tmp_path):
     rng = np.random.default_rng(2)
     study, files = scenarios.write_cohort(tmp_path, population, EVERY, 1300, 10, rng)
     genetic = scenarios.genetic_values(
@@ -73,7 +80,14 @@ def test_without_whitening_it_is_reml_and_shares_its_bias(population, tmp_path):
     found = by_estimator(
         estimate_heritability(files["bfile"], traits, covar=covariates, ld="none", probes=400).rows
     )
-    he, reml = he_and_reml(population.calls[:, study], traits, covariates)
+    reml = classical.reml(population.calls[:, study], traits, covariates)
+    columns = np.column_stack([np.ones(1300), covariates])
+    x, r = (
+        values - columns @ np.linalg.lstsq(columns, values, rcond=None)[0]
+        for values in (scenarios.standardised(population.calls[:, study]).T, traits)
+    )
+    pairs = np.tril(x @ x.T, -1) / np.mean(np.sum(x**2, axis=1))
+    he = np.sum(r * (pairs @ r), axis=0) / np.sum(pairs**2) / r.var(axis=0)
     np.testing.assert_allclose(found["spectral"][:, 0], reml, atol=0.01)
     np.testing.assert_allclose(found["naive"][:, 0], he, atol=0.02)
     assert abs(reml.mean() - 0.5) > 4 * reml.std() / np.sqrt(len(reml))
@@ -144,8 +158,10 @@ def test_local(population, tmp_path, size):
     assert_rejects_one_in_twenty(null[..., 2])
 
 
-@pytest.mark.parametrize("shared_samples", [1000, 500, 0])
-def test_correlate(population, tmp_path, shared_samples):
+@pytest.mark.parametrize(
+    ("ld", "shared_samples"), [*product(["weighted"], [1000, 500, 0]), ("banded", 500)]
+)
+def test_correlate(population, tmp_path, ld, shared_samples):
     rng, found, total = np.random.default_rng(6), [], 2000 - shared_samples
     for seed in range(8):
         study, files = scenarios.write_cohort(tmp_path, population, EVERY, total, 1000, rng)
@@ -161,7 +177,7 @@ def test_correlate(population, tmp_path, shared_samples):
         ]
         pair[0][1000:], pair[1][: total - 1000] = np.nan, np.nan
         rows = estimate_correlation(
-            pheno=np.hstack(pair), estimator="spectral", seed=seed, **files
+            pheno=np.hstack(pair), estimator="spectral", seed=seed, ld=ld, **files
         ).correlations
         rows = [row for row in rows if int(row.trait2[5:]) - int(row.trait1[5:]) == 12]
         assert {(row.n1, row.n2, row.n_both) for row in rows} == {(1000, 1000, shared_samples)}

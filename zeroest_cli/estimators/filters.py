@@ -15,6 +15,8 @@ from zeroest_cli.estimators.operator import Aim, Operator
 # Any working h2 is unbiased. Outside this range there is no precision left to gain.
 _WANTED = (0.05, 0.85)
 _WORKING = np.linspace(0, 0.92, 185)
+# Where a few eigenvalues are large, the scores feel a residual that REML's form does not.
+_STRICTER = 0.1
 
 
 @dataclass(frozen=True)
@@ -48,13 +50,19 @@ class Filter:
     """
 
     def __init__(
-        self, design: Design, h: float, unit: float, energy: Array, start: tuple[Array, Array]
+        self,
+        design: Design,
+        h: float,
+        unit: float,
+        energy: Array,
+        start: tuple[Array, Array],
+        strict: bool = True,
     ) -> None:
         self.design, self._h, self._unit = design, h, unit
         self.solution, self._residual = start
         self.direction = self._residual.copy()
         self._energy = column_dots(self._residual, self._residual)
-        self._limit = tolerance(h, design.residual_df) * energy
+        self._limit = tolerance(h, design.residual_df) * energy * (_STRICTER if strict else 1)
 
     @classmethod
     def of(cls, design: Design, h: float, unit: float, columns: Array) -> Self:

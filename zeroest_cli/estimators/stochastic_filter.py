@@ -82,7 +82,8 @@ class _Run:
         """Of these traits, followed by the probes."""
         columns = np.r_[traits, self.traits : len(self.lanczos.energy)]
         start = self.lanczos.solve(level.h, columns)
-        return Filter(self.design, level.h, self.unit, self.lanczos.energy[columns], start)
+        energy, strict = self.lanczos.energy[columns], not level.aim.pairs_only
+        return Filter(self.design, level.h, self.unit, energy, start, strict)
 
 
 def _step(operator: Operator, work: Sequence[tuple[_Run, Lanczos]]) -> None:

@@ -60,13 +60,13 @@ class _Responses:
 
     def times(self, kind: tuple[Array, Array, Array], weights: Array) -> Array:
         """Q w, for `seen` or `complete`."""
-        (gain, diagonal, nu), (firsts, lasts, sizes) = kind, self._spans
+        (gain, diagonal, _), (firsts, lasts, sizes), nu = kind, self._spans, self.seen[2]
         single = weights.astype(np.float32)
         parts = zip(self._squares, firsts, lasts, strict=True)
         near = np.concatenate([squares @ single[first:last] for squares, first, last in parts])
-        running = np.concatenate([[0], np.cumsum(self.seen[2] * weights)])
+        running = np.concatenate([[0], np.cumsum(nu * weights)])
         chance = nu * np.repeat(running[lasts] - running[firsts], sizes) / self._samples
-        return self._kept * (gain**2 * near + diagonal**2 * weights - chance)
+        return self._kept * (gain**2 * (near - chance) + diagonal**2 * weights)
 
     def solve(self) -> Array:
         """Q w = nu with w >= 0, by multiplicative updates. Where w nears zero, Q w stays above."""

@@ -1,0 +1,134 @@
+"""The weights, against their equations written out in dense NumPy."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.support import counted, design_on, engine_with, standardise
+from zeroest_cli.estimators.operator import Aim
+from zeroest_cli.genotypes.scaled import ScaledGenotypes
+from zeroest_cli.ld import windows as planning
+from zeroest_cli.ld.operator import StreamedOperator
+from zeroest_cli.ld.reference import StudyAndReference
+from zeroest_cli.ld.weighting import Weighting
+from zeroest_cli.ld.window_ld import BySamples, ByVariants, LdSamples, StudyVariants
+from zeroest_cli.ld.windows import plan_segments
+
+EVERYWHERE = 1e9
+
+
+class Setting:
+    def __init__(self, calls, reach=EVERYWHERE):
+        study, (p, n) = counted(calls), calls.shape
+        centre, scale = study.moments.standardising
+        self.loci = np.zeros(p, int), np.arange(p)
+        self.groups = StudyAndReference.build(
+            study, [], None, (centre, scale), self.loci, reach, 0.03, False
+        )
+        basis = design_on(np.arange(n), np.random.default_rng(0)).basis
+        self.samples = [LdSamples(ScaledGenotypes.of(study, centre, scale), basis.astype("f"))]
+        matrix = standardise(calls, centre[:, None], scale[:, None])
+        matrix -= basis @ (basis.T @ matrix)
+        self.matrix, self.df = matrix, n - 2
+        self.ld = matrix.T @ matrix / self.df
+
+    def filtered(self, c):
+        return self.ld @ np.linalg.inv(np.eye(len(self.ld)) + c * self.ld)
+
+    def kernel(self, c):
+        weighting = Weighting(StreamedOperator(self.groups, engine_with()), self.samples)
+        return weighting.at([Aim(c, False)])[0]
+
+    def weights(self, c):
+        return np.concatenate([each.weights for each in self.kernel(c).operator.passes.factors])
+
+
+@pytest.fixture(scope="module")
+def calls(small):
+    calls = small.panel().calls[:340]
+    return calls[calls[:, :150].std(axis=1) > 0.2]
+
+
+@pytest.mark.parametrize("c", [0, 0.05, 4])
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_both_spaces_give_the_filtered_ld(calls, c, missing):
+    lost = np.random.default_rng(0).random((len(calls), 150)) < missing
+    setting = Setting(np.where(lost, np.nan, calls[:, :150]))
+    variants = StudyVariants.of(setting.groups.study, setting.groups.kurtosis)
+    windows, expected = plan_segments(*setting.loci, EVERYWHERE)[0].windows, setting.filtered(c)
+    for ld in ByVariants(setting.samples, windows, variants), BySamples(setting.samples, variants):
+        rows, diagonal = map(
+            np.concatenate, zip(*(ld.filtered(w, c) for w in windows), strict=True)
+        )
+        np.fill_diagonal(rows, diagonal)
+        np.testing.assert_allclose(np.abs(rows), np.abs(expected), atol=1e-3 * expected.max())
+
+
+@pytest.mark.parametrize("c", [0, 0.05, 4])
+def test_the_weights_count_every_variant_alike(calls, monkeypatch, c):
+    monkeypatch.setattr("zeroest_cli.ld.weights._ROUNDS", 3000)
+    setting = Setting(calls)
+    weights, filtered = setting.weights(c), setting.filtered(c)
+    nu = np.diag(filtered) - c * np.sum(filtered**2, axis=1)
+    counted_as = (filtered**2 - np.outer(nu, nu) / setting.df) @ weights / nu
+    assert weights.min() >= 0 and counted_as.min() > 0.995
+    np.testing.assert_allclose(counted_as[weights > 0.1 * weights.mean()], 1, atol=0.005)
+
+
+def test_the_usual_rounds_come_near_the_solution(calls, monkeypatch):
+    setting = Setting(calls)
+    usual = setting.weights(0.05)
+    monkeypatch.setattr("zeroest_cli.ld.weights._ROUNDS", 3000)
+    responses = setting.filtered(0.05) ** 2
+    np.testing.assert_allclose(responses @ usual, responses @ setting.weights(0.05), rtol=0.02)
+
+
+def test_copies_of_a_variant_share_its_weight():
+    copies = np.resize([1, 2, 5], 30)
+    calls = np.random.default_rng(0).binomial(2, 0.4, (30, 4000))
+    weights = Setting(np.repeat(calls, copies, axis=0)).weights(0)
+    np.testing.assert_allclose(weights * np.repeat(copies, copies), 1, atol=0.02)
+
+
+@pytest.mark.parametrize("c", [0, 0.5])
+def test_the_share_that_missing_calls_capture(small, c):
+    """Against the scores that effects on the complete genotypes really give."""
+    calls = small.panel().calls[:340, :500]
+    calls = calls[calls.std(axis=1) > 0.3]
+    lost = np.random.default_rng(0).random(calls.shape) < 0.25
+    setting, whole = Setting(np.where(lost, np.nan, calls)), Setting(calls)
+    seen, weights = setting.matrix / np.sqrt(setting.df), setting.weights(c)
+    inverse = np.linalg.inv(np.eye(500) + c * seen @ seen.T)
+
+    def near_response(effects_on):
+        filtered = inverse @ effects_on
+        scores = np.sum((seen.T @ filtered) ** 2, axis=1) / np.sum(filtered**2)
+        return weights @ (scores - np.sum((inverse @ seen) ** 2, axis=0) / np.sum(inverse**2))
+
+    expected = near_response(whole.matrix) / near_response(seen)
+    assert setting.kernel(c).captured_variance_fraction == pytest.approx(expected, rel=0.03)
+
+
+def test_cutting_a_chromosome_leaves_no_seam(small, monkeypatch):
+    setting = Setting(small.panel().calls, reach=0)
+    whole = setting.weights(0.05)
+    monkeypatch.setattr(planning, "SEGMENT", 256)
+    assert len(plan_segments(*setting.loci, 0)) == 3
+    responses = setting.filtered(0.05) ** 2
+    np.testing.assert_allclose(responses @ setting.weights(0.05), responses @ whole, rtol=0.01)
+
+
+@given(st.lists(st.integers(1, 9000), min_size=1, max_size=4), st.sampled_from([0, 300, 1e9]))
+def test_every_variant_is_solved_once_within_its_chromosome(sizes, reach):
+    chromosome = np.repeat(np.arange(len(sizes)), sizes)
+    position, solved = np.concatenate([np.arange(size) for size in sizes]), []
+    for span, own, windows in plan_segments(chromosome, position, reach):
+        solved.append(np.arange(len(position))[span][own])
+        assert [w.start for w in windows] == [0, *(w.stop for w in windows[:-1])]
+        for window in windows:
+            assert np.ptp(chromosome[span][window.span]) == 0
+            if own.start <= window.start < own.stop:
+                before = position[span][window.start]
+                assert window.start - window.first == min(np.clip(reach, 128, 1024), before)
+    assert np.array_equal(np.concatenate(solved), np.arange(len(position)))
