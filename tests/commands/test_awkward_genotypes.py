@@ -1,5 +1,7 @@
 """Genotypes as real studies have them: very rare, merged from arrays, inbred, coded either way."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -16,8 +18,13 @@ def headlines(ld, **changes):
     return example.estimate(**options | changes)
 
 
+@cache
+def clean_answer(ld):
+    return numbers(headlines(ld))
+
+
 def assert_near_the_clean_answer(result, ld):
-    expected = numbers(headlines(ld))
+    expected = clean_answer(ld)
     assert (np.abs(numbers(result)[:, 0] - expected[:, 0]) < 0.5 * expected[:, 1]).all()
 
 
@@ -71,7 +78,7 @@ def test_which_allele_is_counted_does_not_matter(small, tmp_path, ld):
 def lines(tmp_path_factory):
     """Inbred lines from groups of very unequal size and diversity, with traits of h2 = 0.5."""
     rng, variants, groups = np.random.default_rng(0), 3000, []
-    for size, diversity in ((170, 0.01), (50, 0.03), (20, 0.3)):
+    for size, diversity in ((170, 0.008), (50, 0.03), (20, 0.4)):
         founder = rng.random((variants, 1)) < 0.3
         groups.append(2 * (founder ^ (rng.random((variants, size)) < diversity)))
     calls = np.hstack(groups)

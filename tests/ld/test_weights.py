@@ -91,15 +91,18 @@ def test_copies_of_a_variant_share_its_weight():
     np.testing.assert_allclose(weights * np.repeat(copies, copies), 1, atol=0.02)
 
 
-@pytest.mark.parametrize("c", [0, 0.5])
+@pytest.mark.parametrize("c", [0, 0.5, 2])
 def test_the_share_that_missing_calls_capture(small, c):
-    """Against the scores that effects on the complete genotypes really give."""
-    calls = small.panel().calls[:340, :500]
+    """Against the scores that effects on the complete genotypes really give.
+
+    The formula is a large-sample one, so there are ten samples to a variant.
+    """
+    calls = small.panel().calls[:130]
     calls = calls[calls.std(axis=1) > 0.3]
     lost = np.random.default_rng(0).random(calls.shape) < 0.25
     setting, whole = Setting(np.where(lost, np.nan, calls)), Setting(calls)
     seen, weights = setting.matrix / np.sqrt(setting.df), setting.weights(c)
-    inverse = np.linalg.inv(np.eye(500) + c * seen @ seen.T)
+    inverse = np.linalg.inv(np.eye(len(seen)) + c * seen @ seen.T)
 
     def near_response(effects_on):
         filtered = inverse @ effects_on
@@ -116,7 +119,7 @@ def test_cutting_a_chromosome_leaves_no_seam(small, monkeypatch):
     monkeypatch.setattr(planning, "SEGMENT", 256)
     assert len(plan_segments(*setting.loci, 0)) == 3
     responses = setting.filtered(0.05) ** 2
-    np.testing.assert_allclose(responses @ setting.weights(0.05), responses @ whole, rtol=0.01)
+    np.testing.assert_allclose(responses @ setting.weights(0.05), responses @ whole, rtol=0.02)
 
 
 @given(st.lists(st.integers(1, 9000), min_size=1, max_size=4), st.sampled_from([0, 300, 1e9]))

@@ -60,6 +60,7 @@ class Expectations:
     products: Array  # (kind of pair, form, form)
     residual_df: int
     probes: tuple[float, float] = (np.inf, np.inf)
+    hidden: float = 0.0  # See `hidden_response`.
 
     @classmethod
     def of_probes(cls, grams: Array, noise: Array, residual_df: int) -> Self:
@@ -78,7 +79,7 @@ class Expectations:
         return cls(means, products, residual_df, (count, noise.shape[1]))
 
     def less_hidden(self, response: float) -> Self:
-        return replace(self, means=self.means - np.array([[response, 0], [0, 0]]))
+        return replace(self, hidden=response)
 
 
 def weighted(forms: Array, expected: Expectations, kurtosis: float) -> Estimate:
@@ -91,16 +92,18 @@ def weighted(forms: Array, expected: Expectations, kurtosis: float) -> Estimate:
     is in all three variances. The rest comes from vy = r'r / df, with Var vy = 2 / df and
     Cov(sigma2, vy) = 2 sigma2^2 / df. A probe errs as much as one more data set would.
     """
-    (a, b), (c, d) = expected.means
-    if not a * d - b * c > 1e-7 * abs(a * d):
+    means, df = expected.means - np.array([[expected.hidden, 0], [0, 0]]), expected.residual_df
+    if not all(a * d - b * c > 1e-7 * abs(a * d) for (a, b), (c, d) in (means, expected.means)):
         return NO_CONTRAST
-    inverse, df = np.linalg.inv(expected.means), expected.residual_df
-    t, sigma2 = (inverse @ forms).tolist()
+    inverse = np.linalg.inv(means)
+    sigma2 = float(inverse[1] @ forms)
     both, mixed, noise = np.maximum(expected.products @ inverse[1] @ inverse[1], 0)
     both, noise = np.array([both, noise]) * (1 + 1 / np.array(expected.probes))
+    # The spread follows the data as they are seen, where what missing calls hide acts as noise.
+    t, seen = np.linalg.solve(expected.means, forms).tolist()
     # Variances are taken inside the possible range, where they cannot vanish.
-    h = min(max(1 - sigma2, 0), _LARGEST_PLAUSIBLE)
-    t, s = max(t, 0) * h / max(1 - sigma2, 1e-9), 1 - h
+    h = min(max(1 - seen, 0), _LARGEST_PLAUSIBLE)
+    t, s = max(t, 0) * h / max(1 - seen, 1e-9), 1 - h
     common = 2 * t**2 * both + 4 * t * s * mixed + 2 * s**2 * noise
     # Heavy tails: the fourth cumulant is shared out by squared variance.
     genetic, residual = max(kurtosis, 0) * np.array([h**2, s**2]) / (h**2 + s**2)

@@ -40,7 +40,9 @@ class _Responses:
     """Q and nu on one segment, for effects on the calls as seen and on the complete genotypes.
 
     Missing calls add noise of variance E to a variant, and effects act on the variant without it.
-    Its row of T becomes (1 + cE) T_j - E e_j, and its nu becomes (1 + cE)^2 nu - E (1 + cE).
+    With g = 1 + cE, its row of T becomes g T_j - E e_j, and its nu becomes
+
+        g^2 nu + 2 c E g T_jj - E (1 + 2 c E)
     """
 
     def __init__(
@@ -53,19 +55,27 @@ class _Responses:
         self._samples, self._kept = ld.residual_df, 1 - study.own_share * pairs_only
         diagonal, nu = (np.concatenate([part[k] for part in parts]) for k in (1, 2))
         # The noise cannot exceed what the covariates and the neighbours leave of the variant.
-        noise = np.minimum(study.variance * study.missing_rate, 0.9 * nu / (1 - c * nu).clip(1e-9))
+        left = diagonal / (1 - c * diagonal).clip(1e-9)
+        # In N samples the filter also takes up a share of anything, by chance.
+        passed = 1 - c * self._in_window(diagonal) / self._samples
+        noise = np.minimum(study.variance * study.missing_rate * passed.clip(0), 0.9 * left)
         gain = 1 + c * noise
+        whole = gain**2 * nu + noise * (2 * c * (gain * diagonal - noise) - 1)
         self.seen = np.ones_like(gain), diagonal, nu
-        self.complete = gain, gain * diagonal - noise, gain * (gain * nu - noise)
+        self.complete = gain, gain * diagonal - noise, np.maximum(whole, 0.1 * nu)
+
+    def _in_window(self, values: Array) -> Array:
+        """For each variant, the sum over its window."""
+        (firsts, lasts, sizes), running = self._spans, np.concatenate([[0], np.cumsum(values)])
+        return np.repeat(running[lasts] - running[firsts], sizes)
 
     def times(self, kind: tuple[Array, Array, Array], weights: Array) -> Array:
         """Q w, for `seen` or `complete`."""
-        (gain, diagonal, _), (firsts, lasts, sizes), nu = kind, self._spans, self.seen[2]
+        (gain, diagonal, _), (firsts, lasts, _), nu = kind, self._spans, self.seen[2]
         single = weights.astype(np.float32)
         parts = zip(self._squares, firsts, lasts, strict=True)
         near = np.concatenate([squares @ single[first:last] for squares, first, last in parts])
-        running = np.concatenate([[0], np.cumsum(nu * weights)])
-        chance = nu * np.repeat(running[lasts] - running[firsts], sizes) / self._samples
+        chance = nu * self._in_window(nu * weights) / self._samples
         return self._kept * (gain**2 * (near - chance) + diagonal**2 * weights)
 
     def solve(self) -> Array:
