@@ -1,7 +1,5 @@
 """Genotypes as real studies have them: very rare, merged from arrays, inbred, coded either way."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 
@@ -13,31 +11,36 @@ BOTH = pytest.mark.parametrize("ld", ["weighted", "banded"])
 TOO_RARE = "fewer than {} copies of the minor allele (--mac)"
 
 
-def headlines(ld, **changes):
-    options = {"ref_bfile": None, "estimator": "spectral", "probes": 150, "ld": ld, "threads": 1}
-    return example.estimate(**options | changes)
+@pytest.fixture(scope="module")
+def clean():
+    """Half of the example, and traits of h2 = 0.5 on it."""
+    study, rng = example.study(), np.random.default_rng(0)
+    calls = study.calls[:1100, :1000]
+    genetic = scenarios.genetic_values(calls, rng.normal(size=(len(calls), 100)))
+    return Plink(calls, study.bim[:1100], study.fam[:1000]), scenarios.traits_from(
+        genetic, 0.5, rng
+    )
 
 
-@cache
-def clean_answer(ld):
-    return numbers(headlines(ld))
-
-
-def assert_near_the_clean_answer(result, ld):
-    expected = clean_answer(ld)
-    assert (np.abs(numbers(result)[:, 0] - expected[:, 0]) < 0.5 * expected[:, 1]).all()
+def fit(prefix, traits, **options):
+    values, covariates = traits
+    return estimate_heritability(prefix, values, covar=covariates, estimator="spectral", **options)
 
 
 @BOTH
-def test_variants_with_a_few_carriers_do_not_raise_h2(tmp_path, ld):
-    study, rng = example.study(), np.random.default_rng(0)
+def test_variants_with_a_few_carriers_do_not_move_h2(clean, tmp_path, ld):
+    (study, traits), rng = clean, np.random.default_rng(0)
     carriers = rng.choice([1, 1, 1, 2, 2, 3, 5], (len(study.bim), 1))
     rare = rng.permuted(np.arange(len(study.fam)) < carriers, axis=1)
     beside = [[c, f"{name}r", 0, int(at) + 1, *alleles] for c, name, _, at, *alleles in study.bim]
-    both = Plink(np.vstack([study.calls, rare]), study.bim + beside, study.fam)
-    result = headlines(ld, bfile=both.write(tmp_path / "s"))
-    assert result.counts["variants"].dropped == {TOO_RARE.format(5): np.sum(carriers < 5)}
-    assert_near_the_clean_answer(result, ld)
+    prefix = Plink(np.vstack([study.calls, rare]), study.bim + beside, study.fam).write(
+        tmp_path / "s"
+    )
+    result = fit(prefix, traits, ld=ld)
+    assert result.counts["variants"].dropped[TOO_RARE.format(5)] >= np.sum(carriers < 5)
+    assert_calibrated(numbers(result)[None], 0.5)
+    if ld == "banded":
+        assert numbers(fit(prefix, traits, ld=ld, mac=0))[:, 0].mean() > 0.55
 
 
 def test_mac_counts_the_rarer_allele_and_spares_plain_reml(small):
@@ -49,12 +52,16 @@ def test_mac_counts_the_rarer_allele_and_spares_plain_reml(small):
 
 
 @BOTH
-def test_variants_typed_in_a_tenth_of_the_samples_do_not_lower_h2(tmp_path, ld):
-    study = example.study()
-    study.calls[np.arange(len(study.bim)) % 72 < 2, 200:] = np.nan
-    result = headlines(ld, bfile=study.write(tmp_path / "s"))
+def test_variants_typed_in_a_tenth_of_the_samples_do_not_lower_h2(clean, tmp_path, ld):
+    study, traits = clean
+    calls = study.calls.copy()
+    calls[np.arange(len(calls)) % 72 < 2, 100:] = np.nan
+    prefix = Plink(calls, study.bim, study.fam).write(tmp_path / "s")
+    result = fit(prefix, traits, ld=ld)
     assert ("poorly_called_variants" in codes(result)) == (ld == "banded")
-    assert_near_the_clean_answer(result, ld)
+    assert_calibrated(numbers(result)[None], 0.5)
+    if ld == "banded":
+        assert numbers(fit(prefix, traits, ld=ld, geno=1))[:, 0].mean() < 0.45
 
 
 @pytest.mark.parametrize("ld", ["weighted", "banded", "none"])

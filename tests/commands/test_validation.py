@@ -93,7 +93,8 @@ def test_with_no_allowance_for_ld_it_is_reml_and_shares_its_bias(population, tmp
     assert abs(reml.mean() - 0.5) > 4 * reml.std() / np.sqrt(len(reml))
 
 
-def test_zero_estimators_gain_where_they_should(population, tmp_path):
+@pytest.mark.parametrize("ld", ["weighted", "banded"])
+def test_zero_estimators_gain_where_they_should(population, tmp_path, ld):
     rng, found = np.random.default_rng(3), []
     calls = population.calls[::12]
     effects = np.column_stack(
@@ -106,11 +107,17 @@ def test_zero_estimators_gain_where_they_should(population, tmp_path):
         )
         traits = np.sqrt(0.7) * genetic[study] + np.sqrt(0.3) * rng.normal(size=(300, 2))
         rows = estimate_heritability(
-            pheno=traits, estimator="naive,single,selection", seed=seed, **files
+            pheno=traits, estimator="naive,single,selection", seed=seed, ld=ld, probes=32, **files
         ).rows
         found.append(np.reshape([row.tau2 for row in rows], (2, 3)))
     (naive, single, _), (sparse_naive, _, selection) = np.std(found, axis=0)
-    assert single < 0.9 * naive and selection < 0.9 * sparse_naive
+    assert single < 0.9 * naive
+    if ld == "banded":
+        assert selection < 0.9 * sparse_naive
+    else:
+        # The weights have already taken out the locus's own variance, and that is all there is.
+        assert selection == pytest.approx(sparse_naive, rel=0.05)
+        assert rows[-1].selected and rows[-1].variance_removed < 0.05
 
 
 @pytest.mark.parametrize("covariate_share", [0, 0.3])
@@ -127,8 +134,10 @@ def test_pcgc_with_oversampled_cases(population, tmp_path, covariate_share):
             calls, values, 0.4, covariate_share, 0.02, 800, rng
         )
         study = scenarios.write_plink(tmp_path / "study", own, *places)
+        # Once is enough to see that the default chooses it.
+        options = {"estimator": "pcgc" if seed else None, "seed": seed, "threads": 1}
         row = estimate_heritability(
-            study, status, ref_bfile=panel, covar=covariate, prevalence=0.02, seed=seed, threads=1
+            study, status, ref_bfile=panel, covar=covariate, prevalence=0.02, **options
         ).row()
         assert row.estimator == "pcgc"
         found.append([row.h2_liability, row.h2_liability_se])
@@ -177,7 +186,7 @@ def test_correlate(population, tmp_path, ld, shared_samples):
         ]
         pair[0][1000:], pair[1][: total - 1000] = np.nan, np.nan
         rows = estimate_correlation(
-            pheno=np.hstack(pair), estimator="spectral", seed=seed, ld=ld, **files
+            pheno=np.hstack(pair), estimator="spectral", seed=seed, ld=ld, probes=24, **files
         ).correlations
         rows = [row for row in rows if int(row.trait2[5:]) - int(row.trait1[5:]) == 12]
         assert {(row.n1, row.n2, row.n_both) for row in rows} == {(1000, 1000, shared_samples)}

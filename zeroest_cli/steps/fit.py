@@ -75,7 +75,8 @@ def fit_traits(
         measured = [measure_exactly(whitened, signal, g, watched, triples) for g in groups]
     forms = [each for group in measured for each in group]
     weighted = iter(forms[len(traits) :])
-    selected = choose_by_halves(operator, halves) if selecting else []
+    # Only the whitening works from the reference's variances.
+    selected = choose_by_halves(operator, halves, not operator.groups.fitting) if selecting else []
 
     ld, blocks = operator.groups, np.array(operator.groups.blocks)
     fitted = ld.ld_inverse_deflation * (ld.fitted_samples or operator.samples)

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 
 from zeroest_cli import InputError, estimate_signal
 from zeroest_cli.estimators.paper.choosing import above_largest_gap, split_in_two
+from zeroest_cli.estimators.paper.selection import variance_correction
 from zeroest_cli.estimators.table import GENERAL
 from zeroest_cli.estimators.white_matrix import whiten_by_rows
 
@@ -235,3 +236,16 @@ def test_unlabelled_rows_whiten_new_ones_on_average():
         for rows in rng.normal(size=(replicates, 12, 2))
     ]
     assert np.mean(sizes) == pytest.approx(1, abs=3 * np.std(sizes) / np.sqrt(replicates))
+
+
+def test_the_variances_part_of_the_correction_is_its_sum_over_triples():
+    rng = np.random.default_rng(0)
+    columns, response = rng.normal(size=(7, 3)), rng.normal(size=7)
+    inverse, variances = np.linalg.inv(np.eye(3) + 0.3), np.array([1.3, 0.8, 1])
+    products = columns * response[:, None]
+    terms = [
+        (inverse @ products[i] * products[k]) @ (columns[m] ** 2 / variances - 1)
+        for i, k, m in permutations(range(7), 3)
+    ]
+    found = variance_correction(columns, response, inverse, variances)
+    assert found == pytest.approx(2 * np.mean(terms))

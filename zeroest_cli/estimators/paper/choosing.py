@@ -68,7 +68,9 @@ def halved(response: Array, halves: tuple[Array, Array]) -> Array:
     return vectors
 
 
-def choose_by_halves(operator: Operator, traits: Sequence[Halves]) -> list[list[SelectedVariants]]:
+def choose_by_halves(
+    operator: Operator, traits: Sequence[Halves], correlations_only: bool = False
+) -> list[list[SelectedVariants]]:
     """For each trait, variants chosen on each half of its samples, to be evaluated on the other."""
     sets = [[strong_variants(np.square(side)) for side in trait.loadings[1]] for trait in traits]
     wanted = np.unique(np.concatenate([variants for pair in sets for variants in pair]))
@@ -77,7 +79,8 @@ def choose_by_halves(operator: Operator, traits: Sequence[Halves]) -> list[list[
     def part(variants: Array, samples: Array, rows: Array) -> SelectedVariants:
         at = np.searchsorted(wanted, variants)
         held = None if held_out is None else held_out[:, at]
-        return SelectedVariants(variants, samples, columns[:, at][rows], held, excess[at])
+        own = columns[:, at][rows]
+        return SelectedVariants(variants, samples, own, held, excess[at], correlations_only)
 
     return [
         [part(pair[side], trait.samples[1 - side], trait.design.rows) for side in (0, 1)]

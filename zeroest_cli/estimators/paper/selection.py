@@ -21,22 +21,24 @@ class SelectedVariants:
     columns: Array
     held_out: Array | None
     excess: Array
+    # K is scaled by the samples' own variances, so only the correlations are left to correct.
+    correlations_only: bool = False
 
 
-def _white_columns(chosen: SelectedVariants) -> tuple[Array, Array, Array]:
-    """The columns made white, their reference covariance, and all rows made white.
+def _whitening(chosen: SelectedVariants) -> tuple[Array, Array, Array]:
+    """The matrix that makes the columns white; then their reference covariance, and all rows.
 
     The whitening uses all rows together, which is uncorrelated with the gap between the two sets.
     """
     own = chosen.columns.astype(float)
     if chosen.held_out is None:
-        return own, np.eye(own.shape[1]), own
+        return np.eye(own.shape[1]), np.eye(own.shape[1]), own
     held = chosen.held_out.astype(float)
     reference = held.T @ held / len(held) + np.diag(chosen.excess)
     values, vectors = np.linalg.eigh((own.T @ own + len(held) * reference) / (len(own) + len(held)))
     kept = values > 1e-3 * values[-1]  # Near copies of a variant add only noise.
     root = (vectors[:, kept] / np.sqrt(values[kept])) @ vectors[:, kept].T
-    return own @ root, root @ reference @ root, np.vstack([own, held]) @ root
+    return root, reference, np.vstack([own, held])
 
 
 def triple_correction(columns: Array, response: Array, covariance: Array) -> float:
@@ -51,6 +53,19 @@ def triple_correction(columns: Array, response: Array, covariance: Array) -> flo
     return float(2 * (triples - (n - 2) * pairs) / (n * (n - 1) * (n - 2)))
 
 
+def variance_correction(columns: Array, response: Array, inverse: Array, variances: Array) -> float:
+    """The part of `triple_correction` that comes from the columns' variances, before whitening.
+
+    Twice the mean over distinct i, k, l of the sum over j of b_ij W_kj (x_lj^2 / variance_j - 1),
+    where b_i = `inverse` W_i.
+    """
+    n, products = len(response), columns * response[:, None]
+    a, b, c = products @ inverse, products, columns**2 / variances - 1
+    A, B, C = a.sum(axis=0), b.sum(axis=0), c.sum(axis=0)
+    triples = A @ (B * C) + np.sum(2 * a * b * c - a * b * C - a * c * B - b * c * A)
+    return float(2 * triples / (n * (n - 1) * (n - 2)))
+
+
 def selection(forms: QuadraticForms, selected: Sequence[SelectedVariants]) -> Estimate:
     """The mean of the parts' corrections: one for a fixed set, two when the sample is split.
 
@@ -58,9 +73,10 @@ def selection(forms: QuadraticForms, selected: Sequence[SelectedVariants]) -> Es
     """
     zero = gain = 0.0
     for part in (part for part in selected if len(part.variants)):
-        columns, covariance, rows = _white_columns(part)
-        columns, response = columns[part.samples], forms.response[part.samples]
-        zero += triple_correction(columns, response, covariance) / len(selected)
+        root, reference, raw = _whitening(part)
+        rows, response = raw @ root, forms.response[part.samples]
+        columns = rows[part.samples]
+        zero += triple_correction(columns, response, root @ reference @ root) / len(selected)
         squares = beta_squared(columns, response)
         if part.held_out is None:
             # The paper's formulas, which take the columns as independent.
@@ -69,7 +85,13 @@ def selection(forms: QuadraticForms, selected: Sequence[SelectedVariants]) -> Es
         else:
             # Variants in LD are not, so the variance of the fitted value's square is measured.
             fitted = np.square(rows @ (response @ columns))
-            variance = max(squares.sum(), 0) ** 2 * fitted.var() / max(fitted.mean() ** 2, 1e-300)
+            size = max(fitted.mean() ** 2, 1e-300)
+            if part.correlations_only:
+                own, inverse = raw[part.samples], root @ root
+                variances = np.maximum(np.diag(reference), 1e-12)
+                zero -= variance_correction(own, response, inverse, variances) / len(selected)
+                fitted -= raw**2 @ (response @ own @ inverse * (response @ own) / variances)
+            variance = max(squares.sum(), 0) ** 2 * fitted.var() / size
             # Each chosen variant's coefficient has to be estimated, as in the full estimator.
             variance -= 4 * len(squares) * squares.sum() ** 2 / len(response)
         gain += 4 * max(variance, 0) / len(forms.response) / len(selected)
