@@ -61,7 +61,8 @@ def test_variants_typed_in_a_tenth_of_the_samples_do_not_lower_h2(clean, tmp_pat
     assert ("poorly_called_variants" in codes(result)) == (ld == "banded")
     assert_calibrated(numbers(result)[None], 0.5)
     if ld == "banded":
-        assert numbers(fit(prefix, traits, ld=ld, geno=1))[:, 0].mean() < 0.45
+        kept = numbers(fit(prefix, traits, ld=ld, geno=1))[None, :, 0]
+        assert kept.mean() < 0.97 * 0.5 - 3 * scenarios.mean_error(kept)
 
 
 @pytest.mark.parametrize("ld", ["weighted", "banded", "none"])

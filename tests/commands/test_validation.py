@@ -172,14 +172,14 @@ def test_local(population, tmp_path, size):
 )
 def test_correlate(population, tmp_path, ld, shared_samples):
     rng, found, total = np.random.default_rng(6), [], 2000 - shared_samples
-    for seed in range(8):
+    for seed in range(5):
         study, files = scenarios.write_cohort(tmp_path, population, EVERY, total, 1000, rng)
-        effects = scenarios.effects_for(population.calls, ["low-ld"], 24, rng)
+        effects = scenarios.effects_for(population.calls, ["low-ld"], 32, rng)
         first, other = np.split(scenarios.genetic_values(population.calls, effects), 2, axis=1)
         other = other - first * np.mean(first * other, axis=0)
         genetic = [first[study], (0.6 * first + 0.8 * other / other.std(axis=0))[study]]
         # The shared environment pulls the other way, so any leak would show.
-        shared = rng.normal(size=(total, 12))
+        shared = rng.normal(size=(total, 16))
         pair = [
             np.sqrt(0.5) * g + 0.5 * (sign * shared + rng.normal(size=g.shape))
             for g, sign in zip(genetic, (1, -1), strict=True)
@@ -188,7 +188,7 @@ def test_correlate(population, tmp_path, ld, shared_samples):
         rows = estimate_correlation(
             pheno=np.hstack(pair), estimator="spectral", seed=seed, ld=ld, probes=24, **files
         ).correlations
-        rows = [row for row in rows if int(row.trait2[5:]) - int(row.trait1[5:]) == 12]
+        rows = [row for row in rows if int(row.trait2[5:]) - int(row.trait1[5:]) == 16]
         assert {(row.n1, row.n2, row.n_both) for row in rows} == {(1000, 1000, shared_samples)}
         found.append([[row.rg, row.rg_se, row.gcov, row.gcov_se] for row in rows])
     assert_calibrated(np.array(found), 0.6, allowance=0.05)

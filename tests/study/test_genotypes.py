@@ -139,7 +139,7 @@ def test_study_samples_in_the_panel_are_left_out_of_it(small, baseline, tmp_path
 
 @pytest.mark.parametrize(("ld", "tolerance"), [("banded", 1e-4), ("weighted", 0.02)])
 def test_many_samples_without_a_trait_become_the_panel(small, tmp_path, ld, tolerance):
-    """The plain K is scaled by everyone in the study's files, as GCTA's is, so it moves a little."""
+    """The plain K is scaled by everyone in the files, as GCTA's is, so it moves a little."""
     panel, study = small.panel(), small.study()
     extra = [[f"U{k}", f"U{k}", 0, 0, 0, -9] for k in range(2000)]
     calls = np.hstack([panel.calls, panel.calls[:, :700]])

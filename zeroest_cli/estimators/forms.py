@@ -80,6 +80,9 @@ class Calibration:
     effective_variants: float
     triple_ratio: float = np.nan  # The ratio of g's sums over triples and over pairs.
     scale_variance: float = 0.0  # The relative Monte Carlo variance of kappa - t.
+    # Unless Z is white, g'K0 g also depends on which neighbours' effects agree in sign. This is
+    # its relative variance from one set of signs to the next, less what sampling explains.
+    signs_variance: float = 0.0
 
     @property
     def scale(self) -> float:
@@ -116,6 +119,12 @@ class QuadraticForms:
     def null_variance(self) -> float:
         """The naive estimator's second-order variance, which is all of it if there is no signal."""
         return 2 * self.squared_pairs / self.calibration.scale**2
+
+    def with_signs_error(self) -> Self:
+        """For a K that is not whitened. It matters in a short genome, such as a cross has."""
+        own = self.calibration
+        total = own.scale_variance + own.signs_variance
+        return replace(self, calibration=replace(own, scale_variance=total))
 
     def with_reference(self, reference: ReferenceNoise | None) -> Self:
         spectra = {name: replace(s, reference=reference) for name, s in self.spectra.items()}

@@ -60,14 +60,16 @@ class _Columns:
         signal_pairs, self.squares = pairs[self.signal].mean(), triples[self.noise].mean()
         scale = (signal_pairs - noise_pairs) or np.nan
         errors = pairs[self.signal] - signal_pairs * energy[self.signal] / residual_df
+        spread, independent = errors.var(ddof=1) / scale**2, trace**2 / max(self.squares, 1e-30)
         self.calibration = Calibration(
             signal_pairs,
             noise_pairs,
             signal_excess=(column_dots(product, vectors) * energy)[self.signal].mean() - trace,
             mean_eigenvalue=trace / residual_df,
-            effective_variants=trace**2 / max(self.squares, 1e-30),
+            effective_variants=independent,
             triple_ratio=(triples[self.signal].mean() - self.squares) / scale,
-            scale_variance=errors.var(ddof=1) / len(errors) / scale**2,
+            scale_variance=spread / len(errors),
+            signs_variance=max(spread - 2 * (1 + independent / residual_df) / residual_df, 0),
         )
         self.pair_products = off_diagonal[:, : self.traits].T.copy()
         self.advance(product)

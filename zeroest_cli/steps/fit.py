@@ -74,6 +74,8 @@ def fit_traits(
         triples = any(each.triples for each in estimators)
         measured = [measure_exactly(whitened, signal, g, watched, triples) for g in groups]
     forms = [each for group in measured for each in group]
+    if not operator.groups.fitting:
+        forms = [each.with_signs_error() for each in forms]
     weighted = iter(forms[len(traits) :])
     # Only the whitening works from the reference's variances.
     selected = choose_by_halves(operator, halves, not operator.groups.fitting) if selecting else []
