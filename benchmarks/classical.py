@@ -25,8 +25,25 @@ def _kernel(calls, basis):
 def reml(calls, traits, covariates):
     """h2 within 0 to 1 for each column of `traits`. `calls` is (variants, people)."""
     basis = _basis(covariates)
+    return _fit(_kernel(calls, basis), basis, traits)
+
+
+def reml_on_own_samples(calls, traits):
+    """With missing values and no covariates. As in GCTA, K is made once, from everyone."""
+    kernel, found = _kernel(calls, _basis(np.empty((len(traits), 0)))), []
+    for column in traits.T:
+        own = np.flatnonzero(~np.isnan(column))
+        part = kernel[np.ix_(own, own)]
+        part = part - part.mean(axis=0)
+        part -= part.mean(axis=1, keepdims=True)
+        part *= (len(own) - 1) / np.trace(part)
+        found.append(_fit(part, _basis(np.empty((len(own), 0))), column[own, None])[0])
+    return np.array(found)
+
+
+def _fit(kernel, basis, traits):
     # Giving the covariates' directions a negative eigenvalue sorts them first, to be dropped.
-    values, vectors = np.linalg.eigh(_kernel(calls, basis) - basis @ basis.T)
+    values, vectors = np.linalg.eigh(kernel - basis @ basis.T)
     values = np.maximum(values[basis.shape[1] :].astype(float), 0)
     squares = (vectors[:, basis.shape[1] :].T @ traits) ** 2
     grid = np.linspace(0, 0.9995, 2000)

@@ -1,9 +1,9 @@
-"""zeroest on real data, beside exact REML and GEMMA's bivariate fit.
+"""zeroest on measured traits, beside exact REML and GEMMA's bivariate fit.
 
-    python -m benchmarks.real_data --yeast PREFIX --mouse PREFIX
+    python -m benchmarks.real_data [--study PREFIX [PHENO]] ... [--yeast PREFIX]
 
-The yeast cross is that of Bloom et al. 2013, as PLINK files with the traits in PREFIX.pheno.
-The mice are mouse_hs1940 of Valdar et al. 2006, which Debian's gemma-doc ships gzipped.
+PHENO has a header, and rows in the order of the .fam. Without it, the trait is the .fam's.
+The yeast cross is that of Bloom et al. 2013, with its traits in PREFIX.pheno.
 """
 
 from __future__ import annotations
@@ -16,11 +16,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.classical import he_and_reml
+from benchmarks import classical, scenarios
 from benchmarks.harness import print_table
 from zeroest_cli import estimate_correlation, estimate_heritability, estimate_local
-from zeroest_cli.formats.fileset import from_prefix
-from zeroest_cli.study.cohort import open_filesets
 
 PAIRS = [
     ("Lactate", "Lactose"),
@@ -31,25 +29,36 @@ PAIRS = [
 ]
 
 
-def _classical(prefix, values):
-    """HE and REML for each column, on its own samples. Neither data set has missing calls."""
-    cohort = open_filesets([from_prefix(prefix)], "packed")
-    calls = cohort.source.read().dense()[cohort.variants.position >= 0]
-    found = []
-    for column in values.T:
-        own = ~np.isnan(column)
-        found.append(
-            np.ravel(he_and_reml(calls[:, own], column[own, None], np.empty((own.sum(), 0))))
-        )
-    return np.array(found)
+def _exact_reml(prefix, pheno):
+    if pheno:
+        values = np.genfromtxt(pheno, skip_header=1)[:, 2:]
+    else:
+        values = np.genfromtxt(f"{prefix}.fam", usecols=[5])[:, None]
+    return classical.reml_on_own_samples(scenarios.read_plink(prefix), values)
 
 
-def _row(name, classical, plain, whitened, trait):
-    rows = [plain.row(trait), whitened.row(trait, "naive"), whitened.row(trait)]
-    return [
-        name,
-        *(f"{value:.3f}" for value in classical),
-        *(f"{r.h2:.3f} ({r.h2_se:.3f})" for r in rows),
+def compare(prefix, pheno=None):
+    """A row for the study, and one for each trait that is outside 0 to 1 or far from REML."""
+    weighted, plain = (
+        estimate_heritability(prefix, pheno, ld=ld, estimator="spectral")
+        for ld in ("weighted", "none")
+    )
+    name, exact = Path(prefix).name, _exact_reml(prefix, pheno)
+    (h2, errors), (own, own_errors) = (
+        scenarios.by_estimator(result.rows)["spectral"][:, :2].T for result in (weighted, plain)
+    )
+    inside = (exact > 0) & (exact < 0.999)
+    gap = np.abs(own - exact)[inside].max(initial=0)
+    study = [name, len(h2), f"{h2.min():.2f} to {h2.max():.2f}", f"{gap:.4f}"]
+    odd = np.flatnonzero((h2 < 0) | (h2 > 1) | (np.abs(h2 - exact) > 3 * errors))
+    return study, [
+        [
+            name,
+            weighted.traits[k].name,
+            f"{h2[k]:.3f} ({errors[k]:.3f})",
+            f"{exact[k]:.3f} ({own_errors[k]:.3f})",
+        ]
+        for k in odd
     ]
 
 
@@ -68,36 +77,20 @@ def _gemma_rg(prefix, values):
     return cross / np.sqrt(first * second)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--yeast", required=True)
-    parser.add_argument("--mouse", required=True)
-    options = parser.parse_args()
-    yeast, pheno = options.yeast, f"{options.yeast}.pheno"
-    plain, whitened = (estimate_heritability(yeast, pheno, ld=ld) for ld in ("none", "banded"))
-    names = [trait.name for trait in plain.traits]
+def yeast_pairs_and_regions(yeast):
+    pheno = f"{yeast}.pheno"
+    names = Path(pheno).read_text().splitlines()[0].split()[2:]
     values = np.genfromtxt(pheno, skip_header=1)[:, 2:]
-    classical = _classical(yeast, values)
-    mice = [estimate_heritability(options.mouse, ld=ld) for ld in ("none", "banded")]
-    cd8 = _classical(options.mouse, np.genfromtxt(f"{options.mouse}.fam", usecols=[5])[:, None])[0]
-    rows = [
-        _row(f"yeast, {names[0]}", classical[0], plain, whitened, names[0]),
-        _row("mouse, CD8", cd8, *mice, None),
-    ]
-    print_table(["trait", "HE", "REML", "spectral, `--ld none`", "naive", "spectral"], rows)
-    gaps = np.array([plain.row(name).h2 for name in names]) - classical[:, 1]
-    print(
-        f"Largest gap from REML with --ld none over {len(names)} yeast traits: "
-        f"{np.abs(gaps).max():.4f}"
-    )
-    print("Warnings on the mice:", [notice.code for notice in mice[1].warnings], "\n")
-
     rows = []
     for pair in PAIRS:
-        own = estimate_correlation(yeast, pheno, pheno_name=pair, ld="none").correlations[0]
+        own = (
+            estimate_correlation(yeast, pheno, pheno_name=pair, ld=ld).correlations[0]
+            for ld in ("weighted", "none")
+        )
         peer = _gemma_rg(yeast, values[:, [names.index(name) for name in pair]])
-        rows.append([", ".join(pair), f"{own.rg:.3f} ({own.rg_se:.3f})", f"{peer:.3f}"])
-    print_table(["yeast traits", "zeroest, `--ld none`", "GEMMA"], rows)
+        cells = (f"{row.rg:.3f} ({row.rg_se:.3f})" for row in own)
+        rows.append([", ".join(pair), *cells, f"{peer:.3f}"])
+    print_table(["yeast traits", "zeroest", "with `--ld none`", "GEMMA"], rows)
 
     with tempfile.NamedTemporaryFile("w") as windows:
         windows.writelines(
@@ -112,6 +105,19 @@ def main():
             ).regions
             best = sorted((e for e in found if e.row.variants), key=lambda e: -e.row.h2)[:3]
             print(names[0], [f"{e.region}: {e.row.h2:.3f} ({e.row.h2_se:.3f})" for e in best])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--study", nargs="+", action="append", default=[])
+    parser.add_argument("--yeast")
+    options = parser.parse_args()
+    found = [compare(*study) for study in options.study]
+    header = ["study", "traits", "h2", "`--ld none`: largest gap from exact REML"]
+    print_table(header, [study for study, _ in found])
+    print_table(["study", "trait", "zeroest", "REML"], [row for _, odd in found for row in odd])
+    if options.yeast:
+        yeast_pairs_and_regions(options.yeast)
 
 
 if __name__ == "__main__":

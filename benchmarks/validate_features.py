@@ -65,7 +65,7 @@ def zero_cohort(job):
 
 def zero(options):
     """Many small cohorts, as a zero-estimator's gain comes from differences between cohorts."""
-    found = _gather(zero_cohort, [()], 120, options)[()]
+    found = _gather(zero_cohort, [()], 60, options)[()]
     rows = []
     for k, effects in enumerate(["all of one sign", "three large loci", "random signs"]):
         for name in EVERY_PAIR_ESTIMATOR:
@@ -118,7 +118,7 @@ def binary_cohort(job):
 
 
 def binary(options):
-    found = _gather(binary_cohort, list(itertools.product([0.01, 0.1], [0, 0.3])), 12, options)
+    found = _gather(binary_cohort, list(itertools.product([0.01, 0.1], [0, 0.3])), 4, options)
     rows = [
         [k, f"{share:.0%}", *(summary(own[n], 0.4) for n in ("pcgc", "spectral"))]
         for (k, share), own in found.items()
@@ -160,7 +160,7 @@ def structure_cohort(job):
 
 
 def structure(options):
-    found = _gather(structure_cohort, [()], 6, options)[()]
+    found = _gather(structure_cohort, [()], 4, options)[()]
     rows = [
         [
             name,
@@ -267,7 +267,7 @@ def cis(options):
 
 def correlate_cohort(job):
     """Pairs with rg 0.5 under each architecture, then with rg 0. All share half their noise."""
-    (population, rng), overlap, replicates = _start(job), job[0], 10
+    (population, rng), overlap, replicates = _start(job), job[0], 20
     variants = np.concatenate([np.arange(1000) + 4000 * k for k in range(4)])
     calls = population.calls[variants]
     effects = scenarios.effects_for(calls, [*BY_LD, "even"], 2 * replicates, rng)
@@ -298,7 +298,7 @@ def correlate_cohort(job):
 
 def correlate(options):
     rows = []
-    for (overlap,), found in _gather(correlate_cohort, [(1,), (0.5,), (0,)], 40, options).items():
+    for (overlap,), found in _gather(correlate_cohort, [(1,), (0.5,), (0,)], 10, options).items():
         for k, name in enumerate([*BY_LD, "environment only"]):
             own, truth = found["pairs"][:, k], 0.5 * (k < 3)
             errors = own[..., 0] - truth
@@ -323,9 +323,8 @@ def main():
     parser.add_argument("parts", nargs="+", choices=parts)
     add_cache_option(parser)
     options = parser.parse_args()
-    for name in ("array", "dense", "diverged"):
-        coalescent.load(name, options.cache)
     for name in options.parts:
+        coalescent.load({"structure": "diverged", "cis": "dense"}.get(name, "array"), options.cache)
         parts[name](options)
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from zeroest_cli.commands.local import estimate_local
     from zeroest_cli.commands.signal import estimate_signal
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "ZeroestError",
