@@ -57,6 +57,7 @@ def compare(prefix, pheno=None):
             weighted.traits[k].name,
             f"{h2[k]:.3f} ({errors[k]:.3f})",
             f"{exact[k]:.3f} ({own_errors[k]:.3f})",
+            f"{1 - plain.rows[k].sigma2 / plain.traits[k].variance:.3f}",
         ]
         for k in odd
     ]
@@ -115,7 +116,8 @@ def main():
     found = [compare(*study) for study in options.study]
     header = ["study", "traits", "h2", "`--ld none`: largest gap from exact REML"]
     print_table(header, [study for study, _ in found])
-    print_table(["study", "trait", "zeroest", "REML"], [row for _, odd in found for row in odd])
+    header = ["study", "trait", "zeroest", "REML", "1 - REML's sigma2 / variance"]
+    print_table(header, [row for _, odd in found for row in odd])
     if options.yeast:
         yeast_pairs_and_regions(options.yeast)
 

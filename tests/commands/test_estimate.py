@@ -34,7 +34,7 @@ def test_estimators_that_cannot_use_the_weights_are_whitened_and_say_so(small):
     assert ["whitened" in row.note for row in weighted] == [False, True, True]
     same = [a.h2 == pytest.approx(b.h2, abs=1e-4) for a, b in zip(weighted, banded, strict=True)]
     assert same == [False, True, True]
-    with pytest.raises(InputError, match="--ld banded"):
+    with pytest.raises(InputError, match="local has no --ld weighted"):
         small.estimate(estimate_local, by_chr=True, ld="weighted")
 
 

@@ -49,9 +49,8 @@ def test_a_complete_set_of_probes_gives_the_exact_traces(variants, weighted):
     probed = measure_by_probes(operator, [group], bases, Probes(signal, noise), WATCHED)[0]
     exact = measure_exactly(operator.matrix, signal, group, WATCHED, triples=True)
     for pair in zip(probed, exact, strict=True):
-        calibrations = [
-            astuple(forms.calibration)[:-1] for forms in pair
-        ]  # Less the probes' error.
+        # The last two fields are spreads over random signs, which these probes do not have.
+        calibrations = [astuple(forms.calibration)[:-2] for forms in pair]
         np.testing.assert_allclose(*calibrations, rtol=1e-3)
         problems = [GenotypeProblem(operator, design, f, [], None, None, 1.0, 0) for f in pair]
         for name in ("naive", "dicker", "full", *WATCHED):

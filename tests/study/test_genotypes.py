@@ -123,7 +123,7 @@ def test_few_matching_variants_pool_and_almost_none_stop(small, tmp_path):
     assert "few_variants_matched" in codes(result)
     assert (result.diagnostics["ld_source"], result.row().variants) == ("pooled", 300)
     with pytest.raises(InputError, match="only 10 of the study's 700"):
-        small.estimate(ref_bfile=small.panel().variants(range(10)).write(tmp_path / "p"))
+        small.estimate(ref_bfile=small.panel().variants(range(10)).write(tmp_path / "p"), mac=0)
 
 
 def test_study_samples_in_the_panel_are_left_out_of_it(small, baseline, tmp_path):
