@@ -16,6 +16,7 @@ import shutil
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -126,47 +127,35 @@ def _peer_commands(prefix, folder, genie):
     }
 
 
-def matrix_peak():
-    """The machine's float32 matrix-product rate, in GFLOP/s."""
-    code = (
-        "import numpy as np, timeit; a = np.ones((4000, 4000), 'f'); b = a + 1;"
-        "print(128 / min(timeit.repeat(lambda: a @ b, number=1, repeat=4)))"
-    )
-    return float(measure([sys.executable, "-c", code])[2])
-
-
 def peers(folder, options):
-    n, p = 12_000, 64_000
-    prefix = simulated(folder, n, p)
-    own = zeroest(prefix, repeats=5)
-    passes = len(re.findall("Pass over the genotypes", (folder / "result.log").read_text()))
-    rows = [
-        ("zeroest", *own),
-        ("zeroest, NumPy products", *zeroest(prefix, repeats=1, ZEROEST_KERNEL="numpy")),
-    ]
+    """The programs take turns, and each ratio is the median over the rounds."""
+    prefix = simulated(folder, 12_000, 64_000)
+
+    def peer(command, pattern):
+        seconds, peak, output = measure(["sh", "-c", command])
+        found = re.findall(pattern, output) if pattern else []
+        return seconds, peak, "{:.3f} ({:.3f})".format(*map(float, found[-1])) if found else ""
+
+    own = partial(zeroest, prefix, repeats=1)
+    others = {
+        "zeroest, `--ld none`": partial(own, "--ld", "none"),
+        "zeroest, `--ld banded`": partial(own, "--ld", "banded"),
+        "zeroest, NumPy products": partial(own, ZEROEST_KERNEL="numpy"),
+    }
     for name, (command, pattern) in _peer_commands(prefix, folder, options.genie).items():
-        if shutil.which(command.split()[0]) and re.search(options.only, name):
-            print(f"So far: {rows}\nRunning {name}.", file=sys.stderr, flush=True)
-            seconds, peak, output = measure(["sh", "-c", command], 3 if name == "GENIE" else 1)
-            found = re.findall(pattern, output) if pattern else []
-            rows.append(
-                (
-                    name,
-                    seconds,
-                    peak,
-                    "{:.3f} ({:.3f})".format(*map(float, found[-1])) if found else "",
-                )
-            )
-    table = [[name, f"{s:.1f}", f"{s / own[0]:.1f}", f"{mb:,}", h2] for name, s, mb, h2 in rows]
+        if shutil.which(command.split()[0]):
+            others[name] = partial(peer, command, pattern)
+    programs = {"zeroest": own} | {
+        k: run for k, run in others.items() if re.search(options.only, k)
+    }
+    rounds = [{name: run() for name, run in programs.items()} for _ in range(options.rounds)]
+    table = []
+    for name in programs:
+        seconds, base = (np.array([each[k][0] for each in rounds]) for k in (name, "zeroest"))
+        _, peak, h2 = rounds[-1][name]
+        ratio = np.median(seconds / base)
+        table.append([name, f"{np.median(seconds):.1f}", f"{ratio:.2f}", f"{peak:,}", h2])
     print_table(["program", "seconds", "times zeroest's", "peak MB", "h2 (SE), truth 0.5"], table)
-    # A pass is two products with 32 columns, and the check's two half passes have 16.
-    # The whitening is one product with about 200.
-    work, peak = 2 * n * p * (2 * (32 * (passes - 2) + 16) + 200) / 1e9, matrix_peak()
-    print(
-        f"The matrix-product peak is {peak:.0f} GFLOP/s. The main products come to {work:.0f} "
-        "GFLOP,"
-    )
-    print(f"so the whole run achieves {work / own[0] / peak:.0%} of that peak.")
 
 
 def _tiles(prefix, path, count, width=None):
@@ -194,7 +183,7 @@ def _write_traits(path, values):
     return path
 
 
-def features(folder, _):
+def features(folder, options):
     rng = np.random.default_rng(1)
     prefix, many = (
         simulated(folder, 12_000, 64_000),
@@ -207,24 +196,27 @@ def features(folder, _):
     tiles, small = _tiles(prefix, folder / "tiles.bed", 1700), simulated(folder, 1000, 64_000)
     genes = _tiles(small, folder / "genes.bed", 20_000, width=270)
     expression = _write_traits(folder / "genes.pheno", rng.normal(size=(1000, 20_000)))
-    rows = {
-        "one trait": zeroest(prefix),
-        "1% missing calls": zeroest(
+    runs = {
+        "one trait": lambda: zeroest(prefix),
+        "1% missing calls": lambda: zeroest(
             simulated(folder, 12_000, 64_000, "--missing", 0.01), repeats=1
         ),
-        "100 traits": zeroest(many, repeats=2),
-        "100 traits, each missing its own 10%": zeroest(many, pheno=gaps, repeats=1),
-        "`--pcs 10`": zeroest(prefix, "--pcs", 10, repeats=1),
-        "`--rel-cutoff 0.05`": zeroest(prefix, "--rel-cutoff", 0.05, repeats=1),
-        "`local --by-chr`": zeroest(prefix, "--by-chr", command="local", repeats=1),
-        "`local`, 1,700 regions": zeroest(prefix, "--regions", tiles, command="local", repeats=2),
-        "`correlate`, 2 traits": zeroest(
+        "100 traits": lambda: zeroest(many, repeats=1),
+        "100 traits, each missing its own 10%": lambda: zeroest(many, pheno=gaps, repeats=1),
+        "`--pcs 10`": lambda: zeroest(prefix, "--pcs", 10, repeats=1),
+        "`--rel-cutoff 0.05`": lambda: zeroest(prefix, "--rel-cutoff", 0.05, repeats=1),
+        "`local --by-chr`": lambda: zeroest(prefix, "--by-chr", command="local", repeats=1),
+        "`local`, 1,700 regions": lambda: zeroest(
+            prefix, "--regions", tiles, command="local", repeats=1
+        ),
+        "`correlate`, 2 traits": lambda: zeroest(
             many, "--pheno-name", "trait1,trait2", command="correlate", repeats=1
         ),
-        "`local --cis`, 20,000 windows of 1 Mb at n = 1,000": zeroest(
+        "`local --cis`, 20,000 windows of 1 Mb at n = 1,000": lambda: zeroest(
             small, "--regions", genes, "--cis", command="local", pheno=expression, repeats=1
         ),
     }
+    rows = {k: run() for k, run in runs.items() if k == "one trait" or re.search(options.only, k)}
     table = [
         [name, f"{s:.2f}", f"{s / rows['one trait'][0]:.1f}", f"{mb:,}"]
         for name, (s, mb, _) in rows.items()
@@ -233,7 +225,7 @@ def features(folder, _):
     print(f"--help takes {measure([*ZEROEST, '--help'], 9)[0]:.2f} s.")
 
 
-def scale(folder, _):
+def scale(folder, options):
     rows = []
     for n, p, limit in [
         (12_000, 64_000, None),
@@ -241,9 +233,9 @@ def scale(folder, _):
         (12_000, 640_000, 1000),
         (100_000, 200_000, 1500),
     ]:
-        options = ["--memory", limit] if limit else []
+        flags = ["--ld", options.ld, *(["--memory", limit] if limit else [])]
         seconds, peak, h2 = zeroest(
-            simulated(folder, n, p), *options, repeats=1 if n * p > 1e9 else 3
+            simulated(folder, n, p), *flags, repeats=1 if n * p > 1e9 else 3
         )
         rows.append(
             [
@@ -301,7 +293,9 @@ def main():
     )
     parser.add_argument("part", choices=parts)
     parser.add_argument("--genie", default="GENIE", help="the path of GENIE's binary")
-    parser.add_argument("--only", default="", help="a pattern for the peers to run")
+    parser.add_argument("--only", default="", help="a pattern for the peers or features to run")
+    parser.add_argument("--rounds", type=int, default=3, help="for peers")
+    parser.add_argument("--ld", default="weighted", help="for scale")
     parser.add_argument(
         "--cache", type=Path, default=Path(".cache"), help="folder for simulated data"
     )
