@@ -118,7 +118,7 @@ def binary_cohort(job):
 
 
 def binary(options):
-    found = _gather(binary_cohort, list(itertools.product([0.01, 0.1], [0, 0.3])), 4, options)
+    found = _gather(binary_cohort, list(itertools.product([0.01, 0.1], [0, 0.3])), 2, options)
     rows = [
         [k, f"{share:.0%}", *(summary(own[n], 0.4) for n in ("pcgc", "spectral"))]
         for (k, share), own in found.items()
@@ -160,7 +160,7 @@ def structure_cohort(job):
 
 
 def structure(options):
-    found = _gather(structure_cohort, [()], 4, options)[()]
+    found = _gather(structure_cohort, [()], 2, options)[()]
     rows = [
         [
             name,
