@@ -196,20 +196,24 @@ def features(folder, options):
     tiles, small = _tiles(prefix, folder / "tiles.bed", 1700), simulated(folder, 1000, 64_000)
     genes = _tiles(small, folder / "genes.bed", 20_000, width=270)
     expression = _write_traits(folder / "genes.pheno", rng.normal(size=(1000, 20_000)))
+
+    def timed(prefix, *flags, **details):
+        return zeroest(prefix, "--ld", options.ld, *flags, **details)
+
     runs = {
-        "one trait": lambda: zeroest(prefix),
-        "1% missing calls": lambda: zeroest(
+        "one trait": lambda: timed(prefix),
+        "1% missing calls": lambda: timed(
             simulated(folder, 12_000, 64_000, "--missing", 0.01), repeats=1
         ),
-        "100 traits": lambda: zeroest(many, repeats=1),
-        "100 traits, each missing its own 10%": lambda: zeroest(many, pheno=gaps, repeats=1),
-        "`--pcs 10`": lambda: zeroest(prefix, "--pcs", 10, repeats=1),
-        "`--rel-cutoff 0.05`": lambda: zeroest(prefix, "--rel-cutoff", 0.05, repeats=1),
+        "100 traits": lambda: timed(many, repeats=1),
+        "100 traits, each missing its own 10%": lambda: timed(many, pheno=gaps, repeats=1),
+        "`--pcs 10`": lambda: timed(prefix, "--pcs", 10, repeats=1),
+        "`--rel-cutoff 0.05`": lambda: timed(prefix, "--rel-cutoff", 0.05, repeats=1),
         "`local --by-chr`": lambda: zeroest(prefix, "--by-chr", command="local", repeats=1),
         "`local`, 1,700 regions": lambda: zeroest(
             prefix, "--regions", tiles, command="local", repeats=1
         ),
-        "`correlate`, 2 traits": lambda: zeroest(
+        "`correlate`, 2 traits": lambda: timed(
             many, "--pheno-name", "trait1,trait2", command="correlate", repeats=1
         ),
         "`local --cis`, 20,000 windows of 1 Mb at n = 1,000": lambda: zeroest(
@@ -295,7 +299,7 @@ def main():
     parser.add_argument("--genie", default="GENIE", help="the path of GENIE's binary")
     parser.add_argument("--only", default="", help="a pattern for the peers or features to run")
     parser.add_argument("--rounds", type=int, default=3, help="for peers")
-    parser.add_argument("--ld", default="weighted", help="for scale")
+    parser.add_argument("--ld", default="weighted", help="for features and scale")
     parser.add_argument(
         "--cache", type=Path, default=Path(".cache"), help="folder for simulated data"
     )
