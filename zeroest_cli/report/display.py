@@ -82,7 +82,8 @@ def _reml(result: Result) -> list[Display]:
                 [trait.name, with_error(trait.reml_h2, trait.reml_h2_se), number(gap, "+z.3f")]
             )
     display.note(
-        "REML assumes that effects do not depend on LD or frequency. A wide gap says they do."
+        "REML assumes that effects do not depend on LD or frequency. "
+        "A wide gap suggests that they do, or that the samples are related."
     )
     return [display] if display.rows and result.settings["ld"] == "weighted" else []
 
