@@ -36,12 +36,13 @@ class Setting:
     def filtered(self, c):
         return self.ld @ np.linalg.inv(np.eye(len(self.ld)) + c * self.ld)
 
-    def kernel(self, c):
+    def kernel(self, c, pairs_only=False):
         weighting = Weighting(StreamedOperator(self.groups, engine_with()), self.samples)
-        return weighting.at([Aim(c, False)])[0]
+        return weighting.at([Aim(c, pairs_only)])[0]
 
-    def weights(self, c):
-        return np.concatenate([each.weights for each in self.kernel(c).operator.passes.factors])
+    def weights(self, c, pairs_only=False):
+        factors = self.kernel(c, pairs_only).operator.passes.factors
+        return np.concatenate([each.weights for each in factors])
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +64,34 @@ def test_both_spaces_give_the_filtered_ld(calls, c, missing):
         )
         np.fill_diagonal(rows, diagonal)
         np.testing.assert_allclose(np.abs(rows), np.abs(expected), atol=1e-3 * expected.max())
+
+
+@pytest.mark.parametrize("c", [0, 0.5])
+def test_a_complete_panel_shows_the_ld_of_a_study_with_missing_calls(small, c):
+    calls = small.panel().calls[:130]
+    calls = calls[calls.std(axis=1) > 0.3]
+    lost = np.random.default_rng(0).random(calls.shape) < 0.25
+    study, panel = Setting(np.where(lost, np.nan, calls)), Setting(calls)
+    variants = StudyVariants.of(study.groups.study, study.groups.kurtosis)
+    windows, expected = plan_segments(*study.loci, EVERYWHERE)[0].windows, study.filtered(c)
+    pairs = ~np.eye(len(calls), dtype=bool)
+    for ld in ByVariants(panel.samples, windows, variants), BySamples(panel.samples, variants):
+        rows, diagonal = map(
+            np.concatenate, zip(*(ld.filtered(w, c) for w in windows), strict=True)
+        )
+        slope = abs(rows[pairs] @ expected[pairs]) / (rows[pairs] @ rows[pairs])
+        assert slope == pytest.approx(1, abs=0.02)
+        assert diagonal.mean() == pytest.approx(np.diag(expected).mean(), rel=0.02)
+
+
+@pytest.mark.parametrize("missing", [0, 0.25])
+def test_weights_make_up_for_the_products_of_a_sample_with_itself(missing):
+    """Of a variant's (x'x)^2, they hold the sum of x^4: much, if few samples carry it."""
+    rng = np.random.default_rng(0)
+    calls = rng.permuted(np.arange(1500) < np.resize([8, 20, 500], (30, 1)), axis=1)
+    setting = Setting(np.where(rng.random(calls.shape) < missing, np.nan, calls))
+    kept = 1 - np.sum(setting.matrix**4, axis=0) / np.sum(setting.matrix**2, axis=0) ** 2
+    np.testing.assert_allclose(setting.weights(0) / setting.weights(0, True), kept, atol=0.01)
 
 
 @pytest.mark.parametrize("c", [0, 0.05, 4])
