@@ -19,8 +19,8 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-check-package: $(VENV)/.dev
-	bash .ci/check-package $(BIN)/python
+check-package:
+	bash .ci/check-package $(PYTHON)
 
 example-data: $(VENV)/.demo
 	$(BIN)/zeroest simulate --out $(EXAMPLE) --traits 2 --rg 0.6 --architecture low-ld --seed 4
@@ -38,6 +38,7 @@ $(VENV)/.demo: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[pandas-plink]'
 	@touch $@
 
+# Most installed modules are never imported, so compiling them all is wasted time.
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	@touch $@ $(VENV)/.demo
