@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 EXAMPLE := example_data/study
+# The development environment is compiled as it is imported, and must keep the result.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint check-package example-data docker check-image
 
