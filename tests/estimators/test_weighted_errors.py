@@ -6,6 +6,7 @@ The traits are drawn along K's eigenvectors, so that thousands of them cost litt
 import numpy as np
 import pytest
 
+from tests.support import assert_rejects_one_in_twenty
 from zeroest_cli.estimators.filters import Level
 from zeroest_cli.estimators.forms import Quadrature
 from zeroest_cli.estimators.reml import plain_spectrum, probe_variance, reml
@@ -28,7 +29,9 @@ def typical_reml(x, h, kurtosis=0):
     return reml(plain_spectrum(Quadrature(x, h * x + 1 - h), counted_once(x), kurtosis))
 
 
-def spread_if_the_parts_were_seen(h, df, draw, replicates):
+def spread_if_the_parts_were_seen(h, df, tails, replicates, rng):
+    """Both parts are normal, or Laplace if `tails`, their excess kurtosis, is 3."""
+    draw = {0: rng.normal, 3: lambda size: rng.laplace(0, 0.5**0.5, size)}[tails]
     g, e = (np.sqrt(share) * draw(size=(replicates, df)) for share in (h, 1 - h))
     total, sigma2 = np.mean((g + e) ** 2, axis=1), np.mean(e**2, axis=1)
     return np.std([total - sigma2, sigma2, 1 - sigma2 / total], axis=1)
@@ -38,10 +41,9 @@ def spread_if_the_parts_were_seen(h, df, draw, replicates):
 @pytest.mark.parametrize("tails", [0, 3], ids=["normal", "laplace"])
 def test_forms_without_error_leave_the_error_of_drawing_the_samples(h, tails):
     rng, df, replicates = np.random.default_rng(0), 500, 6000
-    draw = (lambda size: rng.laplace(0, 0.5**0.5, size)) if tails else rng.normal
     perfect = Expectations(np.eye(2), np.zeros((3, 2, 2)), df)
     found = weighted(np.array([h, 1 - h]), perfect, tails * (h**2 + (1 - h) ** 2))
-    spread = spread_if_the_parts_were_seen(h, df, draw, replicates)
+    spread = spread_if_the_parts_were_seen(h, df, tails, replicates, rng)
     errors = [getattr(found, name) for name in ERRORS]
     np.testing.assert_allclose(errors, spread, rtol=3.5 / np.sqrt(2 * replicates))
 
@@ -77,9 +79,8 @@ def test_null_traits_are_rejected_at_the_stated_rate_when_the_score_is_skewed():
     squares = np.random.default_rng(0).normal(size=(replicates, df)) ** 2
     seen = squares @ forms.T / squares.mean(axis=1, keepdims=True)
     p = np.array([weighted(own, Expectations(means, products, df), 0).p for own in seen])
-    for rate in 0.5, 0.05:
-        error = np.sqrt(rate * (1 - rate) / replicates)
-        assert np.mean(p < rate) == pytest.approx(rate, abs=3.5 * error)
+    assert_rejects_one_in_twenty(p)
+    assert np.mean(p < 0.5) == pytest.approx(0.5, abs=3.5 * np.sqrt(0.25 / replicates))
 
 
 def test_signal_that_missing_calls_hide_is_not_taken_for_noise():
@@ -109,8 +110,9 @@ def test_heavy_tails_add_as_much_to_remls_variances_as_to_those_of_the_parts():
     x /= x.mean()
     light, heavy = (typical_reml(x, h, tails * (h**2 + (1 - h) ** 2)) for tails in (0, 3))
     added = [getattr(heavy, name) ** 2 - getattr(light, name) ** 2 for name in ERRORS]
-    draws = rng.normal, lambda size: rng.laplace(0, 0.5**0.5, size)
-    normal, laplace = (spread_if_the_parts_were_seen(h, df, d, replicates) ** 2 for d in draws)
+    normal, laplace = (
+        spread_if_the_parts_were_seen(h, df, tails, replicates, rng) ** 2 for tails in (0, 3)
+    )
     error = np.sqrt(2 * (normal**2 + laplace**2) / replicates)
     assert (np.abs(added - (laplace - normal)) < 3.5 * error).all()
 

@@ -36,6 +36,14 @@ class Setting:
     def filtered(self, c):
         return self.ld @ np.linalg.inv(np.eye(len(self.ld)) + c * self.ld)
 
+    def in_both_spaces(self, samples, c):
+        """This study's rows of T and their diagonal, from the LD of `samples`."""
+        variants = StudyVariants.of(self.groups.study, self.groups.kurtosis)
+        windows = plan_segments(*self.loci, EVERYWHERE)[0].windows
+        for ld in ByVariants(samples, windows, variants), BySamples(samples, variants):
+            rows, diagonals = zip(*(ld.filtered(w, c) for w in windows), strict=True)
+            yield np.concatenate(rows), np.concatenate(diagonals)
+
     def kernel(self, c, pairs_only=False):
         weighting = Weighting(StreamedOperator(self.groups, engine_with()), self.samples)
         return weighting.at([Aim(c, pairs_only)])[0]
@@ -43,6 +51,16 @@ class Setting:
     def weights(self, c, pairs_only=False):
         factors = self.kernel(c, pairs_only).operator.passes.factors
         return np.concatenate([each.weights for each in factors])
+
+
+def with_missing(calls, rate, seed=0):
+    return np.where(np.random.default_rng(seed).random(calls.shape) < rate, np.nan, calls)
+
+
+@pytest.fixture(scope="module")
+def few_common(small):
+    calls = small.panel().calls[:130]
+    return calls[calls.std(axis=1) > 0.3]
 
 
 @pytest.fixture(scope="module")
@@ -54,31 +72,18 @@ def calls(small):
 @pytest.mark.parametrize("c", [0, 0.05, 4])
 @pytest.mark.parametrize("missing", [0, 0.1])
 def test_both_spaces_give_the_filtered_ld(calls, c, missing):
-    lost = np.random.default_rng(0).random((len(calls), 150)) < missing
-    setting = Setting(np.where(lost, np.nan, calls[:, :150]))
-    variants = StudyVariants.of(setting.groups.study, setting.groups.kurtosis)
-    windows, expected = plan_segments(*setting.loci, EVERYWHERE)[0].windows, setting.filtered(c)
-    for ld in ByVariants(setting.samples, windows, variants), BySamples(setting.samples, variants):
-        rows, diagonal = map(
-            np.concatenate, zip(*(ld.filtered(w, c) for w in windows), strict=True)
-        )
+    setting = Setting(with_missing(calls[:, :150], missing))
+    expected = setting.filtered(c)
+    for rows, diagonal in setting.in_both_spaces(setting.samples, c):
         np.fill_diagonal(rows, diagonal)
         np.testing.assert_allclose(np.abs(rows), np.abs(expected), atol=1e-3 * expected.max())
 
 
 @pytest.mark.parametrize("c", [0, 0.5])
-def test_a_complete_panel_shows_the_ld_of_a_study_with_missing_calls(small, c):
-    calls = small.panel().calls[:130]
-    calls = calls[calls.std(axis=1) > 0.3]
-    lost = np.random.default_rng(0).random(calls.shape) < 0.25
-    study, panel = Setting(np.where(lost, np.nan, calls)), Setting(calls)
-    variants = StudyVariants.of(study.groups.study, study.groups.kurtosis)
-    windows, expected = plan_segments(*study.loci, EVERYWHERE)[0].windows, study.filtered(c)
-    pairs = ~np.eye(len(calls), dtype=bool)
-    for ld in ByVariants(panel.samples, windows, variants), BySamples(panel.samples, variants):
-        rows, diagonal = map(
-            np.concatenate, zip(*(ld.filtered(w, c) for w in windows), strict=True)
-        )
+def test_a_complete_panel_shows_the_ld_of_a_study_with_missing_calls(few_common, c):
+    study, panel = Setting(with_missing(few_common, 0.25)), Setting(few_common)
+    expected, pairs = study.filtered(c), ~np.eye(len(few_common), dtype=bool)
+    for rows, diagonal in study.in_both_spaces(panel.samples, c):
         slope = abs(rows[pairs] @ expected[pairs]) / (rows[pairs] @ rows[pairs])
         assert slope == pytest.approx(1, abs=0.02)
         assert diagonal.mean() == pytest.approx(np.diag(expected).mean(), rel=0.02)
@@ -89,7 +94,7 @@ def test_weights_make_up_for_the_products_of_a_sample_with_itself(missing):
     """Of a variant's (x'x)^2, they hold the sum of x^4: much, if few samples carry it."""
     rng = np.random.default_rng(0)
     calls = rng.permuted(np.arange(1500) < np.resize([8, 20, 500], (30, 1)), axis=1)
-    setting = Setting(np.where(rng.random(calls.shape) < missing, np.nan, calls))
+    setting = Setting(with_missing(calls, missing, rng))
     kept = 1 - np.sum(setting.matrix**4, axis=0) / np.sum(setting.matrix**2, axis=0) ** 2
     np.testing.assert_allclose(setting.weights(0) / setting.weights(0, True), kept, atol=0.01)
 
@@ -121,15 +126,12 @@ def test_copies_of_a_variant_share_its_weight():
 
 
 @pytest.mark.parametrize("c", [0, 0.5, 2])
-def test_the_share_that_missing_calls_capture(small, c):
+def test_the_share_that_missing_calls_capture(few_common, c):
     """Against the scores that effects on the complete genotypes really give.
 
     The formula is a large-sample one, so there are ten samples to a variant.
     """
-    calls = small.panel().calls[:130]
-    calls = calls[calls.std(axis=1) > 0.3]
-    lost = np.random.default_rng(0).random(calls.shape) < 0.25
-    setting, whole = Setting(np.where(lost, np.nan, calls)), Setting(calls)
+    setting, whole = Setting(with_missing(few_common, 0.25)), Setting(few_common)
     seen, weights = setting.matrix / np.sqrt(setting.df), setting.weights(c)
     inverse = np.linalg.inv(np.eye(len(seen)) + c * seen @ seen.T)
 
