@@ -28,7 +28,7 @@ example-data: $(VENV)/.demo
 	$(BIN)/zeroest simulate --out $(EXAMPLE) --traits 2 --rg 0.6 --architecture low-ld --seed 4
 
 docker:
-	docker build --tag zeroest .
+	docker build --tag zeroest --tag zeroest.local/zeroest .
 
 check-image:
 	bash .ci/check-image

@@ -144,8 +144,8 @@ def values_by_piece(calls, pieces, replicates, rng):
     return np.stack(values, axis=1)
 
 
-def ascertained(calls, values, h2, covariate_share, prevalence, samples, rng):
-    """Half cases and half controls from an endless population: their calls, status and covariate.
+def ascertained(calls, values, h2, covariate_share, prevalence, samples, rng, case_share=0.5):
+    """Cases and controls from an endless population: their calls, status and covariate.
 
     A person takes each piece of the genome from a random member of `calls`.
     """
@@ -158,6 +158,7 @@ def ascertained(calls, values, h2, covariate_share, prevalence, samples, rng):
     liability = np.take_along_axis(values, donors, axis=1).sum(axis=0)
     liability += np.sqrt(covariate_share) * covariate + np.sqrt(1 - h2 - covariate_share) * noise
     ill = liability > NormalDist().inv_cdf(1 - prevalence)
-    chosen = np.concatenate([np.flatnonzero(ill == state)[: samples // 2] for state in (1, 0)])
+    cases = round(case_share * samples)
+    chosen = np.r_[np.flatnonzero(ill)[:cases], np.flatnonzero(~ill)[: samples - cases]]
     own = [part.take(donor[chosen], axis=1) for part, donor in zip(parts, donors, strict=True)]
     return np.concatenate(own), ill[chosen].astype(float), covariate[chosen]

@@ -274,14 +274,14 @@ def inputs(folder, _):
     _write_traits(folder / "long.pheno", np.random.default_rng(1).normal(size=(500_000, 40)))
     start = "from zeroest_cli.formats import bim, fam, table; "
     tables = (
-        f"table.read_table('{folder}/long.pheno', fam.read_fam('{folder}/long.fam'), lambda "
-        "names: range"
+        f"table.read_table('{folder}/long.pheno', fam.read_fam('{folder}/long.fam'), table."
+        "Request(lambda names: range"
     )
     variants = f"v = bim.VariantsBuilder(); bim.read_bim('{folder}/long.bim', v); v.build()"
     jobs = {
         ".bim of 10 million lines": variants,
-        "500,000 samples, 1 of 40 traits": f"{tables}(1))",
-        "500,000 samples, all 40 traits": f"{tables}(40))",
+        "500,000 samples, 1 of 40 traits": f"{tables}(1), 'P'))",
+        "500,000 samples, all 40 traits": f"{tables}(40), 'P'))",
     }
     found = {name: measure([sys.executable, "-c", start + code]) for name, code in jobs.items()}
     print_table(

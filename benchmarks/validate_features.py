@@ -92,7 +92,7 @@ def zero(options):
 
 
 def binary_cohort(job):
-    (population, rng), (prevalence, share, *_), found = _start(job), job, []
+    (population, rng), (prevalence, cases, share, *_), found = _start(job), job, []
     variants = slice(0, None, 8)
     calls, places = (
         population.calls[variants],
@@ -100,7 +100,7 @@ def binary_cohort(job):
     )
     for values in scenarios.values_by_piece(calls, 4, 25, rng):
         own, status, covariate = scenarios.ascertained(
-            calls, values, 0.4, share, prevalence, 2000, rng
+            calls, values, 0.4, share, prevalence, 2000, rng, cases
         )
         with tempfile.TemporaryDirectory() as folder:
             found += estimate_heritability(
@@ -109,7 +109,7 @@ def binary_cohort(job):
                 ref_bfile=scenarios.write_plink(f"{folder}/panel", calls[:, -1000:], *places, "R"),
                 covar=covariate if share else None,
                 prevalence=prevalence,
-                estimator="spectral",
+                estimator="spectral,pcgc",
                 probes=23,
                 seed=int(rng.integers(1e6)),
                 threads=1,
@@ -118,12 +118,13 @@ def binary_cohort(job):
 
 
 def binary(options):
-    found = _gather(binary_cohort, list(itertools.product([0.01, 0.1], [0, 0.3])), 2, options)
+    keys = [*itertools.product([0.01, 0.1], [0.5], [0, 0.3]), (0.3, 0.3, 0), (0.3, 0.3, 0.4)]
+    found = _gather(binary_cohort, [*keys, (0.1, 0.1, 0.4)], 2, options)
     rows = [
-        [k, f"{share:.0%}", *(summary(own[n], 0.4) for n in ("pcgc", "spectral"))]
-        for (k, share), own in found.items()
+        [k, f"{cases:.0%}", f"{share:.0%}", *(summary(own[n], 0.4) for n in ("pcgc", "spectral"))]
+        for (k, cases, share), own in found.items()
     ]
-    print_table(["prevalence", "covariate's share of liability", "pcgc", "spectral"], rows)
+    print_table(["prevalence", "cases", "covariate's share of liability", "pcgc", "spectral"], rows)
 
 
 def structure_cohort(job):

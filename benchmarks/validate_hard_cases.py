@@ -75,6 +75,15 @@ FAMILIES = {
         },
         8000,
     ),
+    "blocks": Family(
+        "array",
+        1600,
+        {
+            "a tenth of the variants typed in half": Run(spoil=in_blocks(0.1, 0.5)),
+            "a fifth of the variants typed in half": Run(spoil=in_blocks(0.2, 0.5)),
+        },
+        8000,
+    ),
     "p = 100 n": Family(
         "wide", 600, {"clean": Run(0), "1% of samples badly called": Run(0, badly_called)}
     ),

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import NormalDist
 
 import numpy as np
 
@@ -11,16 +12,21 @@ from benchmarks.scenarios import mean_error
 from zeroest_cli import estimate_heritability
 from zeroest_cli.commands.simulate import Simulation, simulate
 from zeroest_cli.estimators.design import Design, orthonormal_basis
-from zeroest_cli.execution.engine import ThreadedEngine
+from zeroest_cli.execution.engine import Engine, ThreadedEngine
 from zeroest_cli.execution.resources import MEGABYTE, Resources
 from zeroest_cli.formats.bed import MAGIC
 from zeroest_cli.formats.packed import pack_dosages
+from zeroest_cli.formats.table import Request
 from zeroest_cli.genotypes.moments import count_variants
 from zeroest_cli.genotypes.readers import ArrayReader
 from zeroest_cli.genotypes.source import Source
+from zeroest_cli.ledger import Ledger
+from zeroest_cli.settings import Settings
+from zeroest_cli.steps.load import load_study
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "example_data" / "study"
+EVERY_COLUMN = Request(lambda headings: range(len(headings)), "PHENO")
 
 
 @dataclass
@@ -90,6 +96,11 @@ class Data:
     def estimate(self, function=estimate_heritability, **changes):
         return function(**self.files | {"threads": 1} | changes)
 
+    def load(self, **changes):
+        """The study as it would be analysed, and the ledger. It fits nothing, so it is quick."""
+        settings, ledger = Settings.of(**self.files | {"ref_bfile": None} | changes), Ledger()
+        return load_study(settings, Engine(Resources(1, 2000 * MEGABYTE)), ledger)[0], ledger
+
     def study(self):
         return Plink.read(self.prefix)
 
@@ -128,6 +139,12 @@ def design_on(rows, rng, weights=None):
     return Design(rows, orthonormal_basis(columns)[0], weights)
 
 
+def liability_factor(prevalence, case_share):
+    """From the observed scale to the liability scale, with no covariates (Lee et al. 2011)."""
+    density = NormalDist().pdf(NormalDist().inv_cdf(prevalence))
+    return (prevalence * (1 - prevalence) / density) ** 2 / (case_share * (1 - case_share))
+
+
 def read_rows(path):
     return [line.split() for line in Path(path).read_text().splitlines()]
 
@@ -139,6 +156,17 @@ def write_rows(path, rows):
 
 def codes(result):
     return {notice.code for notice in result.warnings}
+
+
+def message(result, code):
+    (found,) = (notice.message for notice in result.warnings if notice.code == code)
+    return found
+
+
+def columns(folder, name="table", **values):
+    """A table for the samples that `simulate` names."""
+    rows = [[f"S{k}", f"S{k}", *row] for k, row in enumerate(zip(*values.values(), strict=True), 1)]
+    return write_rows(folder / name, [["FID", "IID", *values], *rows])
 
 
 def numbers(result):

@@ -73,7 +73,6 @@ def test_the_nextflow_modules_shell_on_staged_links(tmp_path, section, panel):
         "prefix": "trait2",
         "args": "--pheno-name='trait2'",
         "task.cpus": 1,
-        "task.process": "ZEROEST",
     }
     values |= {"task.memory": True, "task.memory.toMega()": 2048}
     for name, folder in re.findall(r"path\((\w+), stageAs: '(\w+)/", MODULE.read_text()):
@@ -82,10 +81,27 @@ def test_the_nextflow_modules_shell_on_staged_links(tmp_path, section, panel):
             values[name] = f"{folder}/staged_{name}"
             (tmp_path / values[name]).symlink_to(f"{EXAMPLE}.{name.replace('_', '.')}")
     shell(rendered(section, values), tmp_path)
-    assert (tmp_path / "versions.yml").read_text() == f'"ZEROEST":\n    zeroest: {__version__}\n'
     for pattern in re.findall(r'path\("(\*\S+)"\) *, emit: \w+\n', MODULE.read_text()):
         assert list(tmp_path.glob(pattern)), pattern
     assert_near_the_truth(tmp_path / "trait2.h2.tsv", ["trait2"] if section == "script" else [])
+
+
+def test_the_nextflow_module_follows_nf_core(tmp_path):
+    module = MODULE.read_text()
+    (command,) = re.findall(r'eval\("(.*)"\), emit: \w+, topic: versions', module)
+    assert shell(command, tmp_path) == f"{__version__}\n"
+    # Nextflow adds docker.registry unless the part before the first slash has a dot or a colon.
+    (image,) = re.findall(r"container '([^/']*[.:][^/']*/zeroest):latest'", module)
+    assert f"--tag {image} " in (ROOT / "Makefile").read_text()
+
+
+def test_the_nextflow_pipeline_takes_no_optional_file_for_a_truth_value():
+    pipeline = (ROOT / "example_data/nextflow/main.nf").read_text()
+    assert re.findall(r"(\S*)params\.(\w+)\S* \?", pipeline) == [
+        ("given(", "covar"),
+        ("(given(", "panel"),
+    ]
+    assert "in ['false'," in pipeline
 
 
 def blocks(page, language):

@@ -27,8 +27,13 @@ def require_writable(prefix: str) -> None:
         ) from error
 
 
-def write_together(prefix: str, contents: Mapping[str, Iterable[bytes]]) -> list[str]:
-    """Write `prefix` + each suffix, in order. The files appear only once all of them are whole."""
+def write_together(
+    prefix: str, contents: Mapping[str, Iterable[bytes]], stale: Iterable[str] = ()
+) -> list[str]:
+    """Write `prefix` + each suffix, in order. The files appear only once all of them are whole.
+
+    Just before that, the files of the `stale` suffixes are renamed, to end in .old.
+    """
     paths = [prefix + suffix for suffix in contents]
     for path in filter(os.path.isdir, paths):
         raise ZeroestError(f"{path}: this is a folder. Move it, or change --out.")
@@ -42,6 +47,8 @@ def write_together(prefix: str, contents: Mapping[str, Iterable[bytes]]) -> list
                     stream.writelines(pieces)
                     stream.flush()
                     os.fsync(stream.fileno())
+            for suffix in stale:
+                os.replace(prefix + suffix, prefix + suffix + ".old")
             for draft, path in zip(drafts, paths, strict=True):
                 os.replace(draft, path)
     except OSError as error:

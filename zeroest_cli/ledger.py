@@ -1,36 +1,79 @@
 """The run's account of itself: warnings with codes, and what became of samples and variants."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 logger = logging.getLogger("zeroest_cli")
 logger.addHandler(logging.NullHandler())
 _MOST_LOGGED_PER_CODE = 5
+_handlers_lock = threading.Lock()
+
+Scope: TypeAlias = Callable[[Any], bool]
+"""Whether a warning undermines a `Row`."""
+
+
+class WhileAnyRuns:
+    """A setting of the whole process, which the first run makes and the last one undoes."""
+
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._setting, self._undo = setting, ExitStack()
+        self._lock, self._runs = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._runs:
+                self._undo.enter_context(self._setting())
+            self._runs += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._runs -= 1
+            if not self._runs:
+                self._undo.close()
+
+
+@WhileAnyRuns
+@contextmanager
+def _logging_everything() -> Iterator[None]:
+    level = logger.level
+    logger.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 @contextmanager
 def logging_to(handler: logging.Handler) -> Iterator[None]:
-    """Offer the handler everything. Each handler keeps to its own level."""
-    level = logger.level
-    logger.setLevel(logging.DEBUG)
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
+    """Offer the handler all that this thread logs. Each handler keeps to its own level."""
+    thread = threading.get_ident()
+    handler.addFilter(lambda _: threading.get_ident() == thread)
+    with _logging_everything:
+        with _handlers_lock:
+            logger.addHandler(handler)
+        try:
+            yield
+        finally:
+            # A new list, as another thread may be going through the old one.
+            with _handlers_lock:
+                logger.handlers = [other for other in logger.handlers if other is not handler]
 
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning. Scripts may rely on `code`, but not on the wording of `message`."""
+    """A warning. Scripts may rely on `code`, but not on the wording of `message`.
+
+    If it makes rows unfit to report, `caution` is one sentence on why, and what to do.
+    """
 
     code: str
     message: str
     trait: str | None = None
+    caution: str = ""
 
 
 @dataclass
@@ -61,9 +104,20 @@ class Findings:
 
     figures: dict[str, Any] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
+    scopes: dict[Notice, Scope] = field(default_factory=dict)
 
-    def warn(self, code: str, message: str, trait: str | None = None) -> None:
-        self.warnings.append(Notice(code, message, trait))
+    def warn(
+        self,
+        code: str,
+        message: str,
+        trait: str | None = None,
+        caution: str = "",
+        rows: Scope | None = None,
+    ) -> None:
+        """A `caution` marks all rows of the trait, or of the run, unless `rows` narrows them."""
+        self.warnings.append(notice := Notice(code, message, trait, caution))
+        if rows:
+            self.scopes[notice] = rows
 
 
 @dataclass
@@ -73,6 +127,7 @@ class Ledger:
     warnings: list[Notice] = field(default_factory=list)
     flows: dict[str, Flow] = field(default_factory=dict)
     diagnostics: dict[str, Any] = field(default_factory=dict)
+    scopes: dict[Notice, Scope] = field(default_factory=dict)
     _counts: dict[str, int] = field(default_factory=dict, repr=False)
 
     def flow(self, noun: str) -> Flow:
@@ -83,11 +138,12 @@ class Ledger:
 
     def add(self, findings: Findings) -> None:
         self.note(**findings.figures)
+        self.scopes.update(findings.scopes)
         for notice in findings.warnings:
-            self.warn(notice.code, notice.message, notice.trait)
+            self.warn(notice.code, notice.message, notice.trait, notice.caution)
 
-    def warn(self, code: str, message: str, trait: str | None = None) -> None:
-        self.warnings.append(Notice(code, message, trait))
+    def warn(self, code: str, message: str, trait: str | None = None, caution: str = "") -> None:
+        self.warnings.append(Notice(code, message, trait, caution))
         # With thousands of traits, one kind of warning must not bury the others.
         count = self._counts[code] = self._counts.get(code, 0) + 1
         level = logging.WARNING if count <= _MOST_LOGGED_PER_CODE else logging.DEBUG

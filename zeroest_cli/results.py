@@ -33,6 +33,7 @@ class Row:
     variance_removed: float = nan
     selected: tuple[str, ...] = ()
     note: str = ""
+    caution: str = ""  # The codes of the warnings that make it unfit to report, between commas.
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class CorrelationRow:
     n_both: int
     p: float
     note: str = ""
+    caution: str = ""
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class TraitSummary:
     kurtosis: float
     cases: int | None = None
     prevalence: float | None = None
-    # For pcgc: the covariates' variance on the liability, relative to all the rest.
+    # With a prevalence: the covariates' variance on the liability, relative to all the rest.
     liability_covariate_variance: float | None = None
     # One-component REML on the same samples and variants, on the observed scale.
     reml_h2: float | None = None
@@ -94,6 +96,8 @@ class Result:
     correlations: list[CorrelationRow] = field(default_factory=list)
     # (2, variants): each variant's allele frequency in the study and in the panel.
     frequencies: Array | None = field(default=None, repr=False, compare=False)
+    # The analysed samples, as the columns of PREFIX.samples.tsv.
+    samples: dict[str, list[str]] = field(default_factory=dict, repr=False, compare=False)
 
     def row(self, trait: str | None = None, estimator: str | None = None) -> Row:
         """By default, the first trait's number to report."""

@@ -14,6 +14,7 @@ class Draw(IntEnum):
     BOOTSTRAP = 6
     LD = 7
     MORE_NOISE = 8
+    BLOCKS = 9
 
     def rng(self, seed: int, *more: int) -> np.random.Generator:
         return np.random.default_rng([seed, int(self), *more])

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from zeroest_cli.errors import InputError
+from zeroest_cli.errors import InputError, listed, shown
 from zeroest_cli.estimators.table import check_name
 
 CHOICES = {
@@ -38,15 +38,37 @@ DEFAULT_MAC = 5
 WHITENING_WINDOW_KB = 500.0
 # Their defaults depend on one another, so `Settings.of` must see which were given.
 INTERDEPENDENT = ("ld", "ld_window_kb", "ld_ridge")
-_LISTS = ("pheno_name", "covar_name", "chr", "estimator")
+# Each of these may name several files, and all are used.
+_TABLES = ("pheno", "covar", "qcovar", "catcovar")
+FILE_LISTS = (*_TABLES, "keep", "remove", "extract", "exclude", "regions", "mbfile", "ref_mbfile")
+_CODES = ("missing_phenotype", "missing_covariate", "real_values")
+_LISTS = ("pheno_name", "covar_name", "as_categories", "as_numbers", "chr", "estimator")
+# No trait can be analysed with so few samples, so this many texts are no column of values.
+_TOO_FEW_FOR_A_COLUMN = 10
 
 
 class SettingsError(InputError):
     """Options that are wrong whatever the files hold."""
 
 
+class Paths(tuple[str, ...]):
+    """The files of a repeated flag."""
+
+
+def each_of(given: Any) -> Sequence[Any]:
+    """A setting's files or tables, however many it has."""
+    return given if isinstance(given, Paths) else () if given is None else (given,)
+
+
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def last_wins(name: str, values: Sequence[Any]) -> str:
+    return (
+        f"{flag(name)} was given {len(values)} times. The last value, {shown(values[-1], 200)}, is "
+        f"used, and not {listed(values[:-1])}."
+    )
 
 
 @dataclass(frozen=True)
@@ -55,7 +77,7 @@ class GenotypeFiles:
     bed: str | None = None
     bim: str | None = None
     fam: str | None = None
-    mbfile: str | None = None
+    mbfile: str | Paths | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +86,7 @@ class TraitOptions:
     pheno_name: Sequence[str] = ()
     mpheno: int | None = None
     missing_phenotype: str | None = None
+    real_values: str | None = None
     trait_type: str = "auto"
     prevalence: Mapping[str | None, float] = field(default_factory=dict)
     inverse_normal: bool = False
@@ -75,6 +98,9 @@ class CovariateOptions:
     qcovar: Any = None
     catcovar: Any = None
     covar_name: Sequence[str] = ()
+    as_categories: Sequence[str] = ()
+    as_numbers: Sequence[str] = ()
+    missing_covariate: str | None = None
     pcs: int = 0
 
     @property
@@ -85,10 +111,10 @@ class CovariateOptions:
 
 @dataclass(frozen=True)
 class Filters:
-    keep: str | None = None
-    remove: str | None = None
-    extract: str | None = None
-    exclude: str | None = None
+    keep: str | Paths | None = None
+    remove: str | Paths | None = None
+    extract: str | Paths | None = None
+    exclude: str | Paths | None = None
     chr: Sequence[str] = ()
     autosome_num: int | None = None
     maf: float | None = None
@@ -111,7 +137,7 @@ class Method:
 
 @dataclass(frozen=True)
 class RegionOptions:
-    regions: str | None = None
+    regions: str | Paths | None = None
     by_chr: bool = False
     cis: bool = False
     flank_kb: float = 0.0
@@ -138,9 +164,13 @@ class Settings:
     computing: Computing = Computing()
     out: str | None = None
     report: bool = False
+    # Flags that were repeated on the command line, of whose values only the last is used.
+    overridden: Mapping[str, Sequence[Any]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, out: Any = None, report: bool = False, **options: Any) -> Self:
+    def of(
+        cls, out: Any = None, report: bool = False, overridden: Any = None, **options: Any
+    ) -> Self:
         """From a command's keywords, which are checked."""
         given: dict[str, dict[str, Any]] = {}
         for name, value in _with_ld_defaults(options).items():
@@ -148,7 +178,9 @@ class Settings:
                 raise TypeError(f"got an unexpected keyword argument {name!r}")
             given.setdefault(_HOMES[name], {})[name.removeprefix("ref_")] = _checked(name, value)
         groups = {group: type(getattr(cls, group))(**values) for group, values in given.items()}
-        settings = cls(**groups, out=_checked("out", out), report=report)
+        settings = cls(
+            **groups, out=_checked("out", out), report=report, overridden=overridden or {}
+        )
         settings._check_combinations()
         return settings
 
@@ -167,10 +199,16 @@ class Settings:
                 raise SettingsError(message)
         if self.traits.pheno_name and self.traits.mpheno:
             raise SettingsError("Choose traits with --pheno-name or with --mpheno, but not both.")
-        if self.covariates.covar_name and not self.covariates.sources:
-            raise SettingsError("--covar-name chooses columns of a covariate file. Add --covar.")
+        for name in ("covar_name", "as_categories", "as_numbers"):
+            if self.value(name) and not self.covariates.sources:
+                raise SettingsError(f"{flag(name)} names columns of a covariate file. Add --covar.")
         if self.report and not self.out:
             raise SettingsError("--report writes PREFIX.html, so it needs --out PREFIX.")
+
+    def require_no_regions(self) -> None:
+        for name, value in vars(self.regions).items():
+            if value:
+                raise SettingsError(f"{name} is an option of estimate_local alone. Call that.")
 
     def recorded(self) -> dict[str, Any]:
         """As plain values, for the JSON. Where the results go is no part of them."""
@@ -203,10 +241,25 @@ def _with_ld_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
     return given
 
 
+def _names_files(name: str, value: Any) -> bool:
+    """A table can also be given as a list of its values, which may be text."""
+    if not isinstance(value, list | tuple):
+        return False
+    if name not in _TABLES or isinstance(value, Paths):
+        return True
+    return all(isinstance(item, str | os.PathLike) for item in value) and (
+        len(value) <= _TOO_FEW_FOR_A_COLUMN or all(map(os.path.exists, value))
+    )
+
+
 def _checked(name: str, value: Any) -> Any:
     """The value as its group holds it."""
-    if name == "missing_phenotype":
-        return None if value is None else str(value)
+    if name in _CODES:
+        codes = value if isinstance(value, list | tuple | set) else [] if value is None else [value]
+        return ",".join(map(str, codes)) if codes else None
+    if name in FILE_LISTS and _names_files(name, value):
+        paths = Paths(dict.fromkeys(_checked(name, os.fspath(path)) for path in value))
+        return paths if len(paths) > 1 else next(iter(paths), None)
     if isinstance(value, str) and not value:
         raise SettingsError(f"{flag(name)} is empty. Give it a value, or leave it out.")
     if name in _LISTS:

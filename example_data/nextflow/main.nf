@@ -7,12 +7,17 @@ def fileset(prefix) {
     return ['bed', 'bim', 'fam'].collect { part -> file("${prefix}.${part}", checkIfExists: true) }
 }
 
+// From Nextflow 26.04, `--panel false` arrives as the text 'false', which counts as true.
+def given(value) {
+    return value && !(value.toString().toLowerCase() in ['false', 'null'])
+}
+
 workflow {
-    def tables = [file(params.pheno, checkIfExists: true), params.covar ? file(params.covar, checkIfExists: true) : []]
+    def tables = [file(params.pheno, checkIfExists: true), given(params.covar) ? file(params.covar, checkIfExists: true) : []]
     def studies = channel
         .fromList(params.traits.tokenize(','))
         .map { name -> [[id: name]] + fileset(params.study) + tables }
-    def panel = channel.value([[id: 'panel']] + (params.panel ? fileset(params.panel) : [[], [], []]))
+    def panel = channel.value([[id: 'panel']] + (given(params.panel) ? fileset(params.panel) : [[], [], []]))
 
     ZEROEST_ESTIMATE(studies, panel)
 

@@ -68,7 +68,9 @@ def test_results_go_to_stdout_and_notes_to_stderr(small, baseline):
 def test_the_table_marks_the_headline_and_keeps_names_whole(small, baseline, tmp_path):
     rows = read_rows(small.files["pheno"])
     rows[0][2:] = ["[red]x[/red]", "long" * 30]
-    shown = invoke("estimate", *small.flags, "--pheno", write_rows(tmp_path / "p", rows)).stdout
+    shown = invoke(
+        "estimate", *small.flags[:2], *small.flags[4:], "--pheno", write_rows(tmp_path / "p", rows)
+    ).stdout
     assert re.search(rf"\[red\]x\[/red\] +spectral \* +{baseline.row().h2:.3f}", shown)
     assert "long" * 30 + "  spectral" in shown and "The number to report" in shown
 
@@ -150,6 +152,19 @@ def test_only_warnings_are_called_warnings_and_quiet_keeps_only_them(small, tmp_
     warned = [line for line in loud.stderr.splitlines() if line.startswith("Warning: ")]
     assert warned == quiet.stderr.splitlines() and warned[0].endswith("[list_matches_nothing]")
     assert quiet.stdout.endswith("before you report this: list_matches_nothing.\n")
+
+
+def test_repeated_flags(small, tmp_path):
+    lists = [write_rows(tmp_path / name, [[name]]) for name in ("S1", "S2")]
+    repeated = ["--remove", lists[0], "--remove", lists[1], "--seed", 5, "--seed", 6, "--mac", 1]
+    done = invoke(
+        "estimate", "--bfile", "x", *small.flags[:6], *repeated, "--mac", 1, "--format", "json"
+    )
+    document = json.loads(done.stdout)
+    assert document["counts"]["samples"]["dropped"] == {"in --remove": 2}
+    assert (document["settings"]["remove"], document["settings"]["seed"]) == (lists, 6)
+    assert "--seed was given 2 times. The last value, '6', is used, and not '5'." in done.stderr
+    assert "--mac was" not in done.stderr and "--mbfile. [repeated_flag]" in done.stderr
 
 
 def test_simulate_names_its_files_unless_quiet(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import classical, scenarios
-from tests.support import Plink, assert_calibrated, assert_same, codes, example, numbers
+from tests.support import Plink, assert_calibrated, assert_same, codes, example, message, numbers
 from zeroest_cli import estimate_correlation, estimate_heritability
 
 BOTH = pytest.mark.parametrize("ld", ["weighted", "banded"])
@@ -118,5 +118,10 @@ def test_plain_reml_is_exact_in_a_structured_panel(lines, probes):
 
 def test_the_whitening_says_when_it_is_unstable(lines, small):
     prefix, _, traits, _ = lines
-    assert "whitening_unstable" in codes(estimate_heritability(prefix, traits[:, 0], ld="banded"))
+    banded = estimate_heritability(prefix, traits[:, 0], ld="banded")
+    assert "whitening_unstable" in banded.row().caution
+    assert "give --ld weighted" in message(banded, "whitening_unstable")
+    mixed = estimate_heritability(prefix, traits[:, 0], estimator="spectral,eigenprism")
+    assert ["whitening_unstable" in row.caution for row in mixed.rows] == [False, True]
+    assert "--ld" not in message(mixed, "whitening_unstable")
     assert "whitening_unstable" not in codes(small.estimate(ld="banded", ref_bfile=None))

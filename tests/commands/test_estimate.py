@@ -1,12 +1,17 @@
 """What `estimate` offers."""
 
+import re
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 
-from tests.support import assert_same
-from zeroest_cli import InputError, estimate_local
-from zeroest_cli.estimators.liability import liability_factor
+from tests.support import assert_same, liability_factor, message
+from zeroest_cli import InputError, estimate_correlation, estimate_heritability, estimate_local
 from zeroest_cli.estimators.table import GENERAL
+from zeroest_cli.ledger import logger
 
 
 def test_every_estimator_runs_and_has_an_error_or_says_so(small, baseline):
@@ -56,7 +61,9 @@ def test_units_do_not_matter(small, baseline):
 def test_prevalence_is_per_trait_and_pcgc_leads_only_when_needed(small):
     status = 1.0 * (small.traits() > 0.4)
     share = status.mean(axis=0)
-    result = small.estimate(pheno=status, prevalence={"PHENO1": share[0], "PHENO2": 0.01})
+    result = small.estimate(
+        pheno=status, covar=None, prevalence={"PHENO1": share[0], "PHENO2": 0.01}
+    )
     assert [row.estimator for row in result.rows if row.trait == "PHENO2"] == [
         "pcgc",
         "spectral",
@@ -67,3 +74,42 @@ def test_prevalence_is_per_trait_and_pcgc_leads_only_when_needed(small):
     assert first.h2_liability == pytest.approx(first.h2 * liability_factor(share[0], share[0]))
     with pytest.raises(InputError, match="needs a binary trait"):
         small.estimate(prevalence=0.1)
+
+
+def test_a_trait_that_pcgc_cannot_take_gets_spectral_and_a_warning(small):
+    pheno = {"ill": 1.0 * (small.traits()[:, 0] > 0.4), "y": small.traits()[:, 1]}
+    options = {"pheno": pheno, "prevalence": 0.05, "estimator": "pcgc", "ref_bfile": None}
+    result = small.estimate(estimate_correlation, **options)
+    assert [(row.trait, row.estimator) for row in result.rows] == [
+        ("ill", "pcgc"),
+        ("y", "spectral"),
+    ]
+    assert result.row("y").h2 == pytest.approx(
+        small.estimate(ref_bfile=None).row("trait2").h2, abs=1e-4
+    )
+    assert "pcgc for 'y'" in message(result, "estimator_unavailable")
+
+
+@pytest.mark.parametrize("option", [{"regions": "r.bed"}, {"by_chr": True}, {"flank_kb": 5}])
+@pytest.mark.parametrize("function", [estimate_heritability, estimate_correlation])
+def test_an_option_of_local_is_refused_elsewhere(small, function, option):
+    with pytest.raises(InputError, match="estimate_local"):
+        small.estimate(function, **option)
+
+
+def test_runs_in_two_threads_keep_their_own_logs(small, tmp_path):
+    together, level = threading.Barrier(2, timeout=60), logger.level
+
+    def run(name):
+        @contextmanager
+        def progress(label, steps):
+            if label == "Counting alleles":
+                together.wait()
+            yield lambda: None
+
+        small.estimate(pheno_name=name, ref_bfile=None, out=tmp_path / name, progress=progress)
+        return re.findall(r"Trait '(\w+)': quant", (tmp_path / f"{name}.log").read_text())
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(run, ["trait1", "trait2"])) == [["trait1"], ["trait2"]]
+    assert logger.level == level

@@ -7,7 +7,13 @@ import pytest
 
 from benchmarks import classical, coalescent, scenarios
 from benchmarks.scenarios import by_estimator
-from tests.support import assert_calibrated, assert_rejects_one_in_twenty, codes, write_rows
+from tests.support import (
+    assert_calibrated,
+    assert_rejects_one_in_twenty,
+    codes,
+    message,
+    write_rows,
+)
 from zeroest_cli import estimate_correlation, estimate_heritability, estimate_local
 
 PEOPLE, EVERY = 5000, slice(None)
@@ -144,6 +150,26 @@ def test_pcgc_with_oversampled_cases(population, tmp_path, covariate_share):
     assert_calibrated(np.array([found]), 0.4, allowance=0.05)
 
 
+@pytest.mark.parametrize("covariate", ["normal", "binary"])
+def test_the_liability_scale_is_the_same_by_either_route(population, tmp_path, covariate):
+    """A population sample of prevalence 0.3, with 40% of the liability in a covariate."""
+    rng, calls = np.random.default_rng(8), population.calls[::4]
+    places = population.chromosome[::4], population.position[::4]
+    study = scenarios.write_plink(tmp_path / "s", calls[:, :1500], *places)
+    genetic = scenarios.genetic_values(calls, rng.normal(size=(len(calls), 60)))[:1500]
+    x = rng.normal(size=1500) if covariate == "normal" else np.resize([-1.0, 1.0], 1500)
+    liability = 0.4**0.5 * x[:, None] + 0.3**0.5 * (genetic + rng.normal(size=genetic.shape))
+    status = 1.0 * (liability > np.quantile(liability, 0.7))
+    rows = estimate_heritability(
+        study, status, covar=x, prevalence=0.3, estimator="spectral,pcgc"
+    ).rows
+    found = by_estimator(rows, ("h2_liability", "h2_liability_se", "h2"))
+    for name in ("spectral", "pcgc"):
+        assert_calibrated(found[name][None], 0.3)
+    gaps = found["spectral"][:, 2] - found["pcgc"][:, 2]
+    assert abs(gaps.mean()) < 3 * gaps.std() / np.sqrt(len(gaps))
+
+
 @pytest.mark.parametrize("size", [40, 600])
 def test_local(population, tmp_path, size):
     rng, found = np.random.default_rng(5), []
@@ -203,6 +229,8 @@ def test_pcs_remove_stratification(both, tmp_path):
     traits = rng.normal(size=(1000, 40)) + np.repeat([0, 1], 500)[:, None]
     raw, adjusted = (estimate_heritability(study, traits, pcs=pcs) for pcs in (0, 2))
     assert "relatives_or_structure" in codes(raw) - codes(adjusted)
+    assert (raw.row().caution, adjusted.row().caution) == ("relatives_or_structure", "")
+    assert "--pcs 10" in message(raw, "relatives_or_structure")
     before, after = (
         by_estimator(result.rows)["spectral"][:, 0].mean() for result in (raw, adjusted)
     )

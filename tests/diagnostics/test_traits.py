@@ -49,12 +49,12 @@ def test_a_headline_that_has_not_settled(small, baseline, monkeypatch, estimator
 @pytest.mark.parametrize(("cases", "warned"), [(49, True), (50, False), (950, False), (951, True)])
 def test_either_class_can_be_too_rare(cases, warned):
     trait = TraitSummary("a", "binary", 1000, 1, 20, cases, prevalence=0.1)
-    assert codes(check_traits([trait])) == ({"few_cases"} if warned else set())
+    assert codes(check_traits([trait], False, False)) == ({"few_cases"} if warned else set())
 
 
 @pytest.mark.parametrize(
     ("h2", "words"),
-    [(1.2, "near 1"), (-0.2, "near 0"), (1.3, "more than noise"), (-0.3, "more than")],
+    [(1.19, "near 1"), (-0.19, "near 0"), (1.2, "more than noise"), (-0.2, "more than")],
 )
 def test_an_estimate_out_of_range_is_set_against_its_error(baseline, h2, words):
     (notice,) = check_answers([replace(baseline.row(), h2=h2, h2_se=0.1)], []).warnings

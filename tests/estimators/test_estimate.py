@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import ndtr
 
 from zeroest_cli.estimators.estimate import Estimate, upper_tail
 
@@ -23,3 +24,12 @@ def test_the_intervals_are_normal():
 def test_units_move_the_variances_and_hidden_signal_moves_the_share():
     assert FIT.scaled(2) == Estimate(2, 6, 0.4, 0.8, 0.1)
     assert FIT.with_hidden_signal(0.5) == Estimate(2, 2, 0.4, 0.8, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("h2", "error", "z", "low"),
+    [(0.5, 0.1, 4, 0.304), (0.5, 0.3, 1.5, -0.088), (0.5, 0.25, 1.4, -0.2), (0.5, 0.3, 2.45, 0.1)],
+)
+def test_the_interval_excludes_zero_just_when_the_test_does(h2, error, z, low):
+    found = Estimate(h2, 1 - h2, h2_se=error, p=float(ndtr(-z)))
+    assert found.tested_interval == pytest.approx((low, found.h2_interval[1]), abs=1e-4)

@@ -5,12 +5,12 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import bernoulli, norm
 
+from tests.support import liability_factor
 from zeroest_cli.estimators.design import Design, orthonormal_basis
-from zeroest_cli.estimators.liability import ThresholdModel, is_ascertained, liability_factor
+from zeroest_cli.estimators.liability import ThresholdModel, is_ascertained
 
 
 def test_the_threshold_model():
-    assert liability_factor(0.5, 0.5) == pytest.approx(np.pi / 2)
     rng = np.random.default_rng(4)
     covariate = rng.normal(size=400_000)
     ill = 0.7 * covariate + rng.normal(size=len(covariate)) > 2.326348 * np.sqrt(1.49)
@@ -63,6 +63,16 @@ def test_the_threshold_model_equals_a_general_optimisers():
     np.testing.assert_allclose(model.response, (status - risk(score)) / sd, atol=0.02)
     population = 1 / np.where(status, for_cases, for_controls)
     assert model.covariate_variance == pytest.approx(np.cov(score, aweights=population), rel=2e-3)
+
+
+def test_sites_with_no_cases_do_not_swamp_the_liability():
+    """The sites have no effect. Chance alone gives their scores a variance near 0.08."""
+    status = 1.0 * (np.random.default_rng(0).random(2000) < 0.01)
+    basis = orthonormal_basis(np.eye(22)[np.arange(2000) % 22])[0]
+    model = ThresholdModel.fit(status, Design(np.arange(2000), basis), 0.01)
+    assert np.isclose(basis.T @ status, 0).sum() > 5
+    assert model.factor == pytest.approx(liability_factor(0.01, status.mean()), rel=0.3)
+    assert model.covariate_variance < 0.16
 
 
 def test_with_no_covariates_pcgc_is_naive(small):

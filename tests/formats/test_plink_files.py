@@ -5,8 +5,7 @@ import pytest
 from zeroest_cli import InputError
 from zeroest_cli.formats.bim import VariantsBuilder, read_bim
 from zeroest_cli.formats.fam import read_fam
-from zeroest_cli.formats.fileset import from_prefix, read_fileset_list
-from zeroest_cli.formats.lists import Region, read_regions, read_variant_ids
+from zeroest_cli.formats.fileset import from_prefix, read_fileset_lists
 from zeroest_cli.study.cohort import open_filesets
 
 
@@ -53,6 +52,13 @@ def test_fam_keeps_ids_as_text_and_refuses_repeats(tmp_path):
         read_fam(saved(tmp_path, "a b 0 0 1 1\nc b 0 0 1 1\na b 0 0 1 1\n"))
 
 
+def test_a_no_break_space_shifts_no_column(tmp_path):
+    found = read_fam(saved(tmp_path, "van\xa0Dijk a 0 0 1 2.5\nf\u2003g b 0 0 2 3.5\n"))
+    assert (found.fids[0], found.traits, found.males) == ("van\xa0Dijk", ["2.5", "3.5"], [0])
+    read_bim(saved(tmp_path, "1 a\xa0b 7 A G\n"), builder := VariantsBuilder())
+    assert builder.build().ids.tolist() == ["a\xa0b"]
+
+
 @pytest.mark.parametrize(
     ("bed", "message"),
     [
@@ -81,25 +87,8 @@ def test_other_formats_get_the_command_that_converts(tmp_path, name, given):
 
 def test_fileset_lists(tmp_path):
     saved(tmp_path, "", "a.bed")
-    assert Path(read_fileset_list(saved(tmp_path, "a\n"))[0].bim) == tmp_path / "a.bim"
+    assert Path(read_fileset_lists([saved(tmp_path, "a\n")])[0].bim) == tmp_path / "a.bim"
     with pytest.raises(InputError, match="line 2 repeats"):
-        read_fileset_list(saved(tmp_path, "a\na.bed\n"))
+        read_fileset_lists([saved(tmp_path, "a\na.bed\n")])
     with pytest.raises(InputError, match="line 2 names"):
-        read_fileset_list(saved(tmp_path, "a\nb\n"))
-
-
-def test_variant_lists(tmp_path):
-    assert read_variant_ids(saved(tmp_path, '"rs1"\nrs2 1:5;rs3\n')) == {"rs1", "rs2", "1:5;rs3"}
-
-
-@pytest.mark.parametrize("separator", ["\t", " ", ",", ";"])
-def test_regions(tmp_path, separator):
-    rows = "chrom start end name\nchr1 0 10 first\n2 1e+05 200000\n".replace(" ", separator)
-    found = read_regions(saved(tmp_path, 'browser hide all\ntrack name="my set"\n# note\n' + rows))
-    assert found == [Region("first", "chr1", 0, 10), Region("2:100000-200000", "2", 100000, 200000)]
-
-
-@pytest.mark.parametrize("line", ["1 10 5", "1 -1 5", "1 a 5", "1 5", "1 2.5 9"])
-def test_bad_regions(tmp_path, line):
-    with pytest.raises(InputError, match="line 1"):
-        read_regions(saved(tmp_path, line + "\n1 0 5\n"))
+        read_fileset_lists([saved(tmp_path, "a\nb\n")])

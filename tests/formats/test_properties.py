@@ -7,11 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.support import EVERY_COLUMN
 from zeroest_cli import InputError
 from zeroest_cli.formats.bim import VariantsBuilder, read_bim
 from zeroest_cli.formats.fam import Samples, read_fam
-from zeroest_cli.formats.fileset import read_fileset_list
-from zeroest_cli.formats.lists import read_regions, read_variant_ids
+from zeroest_cli.formats.fileset import read_fileset_lists
+from zeroest_cli.formats.lists import read_variant_ids
+from zeroest_cli.formats.regions import read_regions
 from zeroest_cli.formats.table import read_table
 
 KNOWN = Samples("study.fam", ["a", "1", "0"], ["a", "1", "b"], [1, 2, 3], [""] * 3)
@@ -45,7 +47,7 @@ TABLES = st.builds(
 
 
 def table_is_sound(path):
-    found = read_table(path, KNOWN, lambda names: range(len(names)), "PHENO")
+    found = read_table(path, KNOWN, EVERY_COLUMN)
     return all(
         len(c.numbers) == len(found.iids) and not np.isinf(c.numbers).any() for c in found.columns
     )
@@ -62,8 +64,8 @@ READERS = {
     "bim": bim_is_sound,
     "fam": lambda path: len(read_fam(path)) == len(read_fam(path).by_pair),
     "regions": lambda path: all(0 <= region.start <= region.end for region in read_regions(path)),
-    "variants": lambda path: all(read_variant_ids(path)),
-    "filesets": read_fileset_list,
+    "variants": lambda path: all(read_variant_ids(path, ())),
+    "filesets": lambda path: read_fileset_lists([path]),
 }
 
 
@@ -89,5 +91,5 @@ def test_numbers_survive_the_round_trip(tmp_path, values, separator, header):
         zip(KNOWN.fids, KNOWN.iids, map(repr, values), strict=True)
     )
     (tmp_path / "file").write_text("\n".join(map(separator.join, rows)))
-    found = read_table(str(tmp_path / "file"), KNOWN, lambda names: range(len(names)), "PHENO")
+    found = read_table(str(tmp_path / "file"), KNOWN, EVERY_COLUMN)
     assert [column.numbers.tolist() for column in found.columns] == [values]

@@ -3,6 +3,7 @@ import gzip
 import numpy as np
 import pytest
 
+from tests.support import EVERY_COLUMN
 from zeroest_cli import InputError
 from zeroest_cli.formats import layout, text
 from zeroest_cli.formats.fam import Samples
@@ -24,7 +25,7 @@ def table(header="FID IID a b", separator=" ", missing="NA", lead="f {id}", mark
 
 def read(tmp_path, content, known=KNOWN):
     (tmp_path / "t").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_table(str(tmp_path / "t"), known, lambda names: range(len(names)), "PHENO")
+    return read_table(str(tmp_path / "t"), known, EVERY_COLUMN)
 
 
 ORDINARY = {
@@ -70,6 +71,10 @@ ORDINARY = {
     "R row names as IDs": table('"a" "b"', lead='"{id}"'),
     "pandas index": table(" FID IID a b", ",", "", lead="{number} f {id}"),
     "pandas index as IDs": table(" a b", ",", "", lead="{id}"),
+    "no-break spaces between all cells": table(separator="\xa0"),
+    "no-break spaces beside cells": table(separator="\xa0 "),
+    "Oxford": table("ID_1 ID_2 a b").replace("\n", "\n0 0 P B\n", 1),
+    "Oxford, one ID": table("ID a b", lead="{id}").replace("\n", "\n0 P C\n", 1),
     "unicode minus": table().replace("-2", "\u22122"),
     "gzip": gzip.compress(table().encode()),
     **{
@@ -176,7 +181,7 @@ def test_rows_survive_batch_edges(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("values", [np.r_[1, np.inf, 2, 3, 4], np.array([1, "x", 2, 3, None])])
 def test_what_is_no_number_in_memory_is_text_too(values):
-    found = table_from_memory({"a": values}, KNOWN, "pheno", "PHENO")
+    found = table_from_memory({"a": values}, KNOWN, "pheno", EVERY_COLUMN)
     assert (found.columns[0].first_text[0], list(found.lines)) == (2, [1, 2, 3, 4, 5])
 
 
@@ -191,7 +196,50 @@ def test_an_unnamed_column_before_the_iid_is_the_fid_if_the_pairs_match(tmp_path
     assert read(tmp_path, table("dose IID a b", lead="{number} {id}")).fids is None
 
 
+@pytest.mark.parametrize("space", [" ", "\xa0", "\u202f"])
+@pytest.mark.parametrize("header", ["FID\tIID\ta\n", ""])
+def test_a_space_between_thousands_stays_in_its_cell(tmp_path, space, header):
+    found = read(tmp_path, header + "".join(f"f\t{iid}\t3{space}690,7\n" for iid in IDS))
+    assert (found.iids, found.columns[0].first_text[1]) == (IDS, f"3{space}690,7")
+
+
+def test_a_spreadsheets_error_in_the_first_row_is_no_header(tmp_path):
+    found = read(tmp_path, "#N/A 1 2\n" + table("", lead="{id}"))
+    assert [column.name for column in found.columns] == ["PHENO1", "PHENO2"]
+
+
+@pytest.mark.parametrize(
+    ("header", "lead", "named"),
+    [
+        ("id eid a b", "{number} {id}", "column 'eid'"),
+        ("id eid a b", "{id} {number}", "column 'id'"),
+        ("v w x eid a b", "0.5 1 2 {id}", "column 'eid'"),
+        ("eid FID IID a b", "{number} f {id}", "columns 'FID' and 'IID'"),
+        ("", "f {id}", "columns 1 and 2"),
+    ],
+)
+def test_the_column_that_holds_the_samples_gives_the_ids(tmp_path, header, lead, named):
+    found = read(tmp_path, table(header, lead=lead))
+    assert (found.iids, found.id_columns) == (IDS, named)
+
+
+def test_two_named_columns_that_both_match_need_a_decision(tmp_path):
+    rows = "".join(f"{a} {b} 1\n" for a, b in zip(IDS, IDS[::-1], strict=True))
+    with pytest.raises(InputError, match=r"'id' and 'eid' both.*Rename the right one to IID"):
+        read(tmp_path, "id eid y\n" + rows)
+    assert read(tmp_path, "id IID y\n" + rows).iids == IDS[::-1]
+
+
+@pytest.mark.parametrize("content", ["007 b", "x,007,b,Zoë", "f b\n007\nNA\n1e5\n"])
+def test_a_list_never_loses_a_sample_to_its_layout(tmp_path, content):
+    (tmp_path / "t").write_text(content)
+    with pytest.raises(InputError, match=r"one sample a line|line 1 has 2 columns"):
+        read_table(str(tmp_path / "t"), KNOWN)
+
+
 def test_a_frames_index_names_samples_only_if_it_is_more_than_a_count():
     frame = pytest.importorskip("pandas").DataFrame({"a": range(5)})
-    assert table_from_memory(frame, KNOWN, "pheno", "PHENO").iids == IDS
-    assert table_from_memory(frame.set_axis(IDS[::-1]), KNOWN, "pheno", "PHENO").iids == IDS[::-1]
+    assert table_from_memory(frame, KNOWN, "pheno", EVERY_COLUMN).iids == IDS
+    assert (
+        table_from_memory(frame.set_axis(IDS[::-1]), KNOWN, "pheno", EVERY_COLUMN).iids == IDS[::-1]
+    )

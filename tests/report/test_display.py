@@ -75,7 +75,14 @@ def test_the_table_of_pairs():
 def test_the_hsq():
     """The variance of a sample variance is Vp^2 (kurtosis + 2) / n."""
     assert as_hsq(ROW, TRAIT).splitlines()[1:] == [
-        *("V(G)\t1\t0.2", "V(e)\t3\t0.3", "Vp\t4\t0.8", "V(G)/Vp\t0.25\t0.05", "n\t200")
+        *(
+            "V(G)\t1\t0.2",
+            "V(e)\t3\t0.3",
+            "Vp\t4\t0.8",
+            "V(G)/Vp\t0.25\t0.05",
+            "n\t200",
+            "Pval\t1e-05",
+        )
     ]
 
 

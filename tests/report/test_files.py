@@ -2,12 +2,14 @@ import csv
 import json
 import os
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tests.support import read_rows
 from zeroest_cli import ZeroestError, estimate_correlation, estimate_local
+from zeroest_cli.report.files import write_results
 
 COLUMNS = ["trait", "estimator", "h2", "h2_se", "h2_low", "h2_high", "p"]
 COLUMNS += ["tau2", "tau2_se", "sigma2", "sigma2_se", "n", "variants"]
@@ -23,14 +25,14 @@ def test_the_files_agree_with_each_other(small, tmp_path):
     row = small.estimate(
         pheno=1.0 * (small.traits()[:, 0] > 0.4), prevalence=0.05, out=tmp_path / "o"
     ).row()
-    assert sorted(os.listdir(tmp_path)) == ["o.h2.tsv", "o.hsq", "o.json", "o.log"]
+    assert sorted(os.listdir(tmp_path)) == ["o.h2.tsv", "o.hsq", "o.json", "o.log", "o.samples.tsv"]
     first, document = (
         read_tsv(tmp_path / "o.h2.tsv")[0],
         json.loads((tmp_path / "o.json").read_text()),
     )
     assert list(first)[: len(COLUMNS)] == COLUMNS and first["variance_removed"] == "NA"
     hsq = {line[0]: line[1:] for line in read_rows(tmp_path / "o.hsq")}
-    assert list(hsq) == ["Source", "V(G)", "V(e)", "Vp", "V(G)/Vp", "V(G)/Vp_L", "n"]
+    assert list(hsq) == ["Source", "V(G)", "V(e)", "Vp", "V(G)/Vp", "V(G)/Vp_L", "n", "Pval"]
     for found in (
         first["h2_liability"],
         hsq["V(G)/Vp_L"][0],
@@ -67,6 +69,39 @@ def test_users_text_stays_text(small, tmp_path, function, options, suffix, colum
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
     assert page.count("<img") == 2 + (suffix == "rg")
     assert "\x1b" not in (tmp_path / "out" / "o.log").read_text()
+
+
+def test_keep_reads_the_list_of_analysed_samples(small, tmp_path):
+    study, odd = small.study(), ["=cmd()", "-1", "#x", "a\x1b[2J", "van\xa0Dijk", "007", "a,b"]
+    study.fam[: len(odd)] = [[name, name, 0, 0, 0, -9] for name in odd]
+    files = {"bfile": study.write(tmp_path / "s"), "covar": None, "ref_bfile": None}
+    small.estimate(
+        **files, pheno=np.r_[small.traits()[:200, 0], [np.nan] * 101], out=tmp_path / "o"
+    )
+    text = (tmp_path / "o.samples.tsv").read_text()
+    assert text.startswith("FID\tIID\n'=cmd()\t'=cmd()\n-1\t-1\n") and "\x1b" not in text
+    kept, _ = small.load(**files, pheno=small.traits(), keep=tmp_path / "o.samples.tsv")
+    assert kept.ids == [tuple(row[:2]) for row in study.fam[:200]]
+
+
+def test_no_earlier_result_passes_for_a_new_one(baseline, tmp_path):
+    def written(result, report=False):
+        write_results(result, f"{tmp_path}/o", [], report)
+        return {name.removeprefix("o.") for name in os.listdir(tmp_path)}
+
+    one = replace(baseline, rows=baseline.rows[:1], traits=baseline.traits[:1])
+    write_results(one, f"{tmp_path}/o.other", [], False)
+    (tmp_path / "o.html").write_text("someone else's")
+    (tmp_path / "o.hsq").write_text("Source\tVariance\tSE\nV(G)\t1\t1\nlogL\t-5\n")
+    assert written(baseline) >= {"html", "hsq", "trait1.hsq"}
+    after = written(one, report=True)
+    assert {name for name in after if "hsq" in name} == {
+        "hsq",
+        "other.hsq",
+        "trait1.hsq.old",
+        "trait2.hsq.old",
+    }
+    assert after - written(baseline) == {"hsq", "html"}
 
 
 @pytest.mark.parametrize("failure", [OSError(28, "No space left on device"), KeyboardInterrupt()])

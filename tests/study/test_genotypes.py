@@ -1,5 +1,6 @@
 """Filesets, panels and filters as users bring them."""
 
+import shlex
 import shutil
 import subprocess
 
@@ -8,6 +9,7 @@ import pytest
 
 from tests.support import Plink, assert_same, codes, read_rows, write_rows
 from zeroest_cli import InputError
+from zeroest_cli.formats.fileset import from_prefix
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.study.chromosomes import non_autosomes, parse_chromosomes
 
@@ -98,7 +100,13 @@ def test_every_dropped_variant_is_counted(small, tmp_path):
         ("1 23 29", None, "", True),
         ("1 23 29 30", 29, "30", False),
         ("1 23 26 X", None, "X", True),
-        ("I IX X XI scaffold_7", None, "", False),
+        ("I IX X XI X_random scaffold_7", None, "", False),
+        (
+            "1 X_KI270880v1_alt Un_gl000220 NC_000023.11 Pt",
+            None,
+            "X_KI270880v1_alt NC_000023.11 Pt",
+            False,
+        ),
     ],
 )
 def test_sex_chromosomes_are_never_guessed_silently(names, autosomes, left_out, warned):
@@ -210,6 +218,29 @@ def test_files_that_plink_writes(small, baseline, tmp_path):
     assert_same(old, new, 1e-3)
 
 
+VCF = """##fileformat=VCFv4.2
+##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">
+#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b
+1 10 v1 A G . . . GT 0/1 1/.
+1 20 v2 A G,T . . . GT 0/2 1/1
+scaffold 30 v3 C T . . . GT 0/0 0/1
+"""
+
+
+@needs_plink
+@pytest.mark.parametrize("written", [None, "--make-pgen", "--make-pgen vzs", "--export bcf"])
+def test_the_printed_conversion_works(tmp_path, written):
+    source, stem = tmp_path / ("source.vcf" if written else "my data.vcf"), tmp_path / "my data"
+    source.write_text(VCF.replace(" ", "\t"))
+    if written:
+        flags = ["--vcf-half-call", "missing", "--allow-extra-chr", *written.split()]
+        plink("plink2", "--vcf", source, *flags, "--out", stem)
+    with pytest.raises(InputError) as caught:
+        from_prefix(str(stem))
+    plink(*shlex.split(str(caught.value).split("Convert this one: ")[1]))
+    assert [row[1] for row in read_rows(from_prefix(str(stem)).bim)] == ["v1", "v3"]
+
+
 def test_chromosome_zero_stays_if_nothing_else_is_placed(small, tmp_path):
     study = small.study()
     study.bim = [["X" if j < 10 else "0", *record[1:]] for j, record in enumerate(study.bim)]
@@ -227,6 +258,6 @@ def test_variant_lists_that_match_nothing(small, tmp_path):
 
 
 def test_ranges_of_chromosomes():
-    assert parse_chromosomes(["chr2-4", "07", "x"]) == {"2", "3", "4", "7", "X"}
+    assert parse_chromosomes(["chr2-4", "07", "8.0", "0X"]) == {"2", "3", "4", "7", "8", "X"}
     with pytest.raises(InputError, match="not a usable range"):
         parse_chromosomes(["5-1"])

@@ -4,21 +4,16 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from tests.support import assert_same, codes, read_rows, write_rows
+from tests.support import assert_same, codes, columns, read_rows, write_rows
 from zeroest_cli import InputError
 from zeroest_cli.formats.fam import Samples
 from zeroest_cli.formats.table import SampleTable
-from zeroest_cli.study.covariates import MAX_LEVELS
+from zeroest_cli.study.categories import MAX_LEVELS
 from zeroest_cli.study.matching import UNMATCHED, match_rows
 from zeroest_cli.study.traits import inverse_normal
 
 N = 301
 NOISE = np.random.default_rng(5).normal(size=N)
-
-
-def columns(tmp_path, name="table", **values):
-    rows = [[f"S{k}", f"S{k}", *row] for k, row in enumerate(zip(*values.values(), strict=True), 1)]
-    return write_rows(tmp_path / name, [["FID", "IID", *values], *rows])
 
 
 def changed(values, place, value):

@@ -61,7 +61,9 @@ def _draw(display: Display) -> None:
     console.width = max(console.width, sum(widths) + 2 * (len(widths) - 1))
     console.print(Text(display.title, "bold"), table, sep="\n")
     for note in display.notes:
-        console.print(Text(note), soft_wrap=not console.is_terminal)
+        console.print(
+            Text(note, "yellow" if note.startswith("!") else ""), soft_wrap=not console.is_terminal
+        )
 
 
 def print_result(result: Result, style: str) -> None:

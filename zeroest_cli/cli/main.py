@@ -12,11 +12,11 @@ from typing import Any
 import click
 
 import zeroest_cli
-from zeroest_cli.cli.options import INPUTS, REGIONS, SIMULATION, GroupedCommand
+from zeroest_cli.cli.options import INPUTS, REGIONS, SIMULATION, GroupedCommand, overridden
 from zeroest_cli.errors import ZeroestError
 from zeroest_cli.ledger import logging_to
 from zeroest_cli.report.text import printable
-from zeroest_cli.settings import SettingsError
+from zeroest_cli.settings import SettingsError, last_wins
 
 _BLAS_THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS",
@@ -43,6 +43,7 @@ def _analyse(function: str, format: str, quiet: bool, verbose: bool, **options: 
     from zeroest_cli.cli.console import Messages, print_result
 
     given = {name: value for name, value in options.items() if value is not None}
+    given["overridden"] = overridden(click.get_current_context())
     messages = Messages(quiet, verbose)
     with _plain_errors(), logging_to(messages):
         result = getattr(zeroest_cli, function)(progress=messages.progress, **given)
@@ -118,6 +119,8 @@ def simulate(out: str, quiet: bool, **plan: Any) -> None:
 
     if any(isinstance(value, float) and math.isnan(value) for value in plan.values()):
         raise click.UsageError("--h2, --rg and --missing must be numbers.")
+    for name, values in overridden(click.get_current_context()).items() if not quiet else ():
+        click.echo(printable(last_wins(name, values)), err=True)
     with _plain_errors():
         paths = command.simulate(out, command.Simulation(**plan), Messages(quiet, False).progress)
     if not quiet:

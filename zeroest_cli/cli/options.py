@@ -7,7 +7,15 @@ from typing import Any
 import click
 
 from zeroest_cli.estimators.table import GENERAL
-from zeroest_cli.settings import CHOICES, DEFAULT_MAC, DEFAULTS, INTERDEPENDENT, RANGES
+from zeroest_cli.settings import (
+    CHOICES,
+    DEFAULT_MAC,
+    DEFAULTS,
+    FILE_LISTS,
+    INTERDEPENDENT,
+    RANGES,
+    Paths,
+)
 
 
 class GroupedOption(click.Option):
@@ -22,6 +30,17 @@ class GroupedCommand(click.Command):
                 formatter.write_dl([r for option in options if (r := option.get_help_record(ctx))])
 
 
+def overridden(context: click.Context) -> dict[str, Sequence[Any]]:
+    """The values of each flag that was given several, and takes one."""
+    return context.meta.setdefault("zeroest.overridden", {})
+
+
+def _last(context: click.Context, parameter: click.Parameter, values: Sequence[Any]) -> Any:
+    if len(set(values)) > 1:
+        overridden(context)[str(parameter.name)] = values
+    return values[-1] if values else None
+
+
 def option(flags: str, text: str, **details: Any) -> GroupedOption:
     """A flag. If it is a setting, its choices, range and default are those of `Settings`."""
     name = flags.split()[0][2:].replace("-", "_")
@@ -33,6 +52,12 @@ def option(flags: str, text: str, **details: Any) -> GroupedOption:
     if name not in INTERDEPENDENT and (default := DEFAULTS.get(name)):
         details["default"] = default
     shown = "default" in details
+    if name in FILE_LISTS:
+        details |= {"multiple": True, "callback": lambda _, __, values: Paths(values)}
+    elif not {"multiple", "is_flag"} & details.keys():
+        # Click would keep the last value too, but without a word.
+        details |= {"multiple": True, "callback": _last}
+        details |= {"default": [details["default"]]} if shown else {}
     return GroupedOption([*flags.split(), name], help=text, show_default=shown, **details)
 
 
@@ -91,15 +116,12 @@ INPUTS = [
     ),
     *section(
         "Traits",
-        path("--pheno", "Table of traits. Default: the .fam's sixth column."),
+        path("--pheno", "Table of traits; repeatable. Default: the .fam's sixth column."),
         listed("--pheno-name", "Traits to use. Default: all."),
         option("--mpheno", "Use only the Nth trait."),
         option("--trait-type", "With auto, two values mean binary."),
-        option(
-            "--missing-phenotype",
-            "Code for missing in place of -9, or NA for none.",
-            metavar="CODE",
-        ),
+        listed("--missing-phenotype", "Codes for missing in place of -9, or NA for none."),
+        listed("--real-values", "Numbers in traits or covariates that only look like such codes."),
         option(
             "--prevalence",
             "Population share of cases; adds the liability scale. Repeatable.",
@@ -111,14 +133,17 @@ INPUTS = [
     ),
     *section(
         "Covariates",
-        path("--covar", "Table of covariates; text is categorical."),
+        path("--covar", "Table of covariates; repeatable. Text is categorical, dates are days."),
         path("--qcovar", "Covariates that are all numeric."),
         path("--catcovar", "Covariates that are all categorical."),
-        listed("--covar-name", "Covariates to use. Default: all."),
+        listed("--covar-name", "Covariates to use, such as age,PC1-PC10. Default: all."),
+        listed("--as-categories", "Covariates whose numbers or dates are codes, as for a site."),
+        listed("--as-numbers", "Covariates whose whole numbers are quantities."),
+        listed("--missing-covariate", "Codes for missing. Default: those of the traits."),
         option("--pcs", "Compute N principal components and adjust for them."),
     ),
     *section(
-        "Filters",
+        "Filters (a repeated list is combined)",
         path("--keep", "Use only these samples."),
         path("--remove", "Drop these samples."),
         path("--extract", "Use only these variant IDs."),

@@ -25,6 +25,7 @@ def estimate_correlation(
 ) -> Result:
     """As `estimate_heritability`, with `correlations` filled in for every pair of traits."""
     settings = Settings.of(bfile=bfile, pheno=pheno, **options)
+    settings.require_no_regions()
     with start_run("correlate", settings, progress) as run:
         method, ledger = settings.method, run.ledger
         study, engine = load_study(settings, run.engine, ledger)
@@ -35,14 +36,12 @@ def estimate_correlation(
                 "--pheno-name A,B."
             )
         estimators = choose_estimators(method.estimator, [], study, ledger)
-        samples, designs = len(study.labels), len(by_pattern(study.traits))
+        samples, designs = len(study.ids), len(by_pattern(study.traits))
         require_matrix_fits(estimators, samples, len(study.variants), engine.resources)
         require_columns_fit(2 * FEWEST_PROBES * designs, samples, engine.resources)
         study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
         kernels = Kernels(study, method, engine, ledger)
-        found = fit_genome(study, kernels, estimators, method, ledger, levels_wanted=True)
+        found = fit_genome(study, kernels, estimators, settings, ledger, levels_wanted=True)
         pairs, weak = fit_pairs(study, kernels, found, method)
         ledger.add(check_weak(weak))
-        return run.finish(
-            found.rows, found.traits, correlations=pairs, frequencies=study.frequencies
-        )
+        return run.finish(study, found.rows, found.traits, correlations=pairs)

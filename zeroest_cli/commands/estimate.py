@@ -21,16 +21,17 @@ def estimate_heritability(
 
     `bfile` and `ref_bfile` are PLINK prefixes, or what pandas-plink's readers return. `pheno` and
     the covariates are paths, data frames, mappings of columns, or arrays in the samples' order.
+    Where a flag can be repeated, give a list of paths.
     Files are written only if `out` is given. Bad input raises `InputError`.
     """
     settings = Settings.of(bfile=bfile, pheno=pheno, **options)
+    settings.require_no_regions()
     with start_run("estimate", settings, progress) as run:
         method, ledger = settings.method, run.ledger
         study, engine = load_study(settings, run.engine, ledger)
         estimators = choose_estimators(method.estimator, ["single", "selection"], study, ledger)
-        require_matrix_fits(estimators, len(study.labels), len(study.variants), engine.resources)
+        require_matrix_fits(estimators, len(study.ids), len(study.variants), engine.resources)
         study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
-        found = fit_genome(
-            study, Kernels(study, method, engine, ledger), estimators, method, ledger
-        )
-        return run.finish(found.rows, found.traits, frequencies=study.frequencies)
+        kernels = Kernels(study, method, engine, ledger)
+        found = fit_genome(study, kernels, estimators, settings, ledger)
+        return run.finish(study, found.rows, found.traits)

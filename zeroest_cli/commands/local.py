@@ -2,17 +2,19 @@
 
 from typing import Any
 
-from zeroest_cli.diagnostics.traits import check_traits
+from zeroest_cli.diagnostics.traits import check_omissions, check_regions, check_traits
 from zeroest_cli.execution.engine import Progress
-from zeroest_cli.formats.lists import read_regions
+from zeroest_cli.formats.regions import read_regions
 from zeroest_cli.results import Result
-from zeroest_cli.settings import Settings, SettingsError
+from zeroest_cli.settings import Settings, SettingsError, each_of
+from zeroest_cli.steps.checks import check_study
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
 from zeroest_cli.steps.genome import add_components
 from zeroest_cli.steps.kernels import Kernels
 from zeroest_cli.steps.load import load_study
 from zeroest_cli.steps.regions import fit_regions
 from zeroest_cli.steps.run import start_run
+from zeroest_cli.study.breeding import Kind
 from zeroest_cli.study.regions import place_regions, whole_chromosomes, with_own_trait
 
 __all__ = ["estimate_local"]
@@ -29,13 +31,15 @@ def estimate_local(
             "local has no --ld weighted: a region has too few independent variants for the "
             "weights. Leave out --ld, for the whitening, or give --ld none."
         )
-    path, cis, flank_kb = settings.regions.regions, settings.regions.cis, settings.regions.flank_kb
+    paths, cis = each_of(settings.regions.regions), settings.regions.cis
+    path, flank_kb = " and ".join(paths), settings.regions.flank_kb
     if bool(path) == settings.regions.by_chr:
         raise SettingsError("Give either --regions FILE or --by-chr.")
     if not path and (cis or flank_kb):
         raise SettingsError("--cis and --flank-kb go with --regions FILE, not with --by-chr.")
     with start_run("local", settings, progress) as run:
-        method, ledger, listed = settings.method, run.ledger, read_regions(path) if path else []
+        method, ledger = settings.method, run.ledger
+        listed = [region for each in paths for region in read_regions(each)]
         study, engine = load_study(settings, run.engine, ledger)
         if path and cis:
             listed = with_own_trait(listed, [trait.name for trait in study.traits], path, ledger)
@@ -46,11 +50,15 @@ def estimate_local(
         estimators = choose_estimators(
             method.estimator, ["selection"] if cis else [], study, ledger
         )
+        if method.estimator:
+            ledger.add(check_omissions(study.traits, estimators))
         largest = max(region.size for region in regions)
-        require_matrix_fits(estimators, len(study.labels), largest, engine.resources)
+        require_matrix_fits(estimators, len(study.ids), largest, engine.resources)
         study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
         # Only the whole genome shows relatives and outliers.
-        Kernels(study, method, engine, ledger).check()
+        check_study(study, Kernels(study, method, engine, ledger), settings, ledger, regional=True)
         entries, traits = fit_regions(study, regions, estimators, cis, method, engine)
-        ledger.add(check_traits(traits))
-        return run.finish([], traits, regions=entries, frequencies=study.frequencies)
+        lines = study.breeding.kind is Kind.LINES
+        ledger.add(check_traits(traits, settings.traits.inverse_normal, lines))
+        ledger.add(check_regions([entry.row for entry in entries]))
+        return run.finish(study, [], traits, regions=entries)

@@ -11,6 +11,7 @@ on signal probes, which ancestry shapes.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from zeroest_cli.estimators.design import Design, orthonormal_basis
 from zeroest_cli.estimators.forms import column_dots
 from zeroest_cli.estimators.probes import Probes, random_signs
 from zeroest_cli.ld.operator import StreamedOperator
-from zeroest_cli.ledger import Findings
+from zeroest_cli.ledger import Findings, Scope
 from zeroest_cli.seeds import Draw
 from zeroest_cli.study.covariates import Covariate, design_columns
 
@@ -43,7 +44,14 @@ def _stands_out(share: float, limit: float, probes: Array) -> bool:
     return share > max(limit, 4 * np.sqrt(8 / probes.size))
 
 
-def check_whitening(lengths: Array) -> Findings:
+class Kinship(NamedTuple):
+    """`share` is how far the genome's halves agree, or zero if that does not stand out."""
+
+    share: float = 0.0
+    effective_variants: float = np.nan
+
+
+def check_whitening(lengths: Array, remedy: str, rows: Scope | None) -> Findings:
     """`lengths` is each sample's sum of z^2, whose mean counts the independent variants."""
     found = Findings()
     if lengths.mean() > len(lengths) and lengths.std() > UNEVEN_ROWS * lengths.mean():
@@ -51,20 +59,22 @@ def check_whitening(lengths: Array) -> Findings:
             "whitening_unstable",
             f"The whitening is unstable: the {len(lengths):,} samples are too few and too diverse "
             "to share one pattern of LD. A whitened h2 can be off by several times its standard "
-            "error. Do not report it: use --ld weighted, or for local, --ld none.",
+            f"error. Do not report it: {remedy}.",
+            caution=f"The whitening is unstable in so few and so diverse samples, so {remedy}.",
+            rows=rows,
         )
     return found
 
 
 def check_kinship(
     operator: StreamedOperator, genetic: Array, covariates: Sequence[Covariate], seed: int
-) -> Findings:
+) -> tuple[Findings, Kinship]:
     """`genetic` holds the signal probes."""
     groups, middle, everyone = operator.groups, operator.passes.middle, np.arange(operator.samples)
     design = Design(everyone, orthonormal_basis(design_columns(covariates, everyone)[1])[0])
     df, count = design.residual_df, 8 if operator.samples * operator.variants > 2e8 else 32
     if not middle or df < 2:
-        return Findings()
+        return Findings(), Kinship()
     noise = random_signs(operator.samples, count, Draw.CHECKS.rng(seed)).astype(np.float32)
     probes = Probes(genetic[:, : count // 2], noise).within(design)
     vectors = np.hstack([probes.noise, probes.signal])
@@ -89,26 +99,21 @@ def check_kinship(
     linked = groups.chromosome[middle - 1] == groups.chromosome[middle]
     limit = STRUCTURED_SHARE_IF_LINKED if linked else STRUCTURED_SHARE
     if _stands_out(related, RELATED_SHARE, noise) or _stands_out(structured, limit, probes.signal):
-        found.warn(
-            "relatives_or_structure",
-            "The samples include close relatives or strong population structure: the two halves "
-            f"of the genome agree on {min(max(related, structured), 1):.0%} of who resembles "
-            "whom, where unrelated samples give 0%. Distrust naive and the other moment "
-            "estimators. Spectral allows for the kinship, but not for shared environment. In a "
-            "population sample, use --rel-cutoff for relatives and --pcs for structure. In a "
-            "pedigree or a panel of lines this is expected.",
-        )
-    elif groups.fitting:
+        return found, Kinship(min(max(related, structured), 1), float(effective))
+    if groups.fitting:
         # g'K0 g / df^2 is how many times an effect counts: once, if the whitening is perfect.
         # A finite panel inflates every variant alike, which the calibration takes out.
         gains = column_dots(on_signal, probes.signal) / df**2 * groups.ld_inverse_deflation
         gain = found.figures["ld_left"] = float(gains.mean())
         if gain - 2 * gains.std(ddof=1) / np.sqrt(len(gains)) > LD_LEFT:
+            cause, remedy = "LD outruns the window", "raise --ld-window-kb, or thin the variants"
+            if groups.external:
+                cause, remedy = "the panel's LD is not the study's", "give --ld-source pooled"
             found.warn(
                 "ld_left",
                 f"LD is left after whitening: the average effect counts {gain:.1f} times. h2 then "
-                "depends on whether causal variants are in much LD or little. Either the "
-                "reference's LD is not the study's (try --ld-source pooled), or LD outruns the "
-                "window (raise --ld-window-kb, or thin the variants).",
+                f"depends on whether causal variants are in much LD or little. Probably {cause}: "
+                f"{remedy}.",
+                caution=f"The whitening left much LD, so {remedy}.",
             )
-    return found
+    return found, Kinship(0.0, float(effective))

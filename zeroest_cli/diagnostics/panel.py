@@ -9,17 +9,22 @@ from zeroest_cli.study.panel import MAX_FST, SMALLEST_ALONE
 SMALL_PANEL = 500
 
 
-def check_panel(name: str, study: Moments, panel: Moments, fst: float, whitening: bool) -> Findings:
+def check_panel(
+    name: str, study: Moments, panel: Moments, fst: float, whitening: bool, alone: bool
+) -> Findings:
+    """`alone` is whether --ld-source makes the panel the only reference."""
     found, gap = Findings({"fst": fst}), np.abs(study.mean - panel.mean)
     noise = np.sqrt(sum(side.variance / np.maximum(side.called, 1) for side in (study, panel)))
     outliers = int(np.sum((gap > 0.4) & (gap > 7 * noise) & (panel.called > 0)))
     if fst > MAX_FST:
+        fate = "it is pooled with the study" if whitening else "it is left out of the weights"
+        fate = "leave out --ld-source" if alone else f"{fate} unless --ld-source says otherwise"
         found.warn(
             "panel_mismatch",
             f"{name} does not match the study: Fst is {fst:.4f}, above {MAX_FST}. It may be of "
-            "another ancestry, or have miscoded alleles. Used alone it would bias h2, so "
-            f"{'it is pooled with the study' if whitening else 'it is left out of the weights'} "
-            "unless --ld-source says otherwise. Prefer a panel of the study's ancestry, or none.",
+            f"another ancestry, or have miscoded alleles. Used alone it would bias h2, so {fate}. "
+            "Prefer a panel of the study's ancestry, or none.",
+            caution="LD came from a mismatched panel alone, so leave out --ld-source." * alone,
         )
     else:
         found.figures["frequency_outliers"] = outliers
@@ -30,7 +35,7 @@ def check_panel(name: str, study: Moments, panel: Moments, fst: float, whitening
             "0.2, though the rest agree. Check their alleles, and drop wrong ones with --exclude.",
         )
     if panel.samples < SMALL_PANEL:
-        pooled = panel.samples < SMALLEST_ALONE or not whitening
+        pooled = not alone and (panel.samples < SMALLEST_ALONE or not whitening)
         effect = "so it is pooled with the study" if pooled else "which widens the intervals"
         found.warn(
             "panel_small",

@@ -1,4 +1,4 @@
-"""Missing calls, and samples that stand apart from the rest."""
+"""Samples that stand apart from the rest."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,6 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.errors import shown
 from zeroest_cli.ledger import Findings
 
-MANY_MISSING = 0.05
 _OUTLIER_Z = 6
 _OUTLIER_SHARE = 0.002
 
@@ -19,13 +18,27 @@ def _outlying(values: Array, smallest_gap: float) -> Array:
 
 
 def check_samples(
-    labels: Sequence[str], missing_rate: Array, heterozygosity: Array, lengths: Array
+    labels: Sequence[str],
+    missing_rate: Array,
+    heterozygosity: Array,
+    lengths: Array,
+    blocks: Array | None = None,
+    lines: bool = False,
 ) -> Findings:
-    """`lengths` is each sample's sum of z^2."""
+    """`lengths` is each sample's sum of z^2.
+
+    A sample is no outlier for missing what the rest of its block misses. Inbred `lines` differ
+    widely in what heterozygosity is left, and in how diverged they are.
+    """
+    usual = np.full(len(labels), np.median(missing_rate))
+    for block in np.unique(blocks) if blocks is not None else ():
+        usual[blocks == block] = np.median(missing_rate[blocks == block])
     tests = {
-        "call rate": _outlying(missing_rate, 0.03) & (missing_rate > np.median(missing_rate)),
-        "heterozygosity": _outlying(heterozygosity, 0.02),
-        "length of their row of K": _outlying(np.log(np.maximum(lengths, 1e-12)), np.log(1.5)),
+        "call rate": _outlying(missing_rate, 0.03) & (missing_rate > usual + 0.03),
+        "heterozygosity": _outlying(heterozygosity, 0.3 if lines else 0.02),
+        "length of their row of K": _outlying(
+            np.log(np.maximum(lengths, 1e-12)), np.log(3 if lines else 1.5)
+        ),
     }
     odd = [labels[k] for k in np.flatnonzero(np.logical_or.reduce(list(tests.values())))]
     found = Findings({"outlying_samples": odd})
@@ -35,19 +48,6 @@ def check_samples(
             "outlying_samples",
             f"{len(odd):,} samples are outliers ({reasons}), such as {shown(odd[0])}. Bad calls, "
             "contamination or another ancestry can do this, and can lower h2. The JSON lists them "
-            "all. Drop them with --remove or --mind, and compare.",
-        )
-    return found
-
-
-def check_missing_calls(imputation_variance: Array) -> Findings:
-    rate = float(np.mean(imputation_variance / (1 + imputation_variance)))
-    found = Findings({"missing_rate": rate})
-    if rate > MANY_MISSING:
-        found.warn(
-            "many_missing_calls",
-            f"{rate:.1%} of the calls are missing. Above {MANY_MISSING:.0%} the correction for "
-            "them is approximate, and h2 may be biased. Impute them, or filter with --geno and "
-            "--mind.",
+            "all. Drop them with --remove, and compare.",
         )
     return found

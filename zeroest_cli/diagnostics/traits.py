@@ -5,28 +5,35 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from zeroest_cli.errors import shown
+from zeroest_cli.estimators.estimate import Z_95
 from zeroest_cli.estimators.table import needs_held_out
 from zeroest_cli.ledger import Findings
 from zeroest_cli.results import Row, TraitSummary
+from zeroest_cli.study.prepared import FALLBACK
 from zeroest_cli.study.traits import Trait
 
-HEAVY_TAILS = 4.0
-WIDE_ERROR = 0.15
+# For each pair: where a warning starts, and where the number is unfit to report.
+HEAVY_TAILS, RULED_BY_OUTLIERS = 4.0, 20.0
+WIDE_ERROR, WIDER_THAN_THE_RANGE = 0.15, 1 / (2 * Z_95)
 FEW_SAMPLES = 100
 FEW_CASES = 50
 
 
-def check_traits(traits: Sequence[TraitSummary]) -> Findings:
+def check_traits(traits: Sequence[TraitSummary], normalised: bool, lines: bool) -> Findings:
+    """`normalised` is --inverse-normal. A panel of `lines` has no prevalence to ask for."""
     found = Findings()
+    remedy = "analyse it as two classes" if normalised else "give --inverse-normal"
     for trait in traits:
         name = shown(trait.name)
         if trait.cases is None and trait.kurtosis > HEAVY_TAILS:
             found.warn(
                 "heavy_tails",
                 f"Trait {name} has heavy tails (excess kurtosis {trait.kurtosis:.1f}), so a few "
-                "samples carry much of its variance. Check for wrong values, or give "
-                "--inverse-normal.",
+                "samples carry much of its variance. "
+                f"Check for wrong values, or {remedy}.",
                 trait.name,
+                f"A few extreme values rule the trait, so correct them or {remedy}."
+                * (trait.kurtosis > RULED_BY_OUTLIERS),
             )
         rarer = FEW_CASES if trait.cases is None else min(trait.cases, trait.n - trait.cases)
         if rarer < FEW_CASES:
@@ -35,8 +42,9 @@ def check_traits(traits: Sequence[TraitSummary]) -> Findings:
                 f"Trait {name} has only {rarer} samples in its rarer class, so its standard "
                 "errors are unreliable. Gather more before reporting it.",
                 trait.name,
+                f"The rarer class has under {FEW_CASES} samples, so gather more.",
             )
-        if trait.cases is not None and trait.prevalence is None:
+        if trait.cases is not None and trait.prevalence is None and not lines:
             found.warn(
                 "no_prevalence",
                 f"Trait {name} is binary, and its h2 is on the observed 0/1 scale. Give "
@@ -49,6 +57,11 @@ def check_traits(traits: Sequence[TraitSummary]) -> Findings:
 
 def check_omissions(traits: Sequence[Trait], estimators: Sequence[str]) -> Findings:
     found, omitted = Findings(), ", ".join(filter(needs_held_out, estimators))
+    for trait in (trait for trait in traits if "pcgc" in estimators and not trait.prevalence):
+        lack = "has no --prevalence" if trait.binary else "is not binary"
+        instead = f" It gets {FALLBACK} instead." * (len(estimators) == 1)
+        message = f"Cannot run pcgc for {shown(trait.name)}, which {lack}.{instead}"
+        found.warn("estimator_unavailable", message, trait.name)
     for trait in (trait for trait in traits if omitted and trait.oversampled):
         found.warn(
             "estimator_unavailable",
@@ -71,38 +84,81 @@ def check_weak(names: Sequence[str]) -> Findings:
     return found
 
 
+def _reported(row: Row) -> tuple[float, float]:
+    liability = np.isfinite(row.h2_liability)
+    return (row.h2_liability, row.h2_liability_se) if liability else (row.h2, row.h2_se)
+
+
+def _impossible(row: Row) -> bool:
+    """Whether even the interval lies outside 0 to 1. With no standard error, whether h2 does."""
+    h2, error = _reported(row)
+    return bool(abs(h2 - np.clip(h2, 0, 1)) > Z_95 * np.nan_to_num(error))
+
+
+def _uninformative(row: Row) -> bool:
+    h2, error = _reported(row)
+    return bool(error > WIDER_THAN_THE_RANGE or row.n < FEW_SAMPLES or np.isnan(h2))
+
+
+_IMPOSSIBLE = "It lies outside 0 to 1 by more than noise, so look for structure or batch effects."
+_UNINFORMATIVE = "There is too little data to resolve h2, so add samples."
+
+
 def check_answers(rows: Sequence[Row], unsettled: Collection[tuple[str, str]]) -> Findings:
     """`unsettled` holds the trait and the estimator of each row that was still moving."""
     found = Findings()
     for row in (row for row in rows if row.headline):
-        liability = np.isfinite(row.h2_liability)
-        h2, error = (row.h2_liability, row.h2_liability_se) if liability else (row.h2, row.h2_se)
-        name = shown(row.trait)
-        if error > WIDE_ERROR or row.n < FEW_SAMPLES or np.isnan(h2):
+        (h2, error), name = _reported(row), shown(row.trait)
+        if error > WIDE_ERROR or _uninformative(row):
+            spread = f", and a standard error of {error:.2f}" * bool(np.isfinite(error))
             found.warn(
                 "low_precision",
-                f"Trait {name} has too little data to resolve h2: {row.n:,} samples, and a "
-                f"standard error of {error:.2f}. The estimate says little. Add samples: the error "
-                "falls about as 1/n.",
+                f"Trait {name} has too little data to resolve h2: {row.n:,} samples{spread}. "
+                f"{'There is no estimate' if np.isnan(h2) else 'The estimate says little'}. Add "
+                "samples: the error falls about as 1/n.",
                 row.trait,
+                _UNINFORMATIVE,
+                _uninformative,
             )
         if h2 < 0 or h2 > 1:
-            bound = min(max(h2, 0), 1)
             meaning = (
-                "That is more than noise explains: look for relatives, structure or batch effects."
-                if abs(h2 - bound) > 2.5 * error
-                else f"Noise can do this if the truth is near {bound:g}. Report the interval too."
+                "That is more than noise explains: look for structure or batch effects."
+                if _impossible(row)
+                else f"Noise can do this if the truth is near {h2 > 1:d}. Report the interval too."
             )
             found.warn(
                 "h2_out_of_range",
                 f"Trait {name} has h2 = {h2:.3f}, outside 0 to 1. It is not clipped. {meaning}",
                 row.trait,
+                _IMPOSSIBLE,
+                _impossible,
             )
         if (row.trait, row.estimator) in unsettled:
             found.warn(
                 "not_settled",
-                f"Trait {name}: the passes ended before the estimate settled. Remove strong "
-                "structure with --pcs or --rel-cutoff.",
+                f"Trait {name}: the passes ended before the estimate settled. Strong structure "
+                "slows them, so take out more of it with --pcs.",
                 row.trait,
+                "The passes ended before it settled, so take out more structure with --pcs.",
+                lambda row: (row.trait, row.estimator) in unsettled,
             )
+    return found
+
+
+def check_regions(rows: Sequence[Row]) -> Findings:
+    """One warning of each kind. Most regions hold nothing, so only shares above one are odd."""
+    found, fitted = Findings(), [row for row in rows if row.headline and row.variants]
+
+    def above_one(row: Row) -> bool:
+        return row.h2 > 1 and _impossible(row)
+
+    def uninformative(row: Row) -> bool:
+        return bool(row.variants) and _uninformative(row)
+
+    if count := sum(map(above_one, fitted)):
+        message = f"{count:,} shares are above 1 by more than noise. Look for structure or batches."
+        found.warn("h2_out_of_range", message, None, _IMPOSSIBLE, above_one)
+    if count := sum(map(uninformative, fitted)):
+        message = f"{count:,} shares rest on too little data to say anything. Add samples."
+        found.warn("low_precision", message, None, _UNINFORMATIVE, uninformative)
     return found

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtri
 
 from zeroest_cli.arrays import Array
 
@@ -58,6 +58,19 @@ class Estimate:
     def h2_interval(self) -> tuple[float, float]:
         """95% limits."""
         return self.h2 - Z_95 * self.h2_se, self.h2 + Z_95 * self.h2_se
+
+    @property
+    def tested_interval(self) -> tuple[float, float]:
+        """`h2_interval`, but excluding zero just when p < 0.025.
+
+        The standard error is that at the estimate, and p has the spread at zero, which is the one
+        that decides whether zero is plausible. Where the two disagree, the lower limit takes the
+        error that p implies: h2 / z.
+        """
+        low, high = self.h2_interval
+        if not (self.h2 > 0 and math.isfinite(low + self.p)) or (low > 0) == (self.p < 0.025):
+            return low, high
+        return self.h2 * (1 - Z_95 / max(-float(ndtri(self.p)), 1)), high
 
     @property
     def tau2_interval(self) -> tuple[float, float]:

@@ -4,6 +4,14 @@ A person is a case when a normal liability passes a threshold. With K_i their ri
 covariates, P_i the same risk after cases are oversampled, and y standardised by P_i, a pair's
 expected product is u_i u_k times its liability covariance. So PCGC is the naive estimator
 with K weighted by u_i u_k.
+
+The liability scale is always the genetic share of the whole liability, covariates included. Write
+that as s + g + e, for the covariates' score s and Var(g + e) = 1. A person's risk has the slope
+u_i sqrt(P_i (1 - P_i)) in g, so the status has a genetic variance of tau2 = (mean slope)^2 Var g:
+
+    h2 on the liability scale = tau2 / (mean slope)^2 / (1 + Var s)
+
+With no covariates, that is the observed h2 times the factor of Lee et al. (2011).
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +19,7 @@ from statistics import NormalDist
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.design import Design, orthonormal_basis
@@ -21,12 +29,6 @@ from zeroest_cli.estimators.paper.naive import naive
 
 _FARTHEST = 8.0
 _SETTLED_DEVIANCE = 0.01
-
-
-def liability_factor(prevalence: float, case_share: float) -> float:
-    """What takes h2 from the observed scale to the liability scale (Lee et al. 2011)."""
-    density = NormalDist().pdf(NormalDist().inv_cdf(prevalence))
-    return (prevalence * (1 - prevalence) / density) ** 2 / (case_share * (1 - case_share))
 
 
 def is_ascertained(prevalence: float, status: Array) -> bool:
@@ -71,13 +73,25 @@ def _fit_scores(status: Array, basis: Array, prevalence: float, odds: float) -> 
     return score
 
 
+def _resolved(score: Array, basis: Array, weights: Array, share: float, odds: float) -> Array:
+    """In a stratum with no cases the score runs off, and its variance would swamp the liability.
+
+    Where its standard error is over one, the stratum is given half a case, or half a control.
+    """
+    information = (basis.T * weights**2) @ basis + 1e-12 * np.eye(basis.shape[1])
+    unsure = np.einsum("ij,ji->i", basis, np.linalg.solve(information, basis.T)) > 1
+    half = np.square(basis).sum(axis=1) / 2  # A leverage is one over its stratum's size.
+    risks = np.array([np.minimum(half, share), np.maximum(1 - half, share)])
+    low, high = ndtri(odds * risks / (1 - risks + odds * risks))
+    return np.where(unsure, np.clip(score, low, high), score)
+
+
 @dataclass(frozen=True)
 class ThresholdModel:
     design: Design
     response: Array
-    factor: float
+    factor: float  # What takes an h2 net of covariates to the liability scale.
     covariate_variance: float  # Of the liability, in the population, where the rest is one.
-    total_variance: float  # Of the status, over its variance net of the covariates.
 
     @classmethod
     def fit(cls, status: Array, design: Design, prevalence: float) -> Self:
@@ -88,20 +102,21 @@ class ThresholdModel:
         basis, _ = orthonormal_basis(design.basis * weights[:, None])
         weighted = Design(design.rows, basis, weights)
         population = np.where(status == 1, prevalence / share, (1 - prevalence) / (1 - share))
+        resolved = _resolved(score, design.basis, weights, share, odds)
+        explained = float(np.cov(resolved, aweights=population))
+        variance, slope = np.mean(design.project(status) ** 2), weights * np.sqrt(case * control)
         return cls(
             weighted,
             weighted.project((status - case) / np.sqrt(case * control)),
-            liability_factor(prevalence, share),
-            float(np.cov(score, aweights=population)),
-            float(status.var(ddof=1) * design.residual_df / np.sum(design.project(status) ** 2)),
+            float(variance / slope.mean() ** 2 / (1 + explained)),
+            explained,
         )
 
 
 def pcgc(threshold: ThresholdModel, weighted_forms: QuadraticForms) -> Estimate:
-    """On the 0/1 scale. Times `factor`, its h2 is the genetic share of the whole liability."""
+    """On the 0/1 scale and net of covariates, as every other estimator is."""
     assert threshold.design.weights is not None
     found, whole = naive(weighted_forms), 1 + threshold.covariate_variance
     unit = float(np.mean(threshold.design.weights**2) * whole * threshold.factor)
     h2, error = found.tau2 / unit, found.tau2_se / unit
-    shares = replace(found, tau2=h2, sigma2=1 - h2, tau2_se=error, sigma2_se=error, h2_se=error)
-    return shares.scaled(threshold.total_variance)
+    return replace(found, tau2=h2, sigma2=1 - h2, tau2_se=error, sigma2_se=error, h2_se=error)

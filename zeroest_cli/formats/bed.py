@@ -49,11 +49,14 @@ def _wrong_start(start: bytes) -> str:
     if start == _SAMPLE_MAJOR:
         return "this .bed is sample-major. Rewrite it: plink --bfile OLD --make-bed --out NEW"
     if start[:2] == MAGIC[:2] and len(start) == HEADER_BYTES:
-        return "this is a PLINK 2 .pgen. Convert it: plink2 --pfile OLD --make-bed --out NEW"
+        return (
+            "this is a PLINK 2 .pgen. Convert it, with vzs after OLD if its .pvar is a .zst: "
+            "plink2 --pfile OLD --max-alleles 2 --make-bed --out NEW"
+        )
     if start in (b"##f", b"BCF") or start[:2] == b"\x1f\x8b":
         return (
             "this is a VCF or a compressed file. Decompress a .bed, or convert a VCF: "
-            "plink2 --vcf FILE --make-bed --out NEW"
+            "plink2 --vcf FILE --max-alleles 2 --make-bed --out NEW"
         )
     return (
         f"the magic bytes are {start.hex(' ') or 'missing'}, but a PLINK .bed starts with "

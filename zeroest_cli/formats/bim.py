@@ -10,7 +10,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.text import read_blocks
+from zeroest_cli.formats.text import read_blocks, split_words
 
 MAX_POSITION = (1 << 40) - 1
 
@@ -76,7 +76,7 @@ def _careful_fields(path: str, first: int, text: str) -> tuple[list[list[str]], 
     """Line by line: slower, but it copes with blank lines and can name a bad one."""
     rows, positions = [], []
     for number, line in enumerate(text.split("\n"), first):
-        fields = line.split()
+        fields = split_words(line)
         if not fields or fields[0].startswith("#"):
             continue
         if len(fields) == 5:  # PLINK lets the centimorgans be left out.
@@ -100,7 +100,7 @@ def _careful_fields(path: str, first: int, text: str) -> tuple[list[list[str]], 
 def _fields(path: str, first: int, text: str) -> tuple[list[list[str]], Array]:
     lines = text.count("\n")
     # Text never holds a NUL, so one after each line proves that every line has six fields.
-    tokens = text.replace("\n", " \0 ").split()
+    tokens = split_words(text.replace("\n", " \0 "))
     if (
         len(tokens) == 7 * lines == 7 * tokens[6::7].count("\0")
         and '"' not in text

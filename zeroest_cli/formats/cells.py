@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,7 +19,8 @@ _SPELLINGS = dict.fromkeys(MISSING, "nan") | {
     for form in (word, word.upper(), word.title())
 }
 _LARGEST = 1e100
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#NV"}
+GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def parse_number(cell: str) -> float | None:
@@ -31,6 +32,11 @@ def parse_number(cell: str) -> float | None:
     return value if not abs(value) > _LARGEST and "_" not in cell else None
 
 
+def starts_comment(cell: str) -> bool:
+    """A spreadsheet's error also starts with #, but stands for a value that was lost."""
+    return cell.startswith("#") and cell.upper() not in _SPREADSHEET_ERRORS
+
+
 @dataclass
 class Column:
     """One column. Text counts as NaN in `numbers`. `cells` is kept only on request."""
@@ -38,6 +44,8 @@ class Column:
     name: str
     numbers: Array = field(default_factory=lambda: np.empty(0))
     cells: list[str] | None = None
+    missing_words: Collection[str] = ()  # The user's own, beside `MISSING`.
+    categorical: bool = False  # The file itself says so.
     text_count: int = 0
     first_text: tuple[int, str] | None = None
     # For each mark, "." or ",": a line and cell that use it, and whether it must be a decimal mark.
@@ -61,6 +69,7 @@ class Column:
 
     def _parse_slowly(self, cells: Sequence[str], lines: Sequence[int]) -> Array:
         known = {cell: parse_number(cell) for cell in set(cells)}
+        known |= {word: math.nan for word in self.missing_words if known.get(word) is None}
         parsed = [known[cell] for cell in cells]
         if None in parsed:
             self.text_count += parsed.count(None)
@@ -73,7 +82,7 @@ class Column:
     ) -> None:
         for line, cell, number in zip(lines, cells, numbers, strict=True):
             if mark in cell and not math.isnan(number):
-                if not _GROUPED.fullmatch(cell):
+                if not GROUPED.fullmatch(cell):
                     self.marks[mark] = (line, cell, True)
                     return
                 self.marks.setdefault(mark, (line, cell, False))

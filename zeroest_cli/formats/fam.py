@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.text import read_lines
+from zeroest_cli.formats.text import read_lines, split_words
 
 
 @dataclass
@@ -17,6 +17,7 @@ class Samples:
     iids: Sequence[str]
     lines: Sequence[int]
     traits: Sequence[str]
+    males: Sequence[int] = ()  # Their indices.
     by_pair: dict[tuple[str, str], int] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -53,10 +54,11 @@ def unique_indices(
 
 
 def read_fam(path: str) -> Samples:
-    fids, iids, traits = [], [], []
+    fids, iids, traits = list[str](), list[str](), list[str]()
     lines: list[int] = []
+    males: list[int] = []
     for number, line in read_lines(path):
-        fields = line.replace('"', "").split(None, 5)
+        fields = split_words(line.replace('"', ""), 5)
         if len(fields) < 5:
             raise InputError(
                 f"{path}: line {number} has {len(fields)} columns, but a .fam has six, separated "
@@ -64,10 +66,12 @@ def read_fam(path: str) -> Samples:
             )
         if not lines and [name.lstrip("#").upper() for name in fields[:2]] == ["FID", "IID"]:
             raise InputError(f"{path}: line {number} is a header, and a .fam has none. Remove it.")
+        if fields[4] in ("1", "M", "m"):
+            males.append(len(fids))
         fids.append(fields[0])
         iids.append(fields[1])
         lines.append(number)
         traits.append(fields[5] if len(fields) > 5 else "")
     if not lines:
         raise InputError(f"{path}: it lists no samples. Write the fileset again.")
-    return Samples(path, fids, iids, lines, traits)
+    return Samples(path, fids, iids, lines, traits, males)

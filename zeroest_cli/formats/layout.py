@@ -2,36 +2,24 @@
 
 1. `_Head` splits the lines, and takes the commonest number of cells as the table's width.
 2. `find_start` skips titles, up to a header that names an ID column or a row of a known sample.
-3. The ID columns are those that the header names, or else those that match the genotyped samples.
+3. `id_columns.py` takes the IDs that the header names, or else those that match the samples.
 4. If no header named them, the first row may still be one: `_is_header` and `row_name_header`.
 """
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from zeroest_cli.errors import InputError
-from zeroest_cli.formats.cells import parse_number
+from zeroest_cli.formats import id_columns
+from zeroest_cli.formats.cells import parse_number, starts_comment
 from zeroest_cli.formats.delimiter import detect_delimiter, split_line
 from zeroest_cli.formats.fam import Samples
+from zeroest_cli.formats.headings import OXFORD_TYPES
+from zeroest_cli.formats.id_columns import ROW_NAME_HEADERS, named_ids, plain_name
+from zeroest_cli.formats.text import split_words
 
 MAX_COLUMNS = 200_000
-_FID_NAMES = {"fid", "id1", "familyid", "famid"}
-# In order of preference, for a header that has several.
-_IID_NAMES = (
-    "iid",
-    "id2",
-    "individualid",
-    "sampleid",
-    "id",
-    "eid",
-    "feid",
-    "sample",
-    "participantid",
-)
-# What R, pandas and readr call a column of row names.
-_ROW_NAME_HEADERS = ("", "Unnamed: 0", "...1")
 
 Line = tuple[int, str]
 
@@ -40,10 +28,6 @@ class EmptyTableError(InputError):
     def __init__(self, path: str) -> None:
         cause = "the file is empty, or has only a header"
         super().__init__(f"{path}: {cause}. Give one line per sample.")
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[#\s_.-]", "", name).lower()
 
 
 @dataclass(frozen=True)
@@ -55,60 +39,17 @@ class Layout:
     fid: int | None
     iid: int
     names: list[str | None]
-    has_header: bool
+    header: list[str] | None
     single_spaced: bool
-
-
-def _named_ids(cells: Sequence[str]) -> tuple[int | None, int] | None:
-    names = [_plain(cell) for cell in cells]
-    iid = next((names.index(name) for name in _IID_NAMES if name in names), None)
-    fid = next((k for k, name in enumerate(names) if name in _FID_NAMES), None)
-    if iid is not None and (names[iid] == "iid" or iid <= 2):
-        return fid, iid
-    return None
-
-
-def _guess_ids(
-    path: str, rows: Sequence[list[str]], known: Samples, values: bool
-) -> tuple[int | None, int]:
-    """The ID columns of a table that does not name them, from the samples that they match."""
-    width = len(rows[0])
-    if width < 2 + values:
-        return None, 0
-
-    def pairs(at: int) -> int:
-        """How many rows read as FID and IID from this column on."""
-        return sum(tuple(r[at : at + 2]) in known.by_pair or r[at] == r[at + 1] for r in rows)
-
-    def distinct(at: int) -> bool:
-        return len({row[at] for row in rows}) == len(rows)
-
-    counting = ([str(k + start) for k in range(len(rows))] for start in (0, 1, 2))
-    numbered = [row[0] for row in rows] in counting
-    if numbered and width >= 3 + values and distinct(2) and 2 * pairs(1) > len(rows):
-        return 1, 2  # The first column holds R's or pandas' row numbers.
-    first, second = (sum(row[at] in known.by_iid for row in rows) for at in (0, 1))
-    # Mostly pairs, or a first column with repeats, which only an FID can have.
-    if 2 * pairs(0) > len(rows) or not distinct(0):
-        return (0, 1) if pairs(0) >= first or second > first or distinct(1) else (None, 0)
-    if first and 2 * second > first and distinct(1) and len(rows) > 3:
-        raise InputError(
-            f"{path}: the first two columns both look like sample IDs, but not like FID and IID. "
-            "Add a header that names the ID columns: FID IID, or IID."
-        )
-    if first != second:
-        return (None, 0) if first > second else (0, 1)
-    # The samples do not settle it, so ask whether the second column could be a trait.
-    numbers = [parse_number(row[1]) for row in rows]
-    like_ids = distinct(1) and all(number is None or number.is_integer() for number in numbers)
-    return (0, 1) if like_ids or not values else (None, 0)
+    oxford_types: list[str] | None
+    other_ids: list[int]
 
 
 def _is_header(cells: Sequence[str], rows: Sequence[list[str]], ids: int, known: Samples) -> bool:
     """For a first line that does not name its ID columns."""
     if cells[ids - 1] in known.by_iid:
         return False
-    if not cells[0] or cells[0].startswith("#"):
+    if not cells[0] or starts_comment(cells[0]):
         return True
     return any(
         parse_number(cells[k]) is None and cells[k] not in {row[k] for row in rows}
@@ -145,8 +86,8 @@ class _Head:
             return None
         # A header typed by hand may use spaces where the rows use tabs.
         short = len(self.cells[index]) < self.width
-        options = [self.cells[index]] + [self.texts[index].split()] * short
-        usable = [cells for cells in options if _named_ids(cells) and len(cells) >= self.width - 1]
+        options = [self.cells[index]] + [split_words(self.texts[index])] * short
+        usable = [cells for cells in options if named_ids(cells) and len(cells) >= self.width - 1]
         header = min(usable, key=lambda cells: abs(len(cells) - self.width), default=None)
         # R leaves its row names without a header.
         return None if header is None else [""] * (self.width - len(header)) + header
@@ -154,14 +95,15 @@ class _Head:
     def holds_sample(self, index: int, known: Samples) -> bool:
         cells = self.cells[index]
         in_second = len(cells) == self.width > 1 and cells[1] in known.by_iid
-        return cells[0] in known.by_iid or (in_second and not cells[0].startswith("#"))
+        in_first = cells[0] in known.by_iid or tuple(cells[:2]) in known.by_pair
+        return in_first or (in_second and not starts_comment(cells[0]))
 
     def fills_width(self, index: int) -> bool:
         """Whether the line looks like part of the table, and not like a title or a comment."""
         cells = self.cells[index] if index < len(self.cells) else []
         if len(cells) != self.width or not any(cells[1:] or cells):
             return False
-        return not cells[0].startswith("#") or self.fills_width(index + 1)
+        return not starts_comment(cells[0]) or self.fills_width(index + 1)
 
     def find_start(self, known: Samples) -> tuple[list[str] | None, int]:
         """A header that names the IDs and the line after it, or else the table's first line."""
@@ -176,6 +118,13 @@ class _Head:
     def rows_from(self, start: int) -> list[list[str]]:
         return [cells for cells in self.cells[start:] if len(cells) == self.width]
 
+    def oxford_types(self, header: list[str], start: int, known: Samples) -> list[str] | None:
+        """The line under the header, if it is an Oxford .sample file's row of types."""
+        cells = self.cells[start]
+        typed = len(cells) == len(header) and cells[0] == "0" and set(cells) <= OXFORD_TYPES.keys()
+        no_sample = "0" not in known.by_iid or plain_name(header[0]) == "id1" or set(cells) != {"0"}
+        return cells if typed and no_sample and plain_name(header[0]) in ("id1", "id") else None
+
     def row_name_header(self, start: int) -> list[str] | None:
         """The line before `start`, if it is R's header for a table whose row names are the IDs."""
         before = self.cells[start - 1] if start else []
@@ -188,27 +137,36 @@ def detect_layout(path: str, lines: Sequence[Line], known: Samples, values: bool
     """`known` are the genotyped samples. `values` is false for a list, which needs only IDs."""
     head = _Head(path, lines)
     header, start = head.find_start(known)
+    types = head.oxford_types(header, start, known) if header and head.cells[start:] else None
+    start += bool(types)
     rows = head.rows_from(start)
     if not rows:
         raise EmptyTableError(path)
-    if named := header and _named_ids(header):
+    if named := header and named_ids(header):
         fid, iid = named
         if fid is None and iid == 1 and all(tuple(row[:2]) in known.by_pair for row in rows):
             fid = 0
     else:
-        fid, iid = _guess_ids(path, rows[1:] or rows, known, values)
+        if not values:
+            id_columns.require_one_sample_a_row(path, rows, known)
+        fid, iid = id_columns.guess_ids(path, rows[1:] or rows, known, values)
         if rows[0] is head.cells[start] and _is_header(rows[0], rows[1:], iid + 1, known):
-            header, start = rows[0], start + 1
+            header, start, rows = rows[0], start + 1, rows[1:]
         elif fid is None:
             header = head.row_name_header(start)
-    if start >= len(head.cells):
+    if not rows:
         raise EmptyTableError(path)
+    if header and (best := id_columns.best_id_column(path, header, rows, known, iid)) != iid:
+        fid, iid = fid if named and fid != best else None, best
 
     names = [
-        None if k in (fid, iid) or (k < iid and name in _ROW_NAME_HEADERS) else name
+        None if k in (fid, iid) or (k < iid and name in ROW_NAME_HEADERS) else name
         for k, name in enumerate(header or [""] * head.width)
     ]
     body = zip(head.texts[start:], head.cells[start:], strict=True)
     full = (text for text, cells in body if len(cells) == len(names))
     single = head.delimiter is None and all(len(split_line(t, " ")) == len(names) for t in full)
-    return Layout(head.delimiter, head.numbers[start], fid, iid, names, header is not None, single)
+    others = id_columns.id_like_columns(header or [], rows)
+    return Layout(
+        head.delimiter, head.numbers[start], fid, iid, names, header, single, types, others
+    )

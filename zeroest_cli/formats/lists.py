@@ -1,63 +1,44 @@
-"""Lists of variants, and regions in the UCSC BED format."""
+"""Lists of variants, and the list of samples that a run writes."""
 
-import csv
-from dataclasses import dataclass
+import re
+from collections.abc import Container, Iterable, Iterator, Sequence
 
-from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.bim import parse_position
-from zeroest_cli.formats.text import read_blocks, read_lines
+from zeroest_cli.formats.text import read_blocks, split_words
 
-
-def read_variant_ids(path: str) -> set[str]:
-    """Every word of the file, as PLINK reads it, without a spreadsheet's quotes and commas."""
-    return {word.strip("\"',;") for _, text in read_blocks(path) for word in text.split()} - {""}
-
-
-@dataclass(frozen=True)
-class Region:
-    """Bases start to end, counted from zero, without the end: .bim positions start + 1 to end."""
-
-    name: str
-    chromosome: str
-    start: int
-    end: int
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f]")
+_FORMULA = re.compile(r"[=+@]|-(?!\d+$)")
+# How R and pandas start a file that has row numbers, and one of those.
+_ROW_NUMBERS_HEADER = re.compile(r'(""|)[,;\t][^\n]+\n"?\d+"?[,;\t]|"[^"\n]+"\n"\d+"[ \t]+\S')
+_ROW_NUMBER = re.compile(r'(?m)^"?\d+"?[,; \t]')
 
 
-def _split(line: str) -> list[str]:
-    words = line.split()
-    delimiter = "\t" if "\t" in line.strip() else next((d for d in ";," if d in words[0]), None)
-    if delimiter is None:
-        return [word.strip('"') for word in words]
-    fields = [field.strip() for field in next(csv.reader([line[:100_000]], delimiter=delimiter))]
-    return words if len(fields) < 3 or " " in fields[0] else fields
+def read_variant_ids(path: str, known: Container[str]) -> set[str]:
+    """Every word of the file, as PLINK reads it, without a spreadsheet's quotes and commas.
+
+    A word is cut at commas and semicolons, unless it is a `known` ID as it stands.
+    """
+    words, numbered = set[str](), False
+    for line, text in read_blocks(path):
+        if line == 1 and (numbered := bool(_ROW_NUMBERS_HEADER.match(text))):
+            text = text.partition("\n")[2]
+        for word in split_words(_ROW_NUMBER.sub("", text) if numbered else text):
+            whole = word.strip("\"',;")
+            pieces = [whole] if whole in known else _pieces(whole, known)
+            words.update(piece.strip("\"'") for piece in pieces)
+    return words - {""}
 
 
-def read_regions(path: str) -> list[Region]:
-    regions: list[Region] = []
-    for number, line in read_lines(path):
-        if line.lstrip().startswith("#") or line.split()[0] in ("track", "browser"):
-            continue
-        fields = _split(line)
-        if not any(fields):
-            continue
-        start, end = ([parse_position(field) for field in fields[1:3]] + [None, None])[:2]
-        if (
-            not regions
-            and start is None
-            and end is None
-            and not any(c.isdigit() for c in fields[0][-1:])
-        ):
-            continue  # A header or a title.
-        if start is None or end is None or not fields[0] or not 0 <= start <= end:
-            raise InputError(
-                f"{path}: line {number} is {shown(line)}, but a region needs a chromosome, then a "
-                "start and an end as whole numbers with 0 <= start <= end. Correct it."
-            )
-        named = len(fields) > 3 and fields[3] not in ("", ".")
-        name = fields[3] if named else f"{fields[0]}:{start}-{end}"
-        regions.append(Region(name, fields[0], start, end))
-    if not regions:
-        raise InputError(
-            f"{path}: it lists no regions. Give a BED file: chromosome, start, end, name."
-        )
-    return regions
+def _pieces(word: str, known: Container[str]) -> Iterator[str]:
+    """Commas first, as the IDs of a VCF may themselves be joined by semicolons."""
+    for piece in word.split(","):
+        yield from [piece] if piece.strip("\"'") in known else piece.split(";")
+
+
+def as_listed(name: str) -> str:
+    """An ID that neither a terminal nor a spreadsheet will run. Any other stays as it is."""
+    name = _CONTROLS.sub(lambda found: f"\\x{ord(found[0]):02x}", name)
+    return "'" + name if _FORMULA.match(name) else name
+
+
+def sample_list(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "".join("\t".join(map(as_listed, row)) + "\n" for row in (header, *rows))

@@ -1,22 +1,51 @@
 """The one reader for tables of samples: phenotypes, covariates and lists."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.cells import Column
+from zeroest_cli.formats.cells import Column, starts_comment
 from zeroest_cli.formats.delimiter import split_line
 from zeroest_cli.formats.fam import Samples
+from zeroest_cli.formats.headings import (
+    Heading,
+    Role,
+    fam_headings,
+    named_headings,
+    oxford_headings,
+)
 from zeroest_cli.formats.layout import Layout, Line, detect_layout
-from zeroest_cli.formats.text import read_lines
+from zeroest_cli.formats.text import read_lines, split_words
 
 _HEAD_LINES = 400
 _HEAD_CHARACTERS = 4 << 20
 _BATCH_CELLS = 500_000
 
-Chooser = Callable[[list[str]], Sequence[int]]
-"""Given the names of the columns that are not IDs, the indices of those to read."""
+Chooser = Callable[[list[Heading]], Sequence[int]]
+"""Given the columns that are not IDs, the indices of those to read."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to read of a table. Columns with no header are `stem`1, `stem`2, ... after `skipped`."""
+
+    choose: Chooser
+    stem: str
+    skipped: int = 0
+    keep_cells: bool = False
+    missing_words: Collection[str] = ()
+
+    def column(self, heading: Heading) -> Column:
+        return Column(
+            heading.name,
+            cells=[] if self.keep_cells else None,
+            missing_words=self.missing_words,
+            categorical=heading.role is Role.CATEGORY,
+        )
+
+    def numbered(self, count: int) -> list[str]:
+        return [f"{self.stem}{self.skipped + k}" for k in range(1, count + 1)]
 
 
 @dataclass(frozen=True)
@@ -26,6 +55,12 @@ class SampleTable:
     iids: Sequence[str]
     lines: Sequence[int]
     columns: list[Column]
+    id_columns: str = "ID"  # For messages.
+    has_header: bool = True
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        return list(zip(self.fids or [""] * len(self.iids), self.iids, strict=True))
 
 
 def _head(lines: Iterator[Line]) -> list[Line]:
@@ -45,7 +80,7 @@ def _mended(path: str, number: int, line: str, cells: list[str], layout: Layout)
     width = len(layout.names)
     if len(cells) > width and not any(cells[width:]):
         return cells[:width]
-    if len(cells) < width and not any(layout.names[len(cells) :]) and layout.has_header:
+    if len(cells) < width and not any(layout.names[len(cells) :]) and layout.header:
         return cells + [""] * (width - len(cells))
     if layout.single_spaced and len(spaced := split_line(line, " ")) == width:
         return spaced  # Empty cells between single spaces, as pandas writes them.
@@ -63,7 +98,7 @@ def _rows(path: str, lines: Iterator[Line], layout: Layout) -> Iterator[tuple[in
             continue
         cells = split_line(line, delimiter)
         if len(cells) != width:
-            if not any(cells) or cells[0].startswith("#"):
+            if not any(cells) or starts_comment(cells[0]):
                 continue
             cells = _mended(path, number, line, cells, layout)
         if cells[layout.iid]:
@@ -74,36 +109,48 @@ def _rows(path: str, lines: Iterator[Line], layout: Layout) -> Iterator[tuple[in
             )
 
 
-def _value_columns(path: str, layout: Layout, choose: Chooser, stem: str) -> dict[int, str]:
-    """The chosen columns' indices and names. Without a header, they are numbered."""
-    indices = [
-        k for k, name in enumerate(layout.names) if name or (name == "" and not layout.has_header)
-    ]
-    names = [layout.names[k] or f"{stem}{order}" for order, k in enumerate(indices, 1)]
-    chosen: dict[str, int] = {}
-    for order in choose(names):
-        if chosen.setdefault(names[order], indices[order]) != indices[order]:
-            raise InputError(f"{path}: two columns are called {shown(names[order])}. Rename one.")
-    return {index: name for name, index in chosen.items()}
+def _headings(path: str, layout: Layout, request: Request) -> dict[int, Heading]:
+    """By their columns' indices."""
+    header, suffix = layout.header, path.removesuffix(".gz").rpartition(".")[2]
+    indices = [k for k, name in enumerate(layout.names) if name or (name == "" and not header)]
+    names = [header[k] for k in indices] if header else request.numbered(len(indices))
+    if layout.oxford_types:
+        found = oxford_headings(names, [layout.oxford_types[k] for k in indices])
+    elif header:
+        found = named_headings(names, suffix == "psam" or header[0] in ("#FID", "#IID"))
+    else:
+        found = fam_headings(names) if suffix == "fam" else named_headings(names)
+    return {
+        k: heading._replace(role=Role.OTHER) if k in layout.other_ids else heading
+        for k, heading in zip(indices, found, strict=True)
+    }
 
 
-def read_table(
-    path: str,
-    known: Samples,
-    choose: Chooser | None = None,
-    stem: str = "",
-    keep_cells: bool = False,
-) -> SampleTable:
+def _value_columns(path: str, layout: Layout, request: Request) -> dict[int, Column]:
+    headings = _headings(path, layout, request)
+    indices, chosen = list(headings), dict[str, int]()
+    for index in (indices[order] for order in request.choose(list(headings.values()))):
+        if chosen.setdefault(name := headings[index].name, index) != index:
+            raise InputError(f"{path}: two columns are called {shown(name)}. Rename one.")
+    return {index: request.column(headings[index]) for index in chosen.values()}
+
+
+def _id_columns(layout: Layout) -> str:
+    header, indices = layout.header, [k for k in (layout.fid, layout.iid) if k is not None]
+    names = [shown(header[k]) if header and header[k] else str(k + 1) for k in indices]
+    return f"column{'s' * (len(names) > 1)} {' and '.join(names)}"
+
+
+def read_table(path: str, known: Samples, request: Request | None = None) -> SampleTable:
     """Read the IDs and the chosen columns. Memory goes to those columns alone.
 
     `known` are the genotyped samples, which settle what a table without a header means.
-    Its columns are called `stem`1, `stem`2 and so on.
     """
     lines = read_lines(path)
     head = _head(lines)
-    layout = detect_layout(path, head, known, values=choose is not None)
-    wanted = _value_columns(path, layout, choose, stem) if choose else {}
-    columns = [Column(name, cells=[] if keep_cells else None) for name in wanted.values()]
+    layout = detect_layout(path, head, known, values=request is not None)
+    wanted = _value_columns(path, layout, request) if request else {}
+    columns = list(wanted.values())
     fids: list[str] = []
     iids: list[str] = []
     numbers: list[int] = []
@@ -111,7 +158,7 @@ def read_table(
 
     def flush() -> None:
         batch_lines = numbers[len(numbers) - len(batch) :]
-        for column, index in zip(columns, wanted, strict=True):
+        for index, column in wanted.items():
             column.extend([cells[index] for cells in batch], batch_lines)
         batch.clear()
 
@@ -129,17 +176,19 @@ def read_table(
     commas = layout.delimiter == ";" and any("," in column.marks for column in columns)
     for column in columns:
         column.finish(path, "," if commas else ".")
-    return SampleTable(path, None if layout.fid is None else fids, iids, numbers, columns)
+    own_fids, has_header = None if layout.fid is None else fids, layout.header is not None
+    return SampleTable(path, own_fids, iids, numbers, columns, _id_columns(layout), has_header)
 
 
-def fam_table(samples: Samples, choose: Chooser) -> SampleTable:
+def fam_table(samples: Samples, request: Request) -> SampleTable:
     """The phenotypes that a .fam holds from its sixth column on."""
-    rows = [text.split() for text in samples.traits]
-    names = [f"PHENO{k}" for k in range(1, max(map(len, rows)) + 1)]
+    rows = list(map(split_words, samples.traits))
+    headings = named_headings(request.numbered(max(map(len, rows))))
     columns = []
-    for index in choose(names):
-        column = Column(names[index])
+    for index in request.choose(headings):
+        column = request.column(headings[index])
         column.extend([row[index] if index < len(row) else "" for row in rows], samples.lines)
         column.finish(samples.path, ".")
         columns.append(column)
-    return SampleTable(samples.path, samples.fids, samples.iids, samples.lines, columns)
+    ids = samples.fids, samples.iids, samples.lines
+    return SampleTable(samples.path, *ids, columns, "columns 1 and 2")

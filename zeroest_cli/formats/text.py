@@ -20,6 +20,7 @@ MAX_EXPANSION = 250
 EXPANSION_ALLOWANCE = 64 << 20
 _BLOCK_BYTES = 1 << 21
 
+_BLANKS = re.compile(r"[ \t\n\v\f]+")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {
     0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)
@@ -139,6 +140,13 @@ def read_blocks(path: str) -> Iterator[tuple[int, str]]:
         rest = _as_windows_1252(path, number, rest).rstrip("\x1a")
         if rest:
             yield number, rest if rest.endswith("\n") else rest + "\n"
+
+
+def split_words(text: str, most: int = -1) -> list[str]:
+    """At spaces and tabs only, as PLINK does. `str.split` would also cut at a no-break space."""
+    if text.isascii():
+        return text.split(None, most)
+    return list(filter(None, map(str.strip, _BLANKS.split(text.strip(), max(most, 0)))))
 
 
 def read_lines(path: str) -> Iterator[tuple[int, str]]:

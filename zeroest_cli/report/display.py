@@ -1,11 +1,11 @@
 """The tables that people read, as plain cells. The terminal and the page both draw them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from zeroest_cli.report.text import printable
-from zeroest_cli.results import Result, Row
+from zeroest_cli.results import CorrelationRow, Result, Row
 
 _MOST_VARIANTS_NAMED = 3
 _WORTH_A_LINE = 0.02
@@ -13,16 +13,18 @@ _WORTH_A_LINE = 0.02
 
 @dataclass
 class Display:
-    """The first `labels` columns hold text, and the rest numbers. `strong` rows are headlines."""
+    """The first `labels` columns hold text, and the rest numbers. `strong` rows are to report."""
 
     title: str
     header: list[str]
     labels: int
     rows: list[list[str]] = field(default_factory=list)
     strong: list[bool] = field(default_factory=list)
+    unfit: list[bool] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def add(self, cells: list[str], strong: bool = False) -> None:
+    def add(self, cells: list[str], strong: bool = False, unfit: bool = False) -> None:
+        self.unfit.append(unfit)
         self.rows.append([printable(cell) for cell in cells])
         self.strong.append(strong)
 
@@ -46,6 +48,25 @@ def _interval(row: Row, style: str) -> str:
 
 def _p_value(p: float) -> str:
     return "<1e-300" if p <= 1e-300 else number(p, ".2g")
+
+
+def _mark(row: Row | CorrelationRow, headline: bool = False) -> str:
+    return " !" if row.caution else " *" * headline
+
+
+def cautions(result: Result, rows: Iterable[Row | CorrelationRow]) -> dict[str, str]:
+    """For each code that marks one of the rows: why, and what to do."""
+    codes = {code for row in rows for code in row.caution.split(",")}
+    found: dict[str, str] = {}
+    for notice in result.warnings:
+        if notice.caution and notice.code in codes:
+            found.setdefault(notice.code, notice.caution)
+    return found
+
+
+def _caution_notes(display: Display, result: Result, rows: Iterable[Row | CorrelationRow]) -> None:
+    for code, sentence in cautions(result, rows).items():
+        display.note(f"! Not fit to report. {sentence} [{code}]")
 
 
 def _gain_notes(display: Display, rows: Sequence[Row], traits: int) -> None:
@@ -74,13 +95,16 @@ def _reml(result: Result) -> list[Display]:
     """With --ld none, the table above is REML already."""
     header = ["trait", "REML h2 (SE)", "spectral - REML"]
     display = Display("One-component REML, the model of GCTA and BOLT-REML", header, 1)
-    spectral = {row.trait: row.h2 for row in result.rows if row.estimator == "spectral"}
+    spectral = {row.trait: row for row in result.rows if row.estimator == "spectral"}
     for trait in result.traits:
         if trait.reml_h2 is not None and trait.reml_h2_se is not None:
-            gap = spectral.get(trait.name, math.nan) - trait.reml_h2
-            display.add(
-                [trait.name, with_error(trait.reml_h2, trait.reml_h2_se), number(gap, "+z.3f")]
+            row = spectral.get(trait.name)
+            name, gap = trait.name + (_mark(row) if row else ""), row.h2 if row else math.nan
+            numbers = (
+                with_error(trait.reml_h2, trait.reml_h2_se),
+                number(gap - trait.reml_h2, "+z.3f"),
             )
+            display.add([name, *numbers])
     display.note(
         "REML assumes that effects do not depend on LD or frequency. "
         "A wide gap suggests that they do, or that the samples are related."
@@ -96,16 +120,17 @@ def heritability(result: Result) -> list[Display]:
     display = Display(
         f"SNP heritability: {samples} samples, {first.variants:,} variants", header, 2
     )
-    display.note("* The number to report. The other rows are cross-checks.")
+    if any(row.headline and not row.caution for row in result.rows):
+        display.note("* The number to report. The other rows are cross-checks.")
+    _caution_notes(display, result, result.rows)
     header = ["trait", "estimator", "prevalence", "cases", "liability h2 (SE)"]
     liability = Display("On the liability scale", header, 2)
     traits = {trait.name: trait for trait in result.traits}
     for row in result.rows:
-        names = [row.trait if row.headline else "", row.estimator + " *" * row.headline]
+        names = [row.trait if row.headline else "", row.estimator + _mark(row, row.headline)]
+        look = row.headline and not row.caution, bool(row.caution)
         numbers = [with_error(row.h2, row.h2_se), _interval(row, ".3f"), _p_value(row.p)]
-        display.add(
-            [*names, *numbers, number(row.tau2, "#.3g"), number(row.sigma2, "#.3g")], row.headline
-        )
+        display.add([*names, *numbers, number(row.tau2, "#.3g"), number(row.sigma2, "#.3g")], *look)
         if row.note:
             display.note(f"{row.estimator}: {row.note}.")
         trait = traits[row.trait]
@@ -115,10 +140,16 @@ def heritability(result: Result) -> list[Display]:
                 f"{trait.cases:,}",
                 with_error(row.h2_liability, row.h2_liability_se),
             ]
-            liability.add(names + scale, row.headline)
+            liability.add(names + scale, *look)
             display.note(
                 "Binary traits are on the observed scale here. Report the liability scale, below."
             )
+            if trait.liability_covariate_variance and result.diagnostics["covariates"]:
+                liability.note(
+                    "It is the genes' share of the whole liability, covariates included."
+                )
+        elif trait.cases is not None:
+            display.note("A binary trait with no prevalence is on the observed 0/1 scale.")
     _gain_notes(display, result.rows, len(traits))
     return [display, *[liability] * bool(liability.rows), *_reml(result)]
 
@@ -135,7 +166,11 @@ def regions(result: Result, most: int) -> Display:
     for entry in entries[:most]:
         row = entry.row
         numbers = [with_error(row.h2, row.h2_se, ".4f"), _interval(row, ".4f"), _p_value(row.p)]
-        display.add([entry.region, row.trait, f"{row.variants:,}", *numbers])
+        display.add(
+            [entry.region + _mark(row), row.trait, f"{row.variants:,}", *numbers],
+            unfit=bool(row.caution),
+        )
+    _caution_notes(display, result, (entry.row for entry in entries[:most]))
     display.note(
         "A region also tags its neighbours through LD, so shares need not add up to the total."
     )
@@ -158,9 +193,13 @@ def correlations(result: Result, most: int) -> Display:
         rows = sorted(rows, key=lambda row: row.p if math.isfinite(row.p) else 2)
     for row in rows[:most]:
         numbers = [with_error(row.rg, row.rg_se), with_error(row.gcov, row.gcov_se, "#.3g")]
-        display.add([row.trait1, row.trait2, *numbers, _p_value(row.p), f"{row.n_both:,}"])
+        display.add(
+            [row.trait1, row.trait2 + _mark(row), *numbers, _p_value(row.p), f"{row.n_both:,}"],
+            unfit=bool(row.caution),
+        )
         if row.note:
             display.note(row.note[0].upper() + row.note[1:] + ".")
+    _caution_notes(display, result, rows[:most])
     return display
 
 

@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from matplotlib import rc_context
@@ -29,6 +29,10 @@ STYLE = rc_context(
 def _label(text: str) -> str:
     text = printable(text)
     return text if len(text) <= 32 else text[:31] + "…"
+
+
+def _fills(rows: Sequence[Row], colours: Sequence[str]) -> list[str]:
+    return ["white" if row.caution else colour for row, colour in zip(rows, colours, strict=True)]
 
 
 def _png(figure: Figure) -> bytes:
@@ -57,7 +61,9 @@ def forest(rows: Sequence[Row]) -> bytes:
             heights, [r.h2_low for r in own], [r.h2_high for r in own], colour, linewidth=1.3
         )
         sizes = [30 if row.headline else 12 for row in own]
-        axes.scatter([row.h2 for row in own], heights, sizes, colour, label=name, zorder=3)
+        fills = _fills(own, [colour] * len(own))
+        axes.scatter([row.h2 for row in own], heights, sizes, fills, edgecolors=colour, zorder=3)
+        axes.plot([], [], "o", color=colour, markersize=4, label=name)
     if alone:
         axes.set_yticks(offsets, names)
         axes.set_title(_label(traits[0]), loc="left")
@@ -115,9 +121,8 @@ def along_genome(entries: Sequence[RegionRow], one_track: bool) -> bytes:
         axes.vlines(
             middles, lows, highs, colours, linewidth=1, alpha=0.7 if len(rows) < 300 else 0.2
         )
-        axes.scatter(
-            middles, [row.h2 for row in rows], 14 if len(rows) < 300 else 3, colours, zorder=3
-        )
+        size, fills = 14 if len(rows) < 300 else 3, _fills(rows, colours)
+        axes.scatter(middles, [row.h2 for row in rows], size, fills, edgecolors=colours, zorder=3)
         every = math.ceil(len(names) / 30)
         axes.set_xticks(((edges[:-1] + edges[1:]) / 2)[::every], map(_label, names[::every]))
         axes.set(xlim=(0, edges[-1]), ylabel="h²")
@@ -127,7 +132,9 @@ def along_genome(entries: Sequence[RegionRow], one_track: bool) -> bytes:
 
 
 @STYLE
-def heat_map(traits: Sequence[str], pairs: Sequence[CorrelationRow]) -> bytes:
+def heat_map(
+    traits: Sequence[str], pairs: Sequence[CorrelationRow], unfit: Collection[str] = ()
+) -> bytes:
     from scipy.cluster import hierarchy
 
     index = {name: k for k, name in enumerate(traits[:MOST_HEAT_MAP_TRAITS])}
@@ -137,7 +144,8 @@ def heat_map(traits: Sequence[str], pairs: Sequence[CorrelationRow]) -> bytes:
         matrix[row, column] = matrix[column, row] = pair.rg
     distances = 1 - np.clip(np.nan_to_num(matrix), -1, 1)[np.triu_indices(len(index), 1)]
     order = hierarchy.leaves_list(hierarchy.linkage(distances, "average"))
-    matrix, labels = matrix[np.ix_(order, order)], [_label(traits[k]) for k in order]
+    matrix = matrix[np.ix_(order, order)]
+    labels = [_label(traits[k]) + " !" * (traits[k] in unfit) for k in order]
     side = min(WIDTH, 3 + 0.4 * len(index))
     figure = Figure(figsize=(side, 0.85 * side), layout="constrained")
     axes = figure.subplots()

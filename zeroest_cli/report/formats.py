@@ -34,7 +34,10 @@ def _tsv(records: Sequence[Record]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     writer.writerow(records[0])
-    writer.writerows(map(_cell, record.values()) for record in records)
+    writer.writerows(
+        [value if name == "caution" else _cell(value) for name, value in record.items()]
+        for record in records
+    )
     return text.getvalue()
 
 
@@ -103,7 +106,7 @@ def as_json(result: Result) -> str:
 
 
 def as_hsq(row: Row, trait: TraitSummary) -> str:
-    """GCTA's layout. There is no likelihood, so its rows are left out."""
+    """GCTA's layout. There is no likelihood, so of its rows only Pval is given."""
     total = row.tau2 + row.sigma2
     lines = [
         ("V(G)", row.tau2, row.tau2_se),
@@ -114,4 +117,5 @@ def as_hsq(row: Row, trait: TraitSummary) -> str:
     if trait.prevalence:
         lines.append(("V(G)/Vp_L", row.h2_liability, row.h2_liability_se))
     body = "".join(f"{name}\t{_cell(value)}\t{_cell(error)}\n" for name, value, error in lines)
-    return f"Source\tVariance\tSE\n{body}n\t{row.n}\n"
+    caution = f"Caution\t{row.caution}\n" * bool(row.caution)
+    return f"Source\tVariance\tSE\n{body}n\t{row.n}\nPval\t{_cell(row.p)}\n{caution}"

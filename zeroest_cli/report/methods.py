@@ -1,7 +1,9 @@
 """A methods paragraph that says what this run did, with its references."""
 
 from zeroest_cli import __version__
-from zeroest_cli.results import Result
+from zeroest_cli.errors import listed
+from zeroest_cli.report.display import cautions
+from zeroest_cli.results import Result, Row
 
 _REFERENCES = {
     "Livne": "Livne I, Azriel D, Goldberg Y. Improved estimators for semi-supervised "
@@ -39,6 +41,20 @@ def _estimator_sentences(result: Result, headlines: list[str]) -> list[str]:
     sentences.append("Estimates were not constrained to lie between 0 and 1.")
     if ld == "weighted" and any(trait.reml_h2 is not None for trait in result.traits):
         sentences.append("One-component REML on the same variants is given for comparison.")
+    return sentences
+
+
+def _caveats(result: Result, rows: list[Row]) -> list[str]:
+    sentences = []
+    if any(notice.code == "relatives_or_structure" for notice in result.warnings):
+        sentences.append(
+            "The samples are related or structured, so h2 may include the environment they share."
+        )
+    if unfit := [row for row in rows if row.headline and row.caution]:
+        which = f"{len(unfit):,} estimates by region" if result.regions else "the estimate"
+        traits = listed(dict.fromkeys(row.trait for row in unfit))
+        sentences.append(f"Caution: zeroest marked {which} for {traits} as not fit to report.")
+        sentences += cautions(result, unfit).values()
     return sentences
 
 
@@ -80,7 +96,10 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
         sentences.append(f"We adjusted for {named}.")
     sentences += _estimator_sentences(result, headlines)
     if prevalences := [f"{t.prevalence:g} for {t.name}" for t in result.traits if t.prevalence]:
-        sentences.append(f"The liability scale assumed a prevalence of {', '.join(prevalences)}.")
+        sentences.append(
+            f"The liability scale assumed a prevalence of {', '.join(prevalences)}, and gives the "
+            "genetic share of the whole liability, covariates included."
+        )
     if "pcgc" in headlines:
         sentences.append(
             "PCGC (Golan et al. 2014; Weissbrod et al. 2018) allowed for oversampled cases."
@@ -94,5 +113,5 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
             "Genetic covariances came from the same equations for pairs of traits, with a free "
             "residual covariance among shared samples."
         )
-    text = " ".join(sentences)
+    text = " ".join(sentences + _caveats(result, rows))
     return text, [reference for key, reference in _REFERENCES.items() if key in text]

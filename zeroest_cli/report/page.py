@@ -3,12 +3,14 @@
 import base64
 import logging
 import math
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from zeroest_cli.report.display import displays
 from zeroest_cli.report.formats import versions
 from zeroest_cli.report.methods import methods_paragraph
+from zeroest_cli.report.text import printable
 from zeroest_cli.results import Result
 
 _MOST_TABLE_ROWS = 200
@@ -24,19 +26,26 @@ def _figures(result: Result) -> list[tuple[str, str, bytes]]:
         return f" Only the {which} {most} traits are drawn." * (len(result.traits) > most)
 
     drawn = []
+    rows = [*result.rows, *(entry.row for entry in result.regions)]
+    hollow = " A hollow dot is not fit to report." * any(row.caution for row in rows)
     if result.correlations:
         caption = (
             "Genetic correlations, with similar traits side by side. Grey: h² too weak to give one."
         )
-        image = figures.heat_map([trait.name for trait in result.traits], result.correlations)
+        unfit = {row.trait for row in result.rows if row.headline and row.caution}
+        caption += " A trait with ! is not fit to report." * bool(unfit)
+        image = figures.heat_map(
+            [trait.name for trait in result.traits], result.correlations, unfit
+        )
         drawn.append(("result", caption + limited(figures.MOST_HEAT_MAP_TRAITS), image))
     if result.rows:
-        caption = "Heritability by trait and estimator. The larger dot is the number to report."
+        caption = "Heritability by trait and estimator. The larger dot is the headline." + hollow
         drawn.append(
             ("result", caption + limited(figures.MOST_FOREST_TRAITS), figures.forest(result.rows))
         )
     if entries := [e for e in result.regions if e.row.headline and math.isfinite(e.row.h2)]:
         caption = "h² along the genome, with 95% intervals. Orange passes a Bonferroni test at 5%."
+        caption += hollow
         cis = result.settings["cis"]
         caption += "" if cis else limited(figures.MOST_GENOME_TRAITS, "strongest")
         drawn.append(("result", caption, figures.along_genome(entries, cis)))
@@ -49,10 +58,19 @@ def _figures(result: Result) -> list[tuple[str, str, bytes]]:
     return drawn
 
 
+def _as_text(value: Any) -> Any:
+    """Escaping leaves control characters as they are. Markup is the template's own."""
+    return printable(value) if type(value) is str else value
+
+
 def as_html(result: Result) -> str:
     loader = PackageLoader("zeroest_cli.report", ".")
     environment = Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True
+        loader=loader,
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_as_text,
+        trim_blocks=True,
     )
     paragraph, references = methods_paragraph(result)
     return environment.get_template("page.html.jinja").render(

@@ -26,7 +26,8 @@ def choose_estimators(
     if impossible:
         message = (
             f"Cannot run {', '.join(impossible)}: no sample is held out, because "
-            f"{study.why_none_held_out}. Give --ref-bfile a matching panel of 1,200 or more."
+            f"{study.why_none_held_out}. Give --ref-bfile a matching panel of 1,200 or more, and "
+            "leave out any --ld-source."
         )
         if impossible == chosen:
             raise InputError(message)

@@ -17,10 +17,12 @@ from zeroest_cli.ld.operator import StreamedOperator
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.results import Row, TraitSummary
 from zeroest_cli.seeds import Draw
-from zeroest_cli.settings import Method
+from zeroest_cli.settings import Settings
+from zeroest_cli.steps.checks import check_study
 from zeroest_cli.steps.fit import fit_traits, groups_of
 from zeroest_cli.steps.kernels import Kernels
 from zeroest_cli.steps.load import Study
+from zeroest_cli.study.breeding import Kind
 from zeroest_cli.study.covariates import Covariate
 from zeroest_cli.study.prepared import PreparedTrait, in_batches, prepare_traits
 
@@ -43,7 +45,7 @@ def add_components(study: Study, count: int, seed: int, engine: Engine, ledger: 
     if not count:
         return study
     held = 4 * 8 * pca.PASSES * (count + pca.SPARE_COLUMNS)
-    engine.resources.require(held * len(study.labels), "--pcs")
+    engine.resources.require(held * len(study.ids), "--pcs")
     unwhitened = StreamedOperator(study.groups.unwhitened(), engine)
     vectors, values = pca.principal_components(unwhitened, count, Draw.COMPONENTS.rng(seed))
     ledger.note(pc_eigenvalues=values.tolist())
@@ -83,13 +85,15 @@ def fit_genome(
     study: Study,
     kernels: Kernels,
     estimators: Sequence[str],
-    method: Method,
+    settings: Settings,
     ledger: Ledger,
     levels_wanted: bool = False,
 ) -> GenomeFit:
+    method = settings.method
     if method.estimator:
         ledger.add(check_omissions(study.traits, estimators))
     spectral = any(row_of(name).name == "spectral" for name in estimators)
+    spectral |= estimators == ["pcgc"] and not all(trait.prevalence for trait in study.traits)
     filtering = method.ld != "banded" and (spectral or levels_wanted)
     prepared = prepare_traits(study.traits, study.covariates, estimators)
     found, unsettled, levels = {}, set(), {}
@@ -103,7 +107,7 @@ def fit_genome(
             found[summary.name] = summary, list(trait.rows(fits, study.variants.ids))
             unsettled |= {(summary.name, name) for name in fits if not fits[name].settled}
     # Last, so that the weights that it needs share their pass with the traits' own.
-    kernels.check()
+    check_study(study, kernels, settings, ledger)
     rows = [row for trait in study.traits for row in found[trait.name][1]]
     summaries = [found[trait.name][0] for trait in study.traits]
     for row in rows:
@@ -111,5 +115,6 @@ def fit_genome(
             "%s, %s: h2 = %.4f, SE %.4f.", shown(row.trait), row.estimator, row.h2, row.h2_se
         )
     ledger.add(check_answers(rows, unsettled))
-    ledger.add(check_traits(summaries))
+    lines = study.breeding.kind is Kind.LINES
+    ledger.add(check_traits(summaries, settings.traits.inverse_normal, lines))
     return GenomeFit(rows, summaries, levels)

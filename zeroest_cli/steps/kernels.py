@@ -1,4 +1,4 @@
-"""The whole genome's matrices K under each --ld, and the checks that they make possible."""
+"""The whole genome's matrices K under each --ld."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,8 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.diagnostics.kinship import check_kinship, check_whitening
-from zeroest_cli.diagnostics.samples import check_missing_calls, check_samples
 from zeroest_cli.estimators.design import Design, Group, orthonormal_basis
 from zeroest_cli.estimators.exact_filter import MATRICES_HELD, fit_exactly
 from zeroest_cli.estimators.operator import UNFILTERED
@@ -51,7 +49,7 @@ class Kernels:
     """`main` is the whitened K under --ld banded, and otherwise the plain one."""
 
     def __init__(self, study: Study, method: Method, engine: Engine, ledger: Ledger) -> None:
-        self._study, self._method, self._ledger = study, method, ledger
+        self._study, self._method = study, method
         self.main, sample = StreamedOperator(study.groups, engine), study.ld_sample
         self.weighting = Weighting(self.main, _ld_samples(study, sample)) if sample else None
         n, p, designs = self.main.samples, self.main.variants, len(by_pattern(study.traits))
@@ -101,15 +99,8 @@ class Kernels:
         fits = fit_by_probes(main, groups, self.probes, weighting, precision, more_noise)
         return [fit for own in fits for fit in own]
 
-    def check(self) -> None:
-        study, add = self._study, self._ledger.add
-        add(check_missing_calls(study.groups.study.imputation_variance))
-        add(
-            check_samples(study.labels, study.missing_rate, study.heterozygosity, self.main.lengths)
-        )
-        # The whitening is costly, so it is checked only where an estimator has used it.
-        whitened = self.whitened[0] if "whitened" in vars(self) else self.main
-        if whitened.groups.fitting:
-            add(check_whitening(whitened.lengths))
-        operator, probes = self.for_moments
-        add(check_kinship(operator, probes.signal, study.covariates, self._method.seed))
+    @property
+    def whitened_if_used(self) -> StreamedOperator | None:
+        """The whitening is costly, so it is checked only where an estimator has used it."""
+        operator = self.whitened[0] if "whitened" in vars(self) else self.main
+        return operator if operator.groups.fitting else None

@@ -81,7 +81,7 @@ def fit_regions(
     """Rows by region, then by trait. With `cis`, a region has only the trait of its name."""
     # Every thread holds a region's vectors, which with `cis` are only one trait's.
     sharers = 1 if cis else engine.resources.threads
-    columns = engine.resources.columns(len(study.labels)) // sharers
+    columns = engine.resources.columns(len(study.ids)) // sharers
     prepared = prepare_traits(study.traits, study.covariates, estimators)
     order = {trait.name: k for k, trait in enumerate(study.traits)}
     rows: dict[tuple[int, int], list[Row]] = {}

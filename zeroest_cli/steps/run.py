@@ -14,10 +14,16 @@ from zeroest_cli.atomic import require_writable
 from zeroest_cli.execution.engine import Engine, Progress, ThreadedEngine, no_progress
 from zeroest_cli.execution.resources import MEGABYTE, Resources
 from zeroest_cli.kernels.choice import fastest_kernel
-from zeroest_cli.ledger import Ledger, logger, logging_to
+from zeroest_cli.ledger import Ledger, WhileAnyRuns, logger, logging_to
 from zeroest_cli.report.files import Transcript, write_results
 from zeroest_cli.results import Result, Row, TraitSummary
-from zeroest_cli.settings import Computing, Settings, flag
+from zeroest_cli.settings import Computing, Settings, flag, last_wins
+from zeroest_cli.steps.cautions import with_cautions
+from zeroest_cli.steps.load import Study
+
+# The parallelism is Dask's. BLAS threads inside its threads would fight for the cores.
+_one_blas_thread = WhileAnyRuns(lambda: threadpool_limits(1))
+_FILESETS = ("bfile", "bed", "bim", "fam")
 
 
 @dataclass(frozen=True)
@@ -31,11 +37,14 @@ class Run:
     _transcript: Transcript
     _started: float
 
-    def finish(self, rows: list[Row], traits: list[TraitSummary], **more: Any) -> Result:
+    def finish(
+        self, study: Study, rows: list[Row], traits: list[TraitSummary], **more: Any
+    ) -> Result:
         """The result, with `more` of its fields. Its files are written, if any were asked for."""
         ledger, settings = self.ledger, self._settings
         account = ledger.flows, ledger.diagnostics, ledger.warnings, settings.recorded()
-        result = Result(self._command, rows, traits, *account, **more)
+        more |= {"frequencies": study.frequencies, "samples": study.sample_columns}
+        result = with_cautions(Result(self._command, rows, traits, *account, **more), ledger.scopes)
         logger.info("Finished in %.1f s.", time.monotonic() - self._started)
         if settings.out:
             paths = write_results(result, settings.out, self._transcript.lines, settings.report)
@@ -57,6 +66,16 @@ def _engine(options: Computing, progress: Progress) -> ThreadedEngine:
     return ClusterEngine(options.scheduler, resources, progress)
 
 
+def _note_unused(settings: Settings, ledger: Ledger) -> None:
+    for name, values in settings.overridden.items():
+        if name.removeprefix("ref_") in _FILESETS:
+            lists = flag("ref_" * name.startswith("ref_") + "mbfile")
+            remedy = f"To use several filesets together, list them in a file for {lists}."
+            ledger.warn("repeated_flag", f"{last_wins(name, values)} {remedy}")
+        else:
+            logger.info("%s", last_wins(name, values))
+
+
 @contextmanager
 def start_run(command: str, settings: Settings, progress: Progress | None) -> Iterator[Run]:
     started, transcript = time.monotonic(), Transcript()
@@ -66,8 +85,8 @@ def start_run(command: str, settings: Settings, progress: Progress | None) -> It
             cleanup.enter_context(logging_to(transcript))
         given = " ".join(f"{flag(k)} {v}" for k, v in settings.recorded().items() if v)
         logger.debug("zeroest %s %s %s", __version__, command, given)
-        # The parallelism is Dask's. BLAS threads inside its threads would fight for the cores.
-        cleanup.enter_context(threadpool_limits(1))
+        _note_unused(settings, ledger := Ledger())
+        cleanup.enter_context(_one_blas_thread)
         # LLVM compiles on a spare core while the inputs are read.
         compiling = threading.Thread(target=fastest_kernel)
         compiling.start()
@@ -75,4 +94,4 @@ def start_run(command: str, settings: Settings, progress: Progress | None) -> It
         engine = cleanup.enter_context(
             closing(_engine(settings.computing, progress or no_progress))
         )
-        yield Run(engine, Ledger(), command, settings, transcript, started)
+        yield Run(engine, ledger, command, settings, transcript, started)

@@ -35,10 +35,13 @@ class Analysed:
     traits: list[Trait]
     missing_rate: Array
     heterozygosity: Array
+    unfiltered: CountedGenotypes  # The study before --geno, which hides the traces of batches.
+    kept: Array  # The indices of the analysed variants among those.
 
     def take(self, variants: Array) -> Self:
         cohort, everyone = self.cohort.take_variants(variants), self.everyone.take(variants)
-        return replace(self, cohort=cohort, everyone=everyone, study=self.study.take(variants))
+        study, kept = self.study.take(variants), self.kept[variants]
+        return replace(self, cohort=cohort, everyone=everyone, study=study, kept=kept)
 
 
 def apply_filters(
@@ -68,6 +71,7 @@ def apply_filters(
 
     genotyped = samples.kept
     traits, redundant = usable.usable_traits(read, genotyped, ledger)
+    usable.warn_of_sparse_covariates(read, genotyped, ledger)
     samples.drop(~usable.with_any_value(read.traits), "no trait value")
     for covariate in read.covariates:
         samples.drop(np.isnan(covariate.values), f"missing covariate {covariate.name}")
@@ -93,5 +97,6 @@ def apply_filters(
     usable.warn_of_redundant(redundant, ledger)
     indices, unphenotyped = samples.indices, np.flatnonzero(genotyped & ~samples.kept)
     rates = missing_rate[indices], heterozygosity[indices]
-    found = Analysed(cohort, everyone, study, indices, unphenotyped, traits, *rates)
+    every = np.arange(len(cohort.variants))
+    found = Analysed(cohort, everyone, study, indices, unphenotyped, traits, *rates, study, every)
     return found.take(variants.indices)

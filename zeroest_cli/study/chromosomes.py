@@ -9,17 +9,23 @@ from zeroest_cli.ledger import Ledger
 HUMAN_AUTOSOMES = 22
 UNPLACED = "0"
 _NOT_AUTOSOMES = {"X", "Y", "XY", "MT", "M", "MITO", "PAR1", "PAR2", "W", "Z", "MTDNA"}
+# Their alternative and unplaced contigs, organelles, and RefSeq's human and mouse accessions.
+_OTHER_SPELLINGS = re.compile(
+    r"(?i)([XYZW]|MT?)[_.-].+|Pt|Pltd|chloroplast|plastid|mitochondri\w+"
+    r"|NC_(000023|000024|012920|000086|000087|005089)(\.\d+)?"
+)
 # PLINK numbers X, Y, XY and MT after the autosomes.
 _NUMBERED_EXTRAS = 4
 _LONGEST_RANGE = 100_000
 
 
 def canonical(name: str) -> str:
-    """One spelling for chr1, Chr01 and 1."""
+    """One spelling for chr1, Chr01, 1.0 and 1, and for chrX and PLINK's 0X."""
     bare = re.sub(r"(?i)^chr(omosome)?_?(?=.)", "", name)
-    if re.fullmatch(r"[0-9]{1,9}", bare):
-        return str(int(bare))
-    return bare.upper() if bare.upper() in _NOT_AUTOSOMES else bare
+    if number := re.fullmatch(r"([0-9]{1,9})([.,]0+)?", bare):
+        return str(int(number[1]))
+    named = bare.upper().removeprefix("0")
+    return named if named in _NOT_AUTOSOMES else bare
 
 
 def natural_order(name: str) -> list[tuple[int, int, str]]:
@@ -45,8 +51,9 @@ def parse_chromosomes(items: Iterable[str]) -> set[str]:
 def non_autosomes(names: Collection[str], autosomes: int | None, ledger: Ledger) -> set[str]:
     """Those of a study's canonical names that are sex chromosomes or mitochondria."""
     named = _NOT_AUTOSOMES.intersection(names)
-    if "IX" in names or "XI" in names:
-        named.discard("X")  # A Roman ten.
+    named |= set(filter(_OTHER_SPELLINGS.fullmatch, names))
+    if "IX" in names or "XI" in names:  # X is then a Roman ten.
+        named = {name for name in named if re.split("[_.-]", name)[0] != "X"}
     last = autosomes or HUMAN_AUTOSOMES
     beyond = sorted(
         int(name) for name in names if re.fullmatch("[0-9]{1,9}", name) and int(name) > last

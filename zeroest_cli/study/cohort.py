@@ -12,10 +12,10 @@ from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.bed import check_bed, check_magic
 from zeroest_cli.formats.bim import Variants, VariantsBuilder, read_bim
 from zeroest_cli.formats.fam import Samples, read_fam
-from zeroest_cli.formats.fileset import Fileset, from_prefix, read_fileset_list
+from zeroest_cli.formats.fileset import Fileset, from_prefix, read_fileset_lists
 from zeroest_cli.genotypes.readers import ArrayReader, PackedReader, PandasPlinkReader, Reader
 from zeroest_cli.genotypes.source import Source
-from zeroest_cli.settings import GenotypeFiles
+from zeroest_cli.settings import GenotypeFiles, each_of
 
 logger = logging.getLogger(__name__)
 
@@ -115,7 +115,7 @@ def open_cohort(name: str, files: GenotypeFiles, reader: str) -> Cohort | None:
     if not isinstance(files.bfile, str | None):
         return open_arrays(name, files.bfile)
     if files.mbfile:
-        return open_filesets(read_fileset_list(files.mbfile), reader)
+        return open_filesets(read_fileset_lists(each_of(files.mbfile)), reader)
     if files.bed and files.bim and files.fam:
         return open_filesets([Fileset(files.bed, files.bim, files.fam)], reader)
     return open_filesets([from_prefix(files.bfile)], reader) if files.bfile else None

@@ -1,18 +1,17 @@
 """The filters that PLINK users know, in PLINK's order: lists, then --mind, --geno and --maf."""
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.errors import InputError, shown
+from zeroest_cli.errors import InputError, listed
+from zeroest_cli.execution.engine import Engine
 from zeroest_cli.formats.fam import Samples
-from zeroest_cli.formats.layout import EmptyTableError
-from zeroest_cli.formats.lists import read_variant_ids
-from zeroest_cli.formats.table import read_table
 from zeroest_cli.genotypes.moments import Moments
 from zeroest_cli.ledger import Flow, Ledger
-from zeroest_cli.settings import Filters
+from zeroest_cli.settings import Filters, each_of
 from zeroest_cli.study.chromosomes import (
     UNPLACED,
     canonical,
@@ -21,7 +20,10 @@ from zeroest_cli.study.chromosomes import (
     parse_chromosomes,
 )
 from zeroest_cli.study.cohort import Cohort
-from zeroest_cli.study.matching import UNMATCHED, examples, match_rows
+from zeroest_cli.study.lists import listed_samples, listed_variants
+from zeroest_cli.study.numbered_x import numbered_sex_chromosomes
+
+logger = logging.getLogger(__name__)
 
 # Rates are ratios of counts, so a threshold that is met exactly must not fail by rounding.
 _ROUNDING = 1e-12
@@ -50,39 +52,15 @@ class Sieve:
         return np.flatnonzero(self.kept)
 
 
-def _listed(path: str, samples: Samples) -> tuple[Array, str]:
-    listed = np.zeros(len(samples), bool)
-    try:
-        table = read_table(path, samples)
-    except EmptyTableError:
-        return listed, f"{path}: it lists no samples."
-    indices = match_rows(table, samples)
-    listed[indices[indices != UNMATCHED]] = True
-    return listed, f"{path}: it lists none of the genotyped samples. {examples(table, samples)}."
-
-
-def filter_samples(samples: Samples, keep: str | None, remove: str | None, ledger: Ledger) -> Sieve:
+def filter_samples(samples: Samples, options: Filters, ledger: Ledger) -> Sieve:
     flow = ledger.flow("samples")
     flow.read = len(samples)
     sieve = Sieve(np.ones(len(samples), bool), flow, samples.path)
-    if keep:
-        listed, complaint = _listed(keep, samples)
-        if not listed.any():
-            raise InputError(f"{complaint} Make the IDs in --keep agree as text.")
-        sieve.drop(~listed, "not in --keep")
-    if remove:
-        listed, complaint = _listed(remove, samples)
-        if not listed.any():
-            ledger.warn("list_matches_nothing", f"{complaint} --remove removed nobody.")
-        sieve.drop(listed, "in --remove")
+    if paths := each_of(options.keep):
+        sieve.drop(~listed_samples(paths, "--keep", samples, ledger), "not in --keep")
+    if paths := each_of(options.remove):
+        sieve.drop(listed_samples(paths, "--remove", samples, ledger), "in --remove")
     return sieve
-
-
-def _named(path: str, ids: Array) -> tuple[Array, str]:
-    wanted = read_variant_ids(path)
-    return np.fromiter(map(wanted.__contains__, ids), bool, len(ids)), (
-        f"{path}: it lists none of the study's variants, whose IDs look like {shown(ids[0])}."
-    )
 
 
 def with_canonical_chromosomes(cohort: Cohort) -> Cohort:
@@ -95,7 +73,7 @@ def with_canonical_chromosomes(cohort: Cohort) -> Cohort:
     return replace(cohort, variants=variants)
 
 
-def filter_variants(cohort: Cohort, options: Filters, ledger: Ledger) -> Cohort:
+def filter_variants(cohort: Cohort, options: Filters, engine: Engine, ledger: Ledger) -> Cohort:
     """The autosomal variants that the lists allow, sorted by chromosome and position."""
     cohort = with_canonical_chromosomes(cohort)
     variants, names = cohort.variants, cohort.variants.chromosome_names
@@ -108,21 +86,21 @@ def filter_variants(cohort: Cohort, options: Filters, ledger: Ledger) -> Cohort:
 
     sieve.drop(variants.position < 0, "negative position")
     if options.chr:
-        sieve.drop(~on(parse_chromosomes(options.chr)), "not in --chr")
-    sieve.drop(on(non_autosomes(set(names), options.autosome_num, ledger)), "not on an autosome")
+        wanted = parse_chromosomes(options.chr)
+        if absent := sorted(wanted.difference(names), key=natural_order):
+            logger.info("--chr: the study has no chromosome %s.", listed(absent))
+        sieve.drop(~on(wanted), "not in --chr")
+    left_out = non_autosomes(set(names), options.autosome_num, ledger)
+    if options.autosome_num is None:
+        left_out |= numbered_sex_chromosomes(cohort, sieve.kept, left_out, engine, ledger)
+    sieve.drop(on(left_out), "not on an autosome")
     if (sieve.kept & ~on({UNPLACED})).any():
         # Their LD with placed variants cannot be whitened, so their signal would count twice.
         sieve.drop(on({UNPLACED}), "unplaced (chromosome 0)")
-    if options.extract:
-        named, complaint = _named(options.extract, variants.ids)
-        if not named.any():
-            raise InputError(f"{complaint} Give --extract the IDs of the .bim's second column.")
-        sieve.drop(~named, "not in --extract")
-    if options.exclude:
-        named, complaint = _named(options.exclude, variants.ids)
-        if not named.any():
-            ledger.warn("list_matches_nothing", f"{complaint} --exclude removed nothing.")
-        sieve.drop(named, "in --exclude")
+    if paths := each_of(options.extract):
+        sieve.drop(~listed_variants(paths, "--extract", variants, ledger), "not in --extract")
+    if paths := each_of(options.exclude):
+        sieve.drop(listed_variants(paths, "--exclude", variants, ledger), "in --exclude")
     kept = sieve.indices
     order = np.lexsort((variants.position[kept], variants.chromosome[kept]))
     return cohort.take_variants(kept[order])

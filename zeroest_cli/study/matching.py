@@ -1,18 +1,25 @@
 """Matching a table's rows to the genotyped samples, by ID as text."""
 
 import logging
+import shlex
 from collections import Counter
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
+from zeroest_cli.formats.cells import parse_number
 from zeroest_cli.formats.fam import Samples, unique_indices
 from zeroest_cli.formats.table import SampleTable
 from zeroest_cli.ledger import Ledger
+from zeroest_cli.study.near_misses import near_samples
 
 logger = logging.getLogger(__name__)
 UNMATCHED = -1
+RESTORE_IDS = (
+    "If they are the same people, restore their IDs: spreadsheets drop leading zeros, and R writes "
+    "100000 as 1e+05."
+)
 
 
 def _says_nothing(fid: str, iid: str) -> bool:
@@ -22,7 +29,7 @@ def _says_nothing(fid: str, iid: str) -> bool:
 
 def match_rows(table: SampleTable, samples: Samples) -> Array:
     """Each row's index among the samples, or UNMATCHED."""
-    pairs = list(zip(table.fids or [""] * len(table.iids), table.iids, strict=True))
+    pairs = table.pairs
     indices = np.array([samples.by_pair.get(pair, UNMATCHED) for pair in pairs], dtype=int)
     left = np.flatnonzero(indices == UNMATCHED).tolist()
     uses = Counter(iid for _, iid in set(pairs)) if left else Counter()
@@ -53,56 +60,66 @@ def examples(table: SampleTable, samples: Samples) -> str:
     return f"Its IDs start {', '.join(own)}; those of {samples.path} start {', '.join(theirs)}"
 
 
-def _warn_of_near_misses(
-    table: SampleTable, samples: Samples, indices: Array, ledger: Ledger
-) -> None:
-    if (indices != UNMATCHED).all() or (indices != UNMATCHED).sum() == len(samples):
-        return
-
-    def loose(iid: str) -> str:
-        return iid.casefold().removesuffix(".0").lstrip("0")
-
-    absent = np.setdiff1d(np.arange(len(samples)), indices).tolist()
-    waiting = {loose(samples.iids[index]): index for index in absent}
-    near = [
-        row
-        for row in np.flatnonzero(indices == UNMATCHED).tolist()
-        if loose(table.iids[row]) in waiting
-    ]
-    if near:
-        own = f"{table.fids[near[0]]} " if table.fids else ""
-        ledger.warn(
-            "ids_nearly_match",
-            f"{table.path}: {len(near):,} rows match no sample, but nearly do, such as "
-            f"{shown(own + table.iids[near[0]])} and "
-            f"{shown(samples.label(waiting[loose(table.iids[near[0]])]))}. They were left out. "
-            "If they are the same people, restore their IDs; spreadsheets drop leading zeros.",
+def describe_near_misses(table: SampleTable, samples: Samples, indices: Array) -> str:
+    """The start of a warning, or nothing if no unmatched row nearly matches."""
+    rows, pairs = np.flatnonzero(indices == UNMATCHED).tolist(), table.pairs
+    waiting = np.setdiff1d(np.arange(len(samples)), indices).tolist() if rows else []
+    near = near_samples([pairs[row] for row in rows], samples, waiting) if waiting else {}
+    for row, index in near.items():
+        return (
+            f"{table.path}: {len(near):,} of its rows match no sample, but nearly do, such as "
+            f"{shown(' '.join(pairs[rows[row]]).strip())} and {shown(samples.label(index))}."
         )
+    return ""
+
+
+def log_matches(table: SampleTable, indices: Array, ledger: Ledger, key: str) -> None:
+    """`key` is where the JSON's diagnostics have the counts."""
+    rows, matched = len(indices), int(np.count_nonzero(indices != UNMATCHED))
+    logger.info(
+        "%s: %s of its %s rows match a genotyped sample, by %s.",
+        *(table.path, f"{matched:,}", f"{rows:,}", table.id_columns),
+    )
+    counts = {"path": table.path, "rows": rows, "matched": matched}
+    ledger.diagnostics.setdefault(key, []).append(counts)
+
+
+def _require_ids(table: SampleTable, samples: Samples, indices: Array) -> None:
+    """GEMMA's tables have none, so their first numbers were taken for IDs."""
+    rows = len(indices)
+    if 2 * len(np.unique(indices)) > rows or table.id_columns.casefold().endswith("iid'"):
+        return
+    numbers = [parse_number(iid) for iid in table.iids[:1000]]
+    whole = all(number is not None and not number % 1 > 0 for number in numbers)
+    repeated = rows == len(samples) and len(set(table.pairs)) < 0.9 * rows
+    if None in numbers or (whole and not repeated):
+        return
+    remedy = "Add a column of them, called IID."
+    if rows == len(samples) and not table.has_header and samples.path.endswith("fam"):
+        remedy = (
+            "If its rows follow the .fam, as GEMMA's do, add them: awk '{ print $1, $2 }' "
+            f"{shlex.quote(samples.path)} | paste - {shlex.quote(table.path)} > with_ids.txt"
+        )
+    raise InputError(f"{table.path}: it has no ID column, but rows are matched by IDs. {remedy}")
 
 
 def rows_by_sample(table: SampleTable, samples: Samples, ledger: Ledger) -> Array:
     """Each sample's row in a table of values, or UNMATCHED."""
-    pairs = list(zip(table.fids or [""] * len(table.iids), table.iids, strict=True))
-    unique_indices(table.path, pairs, table.lines)
     indices = match_rows(table, samples)
+    _require_ids(table, samples, indices)
+    unique_indices(table.path, table.pairs, table.lines)
     matched = np.flatnonzero(indices != UNMATCHED)
     if not len(matched):
         raise InputError(
-            f"{table.path}: no row matches a genotyped sample. {examples(table, samples)}. "
-            "Make the IDs agree as text; if only the FIDs differ, drop that column."
+            f"{table.path}: no row matches a genotyped sample, by {table.id_columns}. "
+            f"{examples(table, samples)}. Make the IDs agree as text. If they are in another "
+            "column, call it IID; if only the FIDs differ, drop that column."
         )
-    _warn_of_near_misses(table, samples, indices, ledger)
+    log_matches(table, indices, ledger, "tables")
+    if near := describe_near_misses(table, samples, indices):
+        ledger.warn("ids_nearly_match", f"{near} They were left out. {RESTORE_IDS}")
     rows = np.full(len(samples), UNMATCHED)
     rows[indices[matched]] = matched
-    logger.info(
-        "%s: %s of its %s rows match a genotyped sample.",
-        table.path,
-        f"{len(matched):,}",
-        f"{len(indices):,}",
-    )
-    ledger.diagnostics.setdefault("tables", []).append(
-        {"path": table.path, "rows": len(indices), "matched": len(matched)}
-    )
     return rows
 
 

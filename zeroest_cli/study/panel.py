@@ -94,6 +94,7 @@ def match_variants(study: Cohort, panel: Cohort, ledger: Ledger) -> tuple[Array,
             "few_variants_matched",
             f"{figures}, so h2 is that of those variants alone, and the panel is not trusted by "
             "itself. Check the genome builds, or run without the panel to use every variant.",
+            caution="It covers only the variants that the panel has, so run without the panel.",
         )
     elif found.strand_unknown.any():
         ledger.warn(

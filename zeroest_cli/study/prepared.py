@@ -10,12 +10,15 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.design import Design, Group
 from zeroest_cli.estimators.estimate import NAN, Estimate
 from zeroest_cli.estimators.forms import excess_kurtosis
-from zeroest_cli.estimators.liability import ThresholdModel, liability_factor
+from zeroest_cli.estimators.liability import ThresholdModel
 from zeroest_cli.estimators.table import needs_held_out
 from zeroest_cli.results import Row, TraitSummary
 from zeroest_cli.study.covariates import Covariate
 from zeroest_cli.study.traits import Trait
 from zeroest_cli.study.usable import by_pattern, design_of
+
+# For a trait that none of the chosen estimators suits.
+FALLBACK = "spectral"
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,8 @@ class PreparedTrait:
     design: Design
     response: Array
     estimators: list[str]
-    threshold: ThresholdModel | None
+    threshold: ThresholdModel | None  # Only if pcgc is to run.
+    liability_factor: float = NAN
 
     @classmethod
     def of(cls, trait: Trait, design: Design, estimators: Sequence[str]) -> Self:
@@ -38,8 +42,9 @@ class PreparedTrait:
         if trait.oversampled:
             # The zero-estimators need the study to be a random sample of the panel's population.
             own = ["pcgc", *(name for name in own if name != "pcgc" and not needs_held_out(name))]
+        own = own or [FALLBACK]
         threshold = None
-        if trait.prevalence and "pcgc" in own:
+        if trait.prevalence:
             threshold = ThresholdModel.fit(values, design, trait.prevalence)
         summary = TraitSummary(
             trait.name,
@@ -51,13 +56,12 @@ class PreparedTrait:
             trait.prevalence,
             threshold.covariate_variance if threshold else None,
         )
-        return cls(summary, design, response, own, threshold)
+        factor = threshold.factor if threshold else NAN
+        return cls(summary, design, response, own, threshold if "pcgc" in own else None, factor)
 
     def rows(self, estimates: Mapping[str, Estimate], variant_ids: Array) -> Iterator[Row]:
         """From estimates for the response, rows on the trait's own scale."""
-        summary, factor, headline = self.summary, NAN, self.estimators[:1]
-        if summary.prevalence and summary.cases:
-            factor = liability_factor(summary.prevalence, summary.cases / summary.n)
+        summary, factor, headline = self.summary, self.liability_factor, self.estimators[:1]
         for name in self.estimators:
             found = estimates[name].scaled(summary.variance)
             biased = headline == ["pcgc"] and name != "pcgc"
@@ -66,7 +70,7 @@ class PreparedTrait:
                 name,
                 found.h2,
                 found.h2_se,
-                *found.h2_interval,
+                *found.tested_interval,
                 found.p,
                 found.tau2,
                 found.tau2_se,

@@ -1,5 +1,6 @@
 """Placing regions on the analysed variants."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,9 +8,11 @@ import numpy as np
 
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.bim import Variants
-from zeroest_cli.formats.lists import Region
+from zeroest_cli.formats.regions import Region
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.study.chromosomes import canonical
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ def place_regions(
         placed.append(Placed(Region(region.name, region.chromosome, start, end), first, stop))
     empty = [each.region for each in placed if not each.size]
     ledger.note(regions=len(placed), empty_regions=len(empty))
+    counts = f"{len(placed) - len(empty):,}", f"{len(placed):,}"
+    logger.info("%s: %s of its %s regions hold analysed variants.", path, *counts)
     if empty:
         ledger.warn(
             "empty_regions",

@@ -11,12 +11,13 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.estimators.liability import is_ascertained
 from zeroest_cli.formats.fam import Samples
-from zeroest_cli.formats.memory import table_from_memory
-from zeroest_cli.formats.table import SampleTable, fam_table, read_table
+from zeroest_cli.formats.headings import Role
+from zeroest_cli.formats.table import Request, SampleTable, fam_table
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.settings import TraitOptions
-from zeroest_cli.study.columns import PEDIGREE, describe_text, indices_of, without_missing_code
+from zeroest_cli.study.columns import Selection, describe_text, joined, read_tables
 from zeroest_cli.study.matching import by_sample, rows_by_sample
+from zeroest_cli.study.missing_codes import MissingCodes
 
 logger = logging.getLogger(__name__)
 
@@ -39,28 +40,32 @@ class Trait:
         return self.prevalence is not None and is_ascertained(self.prevalence, self.values)
 
 
-def _choose(names: list[str], path: str, wanted: Sequence[str], number: int | None) -> list[int]:
-    if wanted:
-        return indices_of(wanted, names, path)
-    if not names:
-        raise InputError(f"{path}: it has sample IDs but no traits. Give a --pheno file with some.")
-    if number is not None and number > len(names):
+def _read(
+    options: TraitOptions, samples: Samples, codes: MissingCodes
+) -> tuple[list[SampleTable], Selection]:
+    from_fam = options.pheno is None
+    number = options.mpheno or (1 if from_fam and not options.pheno_name else None)
+    selection = Selection((Role.ANY, Role.TRAIT), options.pheno_name, number)
+    request = Request(selection, "PHENO", missing_words=codes.words)
+    if from_fam:
+        return [fam_table(samples, request)], selection
+    return list(read_tables(options.pheno, "pheno", samples, selection, request)), selection
+
+
+def _require_some(tables: Sequence[SampleTable], selection: Selection, paths: str) -> None:
+    selection.require_all_found(paths)
+    if selection.number and 0 < selection.counted < selection.number:
         raise InputError(
-            f"{path}: --mpheno {number} is past its {len(names)} traits. Count from 1."
+            f"{paths}: --mpheno {selection.number} is past its {selection.counted} traits. Count "
+            "from 1."
         )
-    ignored = PEDIGREE | {"SEX"} if "SEX" in names and len(names) > 1 else PEDIGREE
-    return [number - 1] if number else [k for k, name in enumerate(names) if name not in ignored]
-
-
-def _read(options: TraitOptions, samples: Samples) -> SampleTable:
-    pheno, wanted, number = options.pheno, options.pheno_name, options.mpheno
-    if pheno is None:
-        return fam_table(samples, lambda names: _choose(names, samples.path, wanted, number or 1))
-    if isinstance(pheno, str):
-        return read_table(pheno, samples, lambda own: _choose(own, pheno, wanted, number), "PHENO")
-    table = table_from_memory(pheno, samples, "pheno", "PHENO")
-    indices = _choose([column.name for column in table.columns], table.path, wanted, number)
-    return replace(table, columns=[table.columns[k] for k in indices])
+    for table in tables:
+        chosen = selection.wanted or (selection.number and selection.counted)
+        if not table.columns and not chosen:
+            raise InputError(
+                f"{table.path}: it has sample IDs but no traits. Give a --pheno file with some, "
+                "or name a column with --pheno-name."
+            )
 
 
 def _interpret(name: str, values: Array, kind: str, path: str, ledger: Ledger) -> Trait:
@@ -74,6 +79,7 @@ def _interpret(name: str, values: Array, kind: str, path: str, ledger: Ledger) -
             "If 0 means missing, 1 control and 2 case, as in PLINK, give --trait-type binary. "
             "--trait-type quantitative confirms a score.",
             name,
+            "Its 0 may mean missing or be a score, so say which with --trait-type.",
         )
     if levels == [0, 1, 2] and kind == "binary":
         coded = np.where(values == 0, np.nan, values - 1)
@@ -90,21 +96,32 @@ def _interpret(name: str, values: Array, kind: str, path: str, ledger: Ledger) -
 
 
 def load_traits(options: TraitOptions, samples: Samples, ledger: Ledger) -> tuple[list[Trait], str]:
-    """The usable columns, and their file's name. A named column with text in it is an error."""
-    table, code = _read(options, samples), options.missing_phenotype
-    rows, traits = rows_by_sample(table, samples, ledger), []
-    for column in table.columns:
-        if column.first_text and (options.pheno_name or len(table.columns) == 1):
-            raise InputError(f"{table.path}: {describe_text(column)}. Correct it, or write NA.")
-        if column.first_text:
-            message = f"{describe_text(column)}, so it was skipped. If it is a trait, correct it."
-            ledger.warn("trait_skipped", f"{table.path}: {message}", column.name)
-            continue
-        values = by_sample(without_missing_code(column, table.path, code), rows)
-        traits.append(_interpret(column.name, values, options.trait_type, table.path, ledger))
-    if not traits:
-        raise InputError(f"{table.path}: no column holds only numbers. Correct them, or write NA.")
-    return _with_prevalences(traits, options.prevalence), table.path
+    """The usable columns, and their files' names. A named column with text in it is an error."""
+    codes = MissingCodes.of_traits(options)
+    tables, selection = _read(options, samples, codes)
+    matched = [rows_by_sample(table, samples, ledger) for table in tables]
+    paths, found = " and ".join(table.path for table in tables), dict[str, Array]()
+    _require_some(tables, selection, paths)
+    named = options.pheno_name or sum(len(table.columns) for table in tables) == 1
+    for table, rows in zip(tables, matched, strict=True):
+        for column in table.columns:
+            name, path = column.name, table.path
+            if column.first_text:
+                remedy = "Correct it, or if it means missing, name it in --missing-phenotype."
+                if named:
+                    raise InputError(f"{path}: {describe_text(column)}. {remedy}")
+                message = f"{path}: {describe_text(column)}, so it was skipped. {remedy}"
+                ledger.warn("trait_skipped", message, name)
+                continue
+            own = by_sample(codes.blanked(column, path, ledger), rows)
+            found[name] = joined(name, found[name], own, path, samples) if name in found else own
+    if not found:
+        raise InputError(f"{paths}: no column holds only numbers. Correct them, or write NA.")
+    traits = []
+    for name in sorted(found, key=lambda name: selection.rank.get(name, 0)):
+        codes.check(name, found[name], ledger)
+        traits.append(_interpret(name, found[name], options.trait_type, paths, ledger))
+    return _with_prevalences(traits, options.prevalence), paths
 
 
 def _with_prevalences(traits: list[Trait], given: Mapping[str | None, float]) -> list[Trait]:

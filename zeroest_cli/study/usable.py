@@ -14,6 +14,7 @@ from zeroest_cli.study.traits import Trait
 
 FEWEST_RESIDUAL_DF = 10
 _MOST_NAMED = 8
+_MANY_LOST = 0.2
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,34 @@ def _flaws(traits: list[Trait], read: Phenotypes) -> tuple[dict[str, str], list[
     return flaws, redundant
 
 
+def _losses(trait: Trait, allowed: Array, covariates: Sequence[Covariate]) -> str:
+    """What took most of a trait's samples, or nothing if no filter or covariate took many."""
+    present = ~np.isnan(trait.values)
+    lost = {
+        f"covariate {shown(c.name)} is missing for": np.count_nonzero(present & np.isnan(c.values))
+        for c in covariates
+    }
+    lost["the filters on samples drop"] = np.count_nonzero(present & ~allowed)
+    cause, count = max(lost.items(), key=lambda item: item[1])
+    if 5 * count <= present.sum():
+        return ""
+    return f" (it has {present.sum():,} values, but {cause} {count:,} of those samples)"
+
+
+def warn_of_sparse_covariates(read: Phenotypes, allowed: Array, ledger: Ledger) -> None:
+    wanted = allowed & with_any_value(read.traits)
+    for covariate in read.covariates:
+        if (
+            lost := np.count_nonzero(wanted & np.isnan(covariate.values))
+        ) > _MANY_LOST * wanted.sum():
+            ledger.warn(
+                "sparse_covariate",
+                f"Covariate {shown(covariate.name)} is missing for {lost:,} of the "
+                f"{wanted.sum():,} samples with a trait, which were all dropped. To keep them, "
+                "fill it in, or leave it out with --covar-name.",
+            )
+
+
 def usable_traits(
     read: Phenotypes, allowed: Array, ledger: Ledger
 ) -> tuple[list[Trait], list[str]]:
@@ -75,21 +104,29 @@ def usable_traits(
     for trait in read.traits:
         if trait.name in names:
             raise _refuse_as_covariate(trait, "is also a covariate")
+    complete = allowed
     for covariate in read.covariates:
-        allowed = allowed & ~np.isnan(covariate.values)
-        if not allowed.any():
+        complete = complete & ~np.isnan(covariate.values)
+        if not complete.any():
             raise InputError(
                 f"Covariate {shown(covariate.name)} is missing for every remaining sample. Leave "
                 "it out with --covar-name, or fill it in."
             )
-    traits = [replace(t, values=np.where(allowed, t.values, np.nan)) for t in read.traits]
+    traits = [replace(t, values=np.where(complete, t.values, np.nan)) for t in read.traits]
     found = [_flaws(group, read) for group in by_pattern(traits)]
     flaws = {name: flaw for own, _ in found for name, flaw in own.items()}
+    losses = {t.name: _losses(t, allowed, read.covariates) for t in read.traits if t.name in flaws}
+    flaws = {name: flaw + losses[name] for name, flaw in flaws.items()}
     if len(flaws) == len(traits):
         listed = "; ".join(f"{shown(name)} {flaws[name]}" for name in list(flaws)[:_MOST_NAMED])
+        if any(losses.values()):
+            raise InputError(
+                f"No trait can be analysed. {listed}. Fill in such a covariate or leave it out "
+                "with --covar-name, or loosen the filters."
+            )
         raise InputError(
-            f"{read.origin}: no trait can be analysed. {listed}. Give a --pheno file with values "
-            "for the genotyped samples."
+            f"{read.origin}: no trait can be analysed. {listed}. Give a --pheno file with more "
+            "values for the genotyped samples, or use fewer covariates."
         )
     for name, flaw in flaws.items():
         ledger.warn("trait_skipped", f"Trait {shown(name)} {flaw}, so it was skipped.", name)

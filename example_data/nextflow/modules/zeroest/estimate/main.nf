@@ -2,8 +2,8 @@ process ZEROEST_ESTIMATE {
     tag "$meta.id"
     label 'process_medium'
 
-    // Built from the project's Dockerfile by `make docker`.
-    container 'zeroest:latest'
+    // Built by `make docker`. With no dot before a slash, a pipeline would add its registry's name.
+    container 'zeroest.local/zeroest:latest'
 
     input:
     tuple val(meta), path(bed, stageAs: 'study/*'), path(bim, stageAs: 'study/*'), path(fam, stageAs: 'study/*'), path(pheno, stageAs: 'pheno/*'), path(covar, stageAs: 'covar/*')
@@ -15,7 +15,8 @@ process ZEROEST_ESTIMATE {
     tuple val(meta), path("*.hsq")   , emit: hsq
     tuple val(meta), path("*.log")   , emit: log
     tuple val(meta), path("*.html")  , emit: report, optional: true
-    path "versions.yml"              , emit: versions
+    tuple val(meta), path("*.samples.tsv"), emit: samples
+    tuple val("${task.process}"), val('zeroest'), eval("zeroest --version | sed 's/^zeroest //'"), emit: versions_zeroest, topic: versions
 
     when:
     task.ext.when == null || task.ext.when
@@ -36,21 +37,11 @@ process ZEROEST_ESTIMATE {
         ${memory} \\
         --out '${prefix}' \\
         ${args}
-
-    cat <<-END_VERSIONS > versions.yml
-    "${task.process}":
-        zeroest: \$(zeroest --version | sed 's/^zeroest //')
-    END_VERSIONS
     """
 
     stub:
     def prefix = task.ext.prefix ?: "${meta.id}"
     """
-    touch '${prefix}.h2.tsv' '${prefix}.json' '${prefix}.hsq' '${prefix}.log'
-
-    cat <<-END_VERSIONS > versions.yml
-    "${task.process}":
-        zeroest: \$(zeroest --version | sed 's/^zeroest //')
-    END_VERSIONS
+    touch '${prefix}.h2.tsv' '${prefix}.json' '${prefix}.hsq' '${prefix}.log' '${prefix}.samples.tsv'
     """
 }

@@ -32,5 +32,14 @@ output:
   report:
     - - meta: *meta
       - "*.html": { type: file, description: "The report, if ext.args has --report" }
+  samples:
+    - - meta: *meta
+      - "*.samples.tsv": { type: file, description: The analysed samples }
+  versions_zeroest:
+    - &versions
+      - ${task.process}: { type: string, description: The process }
+      - zeroest: { type: string, description: The tool }
+      - "zeroest --version | sed 's/^zeroest //'": { type: eval, description: Its version }
+topics:
   versions:
-    - versions.yml: { type: file, description: Software versions }
+    - *versions

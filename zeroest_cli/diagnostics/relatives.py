@@ -1,0 +1,90 @@
+"""What to say of relatives, structure and duplicates, which depends on the kind of sample."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from zeroest_cli.diagnostics.kinship import Kinship
+from zeroest_cli.errors import shown
+from zeroest_cli.estimators.table import row_of
+from zeroest_cli.ledger import Findings
+from zeroest_cli.study.breeding import Breeding, Kind
+from zeroest_cli.study.relatives import MAX_SAMPLES
+from zeroest_cli.study.traits import Trait
+
+# Strangers' kinships scatter by 1 / sqrt(Me), and a cutoff must lie this many times as far out.
+_CUTOFF_SDS, _HIGHEST_CUTOFF = 4.5, 0.45
+_USUAL_PCS, _MOST_PCS = 10, 100
+_DUPLICATES_THAT_MATTER = 0.005
+_NAMES = {Kind.LINES: "a panel of lines", Kind.PEDIGREE: "a pedigree"}
+
+
+def population_remedy(kinship: Kinship, samples: int, pcs: int, cutoff: float | None) -> str:
+    """Only steps that were not taken yet, and that would leave most of the samples."""
+    steps = []
+    if pcs < _MOST_PCS:
+        more = min(max(2 * pcs, _USUAL_PCS), _MOST_PCS)
+        steps.append(f"adjust for ancestry with --pcs {more}")
+    lowest = math.ceil(20 * _CUTOFF_SDS / math.sqrt(kinship.effective_variants)) / 20
+    if samples > MAX_SAMPLES:
+        steps.append("drop relatives with plink2 --king-cutoff 0.0442 and --keep")
+    elif lowest <= _HIGHEST_CUTOFF and (cutoff is None or lowest < cutoff):
+        steps.append(f"drop relatives with --rel-cutoff {lowest:g}")
+    return " and ".join(steps) or "analyse each ancestry on its own, with --keep"
+
+
+def check_relatives(evidence: str, kind: Kind, remedy: str, regional: bool) -> Findings:
+    """In a pedigree or a panel of lines, kinship is the design, and spectral allows for it."""
+    found, designed = Findings(), kind is not Kind.POPULATION
+    if regional:
+        remedy = "report only the whole genome, from zeroest estimate" if designed else remedy
+        meaning = "Each region then also stands for the rest of the genome, and the shares add up "
+        meaning += f"to far more than the total. Instead, {remedy}."
+        caution = f"Among relatives a region also stands for the rest of the genome, so {remedy}."
+    elif designed:
+        meaning = (
+            f"That is expected in {_NAMES[kind]}, so keep them all. Report spectral, which allows "
+            "for the kinship, and say that h2 includes any environment that relatives share."
+        )
+        caution = "Kinship biases every estimator but spectral, so report that one."
+    else:
+        meaning = f"Whatever environment they share then counts as genetic, so {remedy}."
+        caution = f"Relatives or ancestry can inflate h2, so {remedy}."
+    spared = "spectral" if designed and not regional else None
+    found.warn(
+        "relatives_or_structure",
+        f"The samples include relatives or strong population structure: {evidence}. {meaning}",
+        caution=caution,
+        rows=lambda row: row_of(row.estimator).name != spared,
+    )
+    return found
+
+
+def check_duplicates(
+    breeding: Breeding, labels: Sequence[str], traits: Sequence[Trait]
+) -> Findings:
+    pairs = breeding.duplicates
+    named = [[labels[first], labels[second]] for first, second in pairs.tolist()]
+    found = Findings({"duplicate_samples": named})
+    if not named:
+        return found
+    # A second measurement of a line or a twin is information. A copy of the first is not.
+    unfit = set()
+    for trait in traits:
+        first, second = trait.values[pairs.T]
+        alike = first == second
+        copied = not trait.binary and alike.sum() > 0.9 * np.isfinite(first + second).sum()
+        count = alike.sum() if copied else np.isfinite(first + second).sum()
+        many = count > _DUPLICATES_THAT_MATTER * np.isfinite(trait.values).sum()
+        if many and (breeding.kind is Kind.POPULATION or (copied and count > 5)):
+            unfit.add(trait.name)
+    found.warn(
+        "duplicate_samples",
+        f"{len(named):,} samples have the genotypes of another, such as {shown(named[0][1])} and "
+        f"{shown(named[0][0])}. The JSON lists every pair. Unless they are twins or replicates "
+        "that were measured apart, drop the second of each with --remove.",
+        caution="Samples that were entered twice inflate h2, so drop the copies with --remove.",
+        rows=lambda row: row.trait in unfit,
+    )
+    return found

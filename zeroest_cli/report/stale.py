@@ -1,0 +1,46 @@
+"""Results of an earlier run under the same prefix, which would pass for this run's."""
+
+import glob
+import json
+import os
+from collections.abc import Collection
+
+from zeroest_cli.report.text import file_name_parts
+
+# Others may write under the prefix too, so a file is ours only if its start holds these words.
+_TELLTALES = {
+    ".h2.tsv": b"trait\testimator\th2\th2_se\t",
+    ".local.tsv": b"region\tchrom\tstart\tend\ttrait\t",
+    ".rg.tsv": b"trait1\ttrait2\trg\trg_se\t",
+    ".html": b"<title>zeroest ",
+    ".hsq": b"Source\tVariance\tSE\nV(G)\t",
+}
+
+
+def _is_ours(path: str, telltale: bytes) -> bool:
+    try:
+        with open(path, "rb") as stream:
+            start = stream.read(1000)
+    except OSError:
+        return False
+    return telltale in start and b"\nlogL\t" not in start  # GCTA's own .hsq has a likelihood.
+
+
+def _earlier_traits(prefix: str) -> list[str]:
+    """PREFIX.NAME.hsq could as well be from a run with --out PREFIX.NAME, so the JSON decides."""
+    if not glob.glob(glob.escape(prefix) + ".*.hsq"):
+        return []
+    try:
+        with open(prefix + ".json", "rb") as stream:
+            parts = file_name_parts(trait["name"] for trait in json.load(stream)["traits"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    return [part for part in parts if not os.path.exists(f"{prefix}.{part}.json")]
+
+
+def stale_results(prefix: str, written: Collection[str]) -> list[str]:
+    """The suffixes of such files, but for those that are about to be `written`."""
+    telltales = _TELLTALES | {
+        f".{part}.hsq": _TELLTALES[".hsq"] for part in _earlier_traits(prefix)
+    }
+    return [s for s, words in telltales.items() if s not in written and _is_ours(prefix + s, words)]

@@ -1,0 +1,35 @@
+"""Marking the rows that a warning undermines."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from zeroest_cli.ledger import Notice, Scope
+from zeroest_cli.results import Result, Row
+
+
+def _joined(*codes: str) -> str:
+    return ",".join(dict.fromkeys(filter(None, ",".join(codes).split(","))))
+
+
+def with_cautions(result: Result, scopes: Mapping[Notice, Scope]) -> Result:
+    """A warning keeps its `caution` only if it marked a row."""
+    by_trait: dict[str | None, list[tuple[Notice, Scope | None]]] = {}
+    for notice in (notice for notice in result.warnings if notice.caution):
+        by_trait.setdefault(notice.trait, []).append((notice, scopes.get(notice)))
+    used: set[Notice] = set()
+
+    def marked(row: Row) -> Row:
+        candidates = by_trait.get(None, []) + by_trait.get(row.trait, [])
+        own = [notice for notice, scope in candidates if not scope or scope(row)]
+        used.update(own)
+        return replace(row, caution=_joined(*(notice.code for notice in own))) if own else row
+
+    rows = list(map(marked, result.rows))
+    regions = [replace(entry, row=marked(entry.row)) for entry in result.regions]
+    headline = {row.trait: row.caution for row in rows if row.headline}
+    pairs = [
+        replace(pair, caution=_joined(headline[pair.trait1], headline[pair.trait2]))
+        for pair in result.correlations
+    ]
+    warnings = [each if each in used else replace(each, caution="") for each in result.warnings]
+    return replace(result, rows=rows, regions=regions, correlations=pairs, warnings=warnings)

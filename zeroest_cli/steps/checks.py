@@ -1,0 +1,62 @@
+"""The checks of a study that every command makes, with advice that fits its kind of sample."""
+
+from zeroest_cli.diagnostics.covariates import check_integer_covariates
+from zeroest_cli.diagnostics.kinship import Kinship, check_kinship, check_whitening
+from zeroest_cli.diagnostics.missing_calls import (
+    check_call_blocks,
+    check_missing_calls,
+    missing_rates,
+)
+from zeroest_cli.diagnostics.relatives import check_duplicates, check_relatives, population_remedy
+from zeroest_cli.diagnostics.samples import check_samples
+from zeroest_cli.estimators.table import row_of
+from zeroest_cli.ledger import Ledger
+from zeroest_cli.settings import Settings
+from zeroest_cli.steps.kernels import Kernels
+from zeroest_cli.steps.load import Study
+from zeroest_cli.study.breeding import Kind
+
+_FEWEST_FAMILIES = 4
+
+
+def _kinship_evidence(study: Study, kinship: Kinship) -> str:
+    if kinship.share:
+        return (
+            f"the two halves of the genome agree on {kinship.share:.0%} of who resembles whom, "
+            "where unrelated samples give 0%"
+        )
+    # A family's own variants all segregate in it, so the families look alike but for their gaps.
+    blocks, designed = study.call_blocks, study.breeding.kind is not Kind.POPULATION
+    if blocks and designed and blocks.count >= _FEWEST_FAMILIES:
+        return f"they fall into {blocks.count} groups that lack their own variants, as families do"
+    return ""
+
+
+def check_study(
+    study: Study, kernels: Kernels, settings: Settings, ledger: Ledger, regional: bool = False
+) -> None:
+    labels, kind, weighted = study.labels, study.breeding.kind, bool(kernels.weighting)
+    by_variant = missing_rates(study.groups.study.imputation_variance)
+    ledger.note(sample_kind=str(kind))
+    ledger.add(check_integer_covariates(study.traits, study.covariates))
+    ledger.add(check_missing_calls(by_variant, study.missing_rate, weighted))
+    if blocks := study.call_blocks:
+        ledger.add(check_call_blocks(blocks, by_variant, study.traits, study.covariates))
+    measures = study.missing_rate, study.heterozygosity, kernels.main.lengths
+    ledger.add(
+        check_samples(labels, *measures, blocks.labels if blocks else None, kind is Kind.LINES)
+    )
+    ledger.add(check_duplicates(study.breeding, labels, study.traits))
+
+    if whitened := kernels.whitened_if_used:
+        remedy = "give --ld none" if regional else "give --ld weighted"
+        remedy = "report spectral, which does not whiten" if weighted else remedy
+        rows = (lambda row: row_of(row.estimator).whitens) if weighted else None
+        ledger.add(check_whitening(whitened.lengths, remedy, rows))
+    operator, probes = kernels.for_moments
+    found, kinship = check_kinship(operator, probes.signal, study.covariates, settings.method.seed)
+    ledger.add(found)
+    if evidence := _kinship_evidence(study, kinship):
+        tried = settings.covariates.pcs, settings.filters.rel_cutoff
+        remedy = population_remedy(kinship, len(labels), *tried) if kinship.share else ""
+        ledger.add(check_relatives(evidence, kind, remedy, regional))

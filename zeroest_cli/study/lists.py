@@ -1,0 +1,93 @@
+"""--keep, --remove, --extract and --exclude. As in PLINK 2, a flag's files are taken together."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.errors import InputError, shown
+from zeroest_cli.formats.bim import Variants
+from zeroest_cli.formats.fam import Samples
+from zeroest_cli.formats.layout import EmptyTableError
+from zeroest_cli.formats.lists import as_listed, read_variant_ids
+from zeroest_cli.formats.table import SampleTable, read_table
+from zeroest_cli.ledger import Ledger
+from zeroest_cli.study import matching
+from zeroest_cli.study.near_misses import near_variants
+
+logger = logging.getLogger(__name__)
+
+_DROPPING = ("--remove", "--exclude")
+
+
+def _warn_of_near_misses(near: str, flag: str, remedy: str, ledger: Ledger) -> None:
+    dropping = flag in _DROPPING
+    fate = "They were NOT removed." if dropping else "They were left out."
+    consent = " They may have withdrawn consent." * (flag == "--remove")
+    caution = f"What {flag} lists was partly left in, so correct the list's IDs and run again."
+    ledger.warn("ids_nearly_match", f"{near} {fate}{consent} {remedy}", None, caution * dropping)
+
+
+def _settle(found: Array, idle: Sequence[str], flag: str, remedy: str, ledger: Ledger) -> Array:
+    """`idle` holds a complaint for each file that matched nothing."""
+    if flag not in _DROPPING and not found.any():
+        raise InputError(f"{idle[0]} {remedy}")
+    for complaint in idle:
+        ledger.warn("list_matches_nothing", f"{complaint} It added nothing to {flag}. {remedy}")
+    return found
+
+
+def _unescaped(table: SampleTable, samples: Samples) -> SampleTable:
+    """PREFIX.samples.tsv marks the IDs that a spreadsheet would run."""
+    if not any(name[:1] == "'" or "\\" in name for name in (*table.iids, *(table.fids or ()))):
+        return table
+    known = {*samples.fids, *samples.iids}
+    own = {as_listed(name): name for name in known} | {name: name for name in known}
+    fids = table.fids and [own.get(name, name) for name in table.fids]
+    return replace(table, fids=fids, iids=[own.get(name, name) for name in table.iids])
+
+
+def listed_samples(paths: Sequence[str], flag: str, samples: Samples, ledger: Ledger) -> Array:
+    found, idle = np.zeros(len(samples), bool), []
+    for path in paths:
+        try:
+            table = _unescaped(read_table(path, samples), samples)
+        except EmptyTableError:
+            idle.append(f"{path}: it lists no samples.")
+            continue
+        indices = matching.match_rows(table, samples)
+        found[matched := indices[indices != matching.UNMATCHED]] = True
+        matching.log_matches(table, indices, ledger, "lists")
+        if near := matching.describe_near_misses(table, samples, indices):
+            _warn_of_near_misses(near, flag, matching.RESTORE_IDS, ledger)
+        if not len(matched):
+            sides = matching.examples(table, samples)
+            idle.append(f"{path}: it lists none of the genotyped samples. {sides}.")
+    return _settle(found, idle, flag, "Its IDs must agree with the .fam's as text.", ledger)
+
+
+def listed_variants(paths: Sequence[str], flag: str, variants: Variants, ledger: Ledger) -> Array:
+    known, found, idle = set(variants.ids), np.zeros(len(variants), bool), []
+    remedy = "Give the IDs of the .bim's second column, not positions or ranges."
+    for path in paths:
+        entries = read_variant_ids(path, known)
+        named = np.fromiter(map(entries.__contains__, variants.ids), bool, len(variants))
+        found, unmatched = found | named, entries - known
+        counts = len(entries) - len(unmatched), len(entries)
+        logger.info("%s: %s of its %s entries match a variant.", path, *map("{:,}".format, counts))
+        ledger.diagnostics.setdefault("lists", []).append(
+            {"path": path, "rows": counts[1], "matched": counts[0]}
+        )
+        if unmatched and (near := near_variants(unmatched, variants, np.flatnonzero(~named))):
+            entry, index = next(iter(near.items()))
+            text = (
+                f"{path}: {len(near):,} of its entries match no variant, but nearly do, such as "
+                f"{shown(entry)} and {shown(variants.ids[index])}."
+            )
+            _warn_of_near_misses(text, flag, remedy, ledger)
+        if not named.any():
+            example = shown(variants.ids[0])
+            idle.append(f"{path}: it lists none of the study's variants, such as {example}.")
+    return _settle(found, idle, flag, remedy, ledger)
