@@ -44,7 +44,7 @@ def test_regions(saved, separator):
         '"chr" "start" "end" "gene"\n"1" 1 100 200 "a"\n"2" 2 300 400 "b"\n',
         ",chr,start,end,name\n0,1,100,200,a\n1,2,300,400,b\n",
         "#chr\tstart\tend\tid\n1\t100\t200\ta\t+\n#chr\tstart\tend\tid\n2\t300\t400\tb\t-\n",
-        "Gene name,Gene start (bp),Gene end (bp),Chromosome/scaffold name\na,100,200,1\nb,300,400,2",
+        "Gene name,Gene start (bp),Gene end (bp),Chromosome\na,100,200,1\nb,300,400,2",
         "My regions\nwhere first last what\n1 100 200 a\n2 300 400 b\n",
     ],
 )
