@@ -70,7 +70,7 @@ def test_sites_with_no_cases_do_not_swamp_the_liability():
     status = 1.0 * (np.random.default_rng(0).random(2000) < 0.01)
     basis = orthonormal_basis(np.eye(22)[np.arange(2000) % 22])[0]
     model = ThresholdModel.fit(status, Design(np.arange(2000), basis), 0.01)
-    assert np.isclose(basis.T @ status, 0).sum() > 5
+    assert (np.bincount(np.arange(2000) % 22, status) == 0).sum() == 4
     assert model.factor == pytest.approx(liability_factor(0.01, status.mean()), rel=0.3)
     assert model.covariate_variance < 0.16
 

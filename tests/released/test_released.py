@@ -28,6 +28,14 @@ ERROR_OF |= {name: name for name in ERROR_OF.values()}
 WITHOUT_ERROR = 0.01
 # They follow from the numbers that are checked, or are wording.
 UNPINNED = ("p", "variance_removed", "selected", "note")
+# The release's one wrong result: with covariates, the trait `common` had a liability h2 net of
+# them, and pcgc's variances for `rare` included them. Both are too high by what the covariates
+# explain, and are held to the stored number once that is taken out.
+LEFT_BY_COVARIATES = {
+    trait["name"]: trait["variance"]
+    / (trait["cases"] / trait["n"] * (1 - trait["cases"] / trait["n"]))
+    for trait in json.loads((RELEASE / "disease.json").read_text())["traits"]
+}
 
 
 def copy_inputs(folder):
@@ -44,8 +52,16 @@ def assert_near(found, stored, error):
     assert number(found) == pytest.approx(number(stored), abs=tolerance, nan_ok=True)
 
 
+def corrected(row):
+    if np.isnan(number(row.get("h2_liability"))):
+        return row
+    names = {"common": ["h2_liability"], "rare": ["tau2", "sigma2"] * (row["estimator"] == "pcgc")}
+    columns = [name + end for name in names[row["trait"]] for end in ("", "_se")]
+    return row | {name: number(row[name]) * LEFT_BY_COVARIATES[row["trait"]] for name in columns}
+
+
 def assert_same_rows(found, stored):
-    for new, old in zip(found, stored, strict=True):
+    for new, old in zip(found, map(corrected, stored), strict=True):
         assert list(new)[: len(old)] == list(old)
         for column, value in old.items():
             if column in ERROR_OF:
@@ -71,10 +87,15 @@ def assert_same_tsv(*paths):
 def assert_same_hsq(*paths):
     found, stored = map(read_rows, paths)
     assert [row[0] for row in found[: len(stored)]] == [row[0] for row in stored]
+    wrong = {"disease.common.hsq": ["V(G)/Vp_L"], "disease.rare.hsq": ["V(G)", "V(e)", "Vp"]}
     for new, old in zip(found, stored, strict=False):
         if old[0].startswith("V"):
-            assert_near(new[1], old[1], old[2])
-            assert_near(new[2], old[2], old[2])
+            value, error = map(number, old[1:])
+            if old[0] in wrong.get(paths[1].name, ()):
+                share = LEFT_BY_COVARIATES[paths[1].name.split(".")[1]]
+                value, error = share * value, share * error
+            assert_near(new[1], value, error)
+            assert_near(new[2], error, error)
         else:
             assert new == old
 

@@ -48,7 +48,7 @@ def test_the_table_of_heritabilities():
 def test_many_traits_share_one_note():
     rows = [replace(CHECK, trait=str(k), variance_removed=k % 4 / 10) for k in range(6)]
     traits = [replace(TRAIT, name=row.trait) for row in rows]
-    (note,) = displays(replace(RESULT, rows=rows, traits=traits), 10)[0].notes[1:]
+    (note,) = displays(replace(RESULT, rows=rows, traits=traits), 10)[0].notes
     assert note.startswith("selection removed at most 30.0% of naive's variance, for 3.")
 
 

@@ -189,7 +189,7 @@ def test_bad_covariates(small, tmp_path):
                 "covar": columns(
                     tmp_path,
                     "many",
-                    id=[f"x{k}" for k in range(MAX_LEVELS + 1)],
+                    tube=[f"x{k}" for k in range(MAX_LEVELS + 1)],
                     z=range(MAX_LEVELS + 1),
                 )
             },

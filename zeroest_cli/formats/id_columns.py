@@ -48,7 +48,7 @@ def id_like_columns(header: Sequence[str], rows: Rows) -> list[int]:
 
 def best_id_column(path: str, header: Sequence[str], rows: Rows, known: Samples, iid: int) -> int:
     """Of `iid` and its rivals, such as id and eid, the one that holds the genotyped samples."""
-    if plain_name(header[iid]) in ("iid", "id2"):
+    if plain_name(header[iid]) in ("iid", "id2") or iid >= len(rows[0]):
         return iid
     rivals = dict.fromkeys([iid, *id_like_columns(header, rows)])
     matched = {k: sum(row[k] in known.by_iid for row in rows) for k in rivals}

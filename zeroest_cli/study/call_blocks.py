@@ -97,4 +97,4 @@ def find_call_blocks(
             total += lost[kept].mean() * stratum[analysed].sum()
     # Numbered in the order of the samples.
     firsts, block = np.unique(labels, return_index=True, return_inverse=True)[1:]
-    return CallBlocks(np.argsort(np.argsort(firsts))[block], total / n / len(analysed))
+    return CallBlocks(np.argsort(np.argsort(firsts))[block], float(total / n / len(analysed)))
