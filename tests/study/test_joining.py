@@ -110,6 +110,12 @@ def test_gemmas_files_get_a_command_that_adds_the_ids(small, tmp_path, rows, num
     assert [covariate.values.tolist() for covariate in found] == rows.T.tolist()
 
 
+def test_so_does_one_whose_lines_end_in_a_tab(small, tmp_path):
+    (tmp_path / "c").write_text("".join(f"{value}\t\n" for value in A))
+    with pytest.raises(InputError, match=r"no ID column.* add them: awk"):
+        small.load(covar=tmp_path / "c")
+
+
 def test_a_sparse_covariate_takes_the_blame(small, tmp_path):
     few, most = (np.where(np.arange(N) < count, A, np.nan) for count in (8, 200))
     with pytest.raises(InputError, match="301 values, but covariate 'lab' is missing for 293"):

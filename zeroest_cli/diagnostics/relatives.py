@@ -79,9 +79,10 @@ def check_duplicates(
         many = count > _DUPLICATES_THAT_MATTER * np.isfinite(trait.values).sum()
         if many and (breeding.kind is Kind.POPULATION or (copied and count > 5)):
             unfit.add(trait.name)
+    counted = f"{len(named):,} samples have" if named[1:] else "1 sample has"
     found.warn(
         "duplicate_samples",
-        f"{len(named):,} samples have the genotypes of another, such as {shown(named[0][1])} and "
+        f"{counted} the genotypes of another, such as {shown(named[0][1])} and "
         f"{shown(named[0][0])}. The JSON lists every pair. Unless they are twins or replicates "
         "that were measured apart, drop the second of each with --remove.",
         caution="Samples that were entered twice inflate h2, so drop the copies with --remove.",

@@ -44,9 +44,10 @@ def check_samples(
     found = Findings({"outlying_samples": odd})
     if len(odd) > _OUTLIER_SHARE * len(labels):
         reasons = ", ".join(f"{out.sum():,} by {name}" for name, out in tests.items() if out.any())
+        counted = f"{len(odd):,} samples are outliers" if odd[1:] else "1 sample is an outlier"
         found.warn(
             "outlying_samples",
-            f"{len(odd):,} samples are outliers ({reasons}), such as {shown(odd[0])}. Bad calls, "
+            f"{counted} ({reasons}), such as {shown(odd[0])}. Bad calls, "
             "contamination or another ancestry can do this, and can lower h2. The JSON lists them "
             "all. Drop them with --remove, and compare.",
         )

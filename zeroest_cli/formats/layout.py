@@ -113,6 +113,9 @@ class _Head:
                 return header, index + 1
             if self.holds_sample(index, known):
                 break
+        else:  # No sample marks the start, and every row may end in an empty cell.
+            if not any(map(self.fills_width, range(len(self.cells)))):
+                return None, [len(cells) for cells in self.cells].index(self.width)
         return None, next((k for k in range(index) if self.fills_width(k)), index)
 
     def rows_from(self, start: int) -> list[list[str]]:
