@@ -12,6 +12,7 @@ import argparse
 import re
 import subprocess
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +51,8 @@ def compare(prefix, pheno=None):
     inside = (exact > 0) & (exact < 0.999)
     gap = np.abs(own - exact)[inside].max(initial=0)
     study = [name, len(h2), f"{h2.min():.2f} to {h2.max():.2f}", f"{gap:.4f}"]
+    warned = Counter(warning.code for warning in weighted.warnings)
+    study += [sum(not row.caution for row in weighted.rows), dict(warned)]
     odd = np.flatnonzero((h2 < 0) | (h2 > 1) | (np.abs(h2 - exact) > 3 * errors))
     return study, [
         [
@@ -114,7 +117,14 @@ def main():
     parser.add_argument("--yeast")
     options = parser.parse_args()
     found = [compare(*study) for study in options.study]
-    header = ["study", "traits", "h2", "`--ld none`: largest gap from exact REML"]
+    header = [
+        "study",
+        "traits",
+        "h2",
+        "`--ld none`: largest gap from exact REML",
+        "stars",
+        "warnings",
+    ]
     print_table(header, [study for study, _ in found])
     header = ["study", "trait", "zeroest", "REML", "1 - REML's sigma2 / variance"]
     print_table(header, [row for _, odd in found for row in odd])

@@ -26,3 +26,11 @@ def test_only_a_high_missing_rate_is_outlying_and_a_few_are_not_worth_a_warning(
     rates[:2] = 0, 0.3
     found = check_samples(list(map(str, range(1000))), rates, alike, alike)
     assert (found.figures["outlying_samples"], found.warnings) == (["1"], [])
+
+
+@pytest.mark.parametrize(("homozygous", "warned"), [(1, False), (2, True)])
+def test_one_samples_heterozygosity_is_not_worth_a_warning(homozygous, warned):
+    rates, alike = np.resize([0.3, 0.31, 0.32], 300), np.ones(300)
+    rates[:homozygous] = 0.1
+    found = check_samples(list(map(str, range(300))), 0 * alike, rates, alike)
+    assert (len(found.figures["outlying_samples"]), bool(found.warnings)) == (homozygous, warned)

@@ -44,10 +44,10 @@ def check_relatives(evidence: str, kind: Kind, remedy: str, regional: bool) -> F
         caution = f"Among relatives a region also stands for the rest of the genome, so {remedy}."
     elif designed:
         meaning = (
-            f"That is expected in {_NAMES[kind]}, so keep them all. Report spectral, which allows "
-            "for the kinship, and say that h2 includes any environment that relatives share."
+            f"That is expected in {_NAMES[kind]}, so keep them all. Only spectral allows for the "
+            "kinship. Say that its h2 includes any environment that relatives share."
         )
-        caution = "Kinship biases every estimator but spectral, so report that one."
+        caution = "Kinship biases every estimator but spectral, so leave the others out."
     else:
         meaning = f"Whatever environment they share then counts as genetic, so {remedy}."
         caution = f"Relatives or ancestry can inflate h2, so {remedy}."

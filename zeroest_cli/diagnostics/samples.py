@@ -42,8 +42,10 @@ def check_samples(
     }
     odd = [labels[k] for k in np.flatnonzero(np.logical_or.reduce(list(tests.values())))]
     found = Findings({"outlying_samples": odd})
-    if len(odd) > _OUTLIER_SHARE * len(labels):
-        reasons = ", ".join(f"{out.sum():,} by {name}" for name, out in tests.items() if out.any())
+    counts = {name: int(out.sum()) for name, out in tests.items() if out.any()}
+    # On one chromosome or region, a single run of homozygosity makes an outlier of someone.
+    if len(odd) > _OUTLIER_SHARE * len(labels) and counts != {"heterozygosity": 1}:
+        reasons = ", ".join(f"{count:,} by {name}" for name, count in counts.items())
         counted = f"{len(odd):,} samples are outliers" if odd[1:] else "1 sample is an outlier"
         found.warn(
             "outlying_samples",
