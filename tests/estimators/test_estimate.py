@@ -28,7 +28,13 @@ def test_units_move_the_variances_and_hidden_signal_moves_the_share():
 
 @pytest.mark.parametrize(
     ("h2", "error", "z", "low"),
-    [(0.5, 0.1, 4, 0.304), (0.5, 0.3, 1.5, -0.088), (0.5, 0.25, 1.4, -0.2), (0.5, 0.3, 2.45, 0.1)],
+    [
+        (0.5, 0.1, 4, 0.304),
+        (0.5, 0.3, 1.5, -0.088),
+        (0.5, 0.25, 1.4, -0.2),
+        (0.5, 0.3, 2.45, 0.1),
+        (0.5, 0.3, 20, 0.1543),
+    ],
 )
 def test_the_interval_excludes_zero_just_when_the_test_does(h2, error, z, low):
     found = Estimate(h2, 1 - h2, h2_se=error, p=float(ndtr(-z)))

@@ -65,12 +65,14 @@ class Estimate:
 
         The standard error is that at the estimate, and p has the spread at zero, which is the one
         that decides whether zero is plausible. Where the two disagree, the lower limit takes the
-        error that p implies: h2 / z.
+        error that p implies: h2 / z. That error holds only near zero, so the limit never rises
+        above the one on the log scale, h2 exp(-1.96 SE / h2).
         """
         low, high = self.h2_interval
         if not (self.h2 > 0 and math.isfinite(low + self.p)) or (low > 0) == (self.p < 0.025):
             return low, high
-        return self.h2 * (1 - Z_95 / max(-float(ndtri(self.p)), 1)), high
+        implied = 1 - Z_95 / max(-float(ndtri(self.p)), 1)
+        return self.h2 * min(implied, math.exp(-Z_95 * self.h2_se / self.h2)), high
 
     @property
     def tau2_interval(self) -> tuple[float, float]:
