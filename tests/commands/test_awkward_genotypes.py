@@ -125,3 +125,14 @@ def test_the_whitening_says_when_it_is_unstable(lines, small):
     assert ["whitening_unstable" in row.caution for row in mixed.rows] == [False, True]
     assert "--ld" not in message(mixed, "whitening_unstable")
     assert "whitening_unstable" not in codes(small.estimate(ld="banded", ref_bfile=None))
+
+
+def test_a_few_passes_give_reml_no_false_peak_at_one():
+    """Weak traits settle in three steps, which say nothing of the likelihood near h2 = 1."""
+    signal = example.traits()[:, :1] / example.traits()[:, 0].std()
+    noise = np.random.default_rng(0).normal(size=(len(signal), 120))
+    traits = signal * np.repeat([0, 0.3, 0.5], 40) + noise
+    result = estimate_heritability(
+        example.prefix, traits, ld="none", estimator="spectral", probes=8
+    )
+    assert numbers(result)[:, 0].max() < 0.25  # The signal is a fifth of the variance at most.

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
 from zeroest_cli.estimators.forms import Quadrature, Spectrum
 from zeroest_cli.estimators.spectral import Equations, null_p_value, weight_functions
@@ -19,13 +20,30 @@ _GRID = np.r_[np.linspace(0, 0.95, 20), 0.97, 0.99, 0.997, _LARGEST]
 _ZOOMED_POINTS = 9
 
 
-def most_likely_h2(response: Quadrature, noise: Quadrature, zooms: int = 6) -> float:
-    """Within 0 to 1. Each zoom makes the grid four times as fine."""
+def _downhill(losses: Array, place: int) -> int:
+    while True:
+        first = max(place - 1, 0)
+        lowest = first + int(np.argmin(losses[first : place + 2]))
+        if not losses[lowest] < losses[place]:
+            return place
+        place = lowest
+
+
+def most_likely_h2(
+    response: Quadrature, noise: Quadrature, zooms: int = 6, near: float | None = None
+) -> float:
+    """Within 0 to 1. Each zoom makes the grid four times as fine.
+
+    Rules from a few Lanczos steps hold only `near` the h that they were checked at, and can show a
+    false peak elsewhere. Given that h, only its own peak is climbed.
+    """
     grid = _GRID
-    for _ in range(zooms + 1):
+    for zoom in range(zooms + 1):
         squares = (1 / (1 + np.outer(grid, response.nodes - 1))) @ response.weights
         logs = np.log1p(np.outer(grid, noise.nodes - 1)) @ noise.weights
-        best = int(np.argmin(logs + noise.weights.sum() * np.log(squares)))
+        losses = logs + noise.weights.sum() * np.log(squares)
+        start = losses if zoom or near is None else np.abs(grid - near)
+        best = _downhill(losses, int(np.argmin(start)))
         h, around = float(grid[best]), grid[max(best - 1, 0) : best + 2]
         grid = np.linspace(around[0], around[-1], _ZOOMED_POINTS)
     return h
@@ -48,9 +66,9 @@ def probe_variance(noise: Quadrature, h: float) -> float:
     return float(1 - scatter[0, 1] ** 2 / max(scatter[0, 0] * scatter[1, 1], 1e-300))
 
 
-def reml(spectrum: Spectrum) -> Estimate:
+def reml(spectrum: Spectrum, near: float | None = None) -> Estimate:
     """At a bound, one step of scoring goes on past it, so that the estimate is never clipped."""
-    h = most_likely_h2(spectrum.response, spectrum.noise)
+    h = most_likely_h2(spectrum.response, spectrum.noise, near=near)
     solution = Equations(spectrum).solve(h)
     if solution is None or (total := solution[0] + solution[1]) <= 0:
         return NO_CONTRAST

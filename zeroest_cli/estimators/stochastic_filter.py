@@ -76,7 +76,7 @@ class _Run:
                 self.responses, rounds, self.group.responses.T, strict=True
             )
         )
-        return list(map(as_settled, map(reml, spectra), self.settled))
+        return list(map(as_settled, map(reml, spectra, self.h2), self.settled))
 
     def filter(self, level: Level, traits: Sequence[int]) -> Filter:
         """Of these traits, followed by the probes."""
