@@ -203,6 +203,24 @@ def test_a_space_between_thousands_stays_in_its_cell(tmp_path, space, header):
     assert (found.iids, found.columns[0].first_text[1]) == (IDS, f"3{space}690,7")
 
 
+@pytest.mark.parametrize("cell", ["Batch 12", "March 01, 2006"])
+@pytest.mark.parametrize("header", ["FID\tIID\ta\n", "FID\tIID\tthe batch\n", ""])
+def test_text_that_ends_in_a_number_stays_in_its_cell(tmp_path, cell, header):
+    (column,) = read(tmp_path, header + "".join(f"f\t{iid}\t{cell}\n" for iid in IDS)).columns
+    assert column.first_text[1] == cell
+
+
+def test_the_header_settles_whether_spaces_between_tabs_part_columns(tmp_path):
+    rows = "".join(f"{iid}\tnorth 12\n" for iid in IDS)
+    for header, names in (("IID\tsite", ["site"]), ("IID site age", ["site", "age"])):
+        assert [column.name for column in read(tmp_path, f"{header}\n{rows}").columns] == names
+
+
+def test_a_header_that_is_too_short_is_not_taken_for_a_title(tmp_path):
+    with pytest.raises(InputError, match="line 1 has 3 columns, but the rows have 5"):
+        read(tmp_path, "FID IID visit\n" + "".join(f"f {iid} 1 March 2006\n" for iid in IDS))
+
+
 def test_a_spreadsheets_error_in_the_first_row_is_no_header(tmp_path):
     found = read(tmp_path, "#N/A 1 2\n" + table("", lead="{id}"))
     assert [column.name for column in found.columns] == ["PHENO1", "PHENO2"]

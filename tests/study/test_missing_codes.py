@@ -31,6 +31,7 @@ ORDINARY = {
     "dose": RNG.choice([0, 10, 100], SIZE),
     "with zeros": (RNG.random(SIZE) < 0.5) * RNG.lognormal(2, 0.8, SIZE).round(1),
     "capped": np.minimum(RNG.normal(90, 8, SIZE).round(), 99),
+    "doubled dose": np.resize([1, 2, 4], SIZE),
     "one outlier": np.r_[RNG.normal(size=SIZE), 500],
 }
 
@@ -53,6 +54,7 @@ def test_ordinary_columns_hold_no_code(name):
         ("sleep", {-1: 30, -3: 4}),
         ("ill", {-1: 80}),
         ("ill", {9: 20}),
+        ("ill", {3: 60}),
         ("ill, 1 and 2", {-9: 400}),
         ("scale", {7: 10, 9: 15}),
         ("children", {-3: 6}),

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from zeroest_cli.formats.cells import parse_number
+from zeroest_cli.formats.id_columns import named_ids
 from zeroest_cli.formats.text import split_words
 
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
@@ -25,23 +26,29 @@ def split_line(line: str, delimiter: str | None) -> list[str]:
     return list(map(str.strip, cells))
 
 
-def _only_separates_values(lines: Sequence[str], delimiter: str) -> bool:
-    """Whether the spaces inside the cells separate columns, as in `FID IID<tab>1.5 2.5`."""
-    rows = [split_line(line, delimiter) for line in lines]
+def _spaces_separate_too(lines: Sequence[str], header: str) -> bool:
+    """Whether spaces between tabs part columns, as in `F<tab>I<tab>1.5 2.5` but not `Batch 12`."""
+    rows = [split_line(line, "\t") for line in lines]
     widths = {len(split_line(line, None)) for line in lines}
     if len(widths) > 1 or any('"' in line for line in lines):
         return False
     if all(_SPACED_THOUSANDS.fullmatch(cell) for row in rows for cell in row if " " in cell):
         return False
+    by_spaces = len(split_words(header)) in widths
+    if header and len(split_line(header, "\t")) == len(rows[-1]) and not by_spaces:
+        return False
     split = [(k, words) for k, words in enumerate(map(split_words, rows[-1])) if len(words) > 1]
+    # A cell's first word can be text if it is the IID, or if the header has a name for it.
+    named = by_spaces and len(split_line(header, "\t")) != len(rows[-1])
     return bool(split) and all(
-        k == 0 or all(parse_number(word) is not None for word in words[1:]) for k, words in split
+        k == 0 or None not in map(parse_number, words[k == 1 or named :]) for k, words in split
     )
 
 
 def detect_delimiter(lines: Sequence[str]) -> str | None:
     """Judged on the later lines, which are past any title or header."""
     body = lines[len(lines) // 2 :]
+    header = next((line for line in lines[:20] if named_ids(split_words(line)[:3])), "")
     for delimiter in "\t;,|" + _NO_BREAK_SPACE:
         rows = [split_line(line, delimiter) for line in body]
         if 2 * sum(len(row) > 1 for row in rows) <= len(rows):
@@ -49,7 +56,7 @@ def detect_delimiter(lines: Sequence[str]) -> str | None:
         # A sample's ID holds no space, so one in the first cell shows the real delimiter.
         if 2 * sum(len(split_words(row[0])) > 1 for row in rows) > len(rows):
             continue
-        if delimiter == "\t" and _only_separates_values(body, delimiter):
+        if delimiter == "\t" and _spaces_separate_too(body, header):
             return None
         spaced = (len(split_words(line.replace(" | ", "|"))) > 1 for line in body)
         if delimiter in ("|", _NO_BREAK_SPACE) and any(spaced):

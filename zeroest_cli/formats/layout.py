@@ -118,6 +118,16 @@ class _Head:
                 return None, [len(cells) for cells in self.cells].index(self.width)
         return None, next((k for k in range(index) if self.fills_width(k)), index)
 
+    def refuse_short_header(self, path: str, index: int) -> None:
+        """It would pass for a title, and cells that hold a separator for several columns."""
+        cells = self.cells[index]
+        if len(cells) > 2 and named_ids(cells) == (0, 1):
+            raise InputError(
+                f"{path}: the header on line {self.numbers[index]} has {len(cells)} columns, but "
+                f"the rows have {self.width}. Name every column, and quote text that holds the "
+                "separator, such as a date with spaces."
+            )
+
     def rows_from(self, start: int) -> list[list[str]]:
         return [cells for cells in self.cells[start:] if len(cells) == self.width]
 
@@ -145,6 +155,8 @@ def detect_layout(path: str, lines: Sequence[Line], known: Samples, values: bool
     rows = head.rows_from(start)
     if not rows:
         raise EmptyTableError(path)
+    if values and not header and start:
+        head.refuse_short_header(path, start - 1)
     if named := header and named_ids(header):
         fid, iid = named
         if fid is None and iid == 1 and all(tuple(row[:2]) in known.by_pair for row in rows):

@@ -57,6 +57,13 @@ def _far_codes(levels: Array, counts: Array) -> Array:
     return levels[:0]
 
 
+def _third_class(levels: Array, counts: Array) -> Array:
+    """Beside two classes, a rarer "do not know" that skips a number: 0, 1 and 3."""
+    binary = len(levels) == 3 and levels[:2].tolist() in ([0, 1], [1, 2])
+    skips = binary and levels[2] - levels[1] >= 2 and 5 <= counts[2] < counts[:2].min() / 2
+    return levels[2:] if skips else levels[:0]
+
+
 def sentinels(values: Array) -> dict[float, int]:
     """Each value that looks like a code, and how often it occurs."""
     levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
@@ -64,7 +71,7 @@ def sentinels(values: Array) -> dict[float, int]:
         coded = np.array([abs(level) >= 99 and _customary(level) for level in levels])
         coded &= np.ptp(levels) > 10
     else:
-        coded = np.isin(levels, _negative_codes(levels, counts))
+        coded = np.isin(levels, [*_negative_codes(levels, counts), *_third_class(levels, counts)])
         # One end's codes widen the spread that the other's are judged by, so each gets two turns.
         for way in (1, -1, 1):
             coded |= np.isin(levels, _far_codes(levels[~coded][::way], counts[~coded][::way]))
