@@ -5,6 +5,7 @@ The traits are drawn along K's eigenvectors, so that thousands of them cost litt
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from tests.support import assert_rejects_one_in_twenty
 from zeroest_cli.estimators.filters import Level
@@ -129,3 +130,13 @@ def test_the_spectrum_shows_the_mean_ld_score(copies):
     values = eigenvalues(300, 500, copies)
     level = Level.near(0.5, counted_once(values / values.mean()), values.mean())
     assert level.ld_score == pytest.approx(copies, rel=0.03)
+
+
+def test_remls_p_value_is_the_likelihood_ratio_tests():
+    values, rng = eigenvalues(200, 40), np.random.default_rng(1)
+    values /= values.mean()
+    rotated = rng.normal(size=200) * np.sqrt(0.2 * values + 0.8)
+    found = reml(plain_spectrum(Quadrature(values, rotated**2), counted_once(values), 0))
+    fitted = stats.norm.logpdf(rotated, scale=np.sqrt(found.tau2 * values + found.sigma2)).sum()
+    null = stats.norm.logpdf(rotated, scale=np.sqrt(np.mean(rotated**2))).sum()
+    assert found.p == pytest.approx(stats.chi2.sf(2 * (fitted - null), 1) / 2, rel=1e-3)

@@ -8,6 +8,7 @@ With v(x) = h x + 1 - h, and the total variance profiled out, twice the negative
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
@@ -18,6 +19,18 @@ _LARGEST = 0.9999
 # The likelihood can have two peaks, and a narrow one near h = 1.
 _GRID = np.r_[np.linspace(0, 0.95, 20), 0.97, 0.99, 0.997, _LARGEST]
 _ZOOMED_POINTS = 9
+
+
+def _losses(response: Quadrature, noise: Quadrature, grid: Array) -> Array:
+    squares = (1 / (1 + np.outer(grid, response.nodes - 1))) @ response.weights
+    logs = np.log1p(np.outer(grid, noise.nodes - 1)) @ noise.weights
+    return logs + noise.weights.sum() * np.log(squares)
+
+
+def _p_value(spectrum: Spectrum, h: float) -> float:
+    """GCTA's likelihood ratio test: half of a chi-square's tail. At h = 0 it cannot rank traits."""
+    null, fitted = _losses(spectrum.response, spectrum.noise, np.array([0, h]))
+    return float(ndtr(-np.sqrt(null - fitted))) if fitted < null else null_p_value(spectrum)
 
 
 def _downhill(losses: Array, place: int) -> int:
@@ -39,9 +52,7 @@ def most_likely_h2(
     """
     grid = _GRID
     for zoom in range(zooms + 1):
-        squares = (1 / (1 + np.outer(grid, response.nodes - 1))) @ response.weights
-        logs = np.log1p(np.outer(grid, noise.nodes - 1)) @ noise.weights
-        losses = logs + noise.weights.sum() * np.log(squares)
+        losses = _losses(response, noise, grid)
         start = losses if zoom or near is None else np.abs(grid - near)
         best = _downhill(losses, int(np.argmin(start)))
         h, around = float(grid[best]), grid[max(best - 1, 0) : best + 2]
@@ -87,5 +98,5 @@ def reml(spectrum: Spectrum, near: float | None = None) -> Estimate:
     tails = max(spectrum.kurtosis, 0) * total**2 / (genetic**2 + residual**2) / df
     variances += tails * ((genetic * w * x @ counts) ** 2 + (residual * w @ counts) ** 2)
     tau2_se, sigma2_se, h2_se = np.sqrt(np.abs(variances)).tolist()
-    found = Estimate(tau2, sigma2, tau2_se, sigma2_se, h2_se, null_p_value(spectrum))
+    found = Estimate(tau2, sigma2, tau2_se, sigma2_se, h2_se, _p_value(spectrum, h))
     return replace(found, tau2=h * total, sigma2=(1 - h) * total) if 0 < h < _LARGEST else found
