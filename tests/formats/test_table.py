@@ -255,6 +255,14 @@ def test_a_list_never_loses_a_sample_to_its_layout(tmp_path, content):
         read_table(str(tmp_path / "t"), KNOWN)
 
 
+def test_a_reason_may_follow_a_lists_ids_but_not_another_sample(tmp_path):
+    (tmp_path / "t").write_text("f 007 sex mismatch\nf NA\nf 1e5 withdrew\nf b\n")
+    assert read_table(str(tmp_path / "t"), KNOWN).iids == IDS[:4]
+    (tmp_path / "t").write_text("f 007\nf NAf 1e5\nf b\nf Zoë\n")
+    with pytest.raises(InputError, match="line 2 has 3 columns"):
+        read_table(str(tmp_path / "t"), KNOWN)
+
+
 def test_a_frames_index_names_samples_only_if_it_is_more_than_a_count():
     frame = pytest.importorskip("pandas").DataFrame({"a": range(5)})
     assert table_from_memory(frame, KNOWN, "pheno", EVERY_COLUMN).iids == IDS

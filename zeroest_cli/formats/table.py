@@ -91,8 +91,13 @@ def _mended(path: str, number: int, line: str, cells: list[str], layout: Layout)
     )
 
 
-def _rows(path: str, lines: Iterator[Line], layout: Layout) -> Iterator[tuple[int, list[str]]]:
+def _rows(
+    path: str, lines: Iterator[Line], layout: Layout, known: Samples, values: bool
+) -> Iterator[tuple[int, list[str]]]:
     width, delimiter = len(layout.names), layout.delimiter
+    # As in PLINK, anything may follow a list's FID and IID, such as a reason. But another
+    # sample may not: two lists were then joined with no line end between them.
+    ragged = not values and (layout.fid, layout.iid) == (0, 1)
     for number, line in lines:
         if number < layout.first_row:
             continue
@@ -100,7 +105,8 @@ def _rows(path: str, lines: Iterator[Line], layout: Layout) -> Iterator[tuple[in
         if len(cells) != width:
             if not any(cells) or starts_comment(cells[0]):
                 continue
-            cells = _mended(path, number, line, cells, layout)
+            if not ragged or len(cells) < 2 or not known.by_iid.keys().isdisjoint(cells[2:]):
+                cells = _mended(path, number, line, cells, layout)
         if cells[layout.iid]:
             yield number, cells
         elif any(cells):
@@ -163,7 +169,7 @@ def read_table(path: str, known: Samples, request: Request | None = None) -> Sam
         batch.clear()
 
     batch_size = max(16, _BATCH_CELLS // len(layout.names))
-    for number, cells in _rows(path, chain(head, lines), layout):
+    for number, cells in _rows(path, chain(head, lines), layout, known, request is not None):
         if layout.fid is not None:
             fids.append(cells[layout.fid])
         iids.append(cells[layout.iid])
