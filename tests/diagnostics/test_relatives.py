@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support import Plink, codes, message
+from tests.support import Plink, codes, example, message
 from zeroest_cli import estimate_local
 from zeroest_cli.diagnostics.kinship import Kinship
 from zeroest_cli.diagnostics.relatives import check_duplicates, population_remedy
@@ -80,3 +80,8 @@ def test_when_duplicates_undermine_a_trait(baseline, kind, pairs, copied, unfit)
     breeding = Breeding(kind, np.arange(pairs)[:, None] + [0, 500])
     found = check_duplicates(breeding, list(map(str, range(1000))), [Trait("trait1", values)])
     assert [scope(baseline.row()) for scope in found.scopes.values()] == [unfit]
+
+
+def test_strangers_are_not_called_a_pedigree_for_sharing_a_short_stretch():
+    result = example.estimate(chr="1", ref_bfile=None, estimator="spectral")
+    assert "so short a stretch" in message(result, "relatives_or_structure")

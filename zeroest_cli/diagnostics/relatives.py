@@ -17,6 +17,8 @@ from zeroest_cli.study.traits import Trait
 _CUTOFF_SDS, _HIGHEST_CUTOFF = 4.5, 0.45
 _USUAL_PCS, _MOST_PCS = 10, 100
 _DUPLICATES_THAT_MATTER = 0.005
+# Along less than this, strangers who share a few haplotypes look like siblings.
+_SHORT_GENOME = 50_000_000
 _NAMES = {Kind.LINES: "a panel of lines", Kind.PEDIGREE: "a pedigree"}
 
 
@@ -34,8 +36,13 @@ def population_remedy(kinship: Kinship, samples: int, pcs: int, cutoff: float | 
     return " and ".join(steps) or "analyse each ancestry on its own, with --keep"
 
 
-def check_relatives(evidence: str, kind: Kind, remedy: str, regional: bool) -> Findings:
-    """In a pedigree or a panel of lines, kinship is the design, and spectral allows for it."""
+def check_relatives(
+    evidence: str, kind: Kind, remedy: str, regional: bool, span: int = 0
+) -> Findings:
+    """In a pedigree or a panel of lines, kinship is the design, and spectral allows for it.
+
+    `span` is the length of the analysed genome, in bases.
+    """
     found, designed = Findings(), kind is not Kind.POPULATION
     if regional:
         remedy = "report only the whole genome, from zeroest estimate" if designed else remedy
@@ -43,8 +50,10 @@ def check_relatives(evidence: str, kind: Kind, remedy: str, regional: bool) -> F
         meaning += f"to far more than the total. Instead, {remedy}."
         caution = f"Among relatives a region also stands for the rest of the genome, so {remedy}."
     elif designed:
+        short = kind is Kind.PEDIGREE and 0 < span < _SHORT_GENOME
+        where = "a pedigree, or along so short a stretch of genome" if short else _NAMES[kind]
         meaning = (
-            f"That is expected in {_NAMES[kind]}, so keep them all. Only spectral allows for the "
+            f"That is expected in {where}, so keep them all. Only spectral allows for the "
             "kinship. Say that its h2 includes any environment that relatives share."
         )
         caution = "Kinship biases every estimator but spectral, so leave the others out."

@@ -1,5 +1,7 @@
 """The checks of a study that every command makes, with advice that fits its kind of sample."""
 
+import numpy as np
+
 from zeroest_cli.diagnostics.covariates import check_integer_covariates
 from zeroest_cli.diagnostics.kinship import Kinship, check_kinship, check_whitening
 from zeroest_cli.diagnostics.missing_calls import (
@@ -59,4 +61,6 @@ def check_study(
     if evidence := _kinship_evidence(study, kinship):
         tried = settings.covariates.pcs, settings.filters.rel_cutoff
         remedy = population_remedy(kinship, len(labels), *tried) if kinship.share else ""
-        ledger.add(check_relatives(evidence, kind, remedy, regional))
+        chromosome, position = study.variants.chromosome, study.variants.position
+        span = int(np.diff(position)[np.diff(chromosome) == 0].clip(0).sum())
+        ledger.add(check_relatives(evidence, kind, remedy, regional, span))
