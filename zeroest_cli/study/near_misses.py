@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 
 from zeroest_cli.arrays import Array
@@ -25,13 +25,6 @@ def loose(name: str) -> str:
     return " ".join(re.sub(r"(?<!\d)0+(?=\d)", "", part) for part in parts if part)
 
 
-def _spellings(fid: str, iid: str, unique: bool) -> Iterator[str]:
-    """An IID alone says little where several families use it."""
-    yield f"{loose(fid)} {loose(iid)}"
-    if unique:
-        yield loose(iid)
-
-
 def near_samples(
     pairs: Sequence[tuple[str, str]], samples: Samples, waiting: Iterable[int]
 ) -> dict[int, int]:
@@ -41,12 +34,16 @@ def near_samples(
     keys: dict[str, int] = {}
     for index in waiting:
         fid, iid = samples.fids[index], samples.iids[index]
-        keys |= dict.fromkeys(_spellings(fid, iid, samples.by_iid[iid] is not None), index)
+        family, own = loose(fid), loose(iid)
+        keys[f"{family} {own}"] = index
+        if samples.by_iid[iid] is not None:  # An IID alone says little if several families use it.
+            keys[own] = index
         if digits and iid.isascii() and iid.isdecimal() and len(iid) < 40:
             keys |= {loose(f"{int(iid):.{count}e}"): index for count in digits}
     near = {}
     for row, (fid, iid) in enumerate(pairs):
-        tried = [*_spellings(fid, iid, True), *[f"{loose(iid)} {loose(fid)}"] * bool(fid)]
+        family, own = loose(fid), loose(iid)
+        tried = [f"{family} {own}", own, *[f"{own} {family}"] * bool(fid)]
         if (key := next((key for key in tried if key in keys), None)) is not None:
             near[row] = keys[key]
     return near

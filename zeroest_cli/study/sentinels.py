@@ -6,7 +6,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 
-_MOST_CODES = 6
+_MOST_CODES, _FEWEST_REPEATS = 6, 3
 # What surveys and biobanks use: 9, 99.9, 997, 77, 8888 and so on.
 _CUSTOMARY = re.compile(r"9+(\.9+)?|9+[5-8]|7{2,}|8{2,}|6{3,}|1{4,}")
 
@@ -37,6 +37,8 @@ def _negative_codes(levels: Array, counts: Array) -> Array:
 
 def _far_codes(levels: Array, counts: Array) -> Array:
     """The last few levels, if a gap parts them from the rest. `levels` may rise or fall."""
+    if not len(levels) or (counts[-1] < _FEWEST_REPEATS and not _customary(levels[-1])):
+        return levels[:0]  # Most columns end so, and a study may have thousands.
     for size in range(min(_MOST_CODES, len(levels) - 2), 0, -1):
         rest, weights = levels[:-size], counts[:-size]
         gap, steps = abs(levels[-size] - rest[-1]), np.abs(np.diff(rest))
@@ -49,7 +51,7 @@ def _far_codes(levels: Array, counts: Array) -> Array:
         found = (
             count >= 5 or (far and (count > 1 or (abs(value) >= 99 and gap > 6 * sd)))
             if _customary(value) or (abs(value) in (7, 8) and _customary(levels[-1]))
-            else alone and count >= 3 and count > 2 * np.median(weights[-5:]) - 1
+            else alone and count >= _FEWEST_REPEATS and count > 2 * np.median(weights[-5:]) - 1
             for value, count in zip(levels[-size:], counts[-size:], strict=True)
         )
         if all(found):
