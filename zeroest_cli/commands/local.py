@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from zeroest_cli.diagnostics.traits import check_omissions, check_regions, check_traits
+from zeroest_cli.diagnostics.traits import check_regions, check_traits
 from zeroest_cli.execution.engine import Progress
 from zeroest_cli.formats.regions import read_regions
 from zeroest_cli.results import Result
@@ -50,8 +50,6 @@ def estimate_local(
         estimators = choose_estimators(
             method.estimator, ["selection"] if cis else [], study, ledger
         )
-        if method.estimator:
-            ledger.add(check_omissions(study.traits, estimators))
         largest = max(region.size for region in regions)
         require_matrix_fits(estimators, len(study.ids), largest, engine.resources)
         study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)

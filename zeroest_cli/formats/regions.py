@@ -65,15 +65,16 @@ def _rows(path: str) -> Iterator[tuple[int, str, list[str]]]:
         if starts_comment(fields[0]) or (shift is None and wordy):
             continue  # A comment, a title, or a header in other words.
         if shift is None:  # R leaves its row names without a header.
-            shift = bool(columns) and len(fields) == len(header) + 1 and _fits(fields[1:], columns)
+            longer = len(fields) == len(header) + 1
+            shift = longer and columns is not None and _fits(fields[1:], columns)
         elif fields == header:
             continue  # Files were joined end to end.
         padded = fields[shift:] + [""] * (len(header) + 4)
         yield number, line, [padded[k] for k in columns or range(4)]
 
 
-def _fits(fields: Sequence[str], columns: Sequence[int] | None) -> bool:
-    start, end = (parse_position(fields[k]) for k in (columns or range(3))[1:3])
+def _fits(fields: Sequence[str], columns: Sequence[int]) -> bool:
+    start, end = (parse_position(fields[k]) for k in columns[1:3])
     return start is not None and end is not None and 0 <= start <= end
 
 

@@ -56,7 +56,7 @@ class SampleTable:
     lines: Sequence[int]
     columns: list[Column]
     id_columns: str = "ID"  # For messages.
-    has_header: bool = True
+    iid_heading: str | None = ""  # None if a table file has no header.
 
     @property
     def pairs(self) -> list[tuple[str, str]]:
@@ -182,8 +182,9 @@ def read_table(path: str, known: Samples, request: Request | None = None) -> Sam
     commas = layout.delimiter == ";" and any("," in column.marks for column in columns)
     for column in columns:
         column.finish(path, "," if commas else ".")
-    own_fids, has_header = None if layout.fid is None else fids, layout.header is not None
-    return SampleTable(path, own_fids, iids, numbers, columns, _id_columns(layout), has_header)
+    own_fids = None if layout.fid is None else fids
+    heading = layout.header[layout.iid] if layout.header else None
+    return SampleTable(path, own_fids, iids, numbers, columns, _id_columns(layout), heading)
 
 
 def fam_table(samples: Samples, request: Request) -> SampleTable:

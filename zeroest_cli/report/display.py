@@ -99,12 +99,9 @@ def _reml(result: Result) -> list[Display]:
     for trait in result.traits:
         if trait.reml_h2 is not None and trait.reml_h2_se is not None:
             row = spectral.get(trait.name)
-            name, gap = trait.name + (_mark(row) if row else ""), row.h2 if row else math.nan
-            numbers = (
-                with_error(trait.reml_h2, trait.reml_h2_se),
-                number(gap - trait.reml_h2, "+z.3f"),
-            )
-            display.add([name, *numbers])
+            mark, gap = (_mark(row), row.h2 - trait.reml_h2) if row else ("", math.nan)
+            reml = with_error(trait.reml_h2, trait.reml_h2_se)
+            display.add([trait.name + mark, reml, number(gap, "+z.3f")])
     display.note(
         "REML assumes that effects do not depend on LD or frequency. "
         "A wide gap suggests that they do, or that the samples are related."

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from zeroest_cli.diagnostics.traits import check_omissions
 from zeroest_cli.errors import InputError
 from zeroest_cli.estimators import table
 from zeroest_cli.execution.resources import Resources
@@ -32,7 +33,9 @@ def choose_estimators(
         if impossible == chosen:
             raise InputError(message)
         ledger.warn("estimator_unavailable", message)
-    return [name for name in chosen if name not in impossible]
+    chosen = [name for name in chosen if name not in impossible]
+    ledger.add(check_omissions(study.traits, chosen))
+    return chosen
 
 
 def require_matrix_fits(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from zeroest_cli.diagnostics.traits import check_answers, check_omissions, check_traits
+from zeroest_cli.diagnostics.traits import check_answers, check_traits
 from zeroest_cli.errors import shown
 from zeroest_cli.estimators import pca
 from zeroest_cli.estimators.estimate import Estimate
@@ -24,7 +24,7 @@ from zeroest_cli.steps.kernels import Kernels
 from zeroest_cli.steps.load import Study
 from zeroest_cli.study.breeding import Kind
 from zeroest_cli.study.covariates import Covariate
-from zeroest_cli.study.prepared import PreparedTrait, in_batches, prepare_traits
+from zeroest_cli.study.prepared import PreparedTrait, estimators_for, in_batches, prepare_traits
 
 logger = logging.getLogger(__name__)
 
@@ -90,10 +90,8 @@ def fit_genome(
     levels_wanted: bool = False,
 ) -> GenomeFit:
     method = settings.method
-    if method.estimator:
-        ledger.add(check_omissions(study.traits, estimators))
-    spectral = any(row_of(name).name == "spectral" for name in estimators)
-    spectral |= estimators == ["pcgc"] and not all(trait.prevalence for trait in study.traits)
+    names = set(estimators).union(*(estimators_for(trait, estimators) for trait in study.traits))
+    spectral = any(row_of(name).name == "spectral" for name in names)
     filtering = method.ld != "banded" and (spectral or levels_wanted)
     prepared = prepare_traits(study.traits, study.covariates, estimators)
     found, unsettled, levels = {}, set(), {}

@@ -62,9 +62,11 @@ def examples(table: SampleTable, samples: Samples) -> str:
 
 def describe_near_misses(table: SampleTable, samples: Samples, indices: Array) -> str:
     """The start of a warning, or nothing if no unmatched row nearly matches."""
-    rows, pairs = np.flatnonzero(indices == UNMATCHED).tolist(), table.pairs
-    waiting = np.setdiff1d(np.arange(len(samples)), indices).tolist() if rows else []
-    near = near_samples([pairs[row] for row in rows], samples, waiting) if waiting else {}
+    rows = np.flatnonzero(indices == UNMATCHED).tolist()
+    if not rows or not (waiting := np.setdiff1d(np.arange(len(samples)), indices).tolist()):
+        return ""
+    pairs = table.pairs
+    near = near_samples([pairs[row] for row in rows], samples, waiting)
     for row, index in near.items():
         return (
             f"{table.path}: {len(near):,} of its rows match no sample, but nearly do, such as "
@@ -86,8 +88,8 @@ def log_matches(table: SampleTable, indices: Array, ledger: Ledger, key: str) ->
 
 def _require_ids(table: SampleTable, samples: Samples, indices: Array) -> None:
     """GEMMA's tables have none, so their first numbers were taken for IDs."""
-    rows = len(indices)
-    if 2 * len(np.unique(indices)) > rows or table.id_columns.casefold().endswith("iid'"):
+    rows, heading = len(indices), table.iid_heading
+    if 2 * len(np.unique(indices)) > rows or (heading or "").casefold().endswith("iid"):
         return
     numbers = [parse_number(iid) for iid in table.iids[:1000]]
     whole = all(number is not None and not number % 1 > 0 for number in numbers)
@@ -95,7 +97,7 @@ def _require_ids(table: SampleTable, samples: Samples, indices: Array) -> None:
     if None in numbers or (whole and not repeated):
         return
     remedy = "Add a column of them, called IID."
-    if rows == len(samples) and not table.has_header and samples.path.endswith("fam"):
+    if rows == len(samples) and heading is None and samples.path.endswith("fam"):
         remedy = (
             "If its rows follow the .fam, as GEMMA's do, add them: awk '{ print $1, $2 }' "
             f"{shlex.quote(samples.path)} | paste - {shlex.quote(table.path)} > with_ids.txt"

@@ -21,6 +21,15 @@ from zeroest_cli.study.usable import by_pattern, design_of
 FALLBACK = "spectral"
 
 
+def estimators_for(trait: Trait, estimators: Sequence[str]) -> list[str]:
+    """Those that a trait gets, with its headline first."""
+    own = [name for name in estimators if name != "pcgc" or trait.prevalence]
+    if trait.oversampled:
+        # The zero-estimators need the study to be a random sample of the panel's population.
+        own = ["pcgc", *(name for name in own if name != "pcgc" and not needs_held_out(name))]
+    return own or [FALLBACK]
+
+
 @dataclass(frozen=True)
 class PreparedTrait:
     """One trait, net of covariates and scaled to unit variance. Its headline estimator is first."""
@@ -38,12 +47,7 @@ class PreparedTrait:
         response = design.project(values - values.mean())
         variance = float(response @ response) / design.residual_df
         response = response / np.sqrt(variance)
-        own = [name for name in estimators if name != "pcgc" or trait.prevalence]
-        if trait.oversampled:
-            # The zero-estimators need the study to be a random sample of the panel's population.
-            own = ["pcgc", *(name for name in own if name != "pcgc" and not needs_held_out(name))]
-        own = own or [FALLBACK]
-        threshold = None
+        own, threshold = estimators_for(trait, estimators), None
         if trait.prevalence:
             threshold = ThresholdModel.fit(values, design, trait.prevalence)
         summary = TraitSummary(

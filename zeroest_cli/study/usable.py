@@ -77,7 +77,7 @@ def _losses(trait: Trait, allowed: Array, covariates: Sequence[Covariate]) -> st
     }
     lost["the filters on samples drop"] = np.count_nonzero(present & ~allowed)
     cause, count = max(lost.items(), key=lambda item: item[1])
-    if 5 * count <= present.sum():
+    if count <= _MANY_LOST * present.sum():
         return ""
     return f" (it has {present.sum():,} values, but {cause} {count:,} of those samples)"
 
@@ -85,9 +85,8 @@ def _losses(trait: Trait, allowed: Array, covariates: Sequence[Covariate]) -> st
 def warn_of_sparse_covariates(read: Phenotypes, allowed: Array, ledger: Ledger) -> None:
     wanted = allowed & with_any_value(read.traits)
     for covariate in read.covariates:
-        if (
-            lost := np.count_nonzero(wanted & np.isnan(covariate.values))
-        ) > _MANY_LOST * wanted.sum():
+        lost = np.count_nonzero(wanted & np.isnan(covariate.values))
+        if lost > _MANY_LOST * wanted.sum():
             ledger.warn(
                 "sparse_covariate",
                 f"Covariate {shown(covariate.name)} is missing for {lost:,} of the "
