@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 EXAMPLE := example_data/study
+BUILT_FROM := pyproject.toml $(wildcard zeroest_cli/kernels/c/*)
 # The development environment is compiled as it is imported, and must keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -36,11 +37,11 @@ check-image:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.demo: pyproject.toml | $(BIN)/python
+$(VENV)/.demo: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[pandas-plink]'
 	@touch $@
 
 # Most installed modules are never imported, so compiling them all is wasted time.
-$(VENV)/.dev: pyproject.toml | $(BIN)/python
+$(VENV)/.dev: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	@touch $@ $(VENV)/.demo

@@ -18,6 +18,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.design import Design, orthonormal_basis
 from zeroest_cli.estimators.forms import column_dots
+from zeroest_cli.estimators.operator import ROUGH
 from zeroest_cli.estimators.probes import Probes, random_signs
 from zeroest_cli.ld.operator import StreamedOperator
 from zeroest_cli.ledger import Findings, Scope
@@ -78,7 +79,7 @@ def check_kinship(
     noise = random_signs(operator.samples, count, Draw.CHECKS.rng(seed)).astype(np.float32)
     probes = Probes(genetic[:, : count // 2], noise).within(design)
     vectors = np.hstack([probes.noise, probes.signal])
-    halves = [operator.half_product(vectors, probes.signal, half) for half in (0, 1)]
+    halves = [operator.half_product(vectors, probes.signal, half, ROUGH) for half in (0, 1)]
     whitened, plain, weights = (np.array(part) for part in zip(*halves, strict=True))
 
     # Projecting out the covariates shifts every eigenvalue alike, which is no sign of kinship.

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 from scipy.linalg import qr, qr_delete
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.operator import Operator
+from zeroest_cli.estimators.operator import ROUGH, Operator
 
 
 def orthonormal_basis(columns: Array, tolerance: float = 1e-7) -> tuple[Array, list[int]]:
@@ -27,12 +27,14 @@ def orthonormal_basis(columns: Array, tolerance: float = 1e-7) -> tuple[Array, l
 class Design:
     """Sorted `rows` of the operator, with M = I - QQ' for Q = `basis`.
 
-    With `weights` u, K's entries become u_i u_k K_ik.
+    With `weights` u, K's entries become u_i u_k K_ik. A design with `lenders` draws on their
+    probes, in these shares, and runs none of its own.
     """
 
     rows: Array
     basis: Array
     weights: Array | None = None
+    lenders: tuple[tuple["Design", float], ...] = ()
 
     @classmethod
     def centring(cls, samples: int) -> Self:
@@ -45,6 +47,11 @@ class Design:
     @property
     def residual_df(self) -> int:
         return self.samples - int(self.basis.shape[1])
+
+    @property
+    def probed(self) -> tuple[tuple["Design", float], ...]:
+        """The designs whose probes calibrate this one, with their shares."""
+        return self.lenders or ((self, 1.0),)
 
     @cached_property
     def _single_basis(self) -> Array:
@@ -73,13 +80,16 @@ class Group:
     responses: Array
 
 
-def own_products(operator: Operator, blocks: Sequence[tuple[Design, Array]]) -> list[Array]:
+Blocks: TypeAlias = Sequence[tuple[Design, Array]]
+
+
+def own_products(operator: Operator, blocks: Blocks, slack: float = 0.0) -> list[Array]:
     """Each design's own K times its vectors, all in one product. Nothing is projected."""
-    products = full_products(operator, blocks)
+    products = full_products(operator, blocks, slack)
     return [design.restrict(part) for (design, _), part in zip(blocks, products, strict=True)]
 
 
-def _stacked(operator: Operator, blocks: Sequence[tuple[Design, Array]]) -> tuple[Array, Array]:
+def _stacked(operator: Operator, blocks: Blocks) -> tuple[Array, Array]:
     """The weighted blocks side by side, zero outside their own samples, and where they meet."""
     edges = np.cumsum([0] + [vectors.shape[1] for _, vectors in blocks])
     stacked = np.zeros((operator.samples, edges[-1]), np.float32)
@@ -89,13 +99,29 @@ def _stacked(operator: Operator, blocks: Sequence[tuple[Design, Array]]) -> tupl
     return stacked, edges[1:-1]
 
 
-def full_products(operator: Operator, blocks: Sequence[tuple[Design, Array]]) -> list[Array]:
+def full_products(operator: Operator, blocks: Blocks, slack: float = 0.0) -> list[Array]:
     """K times each design's weighted vectors, on all of the operator's samples."""
     stacked, edges = _stacked(operator, blocks)
-    return np.split(operator.product(stacked), edges, axis=1)
+    return np.split(operator.product(stacked, slack), edges, axis=1)
 
 
-def loadings_of(operator: Operator, blocks: Sequence[tuple[Design, Array]]) -> list[Array]:
+def loadings_of(operator: Operator, blocks: Blocks) -> list[Array]:
     """Z' times each design's weighted vectors, as `Operator.loadings` gives it, in one product."""
     stacked, edges = _stacked(operator, blocks)
     return np.split(operator.loadings(stacked), edges, axis=1)
+
+
+def own_forms(
+    operator: Operator, single: Blocks, paired: Blocks = (), slack: float = 0.0
+) -> tuple[list[Array], list[Array]]:
+    """v'Kv for each column of the `single` blocks, and all of V'KV for the `paired` ones."""
+    stacked, edges = _stacked(operator, [*single, *paired])
+    spans = list(map(slice, [0, *edges], [*edges, None]))
+    diagonal, *grams = operator.forms(stacked, spans[len(single) :], slack)
+    return [diagonal[span] for span in spans[: len(single)]], grams
+
+
+def covariate_traces(operator: Operator, designs: Sequence[Design]) -> list[float]:
+    """trace(Q'KQ) for each design. It is a small correction, and a sum over every variant."""
+    forms, _ = own_forms(operator, [(design, design.basis) for design in designs], slack=ROUGH)
+    return [float(own.sum()) for own in forms]

@@ -1,7 +1,7 @@
 """REML's filter, a = V^-1 r for V = h A + 1 - h, where A is MKM scaled to mean eigenvalue one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -19,6 +19,16 @@ _WORKING = np.linspace(0, 0.92, 185)
 _STRICTER = 0.1
 
 
+def _strengths(noise: Quadrature, unit: float) -> Array:
+    traces = (1 / (1 + np.outer(_WORKING, noise.nodes - 1))) @ noise.weights
+    return np.maximum.accumulate(_WORKING * traces / unit)
+
+
+def filter_tolerance(h: float, residual_df: int, strict: bool) -> float:
+    """The squared relative residual at which a filter has settled."""
+    return float(tolerance(h, residual_df)) * (_STRICTER if strict else 1)
+
+
 @dataclass(frozen=True)
 class Level:
     """One design's filter, whose strength is c = h trace(V^-1) / unit."""
@@ -32,15 +42,22 @@ class Level:
     @classmethod
     def near(cls, h2: float, noise: Quadrature, unit: float) -> Self:
         """The filter nearest to this h2 whose c is a power of two, so that traits share weights."""
-        traces = (1 / (1 + np.outer(_WORKING, noise.nodes - 1))) @ noise.weights
-        strengths = np.maximum.accumulate(_WORKING * traces / unit)
+        strengths = _strengths(noise, unit)
         wanted = float(np.interp(np.clip(h2, *_WANTED), _WORKING, strengths))
         c = 2.0 ** min(round(np.log2(wanted)), np.floor(np.log2(strengths[-1])))
-        h, df = float(np.interp(c, strengths, _WORKING)), noise.weights.sum()
+        return cls.of_strength(float(c), noise, unit)
+
+    @classmethod
+    def of_strength(cls, c: float, noise: Quadrature, unit: float) -> Self:
+        h, df = float(np.interp(c, _strengths(noise, unit), _WORKING)), noise.weights.sum()
         # The eigenvalues' variance is n / Me, and Me = p / (mean LD score).
         ratio = float((noise.nodes - 1) ** 2 @ noise.weights / df)
-        aim = Aim(float(c), pairs_only=ratio < 1)
+        aim = Aim(c, pairs_only=ratio < 1)
         return cls(h, unit, c * unit / h, aim, max(ratio * unit / df, 1))
+
+    def moved(self, noise: Quadrature, unit: float) -> Self:
+        """The filter with this aim, on another design."""
+        return replace(self.of_strength(self.aim.strength, noise, unit), aim=self.aim)
 
 
 class Filter:
@@ -62,7 +79,7 @@ class Filter:
         self.solution, self._residual = start
         self.direction = self._residual.copy()
         self._energy = column_dots(self._residual, self._residual)
-        self._limit = tolerance(h, design.residual_df) * energy * (_STRICTER if strict else 1)
+        self._limit = energy * filter_tolerance(h, design.residual_df, strict)
 
     @classmethod
     def of(cls, design: Design, h: float, unit: float, columns: Array) -> Self:

@@ -5,7 +5,7 @@ Notation: r is the response, K0 is K with a zero diagonal, and M projects out th
 g stands for a genetic value and e for noise, both of variance one after M.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -29,6 +29,11 @@ class Quadrature:
     def mean_of(cls, nodes: Array, weights: Array) -> Self:
         """The mean of the rules in the rows."""
         return cls(nodes.ravel(), weights.ravel() / len(nodes))
+
+    @classmethod
+    def sum_of(cls, rules: Sequence[Self], shares: Sequence[float]) -> Self:
+        weights = (share * rule.weights for rule, share in zip(rules, shares, strict=True))
+        return cls(np.concatenate([rule.nodes for rule in rules]), np.concatenate(list(weights)))
 
     def with_exact_mean(self) -> Self:
         """A noise rule, tilted so that its mean eigenvalue is the exact one: a control variate."""

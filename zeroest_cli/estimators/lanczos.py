@@ -9,13 +9,16 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.forms import column_dots
+from zeroest_cli.estimators.operator import ROUGH
 
 # Below this, what is left of a vector is single-precision rounding error.
 _EXHAUSTED = 1e-5
 # The steps after which estimates are compared. The gaps grow, so slow drift cannot hide.
 CHECKPOINTS = (1, 2, 3, 4, 5, 6, 8, 11, 15, 20, 27, 36, 48, 64, 85, 113, 150)
+_ROUNDING_OF_H2 = float(__import__('os').environ.get('RH',1e-4))
 
 Columns: TypeAlias = Array | slice
+_ALL = slice(None)
 
 
 def tolerance(h: Array | float, residual_df: int) -> Array | float:
@@ -25,6 +28,15 @@ def tolerance(h: Array | float, residual_df: int) -> Array | float:
     spectrum. This holds it to a fiftieth of the least sampling error, sqrt(2 / df).
     """
     return 0.02 * np.sqrt(2 / residual_df) * np.maximum(1 - h, 0.01)
+
+
+def slack(unsolved: float, sampling_error: float) -> float:
+    """How wrong the next product may be, at this squared relative residual.
+
+    Its error reaches the solution in proportion to the residual (Simoncini and Szyld 2003,
+    doi:10.1137/S1064827502406415). Being random, it then moves h2 by that share of its own error.
+    """
+    return min(_ROUNDING_OF_H2 / max(sampling_error * np.sqrt(unsolved), 1e-30), ROUGH)
 
 
 class Lanczos:
@@ -61,6 +73,10 @@ class Lanczos:
         if self.steps <= self._kept:
             self._vectors.append(product)
 
+    def forget_vectors(self) -> None:
+        """Only the rules can be had after this."""
+        del self.current, self._previous, self._vectors
+
     def _coefficients(self, h: Array | float, columns: Columns, steps: int) -> tuple[Array, Array]:
         """y in (h T + 1 - h) y = e1, for the tridiagonal T, and the residual's signed length."""
         alphas, betas = (np.array(part[:steps])[:, columns] for part in (self._alphas, self._betas))
@@ -74,9 +90,13 @@ class Lanczos:
             found[k] -= sides[k] / pivots[k] * found[k + 1]
         return found, -sides[-1] * found[-1]
 
-    def unsolved(self, h: Array | float, columns: Columns) -> Array:
+    def unsolved(self, h: Array | float, columns: Columns = _ALL) -> Array:
         """The squared relative residual of (h A + 1 - h) a = v, after the steps so far."""
         return self._coefficients(h, columns, self.steps)[1] ** 2
+
+    @property
+    def can_keep_more(self) -> bool:
+        return self.steps < self._kept
 
     def solve(self, h: float, columns: Columns) -> tuple[Array, Array]:
         """That a, as conjugate gradients would have it after the kept steps, and its residual."""
@@ -85,22 +105,22 @@ class Lanczos:
         parts = (f * v[:, columns] for f, v in zip(factors[:-1], self._vectors, strict=False))
         return sum(parts, np.zeros(1, np.float32)), factors[-1] * self._vectors[-1][:, columns]
 
-    def rules(self) -> tuple[Array, Array]:
-        """Nodes and weights, each (columns, steps + 1).
+    def rules(self, columns: Columns = _ALL, steps: int | None = None) -> tuple[Array, Array]:
+        """Nodes and weights, each (columns, steps + 1), from the first `steps` or from all.
 
         m steps give all of an (m + 1)-point Jacobi matrix but its last entry. That entry is set
         so that the last Cholesky pivot repeats. Moments up to 2m are then exact, and the next is
         too under the Marchenko-Pastur law, which unrelated samples nearly follow.
         """
-        alphas, betas = np.array(self._alphas).T, np.array(self._betas).T
-        columns, steps = alphas.shape
+        alphas, betas = (np.array(p[:steps])[:, columns].T for p in (self._alphas, self._betas))
+        count, steps = alphas.shape
         pivot = np.maximum(alphas[:, 0], _EXHAUSTED)
         for step in range(1, steps):
             pivot = np.maximum(alphas[:, step] - betas[:, step - 1] ** 2 / pivot, _EXHAUSTED)
-        jacobi = np.zeros((columns, steps + 1, steps + 1))
+        jacobi = np.zeros((count, steps + 1, steps + 1))
         index = np.arange(steps)
         jacobi[:, index, index] = alphas
         jacobi[:, index + 1, index] = betas
         jacobi[:, steps, steps] = pivot + betas[:, -1] ** 2 / pivot
         nodes, vectors = np.linalg.eigh(jacobi)
-        return np.maximum(nodes, 0), self.energy[:, None] * vectors[:, 0, :] ** 2
+        return np.maximum(nodes, 0), self.energy[columns, None] * vectors[:, 0, :] ** 2

@@ -22,8 +22,11 @@ class Operator(Protocol):
     @property
     def diagonal(self) -> Array: ...
 
-    def product(self, vectors: Array) -> Array:
-        """K V."""
+    def product(self, vectors: Array, slack: float = 0.0) -> Array:
+        """K V. If it saves time, random errors of up to `slack` of its size may be let in."""
+
+    def forms(self, vectors: Array, spans: Sequence[slice], slack: float = 0.0) -> list[Array]:
+        """V'KV, in half the time of a product: its diagonal, then its block for each span."""
 
     def loadings(self, vectors: Array) -> Array:
         """(2, columns, variants): V'Z, and the same for the columns that `columns` returns."""
@@ -63,6 +66,8 @@ class Aim(NamedTuple):
     pairs_only: bool
 
 
+# The most slack that is ever given. It lets in the rounding of a vector to one byte an entry.
+ROUGH = 0.04
 UNFILTERED = Aim(0.0, pairs_only=True)
 
 
@@ -112,8 +117,12 @@ class MatrixOperator:
     def diagonal(self) -> Array:
         return np.einsum("ij,ij->i", self.matrix, self.matrix).astype(float)
 
-    def product(self, vectors: Array) -> Array:
+    def product(self, vectors: Array, slack: float = 0.0) -> Array:
         return self.matrix @ (self.matrix.T @ vectors)
+
+    def forms(self, vectors: Array, spans: Sequence[slice], slack: float = 0.0) -> list[Array]:
+        grams = vectors.T.astype(float) @ self.product(vectors)
+        return [np.diag(grams), *(grams[span, span] for span in spans)]
 
     def loadings(self, vectors: Array) -> Array:
         return np.stack([vectors.T @ self.matrix] * 2)

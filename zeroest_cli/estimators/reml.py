@@ -5,6 +5,7 @@ With v(x) = h x + 1 - h, and the total variance profiled out, twice the negative
     sum over eigenvalues of log v  +  df log r' v(A)^-1 r
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -66,15 +67,24 @@ def plain_spectrum(response: Quadrature, noise: Quadrature, kurtosis: float) -> 
     return Spectrum(response, signal, noise, kurtosis)
 
 
-def probe_variance(noise: Quadrature, h: float) -> float:
-    """What one noise probe's error adds to REML's variance, as a share of it.
+def probe_variances(
+    noise: Quadrature, by_steps: Sequence[tuple[Array, Array]], h: float
+) -> tuple[float, Array]:
+    """What one noise probe's error adds to REML's variance, as a share of it: in all, and after
+    each number of steps. `by_steps` holds the probes' nodes and weights after each.
 
     The score needs the trace of f = (A - 1) / v(A). A probe errs by as much as a data set does,
     less the part of f that is a straight line, whose trace is known.
     """
-    centred, weights = noise.nodes - 1, np.maximum(noise.weights, 0)
-    scatter = np.cov(centred / (1 + h * centred), centred, aweights=weights)
-    return float(1 - scatter[0, 1] ** 2 / max(scatter[0, 0] * scatter[1, 1], 1e-300))
+
+    def f(nodes: Array) -> Array:
+        return (nodes - 1) / (1 + h * (nodes - 1))
+
+    scatter = np.cov(f(noise.nodes), noise.nodes, aweights=np.maximum(noise.weights, 0))
+    whole = 1 - scatter[0, 1] ** 2 / max(scatter[0, 0] * scatter[1, 1], 1e-300)
+    traces = np.array([np.sum(f(nodes) * weights, axis=1) for nodes, weights in by_steps])
+    of_data = max(2 * noise.weights.sum() * scatter[0, 0], 1e-300)
+    return float(whole), np.var(traces[-1] - traces, axis=1, ddof=1) / of_data
 
 
 def reml(spectrum: Spectrum, near: float | None = None) -> Estimate:

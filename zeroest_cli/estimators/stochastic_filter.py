@@ -5,19 +5,20 @@ vectors are the first steps of that filter. Every pass is shared by all the grou
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.design import Design, Group, loadings_of, own_products
+from zeroest_cli.estimators.design import Design, Group, covariate_traces, own_forms
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
-from zeroest_cli.estimators.filters import Filter, Level, settle
+from zeroest_cli.estimators.filters import Level, settle
 from zeroest_cli.estimators.forms import Quadrature, column_dots, excess_kurtosis
-from zeroest_cli.estimators.lanczos import CHECKPOINTS, Lanczos, tolerance
-from zeroest_cli.estimators.operator import Aim, Operator, WeightedKernel, Weighting
+from zeroest_cli.estimators.lanczos import CHECKPOINTS, slack, tolerance
+from zeroest_cli.estimators.operator import ROUGH, Aim, Operator, WeightedKernel, Weighting
 from zeroest_cli.estimators.probes import Probes
-from zeroest_cli.estimators.reml import most_likely_h2, plain_spectrum, probe_variance, reml
+from zeroest_cli.estimators.reml import most_likely_h2, plain_spectrum, reml
+from zeroest_cli.estimators.runs import Effort, ProbeRun, Run, step
 from zeroest_cli.estimators.weighted import (
     Expectations,
     FilteredFit,
@@ -26,130 +27,181 @@ from zeroest_cli.estimators.weighted import (
     weighted,
 )
 
-# Past these, the filter takes passes of its own, so that memory does not grow with the steps.
+# Past the kept steps, the filter takes passes of its own, so that memory does not grow with them.
 KEPT_STEPS = 11
-_MOST_EXTRA_ROUNDS = 12
+_EVERY_STEP_UP_TO = 27
+_EXTRA_COLUMNS = 64
 
 MoreNoise = Callable[[int], Array]
 """The noise probes of an extra round, by its number."""
 
 
-class _Run:
-    """One group's columns, [responses, signal probes, noise probes], through the passes."""
+class _TraitRun(Run):
+    """A group's responses. `probed` are the runs that calibrate it, with their `shares`."""
 
-    def __init__(self, group: Group, probes: Probes, unit: float, filtering: bool) -> None:
-        self.group, self.design, self.unit = group, group.design, unit
-        own, self.traits = probes.within(self.design), group.responses.shape[1]
-        self.noise = own.noise
-        columns = np.hstack([group.responses, *[own.signal] * filtering, own.noise])
-        self.lanczos = Lanczos(columns, KEPT_STEPS * filtering)
-        self.settled = np.zeros(self.traits, bool)
+    def __init__(self, group: Group, unit: float, kept: int, runs: dict[Design, ProbeRun]) -> None:
+        super().__init__(group.design, unit, group.responses, kept)
+        self.tails = [excess_kurtosis(response) for response in group.responses.T]
+        self.probed = [runs[design] for design, _ in group.design.probed]
+        self.shares = [share for _, share in group.design.probed]
+        self.slack = 0.0
+
+    def noise_rule(self, efforts: Sequence[Effort | None] = ()) -> Quadrature:
+        rules = list(map(ProbeRun.rule, self.probed, efforts or [None] * len(self.probed)))
+        sizes = np.array([run.design.residual_df for run in self.probed])
+        return Quadrature.sum_of(rules, self.shares * (self.design.residual_df / sizes))
 
     def check(self) -> bool:
         """Take the rules so far. True if they are good at every trait's own h2."""
-        nodes, weights = self.lanczos.rules()
-        noise = slice(-self.noise.shape[1], None)
-        self.responses = list(map(Quadrature, nodes[: self.traits], weights))
-        self.noise_rules = [(nodes[noise], weights[noise])]
-        self.noise_rule = self._pooled(1)
-        self.h2 = np.array([most_likely_h2(own, self.noise_rule, 1) for own in self.responses])
+        self.responses, noise = list(map(Quadrature, *self.lanczos.rules())), self.noise_rule()
+        self.h2 = np.array([most_likely_h2(own, noise, 1) for own in self.responses])
         df, top = self.design.residual_df, self.h2.max()
-        self.settled = self.lanczos.unsolved(self.h2, slice(self.traits)) <= tolerance(self.h2, df)
-        probes_settled = self.lanczos.unsolved(top, noise).mean() <= tolerance(top, df)
-        return bool(self.settled.all() and probes_settled)
+        own = self.lanczos.unsolved(self.h2)
+        probes = max(run.lanczos.unsolved(top, run.noise_columns).mean() for run in self.probed)
+        self.settled = own <= tolerance(self.h2, df)
+        # The filter may be stronger than a low h2, and an early h2 may yet rise.
+        self.allow(self.lanczos.unsolved(np.maximum(self.h2, 0.5)).max())
+        return bool(self.settled.all() and probes <= tolerance(top, df))
 
-    def _pooled(self, rounds: int) -> Quadrature:
-        nodes, weights = map(np.concatenate, zip(*self.noise_rules[:rounds], strict=True))
-        return Quadrature.mean_of(nodes, weights).with_exact_mean()
+    def allow(self, unsolved: float) -> None:
+        self.slack = slack(unsolved, self.probed[0].sampling_error)
 
-    def rounds(self, precision: float) -> list[int]:
-        """For each trait, the rounds of noise probes that bring REML within `precision` SEs."""
-        shares = np.array([probe_variance(self.noise_rule, h) for h in self.h2])
-        needed = np.ceil(shares / precision**2 / self.noise.shape[1]).astype(int)
-        return np.clip(needed, 1, 1 + _MOST_EXTRA_ROUNDS).tolist()
-
-    def reml(self, rounds: Sequence[int]) -> list[Estimate]:
-        rules = {count: self._pooled(count) for count in set(rounds)}
-        spectra = (
-            plain_spectrum(rule, rules[count], excess_kurtosis(values))
-            for rule, count, values in zip(
-                self.responses, rounds, self.group.responses.T, strict=True
-            )
-        )
+    def reml(self, efforts: Sequence[tuple[Effort, ...]]) -> list[Estimate]:
+        rules = map(cache(self.noise_rule), efforts)
+        spectra = map(plain_spectrum, self.responses, rules, self.tails)
         return list(map(as_settled, map(reml, spectra, self.h2), self.settled))
 
-    def filter(self, level: Level, traits: Sequence[int]) -> Filter:
-        """Of these traits, followed by the probes."""
-        columns = np.r_[traits, self.traits : len(self.lanczos.energy)]
-        start = self.lanczos.solve(level.h, columns)
-        energy, strict = self.lanczos.energy[columns], not level.aim.pairs_only
-        return Filter(self.design, level.h, self.unit, energy, start, strict)
+    def lenders_at(self, level: Level) -> list[tuple[ProbeRun, Level]]:
+        """Each probed run, with its own filter of this strength."""
+        return [
+            (run, level if run.design is self.design else level.moved(run.rule(), run.unit))
+            for run in self.probed
+        ]
 
 
-def _step(operator: Operator, work: Sequence[tuple[_Run, Lanczos]]) -> None:
-    products = own_products(operator, [(run.design, lanczos.current) for run, lanczos in work])
-    for run, lanczos in work:
-        lanczos.advance(run.design.project(products.pop(0)) / np.float32(run.unit))
+Work = Sequence[tuple[_TraitRun, Level, Array]]
+"""Traits of a run that share a filter."""
 
 
-def _units(operator: Operator, designs: Sequence[Design]) -> list[float]:
-    """trace(MKM) / df, which is trace K less |X'Q|^2."""
-    loadings = loadings_of(operator, [(design, design.basis) for design in designs])
-    traces = (
-        design.diagonal(operator).sum() - np.square(own[0], dtype=float).sum()
-        for design, own in zip(designs, loadings, strict=True)
-    )
-    return [max(float(t) / d.residual_df, 1e-30) for t, d in zip(traces, designs, strict=True)]
+def _step(operator: Operator, runs: Sequence[_TraitRun]) -> None:
+    probed = dict.fromkeys(each for run in runs for each in run.probed)
+    step(operator, [*runs, *probed], min(run.slack for run in runs))
 
 
-def _add_noise_rules(operator: Operator, runs: Sequence[_Run], noise: Array) -> None:
-    work = [(run, Lanczos(Probes(noise[:, :1], noise).within(run.design).noise)) for run in runs]
-    while active := [(run, own) for run, own in work if own.steps < run.lanczos.steps]:
-        _step(operator, active)
-    for run, own in work:
-        run.noise_rules.append(own.rules())
+def _units(operator: Operator, designs: Sequence[Design]) -> dict[Design, float]:
+    """trace(MKM) / df, which is trace K less trace(Q'KQ)."""
+    return {
+        design: max((design.diagonal(operator).sum() - lost) / design.residual_df, 1e-30)
+        for design, lost in zip(designs, covariate_traces(operator, designs), strict=True)
+    }
 
 
-def _fit_level(
-    plain: Operator, kernel: WeightedKernel, work: Sequence[tuple[_Run, Level, list[int]]]
+def _add_rounds(operator: Operator, wanted: dict[ProbeRun, Effort], noise: MoreNoise) -> None:
+    """Their errors average out, so their products can be rough."""
+    rounds = [(k, run) for run, effort in wanted.items() for k in range(1, effort.rounds)]
+    at_once = max(len(wanted), _EXTRA_COLUMNS // next(iter(wanted)).noise.shape[1])
+    for start in range(0, len(rounds), at_once):
+        work = [(run, run.extra_round(noise(k))) for k, run in rounds[start : start + at_once]]
+        while active := [own for run, own in work if own.lanczos.steps < wanted[run].steps]:
+            step(operator, active, ROUGH)
+        for run, own in work:
+            run.record(own)
+
+
+def _fit_reml(
+    operator: Operator, runs: Sequence[_TraitRun], precision: float, noise: MoreNoise
 ) -> list[list[Estimate]]:
-    """The traits that share one vector of weights, by run."""
-    filters = [run.filter(level, traits) for run, level, traits in work]
-    settle(plain, filters)
-    products = own_products(kernel.operator, [(f.design, f.solution) for f in filters])
+    active = runs
+    for steps in range(1, CHECKPOINTS[-1] + 1):
+        _step(operator, active)
+        due = steps <= _EVERY_STEP_UP_TO or steps in CHECKPOINTS
+        if due and not (active := [run for run in active if not run.check()]):
+            break
+    effort, wanted = cache(ProbeRun.effort), dict[ProbeRun, Effort]()
+    efforts = [[tuple(effort(p, h, precision) for p in run.probed) for h in run.h2] for run in runs]
+    for run, own in zip(runs, efforts, strict=True):
+        for probed, *each in zip(run.probed, *own, strict=True):
+            wanted[probed] = Effort(*np.max([*each, wanted.get(probed, Effort())], axis=0))
+    _add_rounds(operator, wanted, noise)
+    return list(map(_TraitRun.reml, runs, efforts))
+
+
+def _lengthen(plain: Operator, work: Work) -> None:
+    """More steps, while they can be kept. They are worth more than those of a new start."""
+    lenders = [run.lenders_at(level) for run, level, _ in work]
+    while True:
+        worst: dict[_TraitRun, float] = {}
+        for (run, level, traits), own in zip(work, lenders, strict=True):
+            sides = [(run, level, traits), *((*each, slice(None)) for each in own)]
+            left = max(side.unfiltered(at, columns) for side, at, columns in sides)
+            if left and all(side.lanczos.can_keep_more for side, _, _ in sides):
+                worst[run] = max(left, worst.get(run, 0))
+        if not worst:
+            return
+        for run, left in worst.items():
+            run.allow(left)
+        _step(plain, list(worst))
+
+
+def _mean_diagonal(kernel: WeightedKernel, design: Design) -> float:
+    return float((kernel.operator.diagonal - kernel.left_out)[design.rows].mean())
+
+
+def _borrowed(run: _TraitRun, kernel: WeightedKernel, found: list[Expectations]) -> Expectations:
+    """The lenders' expectations, moved to this design's scale of K and diagonal of K_w."""
+    if not run.design.lenders:
+        return found[0]
+    own, moved = _mean_diagonal(kernel, run.design), []
+    for lender, expected in zip(run.probed, found, strict=True):
+        scale = run.unit / lender.unit
+        moved.append(expected.with_scores(scale, own - scale * _mean_diagonal(kernel, lender.design)))
+    return Expectations.mean_of(moved, run.shares, run.design.residual_df)
+
+
+def _fit_aim(plain: Operator, kernel: WeightedKernel, work: Work) -> list[list[Estimate]]:
+    """The traits that share one vector of weights."""
+    levels = dict(each for run, level, _ in work for each in run.lenders_at(level))
+    own = [run.filter(level, traits) for run, level, traits in work]
+    probes = {run: run.filter(level, slice(None)) for run, level in levels.items()}
+    settle(plain, [*own, *probes.values()])
+    single, paired = ([(f.design, f.solution) for f in side] for side in (own, probes.values()))
+    scores, grams = own_forms(kernel.operator, single, paired)
+
+    expectations = {}
+    for (lender, done), gram in zip(probes.items(), grams, strict=True):
+        a, left_out = done.solution.astype(float), kernel.left_out[done.design.rows, None]
+        both = np.array([gram - a.T @ (left_out * a), a.T @ a])
+        expectations[lender] = Expectations.of_probes(both, lender.noise, done.design.residual_df)
     results = []
-    for (run, level, traits), done, product in zip(work, filters, products, strict=True):
-        a, count = done.solution, len(traits)
-        sides = product - kernel.left_out[run.design.rows, None].astype(np.float32) * a, a
-        probes = a[:, count:].T.astype(float)
-        grams = np.array([probes @ side[:, count:] for side in sides])
-        expected = Expectations.of_probes(grams, run.noise, run.design.residual_df)
+    for (run, level, traits), done, score in zip(work, own, scores, strict=True):
+        a, left_out = done.solution, kernel.left_out[done.design.rows, None]
+        forms = np.array([score - column_dots(a, left_out * a), column_dots(a, a)])
+        expected = _borrowed(run, kernel, [expectations[lender] for lender in run.probed])
         expected = expected.less_hidden(hidden_response(kernel, level, level))
-        forms = np.array([column_dots(a[:, :count], side[:, :count]) for side in sides])
-        tails = (excess_kurtosis(run.group.responses[:, k]) for k in traits)
-        found = (weighted(own, expected, tail) for own, tail in zip(forms.T, tails, strict=True))
-        results.append([as_settled(each, done.settled) for each in found])
+        settled = done.settled and all(probes[lender].settled for lender in run.probed)
+        found = (weighted(f, expected, run.tails[k]) for f, k in zip(forms.T, traits, strict=True))
+        results.append([as_settled(each, settled) for each in found])
     return results
 
 
 def _fit_weighted(
-    plain: Operator, weighting: Weighting, runs: Sequence[_Run], fits: list[list[FilteredFit]]
-) -> None:
-    """Fill in each fit's level and weighted estimate."""
-    shared: dict[Aim, dict[tuple[int, Level], list[int]]] = {}
-    for index, run in enumerate(runs):
-        levels = {h: Level.near(h, run.noise_rule, run.unit) for h in set(run.h2)}
-        for trait, level in enumerate(map(levels.__getitem__, run.h2)):
-            fits[index][trait] = replace(fits[index][trait], weighted=NO_CONTRAST)
-            if np.isfinite(fits[index][trait].reml.h2):
-                shared.setdefault(level.aim, {}).setdefault((index, level), []).append(trait)
-    for kernel, alike in zip(weighting.at(shared), shared.values(), strict=True):
-        work = [(runs[index], level, traits) for (index, level), traits in alike.items()]
-        for ((index, level), traits), found in zip(
-            alike.items(), _fit_level(plain, kernel, work), strict=True
-        ):
-            for trait, estimate in zip(traits, found, strict=True):
-                fits[index][trait] = FilteredFit(fits[index][trait].reml, level, estimate)
+    plain: Operator, weighting: Weighting, remls: dict[_TraitRun, list[Estimate]]
+) -> list[list[FilteredFit]]:
+    fits = {run: [FilteredFit(r, None, NO_CONTRAST) for r in own] for run, own in remls.items()}
+    shared: dict[Aim, list[tuple[_TraitRun, Level, Array]]] = {}
+    for run, own in remls.items():
+        noise, alike = run.noise_rule(), dict[Level, list[int]]()
+        levels = {h: Level.near(h, noise, run.unit) for h in set(run.h2)}
+        for trait in np.flatnonzero(np.isfinite([found.h2 for found in own])).tolist():
+            alike.setdefault(levels[run.h2[trait]], []).append(trait)
+        for level, traits in alike.items():
+            shared.setdefault(level.aim, []).append((run, level, np.array(traits)))
+    _lengthen(plain, [each for work in shared.values() for each in work])
+    for kernel, work in zip(weighting.at(shared), shared.values(), strict=True):
+        for (run, level, chosen), found in zip(work, _fit_aim(plain, kernel, work), strict=True):
+            for trait, estimate in zip(chosen, found, strict=True):
+                fits[run][trait] = FilteredFit(remls[run][trait], level, estimate)
+    return list(fits.values())
 
 
 def fit_by_probes(
@@ -159,22 +211,15 @@ def fit_by_probes(
     weighting: Weighting | None,
     precision: float,
     more_noise: MoreNoise,
+    kept: int = KEPT_STEPS,
 ) -> list[list[FilteredFit]]:
     """Each group's fits. REML's Monte Carlo error is about `precision` of its standard error."""
-    units = _units(plain, [group.design for group in groups])
-    filtering = weighting is not None
-    active = runs = [
-        _Run(g, probes, unit, filtering) for g, unit in zip(groups, units, strict=True)
-    ]
-    for step in range(1, CHECKPOINTS[-1] + 1):
-        _step(plain, [(run, run.lanczos) for run in active])
-        if step in CHECKPOINTS and not (active := [run for run in active if not run.check()]):
-            break
-    rounds = [run.rounds(precision) for run in runs]
-    for number in range(1, max(map(max, rounds))):
-        short = [run for run, own in zip(runs, rounds, strict=True) if max(own) > number]
-        _add_noise_rules(plain, short, more_noise(number))
-    fits = [list(map(FilteredFit, run.reml(own))) for run, own in zip(runs, rounds, strict=True)]
-    if weighting is not None:
-        _fit_weighted(plain, weighting, runs, fits)
-    return fits
+    probed = dict.fromkeys(design for group in groups for design, _ in group.design.probed)
+    units = _units(plain, list(probed | dict.fromkeys(group.design for group in groups)))
+    kept = 0 if weighting is None else kept
+    lenders = {design: ProbeRun(design, units[design], probes, kept) for design in probed}
+    runs = [_TraitRun(group, units[group.design], kept, lenders) for group in groups]
+    remls = _fit_reml(plain, runs, precision, more_noise)
+    if weighting is None:
+        return [list(map(FilteredFit, own)) for own in remls]
+    return _fit_weighted(plain, weighting, dict(zip(runs, remls, strict=True)))

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.design import Group, own_products
+from zeroest_cli.estimators.design import Design, Group, covariate_traces, own_products
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.estimators.forms import (
     Calibration,
@@ -32,19 +32,25 @@ Watched = Mapping[str, Callable[[Spectrum], Estimate]]
 
 
 class _Columns:
-    """One group's columns, [responses, signal probes, noise probes], through the passes."""
+    """One group's columns, [responses, signal probes, noise probes], through the passes.
+
+    A design with lenders has the responses alone, and gets no spectra.
+    """
 
     def __init__(self, group: Group, probes: Probes, diagonal: Array) -> None:
         self.group, self.design, self.diagonal = group, group.design, diagonal
-        probes = probes.within(self.design)
         self.traits = traits = group.responses.shape[1]
-        self.signal = slice(traits, traits + probes.signal.shape[1])
-        self.noise = slice(self.signal.stop, self.signal.stop + probes.noise.shape[1])
-        self.lanczos = Lanczos(np.hstack([group.responses, probes.signal, probes.noise]))
+        columns = [group.responses]
+        if not self.design.lenders:
+            probes = probes.within(self.design)
+            self.signal = slice(traits, traits + probes.signal.shape[1])
+            self.noise = slice(self.signal.stop, self.signal.stop + probes.noise.shape[1])
+            columns += [probes.signal, probes.noise]
+        self.lanczos = Lanczos(np.hstack(columns))
         self.spectra: list[dict[str, Spectrum]] = [{} for _ in range(traits)]
         self._earlier: dict[tuple[int, str], tuple[Spectrum, Estimate]] = {}
 
-    def start(self, product: Array, on_basis: float) -> None:
+    def start(self, product: Array, on_basis: float, runs: Mapping[Design, "_Columns"]) -> None:
         """Calibrate from the first product and the trace of Q'KQ, and take the first step.
 
         kappa is the mean of g'K0 g, and t = trace(M K0) = -trace(Q'K0 Q) is exact. The mean of
@@ -53,10 +59,14 @@ class _Columns:
         design, lanczos = self.design, self.lanczos
         vectors, energy, residual_df = lanczos.current, lanczos.energy, design.residual_df
         off_diagonal = design.project(product - self.diagonal[:, None].astype(np.float32) * vectors)
-        pairs = column_dots(off_diagonal, vectors) * energy
-        triples = column_dots(off_diagonal, off_diagonal) * energy
+        self.pair_products = off_diagonal[:, : self.traits].T.copy()
         trace = self.diagonal.sum() - on_basis
         noise_pairs = self.diagonal @ np.square(design.basis).sum(axis=1) - on_basis
+        if design.lenders:
+            lenders = [(runs[lender], share) for lender, share in design.lenders]
+            return self._borrow(lenders, trace, noise_pairs)
+        pairs = column_dots(off_diagonal, vectors) * energy
+        triples = column_dots(off_diagonal, off_diagonal) * energy
         signal_pairs, self.squares = pairs[self.signal].mean(), triples[self.noise].mean()
         scale = (signal_pairs - noise_pairs) or np.nan
         errors = pairs[self.signal] - signal_pairs * energy[self.signal] / residual_df
@@ -71,8 +81,22 @@ class _Columns:
             scale_variance=spread / len(errors),
             signs_variance=max(spread - 2 * (1 + independent / residual_df) / residual_df, 0),
         )
-        self.pair_products = off_diagonal[:, : self.traits].T.copy()
         self.advance(product)
+
+    def _borrow(
+        self, lenders: Sequence[tuple["_Columns", float]], trace: float, noise_pairs: float
+    ) -> None:
+        """The sums over pairs grow with the square of df, and with the scale of K."""
+        df, parts = self.design.residual_df, []
+        for run, share in lenders:
+            own, size = run.calibration, df / run.design.residual_df
+            gain = trace / run.design.residual_df / own.mean_eigenvalue  # Of size and scale.
+            pairs = np.array([own.scale, own.signal_excess]) * size * gain
+            rest = own.triple_ratio * gain, own.scale_variance, own.signs_variance
+            parts.append(share * np.array([run.squares * gain**2, *pairs, *rest]))
+        self.squares, scale, excess, *rest = np.sum(parts, axis=0).tolist()
+        known = noise_pairs, excess, trace / df, trace**2 / max(self.squares, 1e-30)
+        self.calibration = Calibration(scale + noise_pairs, *known, *rest)
 
     def advance(self, product: Array) -> None:
         unit = max(self.calibration.mean_eigenvalue, 1e-30)
@@ -146,21 +170,18 @@ def _agree(earlier: tuple[Spectrum, Estimate], later: tuple[Spectrum, Estimate])
 
 
 def measure_by_probes(
-    operator: Operator,
-    groups: Sequence[Group],
-    basis_loadings: Sequence[Array],
-    probes: Probes,
-    watched: Watched,
+    operator: Operator, groups: Sequence[Group], probes: Probes, watched: Watched
 ) -> list[list[QuadraticForms]]:
-    """The forms of each group's traits. Lanczos goes on until the `watched` estimators settle.
-
-    `basis_loadings` holds Z'Q for each group, which the caller can get along with other loadings.
-    """
-    runs = [_Columns(group, probes, group.design.diagonal(operator)) for group in groups]
-    first = own_products(operator, [(run.design, run.lanczos.current) for run in runs])
-    for run, loadings in zip(runs, basis_loadings, strict=True):
-        run.start(first.pop(0), float(np.square(loadings[0], dtype=float).sum()))
-    active = runs if watched else []
+    """The forms of each group's traits. Lanczos goes on until the `watched` estimators settle."""
+    lenders = (lender for group in groups for lender, _ in group.design.lenders)
+    every = {design: Group(design, np.zeros((design.samples, 0))) for design in lenders}
+    every |= {group.design: group for group in groups}
+    runs = {design: _Columns(g, probes, design.diagonal(operator)) for design, g in every.items()}
+    first = own_products(operator, [(run.design, run.lanczos.current) for run in runs.values()])
+    # Lenders come first.
+    for run, on_basis in zip(runs.values(), covariate_traces(operator, list(runs)), strict=True):
+        run.start(first.pop(0), on_basis, runs)
+    active = list(runs.values()) if watched else []
     for step in range(1, CHECKPOINTS[-1] + 1):
         if step in CHECKPOINTS:
             active = [run for run in active if not run.check(watched, step == CHECKPOINTS[-1])]
@@ -169,4 +190,4 @@ def measure_by_probes(
         products = own_products(operator, [(run.design, run.lanczos.current) for run in active])
         for run in active:
             run.advance(products.pop(0))
-    return [run.forms() for run in runs]
+    return [runs[group.design].forms() for group in groups]

@@ -13,6 +13,7 @@ would sway it as much as all the pairs do. With more, the pairs outweigh it, and
 strong filter ties each a_i to its own diagonal entry in a way that the weights do not foresee.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -77,6 +78,19 @@ class Expectations:
         ]
         products = np.array([values @ values.T / values.shape[1] for values in pairs])
         return cls(means, products, residual_df, (count, noise.shape[1]))
+
+    @classmethod
+    def mean_of(cls, parts: Sequence[Self], shares: Sequence[float], residual_df: int) -> Self:
+        """For a design of `residual_df`. Per sample, they change slowly with a design's size."""
+        scales = [s * residual_df / p.residual_df for p, s in zip(parts, shares, strict=True)]
+        means = np.tensordot(scales, [part.means for part in parts], 1)
+        products = np.tensordot(scales, [part.products for part in parts], 1)
+        return cls(means, products, residual_df, parts[0].probes)
+
+    def with_scores(self, scale: float, shift: float) -> Self:
+        """If K_w becomes scale K_w + shift I."""
+        change = np.array([[scale, shift], [0, 1]])
+        return replace(self, means=change @ self.means, products=change @ self.products @ change.T)
 
     def less_hidden(self, response: float) -> Self:
         return replace(self, hidden=response)

@@ -1,4 +1,8 @@
-"""Genotype calls as a .bed holds them: two bits each, the first sample in the lowest bits."""
+"""Genotypes in memory. Calls are as in a .bed: two bits each, the first sample in the lowest."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -49,37 +53,58 @@ def select_samples(packed: Array, samples: Array) -> Array:
 SWAP_ALLELES = pack_codes(_OTHER_ALLELE[_BYTE_CODES])[:, 0]
 
 
-class PackedCalls:
-    """Calls of some variants, of which the samples at `rows` are in use.
+@dataclass(frozen=True)
+class StoredGenotypes(ABC):
+    """`data` is (variants, bytes) for `width` samples, of which those at `rows` are in use."""
 
-    `data` is (variants, bytes). It sits in a larger buffer, because the compiled routines
-    read whole bands of 16 variants and whole tiles of 64 bytes.
-    """
+    data: Array
+    width: int
+    rows: Array | None = None
 
-    def __init__(self, variants: int, width: int, rows: Array | None = None) -> None:
-        self.variants = variants
-        self.width = width
-        self.rows: Array | slice = slice(width) if rows is None else rows
-        self.samples = width if rows is None else len(rows)
-        row_bytes = -(-width // 4)
-        self._buffer = np.empty((variants + 16) * row_bytes + 64, np.uint8)
-        self._buffer[variants * row_bytes :] = 0
-        self.data = self._buffer[: variants * row_bytes].reshape(variants, row_bytes)
+    BITS: ClassVar[int]
+    PER_COPY: ClassVar[int] = 1  # What one copy of the allele counts as.
 
-    def sample_range(self, start: int, stop: int) -> "PackedCalls":
-        """A copy of consecutive samples of compact calls. `start` is a multiple of four."""
-        part = PackedCalls(self.variants, min(stop, self.width) - start)
-        part.data[:] = self.data[:, start // 4 : start // 4 + part.data.shape[1]]
-        return part
+    @classmethod
+    def empty(cls, variants: int, width: int, rows: Array | None = None) -> Self:
+        return cls(np.empty((variants, -(-width * cls.BITS // 8)), np.uint8), width, rows)
 
-    def decode(self, values: Array, start: int = 0, stop: int | None = None) -> Array:
-        """(variants start to stop, samples) float32, from one table of four, or one for each."""
-        packed = self.data[start:stop]
+    @property
+    def samples(self) -> int:
+        return self.width if self.rows is None else len(self.rows)
+
+    def take(self, variants: slice) -> Self:
+        return replace(self, data=self.data[variants])
+
+    @abstractmethod
+    def centred(self, mean: Array) -> Array:
+        """(variants, samples) float32: dosages less their variant's mean, and zero if missing."""
+
+    def _in_use(self, values: Array) -> Array:
+        return values[:, : self.width] if self.rows is None else values.take(self.rows, axis=1)
+
+
+class PackedCalls(StoredGenotypes):
+    BITS = 2
+
+    def centred(self, mean: Array) -> Array:
+        return self.decode(dosages(mean) - mean[:, None])
+
+    def decode(self, values: Array) -> Array:
+        """(variants, samples) float32, from one table of four, or one for each variant."""
         if values.ndim == 1:
-            decoded = values.astype(np.float32)[_BYTE_CODES].take(packed, axis=0)
+            decoded = values.astype(np.float32)[_BYTE_CODES].take(self.data, axis=0)
         else:
             tables = values.astype(np.float32).take(_BYTE_CODES, axis=1)
-            indices = packed + 256 * np.arange(len(packed))[:, None]
+            indices = self.data + 256 * np.arange(len(self.data))[:, None]
             decoded = tables.reshape(-1, 4).take(indices, axis=0, mode="clip")
-        flat = decoded.reshape(len(packed), -1)
-        return flat[:, self.rows] if isinstance(self.rows, slice) else flat.take(self.rows, axis=1)
+        return self._in_use(decoded.reshape(len(self.data), -1))
+
+
+class ByteDosages(StoredGenotypes):
+    """A byte each: 127 times the dosage, or 255 if it is missing."""
+
+    BITS, PER_COPY = 8, 127
+
+    def centred(self, mean: Array) -> Array:
+        stored = self._in_use(self.data)
+        return np.where(stored == 255, 0, stored / self.PER_COPY - mean[:, None]).astype(np.float32)

@@ -1,14 +1,20 @@
 """Some variants' genotypes in memory, as the floors above see them: moments, X'V and XW."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.kernels.protocol import Kernel
+from zeroest_cli.formats.packed import StoredGenotypes
+from zeroest_cli.kernels.choice import fastest_kernel
+from zeroest_cli.kernels.protocol import Centred
+
+# A tolerance that is as good as single precision.
+PRECISE = 3e-6
+_SQUARED_COLUMNS = 64
 
 
 @dataclass(frozen=True)
@@ -37,13 +43,16 @@ class LinearScaling:
 
 
 class GenotypeBlock(ABC):
-    """X = D diag(slope) + 1 intercept', for a kernel's dosages D, is (samples, variants).
+    """X = C diag(slope) + 1 offset', for the centred dosages C, is (samples, variants).
 
     X is never formed for a product: the scaling acts on the thin matrix that goes in or comes out.
+    A product may be off by about `tolerance` of its size.
     """
 
-    def __init__(self, kernel: Kernel, scaling: LinearScaling) -> None:
-        self._kernel, self._scaling = kernel, scaling
+    def __init__(self, stored: StoredGenotypes, scaling: LinearScaling, tolerance: float) -> None:
+        self._kernel, self._scaling, self._tolerance = fastest_kernel(), scaling, tolerance
+        self._centred = Centred(stored, scaling.mean, bool(scaling.complete.all()))
+        self._slope, self._offset = (v.astype(np.float32) for v in (scaling.slope, scaling.offset))
 
     @abstractmethod
     def moments(self, membership: Array) -> Array:
@@ -58,33 +67,51 @@ class GenotypeBlock(ABC):
         """Rows start to stop of X', in single precision."""
 
     @abstractmethod
-    def sample_tiles(self, size: int) -> Iterator[Self]:
-        """A compact block, cut into runs of `size` samples."""
+    def power_sums(self, weights: Array, power: int) -> Array:
+        """For each sample, the sum over the variants of weight * x^power."""
 
     def transpose_product(self, vectors: Array) -> Array:
-        """X'V = slope * D'V + intercept 1'V."""
-        scaling = self._scaling
-        result = self._kernel.per_variant(vectors, None if scaling.complete.all() else scaling.mean)
-        result *= scaling.slope[:, None].astype(np.float32)
-        sums = vectors.sum(axis=0, dtype=float).astype(np.float32)
-        return result + scaling.intercept[:, None].astype(np.float32) * sums
+        """X'V = slope * C'V + offset 1'V."""
+        result = self._kernel.per_variant(self._centred, vectors, self._tolerance)
+        result *= self._slope[:, None]
+        if self._offset.any():
+            result += np.outer(self._offset, np.ones(len(vectors), vectors.dtype) @ vectors)
+        return result
 
     def product(self, weights: Array, start: int = 0) -> Array:
-        """XW = D (slope * W) + 1 intercept'W. W's rows belong to the variants from `start` on."""
-        scaled, offset, fill = self._on_dosages(weights, start)
-        result = self._kernel.per_sample(scaled, fill, start)
-        result += offset.astype(np.float32)
+        """XW = C (slope * W) + 1 offset'W. W's rows belong to the variants from `start` on."""
+        own = slice(start, start + len(weights))
+        scaled = self._slope[own, None] * weights
+        result = self._kernel.per_sample(self._centred.take(own), scaled, self._tolerance)
+        if self._offset.any():
+            result += self._offset[own] @ weights
         return result
 
     def row_squares(self, start: int, weights: Array) -> Array:
-        """Each sample's sum of squares of XW. W is a diagonal, or a triangle's last columns."""
-        if weights.ndim == 2:
-            return self._kernel.row_squares(*self._on_dosages(weights, start), start)
-        own = self._scaling.take(slice(start, start + len(weights)))
-        return self._kernel.row_squares(
-            own.slope * weights, own.intercept * weights, own.mean, start
-        )
+        """Each sample's sum of squares of XW, where W is the last columns of an upper triangle."""
+        (size, count), total = weights.shape, np.zeros(self._centred.stored.samples)
+        for column in range(0, count, _SQUARED_COLUMNS):
+            stop = column + _SQUARED_COLUMNS
+            rows = self.product(weights[: size - count + stop, column:stop], start)
+            total += np.einsum("ij,ij->i", rows, rows)
+        return total
 
-    def _on_dosages(self, weights: Array, start: int) -> tuple[Array, Array, Array]:
-        own = self._scaling.take(slice(start, start + len(weights)))
-        return own.slope[:, None].astype(np.float32) * weights, own.intercept @ weights, own.mean
+    @cached_property
+    def _sums(self) -> Array:
+        """C'1, which is zero only among the samples that gave the means."""
+        ones = np.ones((self._centred.stored.samples, 1), np.float32)
+        return self._kernel.per_variant(self._centred, ones, self._tolerance)[:, 0]
+
+    def cross(self, first: int, start: int, stop: int) -> Array:
+        """X'X, for a compact block's variants first to stop by its variants start to stop."""
+        rows, own, slope, offset = slice(first, stop), slice(start, stop), self._slope, self._offset
+        result = self._kernel.cross(self._centred.take(rows), stop - start, self._tolerance)
+        result *= slope[rows, None]
+        result *= slope[own]
+        # X'X = slope C'C slope + slope C'1 offset' + offset 1'X, and the kernel added C'1 shift'.
+        mean, sums = self._scaling.mean[own], slope[rows] * self._sums[rows]
+        shift = (mean - np.rint(mean)).astype(np.float32)
+        totals = sums[start - first :] + self._centred.stored.samples * offset[own]
+        left, right = [sums, offset[rows]], [offset[own] - slope[own] * shift, totals]
+        result += np.transpose(left) @ right
+        return result

@@ -1,24 +1,24 @@
 """A block of hard calls, packed as a .bed holds them."""
 
-from collections.abc import Iterator
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.formats.packed import PackedCalls, dosages
+from zeroest_cli.formats.packed import IS_HETEROZYGOUS, IS_MISSING, PackedCalls, dosages
 from zeroest_cli.genotypes.block import GenotypeBlock, LinearScaling
-from zeroest_cli.kernels.choice import fastest_kernel
+
+_DIGIT = 4096
 
 
 class CallBlock(GenotypeBlock):
-    def __init__(self, calls: PackedCalls, scaling: LinearScaling) -> None:
-        super().__init__(fastest_kernel()(calls), scaling)
+    def __init__(self, calls: PackedCalls, scaling: LinearScaling, tolerance: float) -> None:
+        super().__init__(calls, scaling, tolerance)
         self._calls = calls
 
     def moments(self, membership: Array) -> Array:
-        copies, one_copy, missing = self._kernel.count_per_variant(membership).astype(float)
+        counted = self._kernel.count_per_variant(self._calls, membership)
+        copies, one_copy, missing = counted.astype(float)
         called, two_copies = membership.sum(axis=0, dtype=float) - missing, (copies - one_copy) / 2
         mean = copies / np.maximum(called, 1)
         # Whole numbers up to the division, so that a constant variant gets exactly zero.
@@ -29,7 +29,13 @@ class CallBlock(GenotypeBlock):
         return np.stack([missing, mean, variance, kurtosis])
 
     def sample_counts(self) -> Array:
-        return self._kernel.count_per_sample()
+        """One sum gives both, as the two digits of a number that float32 holds exactly."""
+        table, counts = _DIGIT * IS_MISSING + IS_HETEROZYGOUS, np.zeros((2, self._calls.samples))
+        for start in range(0, len(self._calls.data), _DIGIT - 1):
+            calls = self._calls.take(slice(start, start + _DIGIT - 1))
+            sums = self._kernel.sum_tables(calls, np.tile(table, (len(calls.data), 1)))
+            counts += np.divmod(sums.astype(int), _DIGIT)
+        return counts
 
     @cached_property
     def _tables(self) -> Array:
@@ -37,8 +43,7 @@ class CallBlock(GenotypeBlock):
         return dosages(scaling.mean) * scaling.slope[:, None] + scaling.intercept[:, None]
 
     def dense(self, start: int = 0, stop: int | None = None) -> Array:
-        return self._calls.decode(self._tables[start:stop], start, stop)
+        return self._calls.take(slice(start, stop)).decode(self._tables[start:stop])
 
-    def sample_tiles(self, size: int) -> Iterator[Self]:
-        for start in range(0, self._calls.samples, size):
-            yield type(self)(self._calls.sample_range(start, start + size), self._scaling)
+    def power_sums(self, weights: Array, power: int) -> Array:
+        return self._kernel.sum_tables(self._calls, weights[:, None] * self._tables**power)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.genotypes.block import GenotypeBlock, LinearScaling
+from zeroest_cli.genotypes.block import PRECISE, GenotypeBlock, LinearScaling
 from zeroest_cli.genotypes.moments import CountedGenotypes
 from zeroest_cli.genotypes.source import Source
 
@@ -33,7 +33,7 @@ class ScaledGenotypes:
         source, scaling = self.source.take_variants(variants), self.scaling.take(variants)
         return type(self)(source, scaling, self.sd[variants], self.imputation_variance[variants])
 
-    def take_samples(self, samples: Array) -> Self:
+    def take_samples(self, samples: Array | slice) -> Self:
         """On the scale of the whole group."""
         return replace(self, source=self.source.take_samples(samples))
 
@@ -50,6 +50,5 @@ class ScaledGenotypes:
             signs[tied] = np.where(scores[:, 0] < 0, -1, 1)
         return signs
 
-    def read(self, samples: slice | None = None, compact: bool = False) -> GenotypeBlock:
-        source = self.source.take_samples(samples) if samples else self.source
-        return source.read(self.scaling, compact)
+    def read(self, compact: bool = False, tolerance: float = PRECISE) -> GenotypeBlock:
+        return self.source.read(self.scaling, compact, tolerance)

@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.formats.packed import SWAP_ALLELES, PackedCalls, select_samples
-from zeroest_cli.genotypes.block import GenotypeBlock, LinearScaling
+from zeroest_cli.formats.packed import SWAP_ALLELES, PackedCalls
+from zeroest_cli.genotypes.block import PRECISE, GenotypeBlock, LinearScaling
 from zeroest_cli.genotypes.calls import CallBlock
 from zeroest_cli.genotypes.readers import Reader
+from zeroest_cli.kernels.choice import fastest_kernel
 
 # Giving unused samples no weight is cheaper than repacking, unless most are unused.
 _REPACK_BELOW = 0.3
@@ -49,16 +50,18 @@ class Source:
         taken = {id(indices): indices[chosen] for indices in self.indices}
         return replace(self, indices=tuple(taken[id(indices)] for indices in self.indices))
 
-    def read(self, scaling: LinearScaling | None = None, compact: bool = False) -> GenotypeBlock:
+    def read(
+        self, scaling: LinearScaling | None = None, compact: bool = False, tolerance: float = PRECISE
+    ) -> GenotypeBlock:
         """By default the dosages are unscaled. `compact` leaves out unused samples, however few."""
         indices, width = self.indices[0], self.readers[0].samples
         same_order = all(other is indices for other in self.indices)
         if same_order and self.samples == width and (np.diff(indices) == 1).all():
-            calls, repack = PackedCalls(self.variants, width), False
+            calls, repack = PackedCalls.empty(self.variants, width), False
         elif same_order and not compact and self.samples >= _REPACK_BELOW * width:
-            calls, repack = PackedCalls(self.variants, width, indices), False
+            calls, repack = PackedCalls.empty(self.variants, width, indices), False
         else:
-            calls, repack = PackedCalls(self.variants, self.samples), True
+            calls, repack = PackedCalls.empty(self.variants, self.samples), True
         breaks = [0, *(np.flatnonzero(np.diff(self.file)) + 1).tolist(), self.variants]
         for start, stop in pairwise(breaks):
             file, rows, out = int(self.file[start]), self.row[start:stop], calls.data[start:stop]
@@ -68,13 +71,13 @@ class Source:
                 self.readers[file].read(rows, out)
         if self.swap.any():
             calls.data[self.swap] = SWAP_ALLELES[calls.data[self.swap]]
-        return CallBlock(calls, scaling or LinearScaling.identity(self.variants))
+        return CallBlock(calls, scaling or LinearScaling.identity(self.variants), tolerance)
 
     def _read_repacked(self, file: int, rows: Array, out: Array) -> None:
-        row_bytes = -(-self.readers[file].samples // 4)
-        step = max(1, _REPACKED_BYTES // row_bytes)
+        reader, kernel = self.readers[file], fastest_kernel()
+        step = max(8, 4 * _REPACKED_BYTES // reader.samples)
         for start in range(0, len(rows), step):
             part = rows[start : start + step]
-            whole = np.empty((len(part), row_bytes), np.uint8)
-            self.readers[file].read(part, whole)
-            out[start : start + step] = select_samples(whole, self.indices[file])
+            whole = PackedCalls.empty(len(part), reader.samples)
+            reader.read(part, whole.data)
+            out[start : start + step] = kernel.select_samples(whole, self.indices[file])

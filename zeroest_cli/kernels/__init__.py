@@ -1,1 +1,1 @@
-"""Raw products with packed calls: the compiled ones and their NumPy twin."""
+"""Raw products with stored genotypes: the compiled ones, from `c/`, and their NumPy twin."""

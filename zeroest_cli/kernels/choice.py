@@ -1,34 +1,57 @@
 """Choosing the fastest kernel that this machine can run."""
 
-import logging
 import os
-import threading
-from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
+import numpy as np
+
+from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.packed import PackedCalls
-from zeroest_cli.kernels.protocol import Kernel
+from zeroest_cli.kernels.compiled import CompiledKernel
+from zeroest_cli.kernels.library import PATHS, load_library
+from zeroest_cli.kernels.protocol import Centred, Kernel
 from zeroest_cli.kernels.twin import NumpyKernel
 
-logger = logging.getLogger(__name__)
-_first_use = threading.Lock()
+
+class Choice(NamedTuple):
+    kernel: Kernel
+    why_slow: str = ""
+
+
+def _agrees(kernel: Kernel) -> bool:
+    """With NumPy, on one small product. The user's compiler and processor are not the tests'."""
+    rng = np.random.default_rng(0)
+    calls = PackedCalls(rng.integers(0, 256, (70, 70), np.uint8), 280)
+    genotypes, vectors = Centred(calls, np.ones(70), False), rng.normal(size=(280, 16))
+    found, expected = (
+        each.per_sample(genotypes, each.per_variant(genotypes, vectors, 1e-6), 1e-6)
+        for each in (kernel, NumpyKernel())
+    )
+    return bool(np.allclose(found, expected, rtol=0, atol=1e-4 * np.abs(expected).max()))
 
 
 @cache
-def _fastest() -> Callable[[PackedCalls], Kernel]:
-    if os.environ.get("ZEROEST_KERNEL") == "numpy":
-        return NumpyKernel
+def choose_kernel() -> Choice:
+    """ZEROEST_KERNEL may name one: numpy, or a path of the compiled kernel."""
+    asked = os.environ.get("ZEROEST_KERNEL", "")
+    if asked == NumpyKernel.name:
+        return Choice(NumpyKernel())
     try:
-        from zeroest_cli.kernels.lookup import LookupKernel, routines
+        library = load_library()
+    except (OSError, AttributeError) as error:
+        return Choice(NumpyKernel(), str(error))
+    usable = [name for name in reversed(PATHS) if library.can_run(PATHS[name])]
+    if asked in PATHS.keys() - usable:
+        raise InputError(
+            f"ZEROEST_KERNEL is {shown(asked)}, which this processor cannot run. Unset it, or "
+            f"choose from {', '.join(usable)} and numpy."
+        )
+    for name in [asked] if asked in usable else usable:
+        if _agrees(kernel := CompiledKernel(library, name)):
+            return Choice(kernel)
+    return Choice(NumpyKernel(), "this build of it gives wrong products")
 
-        routines()
-    except (ImportError, OSError, RuntimeError) as error:
-        logger.info("Using the slower NumPy products, as the compiled ones cannot run: %s", error)
-        return NumpyKernel
-    return LookupKernel
 
-
-def fastest_kernel() -> Callable[[PackedCalls], Kernel]:
-    """The first call compiles it, while any other thread waits."""
-    with _first_use:
-        return _fastest()
+def fastest_kernel() -> Kernel:
+    return choose_kernel().kernel

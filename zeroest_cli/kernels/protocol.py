@@ -1,31 +1,45 @@
-"""What a kernel offers: raw products with one block's dosages. It standardises nothing."""
+"""What a kernel offers: raw products with one block's genotypes. It scales nothing."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.formats.packed import PackedCalls, StoredGenotypes
+
+
+class Centred(NamedTuple):
+    """C, (samples, variants): dosages less their variant's `mean`, and zero if missing."""
+
+    stored: StoredGenotypes
+    mean: Array
+    complete: bool  # True promises that no sample in use misses any.
+
+    def take(self, variants: slice) -> "Centred":
+        return Centred(self.stored.take(variants), self.mean[variants], self.complete)
 
 
 class Kernel(Protocol):
-    """D is (samples, variants): copies of the first allele, with fill[j] for a missing call.
+    """A product may be off by about `tolerance` of its size. A looser one can be faster."""
 
-    Where a method takes `start`, its arrays belong to the variants from that one on.
-    """
+    @property
+    def name(self) -> str: ...
 
-    def per_variant(self, vectors: Array, fill: Array | None) -> Array:
-        """D'V. With no `fill`, a missing call counts as zero, which saves a product."""
+    def per_variant(self, genotypes: Centred, vectors: Array, tolerance: float) -> Array:
+        """C'V."""
 
-    def per_sample(self, weights: Array, fill: Array, start: int) -> Array:
-        """DW."""
+    def per_sample(self, genotypes: Centred, weights: Array, tolerance: float) -> Array:
+        """CW."""
 
-    def row_squares(self, weights: Array, offset: Array, fill: Array, start: int) -> Array:
-        """Each sample's sum of squares of DW + offset.
+    def cross(self, genotypes: Centred, last: int, tolerance: float) -> Array:
+        """C'(E + 1 e'), for C's `last` columns E, and what their means exceed a whole number by.
 
-        W is a vector that stands for a diagonal matrix, or the last columns of an upper triangle.
-        The offset goes in before the square, as single precision could not take it out after.
+        That shift makes the calls whole numbers, which need no rounding.
         """
 
-    def count_per_variant(self, membership: Array) -> Array:
+    def sum_tables(self, calls: PackedCalls, tables: Array) -> Array:
+        """For each sample, the sum over variants j of tables[j, the code of its call]."""
+
+    def count_per_variant(self, calls: PackedCalls, membership: Array) -> Array:
         """(3, variants, groups): copies of the first allele, heterozygous and missing calls."""
 
-    def count_per_sample(self) -> Array:
-        """(2, samples): missing and heterozygous calls."""
+    def select_samples(self, calls: PackedCalls, samples: Array) -> Array:
+        """The packed rows of these samples, in this order."""

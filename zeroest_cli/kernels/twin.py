@@ -1,62 +1,54 @@
 """The kernel in plain NumPy: it decodes a few variants at a time, and hands them to BLAS."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.formats.packed import DOSAGE, IS_HETEROZYGOUS, IS_MISSING, PackedCalls, dosages
+from zeroest_cli.formats import packed
+from zeroest_cli.formats.packed import PackedCalls, StoredGenotypes
+from zeroest_cli.kernels.protocol import Centred
 
 _DECODED_CALLS = 1 << 20
-_DIGIT = 4096
+
+
+def _runs(stored: StoredGenotypes) -> Iterator[slice]:
+    step = max(16, _DECODED_CALLS // stored.width)
+    return (slice(start, start + step) for start in range(0, len(stored.data), step))
+
+
+def _decoded(genotypes: Centred, run: slice) -> Array:
+    return genotypes.stored.take(run).centred(genotypes.mean[run])
 
 
 class NumpyKernel:
-    """A `Kernel`. Its private methods take a table of four values, one for each code of a call."""
+    """A `Kernel` in single precision, whatever the tolerance."""
 
-    def __init__(self, calls: PackedCalls) -> None:
-        self.calls = calls
-        self._step = max(16, _DECODED_CALLS // calls.width)
+    name = "numpy"
 
-    def per_variant(self, vectors: Array, fill: Array | None) -> Array:
-        result = self._per_variant(DOSAGE, vectors)
-        if fill is not None:
-            result += self._per_variant(IS_MISSING, vectors) * fill[:, None].astype(np.float32)
-        return result
+    def per_variant(self, genotypes: Centred, vectors: Array, tolerance: float) -> Array:
+        vectors, runs = vectors.astype(np.float32, copy=False), _runs(genotypes.stored)
+        return np.concatenate([_decoded(genotypes, run) @ vectors for run in runs])
 
-    def per_sample(self, weights: Array, fill: Array, start: int) -> Array:
-        return self._per_sample(dosages(fill), weights, start)
-
-    def row_squares(self, weights: Array, offset: Array, fill: Array, start: int) -> Array:
-        if weights.ndim == 2:
-            return self._row_squares(dosages(fill), weights, offset.astype(np.float32), start)
-        squares = np.square(dosages(fill) * weights[:, None] + offset[:, None])
-        return self._per_sample(squares, np.ones((len(weights), 1)), start)[:, 0]
-
-    def count_per_variant(self, membership: Array) -> Array:
-        tables = (DOSAGE, IS_HETEROZYGOUS, IS_MISSING)
-        return np.stack([self._per_variant(table, membership) for table in tables])
-
-    def count_per_sample(self) -> Array:
-        """One product gives both, as the two digits of a number that float32 holds exactly."""
-        table, counts = _DIGIT * IS_MISSING + IS_HETEROZYGOUS, np.zeros((2, self.calls.samples))
-        for start in range(0, self.calls.variants, _DIGIT - 1):
-            ones = np.ones((min(_DIGIT - 1, self.calls.variants - start), 1))
-            counts += np.divmod(self._per_sample(table, ones, start)[:, 0], _DIGIT)
-        return counts
-
-    def _per_variant(self, table: Array, vectors: Array) -> Array:
-        vectors, step = vectors.astype(np.float32, copy=False), self._step
-        starts = range(0, self.calls.variants, step)
-        return np.concatenate([self.calls.decode(table, a, a + step) @ vectors for a in starts])
-
-    def _per_sample(self, tables: Array, weights: Array, start: int) -> Array:
-        """`tables` has a row for each row of `weights`, or is one table for them all."""
-        total = np.zeros((self.calls.samples, weights.shape[1]), np.float32)
-        for a in range(0, len(weights), self._step):
-            part = weights[a : a + self._step].astype(np.float32, copy=False)
-            own = tables if tables.ndim == 1 else tables[a : a + self._step]
-            total += self.calls.decode(own, start + a, start + a + len(part)).T @ part
+    def per_sample(self, genotypes: Centred, weights: Array, tolerance: float) -> Array:
+        total = np.zeros((genotypes.stored.samples, weights.shape[1]), np.float32)
+        for run in _runs(genotypes.stored):
+            total += _decoded(genotypes, run).T @ weights[run].astype(np.float32, copy=False)
         return total
 
-    def _row_squares(self, tables: Array, weights: Array, offset: Array, start: int) -> Array:
-        rows = self._per_sample(tables, weights, start) + offset
-        return np.einsum("ij,ij->i", rows, rows)
+    def cross(self, genotypes: Centred, last: int, tolerance: float) -> Array:
+        mean = genotypes.mean[-last:, None]
+        shifted = _decoded(genotypes, slice(-last, None)) + (mean - np.rint(mean))
+        return self.per_variant(genotypes, shifted.T, tolerance)
+
+    def sum_tables(self, calls: PackedCalls, tables: Array) -> Array:
+        parts = (calls.take(run).decode(tables[run]).sum(axis=0) for run in _runs(calls))
+        return sum(parts, np.zeros(calls.samples, np.float32))
+
+    def count_per_variant(self, calls: PackedCalls, membership: Array) -> Array:
+        tables = (packed.DOSAGE, packed.IS_HETEROZYGOUS, packed.IS_MISSING)
+        runs = [calls.take(run) for run in _runs(calls)]
+        return np.hstack([[run.decode(table) @ membership for table in tables] for run in runs])
+
+    def select_samples(self, calls: PackedCalls, samples: Array) -> Array:
+        return packed.select_samples(calls.data, samples)

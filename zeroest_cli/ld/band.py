@@ -1,6 +1,6 @@
 """The band of LD: blocks of variants, each one's context, and their covariances."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,13 +8,11 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.genotypes.block import GenotypeBlock
-from zeroest_cli.genotypes.scaled import ScaledGenotypes
 
 BLOCK = 128
 MIN_CONTEXT = 128
 MAX_CONTEXT = 1024
 CONTEXT_PER_SAMPLE = 0.75
-_SAMPLE_TILE = 2048
 
 
 class LdBlock(NamedTuple):
@@ -53,50 +51,68 @@ def plan_blocks(
 
 
 class Band:
-    """X'X within each of some spans of variants, summed over groups of samples.
+    """X'X within each of some spans of variants, summed over compact blocks of samples.
 
-    The spans overlap, so the products are made once, in strips of BLOCK variants, and copied out.
+    The spans overlap, so the products are made once, in strips of BLOCK columns, and copied out.
     """
 
-    def __init__(
-        self, groups: Sequence[ScaledGenotypes], spans: Sequence[slice], dtype: type = float
-    ) -> None:
+    def __init__(self, spans: Sequence[slice]) -> None:
         size = spans[-1].stop
         starts = np.arange(0, size, BLOCK)
-        # Strip k holds the products of its variants with all from reach[k] up to its own.
-        self._reach = starts.copy()
+        reach = starts.copy()
         for span in spans:
             touched = slice(span.start // BLOCK, -(-span.stop // BLOCK))
-            self._reach[touched] = np.minimum(self._reach[touched], span.start)
-        stops = np.minimum(starts + BLOCK, size)
-        self._strips: list[Array] = [
-            np.zeros(shape, dtype)
-            for shape in zip(stops - starts, stops - self._reach, strict=True)
+            reach[touched] = np.minimum(reach[touched], span.start)
+        # A strip holds the products of its variants with its context and with each other.
+        bounds = np.column_stack([reach, starts, np.minimum(starts + BLOCK, size)])
+        self._strips = [
+            (LdBlock(first, start, stop), np.zeros((stop - first, stop - start), np.float32))
+            for first, start, stop in bounds.tolist()
         ]
-        for group in groups:
-            for tile in group.read(compact=True).sample_tiles(_SAMPLE_TILE):
-                self._add(tile)
 
-    def _add(self, tile: GenotypeBlock) -> None:
-        recent: list[tuple[int, Array]] = []
-        for index, strip in enumerate(self._strips):
-            start, first = index * BLOCK, int(self._reach[index])
-            rows = tile.dense(start, start + BLOCK)
-            recent = [(at, part) for at, part in recent if at + BLOCK > first] + [(start, rows)]
-            for at, part in recent:
-                skip = max(first - at, 0)
-                strip[:, at + skip - first : at + len(part) - first] += rows @ part[skip:].T
+    def add(self, genotypes: GenotypeBlock) -> None:
+        for at, strip in self._strips:
+            strip += genotypes.cross(*at)
+
+    def add_outer(self, first: int, columns: Array) -> None:
+        """Add CC' to the span from `first`, for C = `columns`."""
+        for at, strip, low, high in self._meeting(slice(first, first + len(columns))):
+            products = columns[: high - first] @ columns[low - first : high - first].T
+            strip[first - at.first : high - at.first, low - at.start : high - at.start] += products
+
+    def _meeting(self, columns: slice) -> Iterator[tuple[LdBlock, Array, int, int]]:
+        """The strips that have some of these columns, with the first and the end of those."""
+        for at, strip in self._strips[columns.start // BLOCK : -(-columns.stop // BLOCK)]:
+            yield at, strip, max(at.start, columns.start), min(at.stop, columns.stop)
 
     def diagonal(self) -> Array:
-        return np.concatenate([np.diagonal(strip[:, -len(strip) :]) for strip in self._strips])
+        return np.concatenate([np.diagonal(s, at.first - at.start) for at, s in self._strips])
 
-    def lower(self, span: slice) -> Array:
-        """The span's products. Only the lower triangle is whole."""
-        first, stop = span.start, span.stop
-        lower = np.zeros((stop - first, stop - first), self._strips[0].dtype)
-        for k in range(first // BLOCK, -(-stop // BLOCK)):
-            start, reach = k * BLOCK, self._reach[k]
-            low, high = max(start, first), min(start + BLOCK, stop)
-            own = self._strips[k][low - start : high - start, first - reach : high - reach]
-            lower[low - first : high - first, : high - first] = own
-        return lower
+    def adjust(self, loadings: Array, scale: Array, diagonal: Array) -> None:
+        """Take out the loadings' products, scale both sides, and set the diagonal."""
+        for at, strip in self._strips:
+            own = slice(at.start, at.stop)
+            strip -= loadings[at.span] @ loadings[own].T
+            strip *= scale[at.span, None]
+            strip *= scale[own]
+            np.fill_diagonal(strip[at.start - at.first :], diagonal[own])
+
+    def copy(self, rows: slice, columns: slice, out: Array, times: float = 1) -> None:
+        """Write these entries to `out`. Those below the diagonal are not to be relied on."""
+        for at, strip, low, high in self._meeting(columns):
+            if low < high and (count := min(rows.stop, high) - rows.start) > 0:
+                part = strip[rows.start - at.first :, low - at.start : high - at.start][:count]
+                own = out[:count, low - columns.start : high - columns.start]
+                np.multiply(part, times, out=own, dtype=out.dtype)
+
+    def columns(self, first: int, start: int, stop: int, last: int) -> Array:
+        """Rows first to last of the columns start to stop, on both sides of the diagonal."""
+        own, found = slice(start, stop), np.empty((last - first, stop - start), np.float32)
+        below = np.empty((stop - start, last - start), np.float32)
+        self.copy(own, slice(start, last), below)
+        for row in range(0, last - start, BLOCK):  # In pieces, which stay in the cache.
+            found[start - first + row :][:BLOCK] = below[:, row : row + BLOCK].T
+        self.copy(slice(first, start), own, found)
+        square = found[start - first : stop - first]
+        np.copyto(square, below[:, : stop - start], where=~np.tri(stop - start, dtype=bool))
+        return found

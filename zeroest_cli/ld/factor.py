@@ -57,7 +57,7 @@ class Diagonal:
         return self.weights[:, None] * vectors
 
     def row_squares(self, genotypes: GenotypeBlock) -> Array:
-        return genotypes.row_squares(0, np.sqrt(self.weights))
+        return genotypes.power_sums(self.weights, 2)
 
     def dense_parts(self, genotypes: GenotypeBlock) -> Iterator[Array]:
         for start in range(0, len(self.weights), _DENSE_VARIANTS):

@@ -1,5 +1,6 @@
 """The streamed genotypes as the `Operator` that the estimators are written against."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -16,8 +17,8 @@ from zeroest_cli.ld.reference import StudyAndReference
 _STRIP_ROWS = 1024
 _LARGEST_FORMED = 8192
 _TYPICAL_PASSES = 6
-# A table look-up does the work of about this many multiply-adds in the same time.
-_LOOKUP_GAIN = 3
+# The kernel is about this many times as fast as BLAS.
+_KERNEL_GAIN = 2
 
 
 def row_scale(lengths: Array) -> Array:
@@ -78,35 +79,51 @@ class StreamedOperator:
     def diagonal(self) -> Array:
         return self.lengths * self.scale[:, 0].astype(float) ** 2
 
-    def _stream(self, vectors: Array, plain: int = 0, half: int | None = None) -> Array:
-        calls = self.passes.calls(tasks.product, Shared(vectors), plain, half=half)
+    def _stream(self, vectors: Array, slack: float, plain: int = 0, half: int | None = None) -> Array:
+        # Errors let in between the two halves of a pass would go unwhitened, and be magnified.
+        slack = 0.0 if self.groups.fitting else slack
+        calls = self.passes.calls(tasks.product, Shared(vectors), plain, half=half, slack=slack)
         return self.engine.total("Pass over the genotypes", calls)
 
-    def product(self, vectors: Array) -> Array:
-        scaled = (self.scale * vectors).astype(np.float32, copy=False)
+    def _scaled(self, vectors: Array) -> Array:
+        scaled = self.scale * vectors if self.groups.fitting else vectors
+        return scaled.astype(np.float32, copy=False)
+
+    def product(self, vectors: Array, slack: float = 0.0) -> Array:
+        scaled = self._scaled(vectors)
         if self._formed is None:
-            return self.scale * self._stream(scaled)
+            return self._scaled(self._stream(scaled, slack))
         strips = range(0, self.samples, _STRIP_ROWS // 4)
         calls = [(np.matmul, self._formed[a : a + strips.step], scaled) for a in strips]
         # The formed matrix is on this machine, so it is multiplied here even with a cluster.
         return self.scale * np.concatenate(self.engine.local().gather("Product with K", calls))
 
-    def half_product(self, vectors: Array, plain: Array, half: int) -> tuple[Array, Array, float]:
+    def forms(self, vectors: Array, spans: Sequence[slice], slack: float = 0.0) -> list[Array]:
+        calls = self.passes.calls(tasks.forms, Shared(self._scaled(vectors)), spans, slack=slack)
+        sizes = [vectors[:0, span].shape[1] for span in spans]
+        edges = np.cumsum([vectors.shape[1], *(size**2 for size in sizes)])[:-1]
+        diagonal, *blocks = np.split(self.engine.total("Scoring variants", calls), edges)
+        return [diagonal, *(b.reshape(size, size) for b, size in zip(blocks, sizes, strict=True))]
+
+    def half_product(
+        self, vectors: Array, plain: Array, half: int, slack: float = 0.0
+    ) -> tuple[Array, Array, float]:
         """For half of the genome: (K - diag K) V, XX' times `plain`, and the mean of diag K."""
         diagonal = self._row_squares[half, :, None] * self.scale**2
         both = np.hstack([self.scale * vectors, plain]).astype(np.float32)
-        own, other = np.hsplit(self._stream(both, plain.shape[1], half), [vectors.shape[1]])
+        product = self._stream(both, slack, plain.shape[1], half)
+        own, other = np.hsplit(product, [vectors.shape[1]])
         return self.scale * own - diagonal * vectors, other, float(diagonal.mean())
 
     def loadings(self, vectors: Array) -> Array:
-        calls = self.passes.calls(tasks.loadings, Shared((self.scale * vectors).astype(np.float32)))
+        calls = self.passes.calls(tasks.loadings, Shared(self._scaled(vectors)))
         return np.concatenate(self.engine.gather("Scoring variants", calls), axis=2)
 
     def form_if_cheaper(self, columns: int) -> None:
         """Form K once, if that fits and beats streaming `columns` vectors through the passes."""
         n, p, resources = self.samples, self.variants, self.engine.resources
         formed = n * n * (p + 2 * _TYPICAL_PASSES * columns)
-        streamed = 4 * n * p * _TYPICAL_PASSES * columns / _LOOKUP_GAIN
+        streamed = 4 * n * p * _TYPICAL_PASSES * columns / _KERNEL_GAIN
         fits = 4 * n * n <= resources.kept_bytes and 20 * n * _STRIP_ROWS <= resources.task_bytes
         if n <= _LARGEST_FORMED and fits and formed < streamed:
             self.form()

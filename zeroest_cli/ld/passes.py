@@ -9,12 +9,16 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.execution.engine import Call, Engine
+from zeroest_cli.genotypes.block import PRECISE
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.ld import tasks
 from zeroest_cli.ld.band import BLOCK, LdBlock
 from zeroest_cli.ld.factor import Diagonal
 from zeroest_cli.ld.reference import StudyAndReference
 from zeroest_cli.ld.whitening import fit_factor
+
+# Above this many calls, products give up the digits that no estimate can feel.
+ROUNDED_FROM, _FINE = 2e7, 3e-4
 
 
 def _middle_block(blocks: Sequence[LdBlock]) -> int:
@@ -66,13 +70,18 @@ class Passes:
     def weighted_by(self, weights: Array) -> Self:
         return replace(self, factors=[Diagonal(weights[chunk.span]) for chunk in self.chunks])
 
-    def calls(self, task: Callable[..., Any], *more: Any, half: int | None = None) -> list[Call]:
+    def calls(
+        self, task: Callable[..., Any], *more: Any, half: int | None = None, slack: float = 0.0
+    ) -> list[Call]:
         """The task on each chunk of the genome, or of its half 0 or 1."""
+        source = self.genotypes.source
+        rounded = source.samples * source.variants > ROUNDED_FROM
+        tolerance = max(slack, _FINE) if rounded else PRECISE
         calls = []
         for chunk, factor in zip(self.chunks, self.factors, strict=True):
             if half in (None, chunk.start >= self.middle):
-                own = tasks.Chunk(self.genotypes.take(chunk.span), chunk.start - chunk.first)
-                calls.append((task, own, factor, *more))
+                own, lead = self.genotypes.take(chunk.span), chunk.start - chunk.first
+                calls.append((task, tasks.Chunk(own, lead, tolerance), factor, *more))
         return calls
 
     def strip(self, start: int, stop: int) -> Array:

@@ -1,10 +1,12 @@
 """What one task computes on one chunk of variants."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.genotypes.block import GenotypeBlock
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.ld.factor import Banded, Factor
 
@@ -14,21 +16,29 @@ class Chunk(NamedTuple):
 
     genotypes: ScaledGenotypes
     lead: int
+    tolerance: float
 
-    @property
-    def size(self) -> int:
-        return self.genotypes.source.variants - self.lead
+    def read(self) -> GenotypeBlock:
+        return self.genotypes.read(tolerance=self.tolerance)
 
 
 def loadings(chunk: Chunk, factor: Factor, vectors: Array) -> Array:
     """(2, columns, variants): V'Z and V'X."""
-    raw = chunk.genotypes.read().transpose_product(vectors)
+    raw = chunk.read().transpose_product(vectors)
     return np.stack([factor.apply(raw).T, raw[chunk.lead :].T])
+
+
+def forms(chunk: Chunk, factor: Factor, vectors: Array, spans: Sequence[slice]) -> Array:
+    """The diagonal of V'ZZ'V, and its block for each span, end to end."""
+    scores = factor.apply(chunk.read().transpose_product(vectors))
+    blocks = (scores[:, span].astype(float) for span in spans)
+    diagonal = np.einsum("ij,ij->j", scores, scores, dtype=float)
+    return np.concatenate([diagonal, *((block.T @ block).ravel() for block in blocks)])
 
 
 def product(chunk: Chunk, factor: Factor, vectors: Array, plain: int) -> Array:
     """ZZ'V = X L'L X'V, but XX'V for the last `plain` columns. L acts on the thin middle."""
-    block, factored = chunk.genotypes.read(), vectors.shape[1] - plain
+    block, factored = chunk.read(), vectors.shape[1] - plain
     middle = block.transpose_product(vectors)
     middle[:, :factored] = factor.precision(middle[:, :factored])
     middle[: chunk.lead, factored:] = 0
@@ -36,12 +46,13 @@ def product(chunk: Chunk, factor: Factor, vectors: Array, plain: int) -> Array:
 
 
 def sum_of_x(chunk: Chunk, _: Factor) -> Array:
-    return chunk.genotypes.read().product(np.ones((chunk.size, 1)), chunk.lead)[:, 0]
+    own = np.arange(chunk.genotypes.source.variants) >= chunk.lead
+    return chunk.read().power_sums(own, 1)
 
 
 def row_squares(chunk: Chunk, factor: Factor) -> Array:
     """Each sample's sum of z^2."""
-    return factor.row_squares(chunk.genotypes.read()).astype(float)
+    return factor.row_squares(chunk.read()).astype(float)
 
 
 def genetic_values(chunk: Chunk, factor: Factor, signs: Array, deflation: float) -> Array:
@@ -59,18 +70,18 @@ def genetic_values(chunk: Chunk, factor: Factor, signs: Array, deflation: float)
     if deflation:
         noise = (deflation * genotypes.imputation_variance[:, None]).astype(np.float32)
         own = np.hstack([own - factor.precision(noise * weights), own])
-    return genotypes.read().product(own)
+    return chunk.read().product(own)
 
 
 def matrices(chunk: Chunk, factor: Factor) -> tuple[Array, Array]:
     """Z' and X', each (variants, samples)."""
-    dense = chunk.genotypes.read().dense()
+    dense = chunk.read().dense()
     return factor.apply(dense), dense[chunk.lead :]
 
 
 def strip(chunk: Chunk, factor: Factor, start: int, stop: int) -> Array:
     """Rows start to stop of ZZ', up to column stop."""
-    block, result = chunk.genotypes.read(slice(stop)), np.zeros((stop - start, stop), np.float32)
+    block, result = chunk.genotypes.take_samples(slice(stop)).read(), np.zeros((stop - start, stop), np.float32)
     for part in factor.dense_parts(block):
         result += part[:, start:].T @ part
     return result

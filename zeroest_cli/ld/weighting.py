@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.ld.operator import StreamedOperator
 from zeroest_cli.ld.weights import Aim, fit_weights
 from zeroest_cli.ld.window_ld import LdSamples, StudyVariants
-from zeroest_cli.ld.windows import Segment, Window, plan_segments
+from zeroest_cli.ld.windows import Segment, plan_segments
+
+# From this many variants, and samples that show their LD, the windows are solved as a chain.
+CHAINED_FROM = (50_000, 3000)
 
 
 @dataclass(frozen=True)
@@ -41,10 +45,12 @@ class Weighting:
     def __init__(self, plain: StreamedOperator, samples: Sequence[LdSamples]) -> None:
         groups = plain.groups
         self._plain, self._samples = plain, samples
-        self._segments = plan_segments(groups.chromosome, groups.position, groups.window)
+        count = sum(group.genotypes.source.samples for group in samples)
+        self._chained = plain.variants >= CHAINED_FROM[0] and count >= CHAINED_FROM[1]
+        loci = groups.chromosome, groups.position
+        self._segments = plan_segments(*loci, groups.window, self._chained)
         self._variants = StudyVariants.of(groups.study, groups.kurtosis)
         self._kernels: dict[Aim, WeightedKernel] = {}
-        count = sum(group.genotypes.source.samples for group in samples)
         held = max(_held_bytes(segment, count) for segment in self._segments)
         plain.engine.resources.require(held, "Solving for the weights")
         self._at_once = max(1, plain.engine.resources.spare // 2 // held)
@@ -62,7 +68,8 @@ class Weighting:
         calls = []
         for span, own, windows in self._segments:
             groups = [group.genotypes.take(span) for group in self._samples]
-            calls.append((_fit, groups, windows, self._variants.take(span), aims, own, *bases))
+            job = windows, self._variants.take(span), aims, own, self._chained
+            calls.append((_fit, groups, job, *bases))
         step = self._at_once if self._at_once < engine.resources.threads else len(calls)
         for start in range(0, len(calls), step):
             found += engine.gather("Solving for the weights", calls[start : start + step])
@@ -74,13 +81,6 @@ class Weighting:
             self._kernels[aim] = WeightedKernel(operator, seen_response, captured, aim[1])
 
 
-def _fit(
-    groups: list[ScaledGenotypes],
-    windows: list[Window],
-    study: StudyVariants,
-    aims: list[Aim],
-    own: slice,
-    *bases: Array,
-) -> list[tuple[Array, Array]]:
+def _fit(groups: list[ScaledGenotypes], job: Any, *bases: Array) -> list[tuple[Array, Array]]:
     """The bases come apart from their groups, as only a call's own arguments can be `Shared`."""
-    return fit_weights(list(map(LdSamples, groups, bases)), windows, study, aims, own)
+    return fit_weights(list(map(LdSamples, groups, bases)), *job)

@@ -22,7 +22,7 @@ from zeroest_cli.ld.windows import Window
 Aim: TypeAlias = tuple[float, bool]
 """The filter's strength c, and whether the forms leave out each sample's product with itself."""
 
-_ROUNDS = 60
+_ROUNDS, _MOST_MOMENTUM = 20, 0.8
 # Chance can make an entry of Q w negative, so it is held to this share of its own term.
 _LEAST_OF_OWN = 0.9
 
@@ -30,7 +30,7 @@ _LEAST_OF_OWN = 0.9
 def _squared_rows(ld: WindowLd, window: Window, c: float) -> tuple[Array, Array, Array]:
     """For a block's rows of T: their squares off the diagonal, T_jj and nu."""
     rows, diagonal = ld.filtered(window, c)
-    squares = np.square(rows)
+    squares = np.square(rows, out=rows)
     np.fill_diagonal(squares[:, window.own], 0)
     nu = diagonal - c * (diagonal**2 + squares.sum(axis=1, dtype=float))
     return squares.astype(np.float32, copy=False), diagonal, np.maximum(nu, 1e-6 * diagonal)
@@ -79,13 +79,18 @@ class _Responses:
         return self._kept * (gain**2 * (near - chance) + diagonal**2 * weights)
 
     def solve(self) -> Array:
-        """Q w = nu with w >= 0, by multiplicative updates. Where w nears zero, Q w stays above."""
+        """Q w = nu with w >= 0, by multiplicative updates. Where w nears zero, Q w stays above.
+
+        Nesterov's momentum, on log w, does the work of three times as many rounds.
+        """
         _, diagonal, nu = self.complete
-        weights, floor = np.ones(len(nu)), _LEAST_OF_OWN * self._kept * diagonal**2
-        for _ in range(_ROUNDS):
-            weights *= nu / np.maximum(self.times(self.complete, weights), floor * weights)
+        weights = before = np.ones(len(nu))
+        floor = _LEAST_OF_OWN * self._kept * diagonal**2
+        for k in range(_ROUNDS):
+            ahead = weights * (weights / before) ** min(max(k - 1, 0) / (k + 2), _MOST_MOMENTUM)
+            ahead *= nu / np.maximum(self.times(self.complete, ahead), floor * ahead)
             # Denormal numbers would slow every later product.
-            weights = np.maximum(weights, 1e-12)
+            before, weights = weights, np.maximum(ahead, 1e-12)
         return weights
 
 
@@ -95,12 +100,13 @@ def fit_weights(
     study: StudyVariants,
     aims: Sequence[Aim],
     own: slice,
+    chained: bool,
 ) -> list[tuple[Array, Array]]:
     """For each aim, the weights of a segment's `own` variants, and four sums over them.
 
     The sums are those of Q w and nu: first for complete genotypes, then for the calls as seen.
     """
-    ld = window_ld(samples, windows, study)
+    ld = window_ld(samples, windows, study, chained)
 
     def fit(aim: Aim) -> tuple[Array, Array]:
         found = _Responses(ld, windows, study, aim)

@@ -8,26 +8,28 @@ the architecture is due to Ma and Dicker (arXiv:1901.02936).
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
+from zeroest_cli.ld import cholesky
 from zeroest_cli.ld.band import Band, LdBlock
 from zeroest_cli.ld.factor import Banded
 
 
 def fit_factor(groups: list[ScaledGenotypes], blocks: Sequence[LdBlock], ridge: Array) -> Banded:
     """Fit the blocks' rows of L on all the groups' samples, each group centred on its own."""
-    band, rows = Band(groups, [block.span for block in blocks]), []
+    band, rows = Band([block.span for block in blocks]), []
+    for group in groups:
+        band.add(group.read(compact=True))
     for block in blocks:
-        covariance = band.lower(block.span) / sum(group.source.samples for group in groups)
-        covariance[np.diag_indices_from(covariance)] += ridge[block.span]
+        size, count = block.stop - block.first, block.stop - block.start
+        covariance = np.zeros((size, size))
+        band.copy(block.span, block.span, covariance, 1 / sum(g.source.samples for g in groups))
+        covariance[np.diag_indices(size)] += ridge[block.span]
         try:
-            lower = np.linalg.cholesky(covariance).astype(np.float32)  # Reads the lower triangle.
+            rows.append(cholesky.last_columns_of_root(covariance, count).T.astype(np.float32))
         except np.linalg.LinAlgError as error:
             message = "The reference's LD matrix is singular at this ridge. Raise --ld-ridge."
             raise InputError(message) from error
-        last = np.eye(len(lower), block.stop - block.start, block.first - block.start, np.float32)
-        rows.append(solve_triangular(lower, last, trans="T", lower=True, check_finite=False).T)
     return Banded(blocks, rows)

@@ -13,11 +13,14 @@ from scipy.linalg import cho_factor, cho_solve
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
+from zeroest_cli.ld import cholesky
 from zeroest_cli.ld.band import Band
 from zeroest_cli.ld.windows import Window
 
 # A variant that the covariates explain would otherwise get a weight that magnifies rounding.
 _LEAST_VARIANCE = 0.01
+# Calls need no rounding. This is for the means that stand in for missing ones, and for covariates.
+_TOLERANCE = 3e-4
 
 
 class LdSamples(NamedTuple):
@@ -79,28 +82,68 @@ class ByVariants(WindowLd):
     def __init__(
         self, samples: Sequence[LdSamples], windows: Sequence[Window], study: StudyVariants
     ) -> None:
-        groups = [group.genotypes for group in samples]
-        self._band = Band(groups, [window.span for window in windows], np.float32)
-        self._loadings = np.hstack([g.read().transpose_product(basis) for g, basis in samples])
-        explained = np.square(self._loadings).sum(axis=1)
-        super().__init__(samples, study, self._band.diagonal(), explained)
+        self._band, parts = Band(list(map(self._span, windows))), []
+        self._windows = windows
+        for group, basis in samples:
+            self._band.add(genotypes := group.read(compact=True, tolerance=_TOLERANCE))
+            parts.append(genotypes.transpose_product(basis))
+        loadings = np.hstack(parts)
+        super().__init__(samples, study, self._band.diagonal(), np.square(loadings).sum(axis=1))
+        self._band.adjust(loadings, self._scale, self._diagonal)
+
+    @staticmethod
+    def _span(window: Window) -> slice:
+        """The variants whose products with each other this window needs."""
+        return window.span
 
     def filtered(self, window: Window, c: float) -> tuple[Array, Array]:
-        span, own = window.span, window.own
-        lower, loadings = self._band.lower(span), self._loadings[span]
-        lower -= loadings @ loadings.T
-        lower *= self._scale[span]
-        lower *= self._scale[span, None]
-        np.fill_diagonal(lower, self._diagonal[span])
-        rows = np.tril(lower[own], own.start) + np.triu(lower[:, own].T, own.start + 1)
+        columns = self._band.columns(*window)
         if not c:
-            return rows, self._diagonal[span][own]
-        system = np.multiply(lower, c, dtype=_precision(c))
-        system[np.diag_indices_from(system)] += 1
-        factor = cho_factor(system.T, lower=False, overwrite_a=True, check_finite=False)
-        unit = np.eye(len(system), len(rows), -own.start, system.dtype, order="F")
-        inverse = cho_solve(factor, unit, overwrite_b=True, check_finite=False).T
-        return inverse / c, np.einsum("ij,ij->i", inverse, rows, dtype=float)
+            return columns.T, self._diagonal[window.start : window.stop]
+        inverse = self._inverse(window, c, columns)
+        diagonal = np.einsum("ij,ij->j", inverse, columns).astype(float)
+        inverse /= c
+        return inverse.T, diagonal
+
+    def _inverse(self, window: Window, c: float, columns: Array) -> Array:
+        """The block's columns of G. It goes after both its contexts, which halves the solve."""
+        before, after = slice(window.first, window.start), slice(window.stop, window.last)
+        (size, count), own = columns.shape, window.own
+        system = np.empty((size, size), _precision(c))
+        self._band.copy(before, before, system, c)
+        self._band.copy(before, after, system[:, own.start :], c)
+        self._band.copy(after, after, system[own.start :, own.start :], c)
+        system[:, -count:] = np.concatenate([columns[: own.start], columns[own.stop :], columns[own]])
+        system[:, -count:] *= c
+        system[np.diag_indices(size)] += 1
+        found = cholesky.last_columns_of_inverse(system, count)
+        return np.concatenate([found[: own.start], found[-count:], found[own.start : -count]])
+
+
+class ByChain(ByVariants):
+    """For a long genome, at under half the cost: each block depends on its left context alone.
+
+    That is the inverse of the greatest-entropy completion of I + cS from its band (Dempster 1972,
+    doi:10.2307/2528966). With U'U = I + cS on a block and its context, and R the block's columns
+    of U^-1, G is the sum of RR' over the blocks.
+    """
+
+    _solved: tuple[float, Band] | None = None
+
+    @staticmethod
+    def _span(window: Window) -> slice:
+        return slice(window.first, window.stop)
+
+    def _inverse(self, window: Window, c: float, columns: Array) -> Array:
+        if not self._solved or self._solved[0] != c:
+            self._solved = c, (inverse := Band(list(map(self._span, self._windows))))
+            for each in self._windows:
+                span, size = self._span(each), each.stop - each.first
+                self._band.copy(span, span, system := np.empty((size, size), _precision(c)), c)
+                system[np.diag_indices(size)] += 1
+                root = cholesky.last_columns_of_root(system, each.stop - each.start)
+                inverse.add_outer(each.first, root)
+        return self._solved[1].columns(*window)
 
 
 class BySamples(WindowLd):
@@ -132,9 +175,11 @@ class BySamples(WindowLd):
 
 
 def window_ld(
-    samples: Sequence[LdSamples], windows: Sequence[Window], study: StudyVariants
+    samples: Sequence[LdSamples], windows: Sequence[Window], study: StudyVariants, chained: bool
 ) -> WindowLd:
     """In whichever space the solves are smaller."""
+    if chained:
+        return ByChain(samples, windows, study)
     count = sum(group.genotypes.source.samples for group in samples)
     if count < 0.6 * np.median([window.last - window.first for window in windows]):
         return BySamples(samples, study)

@@ -55,6 +55,15 @@ def _windows(position: Array, reach: float, offset: int) -> list[Window]:
     return [Window(*row) for row in (np.stack([firsts, starts, stops, lasts], 1) + offset).tolist()]
 
 
+def _chained(windows: Sequence[Window]) -> list[Window]:
+    """With contexts of whole blocks, such that a block is in the window of each one in its own."""
+    firsts, starts, stops, _ = np.transpose(windows)
+    nearest = np.rint((firsts - starts[0]) / (stops[0] - starts[0])).astype(int)
+    first = np.minimum.accumulate(nearest[::-1])[::-1]
+    last = np.searchsorted(first, np.arange(len(windows)), "right") - 1
+    return [Window(*row) for row in np.stack([starts[first], starts, stops, stops[last]], 1).tolist()]
+
+
 def _segment(windows: Sequence[Window], low: int, high: int) -> Segment:
     """Windows low to high, with margins of the blocks that they reach."""
     start, stop, (left, right) = windows[low].start, windows[high - 1].stop, (low, high)
@@ -68,15 +77,20 @@ def _segment(windows: Sequence[Window], low: int, high: int) -> Segment:
     return Segment(slice(first, last), own, [Window(*row) for row in inside.tolist()])
 
 
-def plan_segments(chromosome: Array, position: Array, reach: float) -> list[Segment]:
+def plan_segments(
+    chromosome: Array, position: Array, reach: float, chained: bool = False
+) -> list[Segment]:
     """For sorted variants. Long chromosomes are cut evenly, and short ones share a segment."""
     windows: list[Window] = []
     cuts = [0]
     for low, high in pairwise(chromosome_edges(chromosome)):
         own, before = _windows(position[low:high], reach, low), len(windows)
+        own = _chained(own) if chained else own
         windows += own
         if before > cuts[-1] and high - windows[cuts[-1]].start > SEGMENT:
             cuts.append(before)
-        pieces = -(-(high - low) // SEGMENT)
+        # Wide margins are solved twice, so a chain, which holds less, takes longer segments.
+        size = max(SEGMENT, chained * 16 * (own[0].stop - own[0].start))
+        pieces = -(-(high - low) // size)
         cuts += [before + len(own) * k // pieces for k in range(1, pieces)]
     return [_segment(windows, low, high) for low, high in pairwise([*cuts, len(windows)])]

@@ -5,7 +5,6 @@ from itertools import groupby
 
 import numpy as np
 
-from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.design import Group, loadings_of
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.estimators.exact_forms import measure_exactly
@@ -24,20 +23,17 @@ def groups_of(traits: Sequence[PreparedTrait]) -> list[Group]:
 
 
 def columns_of(groups: Sequence[Group], probes: Probes) -> int:
-    return sum(sum(probes.counts) + group.responses.shape[1] for group in groups)
+    probed = {design for group in groups for design, _ in group.design.probed}
+    return len(probed) * sum(probes.counts) + sum(group.responses.shape[1] for group in groups)
 
 
-def _loadings(
-    operator: StreamedOperator, traits: Sequence[PreparedTrait], groups: list[Group], seed: int
-) -> tuple[list[Halves], list[Array]]:
-    """Half a pass: the loadings of two random halves of each trait, and each group's Z'Q."""
+def _halves(operator: StreamedOperator, traits: Sequence[PreparedTrait], seed: int) -> list[Halves]:
+    """Half a pass: the loadings of two random halves of each trait."""
     designs = {trait.design for trait in traits}
     split = {d: split_in_two(d.samples, np.random.default_rng(seed)) for d in designs}
     blocks = [(trait.design, halved(trait.response, split[trait.design])) for trait in traits]
-    blocks += [(group.design, group.design.basis) for group in groups]
-    found = iter(loadings_of(operator, blocks) if blocks else [])
-    halves = [Halves(trait.design, split[trait.design], next(found)) for trait in traits]
-    return halves, list(found)
+    found = zip(traits, loadings_of(operator, blocks), strict=True)
+    return [Halves(trait.design, split[trait.design], loadings) for trait, loadings in found]
 
 
 def fit_traits(
@@ -61,14 +57,13 @@ def fit_traits(
     groups = groups_of(traits)
     thresholds = [trait.threshold for trait in traits if trait.threshold]
     groups += [Group(model.design, model.response[:, None]) for model in thresholds]
-    to_halve = traits if selecting or locating else []
-    halves, bases = _loadings(operator, to_halve, groups if probes else [], seed)
+    halves = _halves(operator, traits, seed) if selecting or locating else []
 
     if probes:
         if watched:
             operator.form_if_cheaper(columns_of(groups, probes))
         captured = probes.captured_variance_fraction
-        measured = measure_by_probes(operator, groups, bases, probes, watched)
+        measured = measure_by_probes(operator, groups, probes, watched)
     else:
         whitened, signal, captured = operator.matrices
         triples = any(each.triples for each in estimators)

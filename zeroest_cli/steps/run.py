@@ -1,6 +1,5 @@
 """What every command does around its analysis: the engine, the log and the result files."""
 
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -13,7 +12,7 @@ from zeroest_cli import __version__
 from zeroest_cli.atomic import require_writable
 from zeroest_cli.execution.engine import Engine, Progress, ThreadedEngine, no_progress
 from zeroest_cli.execution.resources import MEGABYTE, Resources
-from zeroest_cli.kernels.choice import fastest_kernel
+from zeroest_cli.kernels.choice import choose_kernel
 from zeroest_cli.ledger import Ledger, WhileAnyRuns, logger, logging_to
 from zeroest_cli.report.files import Transcript, write_results
 from zeroest_cli.results import Result, Row, TraitSummary
@@ -66,6 +65,17 @@ def _engine(options: Computing, progress: Progress) -> ThreadedEngine:
     return ClusterEngine(options.scheduler, resources, progress)
 
 
+def _note_kernel() -> None:
+    kernel, why_slow = choose_kernel()
+    logger.debug("Using the %s kernel.", kernel.name)
+    if why_slow:
+        logger.info(
+            "Running several times slower, without the compiled kernel: %s. Install GCC or Clang, "
+            "then install zeroest again with pip's --force-reinstall and --no-cache-dir.",
+            why_slow,
+        )
+
+
 def _note_unused(settings: Settings, ledger: Ledger) -> None:
     for name, values in settings.overridden.items():
         if name.removeprefix("ref_") in _FILESETS:
@@ -87,10 +97,7 @@ def start_run(command: str, settings: Settings, progress: Progress | None) -> It
         logger.debug("zeroest %s %s %s", __version__, command, given)
         _note_unused(settings, ledger := Ledger())
         cleanup.enter_context(_one_blas_thread)
-        # LLVM compiles on a spare core while the inputs are read.
-        compiling = threading.Thread(target=fastest_kernel)
-        compiling.start()
-        cleanup.callback(compiling.join)
+        _note_kernel()
         engine = cleanup.enter_context(
             closing(_engine(settings.computing, progress or no_progress))
         )

@@ -1,0 +1,80 @@
+"""The speed benchmark's studies, each with a panel of 4,000, made once and kept."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import coalescent
+from zeroest_cli.formats.bed import MAGIC
+from zeroest_cli.formats.packed import pack_dosages
+from zeroest_cli.simulation import files
+
+PANEL, TRAITS = 4000, 100
+# Samples, chromosomes, variants on each, whether they are spread out, and its base pairs.
+COALESCENT = {
+    "array": (12_000, 16, 4_000, True, 15_000_000),
+    "dense": (5_000, 32, 15_625, False, 9_000_000),
+}
+
+
+def write_traits(path, values):
+    names = [f"trait{k + 1}" for k in range(values.shape[1])]
+    rows = ((f"{value:.4f}" for value in row) for row in values)
+    Path(path).write_bytes(b"".join(files.table(names, rows)))
+    return path
+
+
+def _chromosome(name, number):
+    """Its positions, the study's and the panel's packed calls, and the genetic values."""
+    samples, _, variants, spread, length = COALESCENT[name]
+    drawn = coalescent.simulate([100 + number], variants, spread, samples + PANEL, length=length)
+    study, panel = np.hsplit(drawn.calls, [samples])
+    effects = np.random.default_rng(number).normal(size=(len(study), TRAITS))
+    standard = study - study.mean(axis=1, keepdims=True, dtype=np.float32)
+    values = standard.T @ (effects / standard.std(axis=1)[:, None]).astype(np.float32)
+    return drawn.position, pack_dosages(study), pack_dosages(panel), values
+
+
+def coalescent_study(folder, name):
+    """Traits have h2 = 0.5 and even effects. `.pheno` has one, and `.many` has 100.
+
+    In `.gaps`, each of the 100 misses its own 10%.
+    """
+    prefix, (samples, chromosomes, *_) = folder / name, COALESCENT[name]
+    if Path(f"{prefix}.gaps").exists():
+        return prefix
+    with ProcessPoolExecutor() as pool:
+        parts = pool.map(partial(_chromosome, name), range(chromosomes))
+        positions, study, panel, values = zip(*parts, strict=True)
+    loci = [(c, at) for c, own in enumerate(positions, 1) for at in own.tolist()]
+    bim = "".join(f"{c}\tv{j}\t0\t{at}\tA\tG\n" for j, (c, at) in enumerate(loci, 1))
+    for end, stem, people, packed in [("", "S", samples, study), (".ref", "R", PANEL, panel)]:
+        Path(f"{prefix}{end}.bed").write_bytes(b"".join([MAGIC, *map(np.ndarray.tobytes, packed)]))
+        Path(f"{prefix}{end}.bim").write_text(bim)
+        Path(f"{prefix}{end}.fam").write_bytes(b"".join(files.fam(stem, people)))
+    rng, genetic = np.random.default_rng(1), sum(values)
+    age, sex, centre = (rng.integers(*span, samples) for span in ((40, 70), (0, 2), (0, 3)))
+    rows = zip(age, sex, np.array(["north", "south", "west"])[centre], strict=True)
+    Path(f"{prefix}.covar").write_bytes(b"".join(files.table(["age", "sex", "centre"], rows)))
+    traits = (genetic / np.sqrt(len(loci)) + rng.normal(size=genetic.shape)) / np.sqrt(2)
+    traits += (0.03 * age + 0.5 * sex + 0.3 * (centre == 1))[:, None]
+    write_traits(f"{prefix}.pheno", traits[:, :1])
+    write_traits(f"{prefix}.many", traits)
+    write_traits(f"{prefix}.gaps", np.where(rng.random(traits.shape) < 0.1, np.nan, traits))
+    return prefix
+
+
+def simulated_study(folder, samples, variants, *options):
+    """From `zeroest simulate`, which reaches sizes that the coalescent does not."""
+    prefix = folder / "_".join(map(str, ["sim", samples, variants, *options])).replace("-", "")
+    if not Path(f"{prefix}.bed").exists():
+        flags = ["--samples", samples, "--variants", variants, "--chromosomes", 22, *options]
+        command = [sys.executable, "-m", "zeroest_cli", "simulate", "--out", prefix, *flags]
+        subprocess.run(list(map(str, command)), check=True, capture_output=True)
+    return prefix

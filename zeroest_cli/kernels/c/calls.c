@@ -1,0 +1,108 @@
+/* What packed calls need besides products: sums of look-ups, counts, and a choice of samples. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "kernel.h"
+
+/* This many running sums stay in the first cache. */
+enum { SAMPLES_AT_ONCE = 4096 };
+
+INLINE int code(const uint8_t *row, int64_t i) { return row[i >> 2] >> 2 * (i & 3) & 3; }
+
+/* Each adds table[code] for whole words of 16 calls. */
+static void add_words(const uint8_t *row, const float *table, float *out, int64_t words) {
+    float pairs[16][2];
+    for (int both = 0; both < 16; both++)
+        pairs[both][0] = table[both & 3], pairs[both][1] = table[both >> 2];
+    for (int64_t i = 0; i < 4 * words; i++)
+        for (int k = 0; k < 2; k++) {
+            out[4 * i + k] += pairs[row[i] & 15][k];
+            out[4 * i + 2 + k] += pairs[row[i] >> 4][k];
+        }
+}
+
+INLINE void count_rows(const uint8_t *calls, const uint8_t *mask, int64_t *out, int64_t variants,
+                       int64_t bytes) {
+    for (int64_t j = 0; j < variants; j++, calls += bytes, out += 3) {
+        int64_t lows = 0, highs = 0, both = 0;
+        for (int64_t i = 0; i < bytes; i += 8) {
+            uint64_t word = 0, wanted = 0;
+            if (i + 8 <= bytes) memcpy(&word, calls + i, 8), memcpy(&wanted, mask + i, 8);
+            else for (int k = 0; i + k < bytes; k++) {
+                word |= (uint64_t)calls[i + k] << 8 * k;
+                wanted |= (uint64_t)mask[i + k] << 8 * k;
+            }
+            lows += __builtin_popcountll(word & wanted);
+            highs += __builtin_popcountll(word >> 1 & wanted);
+            both += __builtin_popcountll(word & word >> 1 & wanted);
+        }
+        out[0] = lows, out[1] = highs, out[2] = both;
+    }
+}
+
+#ifdef WITH_AVX2
+WITH_AVX2 static void add_words_avx2(const uint8_t *row, const float *table, float *out,
+                                     int64_t words) {
+    const __m256 values = _mm256_set_m128(_mm_loadu_ps(table), _mm_loadu_ps(table));
+    const __m256i shifts[2] = {_mm256_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14),
+                               _mm256_setr_epi32(16, 18, 20, 22, 24, 26, 28, 30)};
+    for (int64_t i = 0; i < words; i++) {
+        int32_t word;
+        memcpy(&word, row + 4 * i, 4);
+        for (int half = 0; half < 2; half++, out += 8) {
+            __m256i codes = _mm256_srlv_epi32(_mm256_set1_epi32(word), shifts[half]);
+            _mm256_storeu_ps(out, _mm256_loadu_ps(out) + _mm256_permutevar_ps(values, codes));
+        }
+    }
+}
+
+WITH_AVX2 static void count_rows_avx2(const uint8_t *calls, const uint8_t *mask, int64_t *out,
+                                      int64_t variants, int64_t bytes) {
+    count_rows(calls, mask, out, variants, bytes);
+}
+#else
+#define add_words_avx2 add_words
+#define count_rows_avx2 count_rows
+#endif
+
+void sum_tables(const uint8_t *calls, const float *tables, float *out, int64_t path,
+                int64_t variants, int64_t samples) {
+    for (int64_t first = 0; first < samples; first += SAMPLES_AT_ONCE)
+        for (int64_t j = 0; j < variants; j++) {
+            const uint8_t *row = calls + j * ((samples + 3) / 4) + first / 4;
+            int64_t count = MIN(SAMPLES_AT_ONCE, samples - first);
+            if (path == PLAIN) add_words(row, tables + 4 * j, out + first, count / 16);
+            else add_words_avx2(row, tables + 4 * j, out + first, count / 16);
+            for (int64_t i = count / 16 * 16; i < count; i++)
+                out[first + i] += tables[4 * j + code(row, i)];
+        }
+}
+
+void count_bits(const uint8_t *calls, const uint8_t *mask, int64_t *out, int64_t path,
+                int64_t variants, int64_t samples) {
+    if (path == PLAIN) count_rows(calls, mask, out, variants, (samples + 3) / 4);
+    else count_rows_avx2(calls, mask, out, variants, (samples + 3) / 4);
+}
+
+/* Eight variants move at once, one in each byte of a word. */
+int select_samples(const uint8_t *calls, const int64_t *chosen, uint8_t *out, int64_t variants,
+                   int64_t samples, int64_t count) {
+    const int64_t from = (samples + 3) / 4, to = (count + 3) / 4;
+    uint64_t *words = calloc(from + to, 8), *moved = words + from;
+    if (!words) return 1;
+    for (int64_t j = 0; j < variants; j += 8) {
+        const int last = MIN(8, variants - j) - 1;
+        for (int64_t i = 0; i < from; i++)
+            for (int v = 0; v < 8; v++)
+                ((uint8_t *)words)[8 * i + v] = calls[(j + MIN(v, last)) * from + i];
+        memset(moved, 0, 8 * to);
+        for (int64_t i = 0; i < count; i++) {
+            uint64_t codes = words[chosen[i] >> 2] >> 2 * (chosen[i] & 3) & 0x0303030303030303u;
+            moved[i >> 2] |= codes << 2 * (i & 3);
+        }
+        for (int v = 0; v <= last; v++)
+            for (int64_t i = 0; i < to; i++) out[(j + v) * to + i] = moved[i] >> 8 * v;
+    }
+    free(words);
+    return 0;
+}

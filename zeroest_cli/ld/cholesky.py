@@ -1,0 +1,69 @@
+"""Cholesky factors and their solves, with the GIL released.
+
+`scipy.linalg`'s wrappers hold the GIL, so threads would take turns. These call the same LAPACK
+through the pointers that SciPy publishes for Cython. Fortran sees each matrix transposed.
+"""
+
+import ctypes
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+
+from zeroest_cli.arrays import Array
+
+_name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+    ("PyCapsule_GetName", ctypes.pythonapi)
+)
+_pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+@cache
+def _routine(module: Any, name: str, arguments: int) -> Any:
+    capsule = module.__pyx_capi__[name]
+    address = _pointer_in(capsule, _name_of(capsule))
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
+
+
+def _call(module: Any, name: str, dtype: Any, *arguments: bytes | int | Array) -> None:
+    # On a little-endian machine, these serve a LAPACK with integers of either width.
+    held = [np.array(each, np.int64) if isinstance(each, int) else each for each in arguments]
+    routine = _routine(module, {"f": "s", "d": "d"}[dtype.char] + name, len(held))
+    routine(*(each if isinstance(each, bytes) else each.ctypes.data for each in held))
+
+
+def _factor(matrix: Array) -> None:
+    """Overwrite the upper triangle of A, which is all that is read, with U in A = U'U."""
+    assert matrix.flags.c_contiguous and matrix.shape == (size := len(matrix), size)
+    failed = np.zeros((), np.int64)
+    _call(cython_lapack, "potrf", matrix.dtype, b"L", size, matrix, size, failed)
+    if failed:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+
+
+def _solve(upper: Array, columns: Array, transposed: bool = False) -> None:
+    """Overwrite B with U^-1 B, or with U'^-1 B."""
+    size, count = columns.shape
+    assert upper.shape == (size, size) and upper.dtype == columns.dtype
+    assert upper.flags.c_contiguous and columns.flags.c_contiguous
+    how = b"R", b"L", b"T" if transposed else b"N", b"N", count, size, np.ones((), upper.dtype)
+    _call(cython_blas, "trsm", upper.dtype, *how, upper, size, columns, count)
+
+
+def last_columns_of_root(matrix: Array, count: int) -> Array:
+    """Of U^-1. A is overwritten."""
+    _factor(matrix)
+    _solve(matrix, columns := np.eye(len(matrix), count, count - len(matrix), matrix.dtype))
+    return columns
+
+
+def last_columns_of_inverse(matrix: Array, count: int) -> Array:
+    """Of A^-1 = U^-1 U'^-1. They need only the last corner of U'^-1. A is overwritten."""
+    _factor(matrix)
+    columns = np.eye(len(matrix), count, count - len(matrix), matrix.dtype)
+    _solve(matrix[-count:, -count:].copy(), columns[-count:], transposed=True)
+    _solve(matrix, columns)
+    return columns
