@@ -1,5 +1,6 @@
 """What a run returns. The fields of the row types are the columns of the result files."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import nan
 from typing import Any
@@ -92,8 +93,9 @@ class Result:
     diagnostics: dict[str, Any]
     warnings: list[Notice]
     settings: dict[str, Any]
-    regions: list[RegionRow] = field(default_factory=list)
-    correlations: list[CorrelationRow] = field(default_factory=list)
+    # The Python functions return these two as lists.
+    regions: Sequence[RegionRow] = field(default_factory=list)
+    correlations: Sequence[CorrelationRow] = field(default_factory=list)
     # (2, variants): each variant's allele frequency in the study and in the panel.
     frequencies: Array | None = field(default=None, repr=False, compare=False)
     # The analysed samples, as the columns of PREFIX.samples.tsv.

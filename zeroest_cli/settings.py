@@ -150,6 +150,9 @@ class Computing:
     scheduler: str | None = None
     reader: str = "packed"
     chunk_size: int | None = None
+    tls_ca_file: str | None = None
+    tls_cert: str | None = None
+    tls_key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -166,10 +169,17 @@ class Settings:
     report: bool = False
     # Flags that were repeated on the command line, of whose values only the last is used.
     overridden: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    # The command line leaves long tables on disk. A Python caller gets them as lists.
+    spooled: bool = False
 
     @classmethod
     def of(
-        cls, out: Any = None, report: bool = False, overridden: Any = None, **options: Any
+        cls,
+        out: Any = None,
+        report: bool = False,
+        overridden: Any = None,
+        spooled: bool = False,
+        **options: Any,
     ) -> Self:
         """From a command's keywords, which are checked."""
         given: dict[str, dict[str, Any]] = {}
@@ -179,7 +189,11 @@ class Settings:
             given.setdefault(_HOMES[name], {})[name.removeprefix("ref_")] = _checked(name, value)
         groups = {group: type(getattr(cls, group))(**values) for group, values in given.items()}
         settings = cls(
-            **groups, out=_checked("out", out), report=report, overridden=overridden or {}
+            **groups,
+            out=_checked("out", out),
+            report=report,
+            overridden=overridden or {},
+            spooled=spooled,
         )
         settings._check_combinations()
         return settings
@@ -202,6 +216,9 @@ class Settings:
         for name in ("covar_name", "as_categories", "as_numbers"):
             if self.value(name) and not self.covariates.sources:
                 raise SettingsError(f"{flag(name)} names columns of a covariate file. Add --covar.")
+        for name in ("tls_ca_file", "tls_cert", "tls_key"):
+            if self.value(name) and not self.computing.scheduler:
+                raise SettingsError(f"{flag(name)} is for a cluster. Add --scheduler.")
         if self.report and not self.out:
             raise SettingsError("--report writes PREFIX.html, so it needs --out PREFIX.")
 

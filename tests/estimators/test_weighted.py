@@ -152,7 +152,7 @@ def test_a_traits_covariance_with_itself_is_its_heritability(setting):
     fit, probes = setting.exact()[2], Probes(setting.matrix, np.eye(N, dtype=np.float32))
     groups = [(Group(setting.design, setting.group.responses[:, [2]]), fit.level)] * 2
     forms = weighted_forms(setting.operator, setting, groups, probes)
-    found = genetic_covariances(forms, probes)[0, 1]
+    found = dict(genetic_covariances(forms, probes))[0, 1]
     assert found.gcov == pytest.approx(fit.weighted.h2, abs=0.05 * fit.weighted.h2_se)
 
 

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from zeroest_cli.report.display import Display, displays
-from zeroest_cli.report.formats import as_json, as_tsv
+from zeroest_cli.report.formats import json_pieces, tables, tsv_lines
 from zeroest_cli.report.text import printable
 from zeroest_cli.results import Result
 
@@ -68,7 +68,8 @@ def _draw(display: Display) -> None:
 
 def print_result(result: Result, style: str) -> None:
     if style != "table":
-        sys.stdout.write(as_json(result) if style == "json" else list(as_tsv(result).values())[-1])
+        *_, own = tables(result).values()
+        sys.stdout.writelines(json_pieces(result) if style == "json" else tsv_lines(own))
         return
     for index, display in enumerate(displays(result, _MOST_ROWS)):
         if index:

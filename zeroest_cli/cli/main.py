@@ -1,5 +1,6 @@
 """The commands. Heavy imports wait until one runs, so that --help is instant."""
 
+import gc
 import io
 import math
 import os
@@ -43,7 +44,7 @@ def _analyse(function: str, format: str, quiet: bool, verbose: bool, **options: 
     from zeroest_cli.cli.console import Messages, print_result
 
     given = {name: value for name, value in options.items() if value is not None}
-    given["overridden"] = overridden(click.get_current_context())
+    given |= {"overridden": overridden(click.get_current_context()), "spooled": True}
     messages = Messages(quiet, verbose)
     with _plain_errors(), logging_to(messages):
         result = getattr(zeroest_cli, function)(progress=messages.progress, **given)
@@ -132,6 +133,8 @@ def main() -> None:
     os.environ.update(dict.fromkeys(_BLAS_THREAD_VARIABLES, "1"))
     # A scheduler's SIGTERM then unwinds like Ctrl-C, and temporary files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Importing and parsing make many objects and no cycles, so looking for cycles often is wasted.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -1,5 +1,6 @@
 """`zeroest correlate`: genetic covariance and correlation for every pair of traits."""
 
+from functools import partial
 from typing import Any
 
 from zeroest_cli.diagnostics.traits import check_weak
@@ -11,13 +12,10 @@ from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
 from zeroest_cli.steps.genome import add_components, fit_genome
 from zeroest_cli.steps.kernels import Kernels
 from zeroest_cli.steps.load import load_study
-from zeroest_cli.steps.pairs import FEWEST_PROBES, fit_pairs, require_columns_fit
+from zeroest_cli.steps.pairs import MAX_TRAITS, fit_pairs, pair_needs
 from zeroest_cli.steps.run import start_run
-from zeroest_cli.study.usable import by_pattern
 
 __all__ = ["estimate_correlation"]
-
-MAX_TRAITS = 1000
 
 
 def estimate_correlation(
@@ -28,7 +26,7 @@ def estimate_correlation(
     settings.require_no_regions()
     with start_run("correlate", settings, progress) as run:
         method, ledger = settings.method, run.ledger
-        study, engine = load_study(settings, run.engine, ledger)
+        study, engine = load_study(settings, run.engine, ledger, partial(pair_needs, settings))
         if not 2 <= len(study.traits) <= MAX_TRAITS:
             raise InputError(
                 f"correlate needs from two to {MAX_TRAITS:,} usable traits, and has "
@@ -36,9 +34,7 @@ def estimate_correlation(
                 "--pheno-name A,B."
             )
         estimators = choose_estimators(method.estimator, [], study, ledger)
-        samples, designs = len(study.ids), len(by_pattern(study.traits))
-        require_matrix_fits(estimators, samples, len(study.variants), engine.resources)
-        require_columns_fit(2 * FEWEST_PROBES * designs, samples, engine.resources)
+        require_matrix_fits(estimators, len(study.ids), len(study.variants))
         study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
         kernels = Kernels(study, method, engine, ledger)
         found = fit_genome(study, kernels, estimators, settings, ledger, levels_wanted=True)

@@ -1,10 +1,12 @@
 """`zeroest estimate`: genome-wide heritability."""
 
+from functools import partial
 from typing import Any
 
 from zeroest_cli.execution.engine import Progress
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
+from zeroest_cli.steps.budget import genome_needs
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
 from zeroest_cli.steps.genome import add_components, fit_genome
 from zeroest_cli.steps.kernels import Kernels
@@ -28,9 +30,9 @@ def estimate_heritability(
     settings.require_no_regions()
     with start_run("estimate", settings, progress) as run:
         method, ledger = settings.method, run.ledger
-        study, engine = load_study(settings, run.engine, ledger)
+        study, engine = load_study(settings, run.engine, ledger, partial(genome_needs, method))
         estimators = choose_estimators(method.estimator, ["single", "selection"], study, ledger)
-        require_matrix_fits(estimators, len(study.ids), len(study.variants), engine.resources)
+        require_matrix_fits(estimators, len(study.ids), len(study.variants))
         study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
         kernels = Kernels(study, method, engine, ledger)
         found = fit_genome(study, kernels, estimators, settings, ledger)

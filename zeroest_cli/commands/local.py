@@ -4,18 +4,20 @@ from typing import Any
 
 from zeroest_cli.diagnostics.traits import check_regions, check_traits
 from zeroest_cli.execution.engine import Progress
+from zeroest_cli.execution.resources import Need
 from zeroest_cli.formats.regions import read_regions
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings, SettingsError, each_of
-from zeroest_cli.steps.checks import check_study
+from zeroest_cli.steps.budget import Sizes
+from zeroest_cli.steps.checks import check_study, part_to_check
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
 from zeroest_cli.steps.genome import add_components
 from zeroest_cli.steps.kernels import Kernels
 from zeroest_cli.steps.load import load_study
-from zeroest_cli.steps.regions import fit_regions
+from zeroest_cli.steps.regions import fit_regions, region_needs
 from zeroest_cli.steps.run import start_run
 from zeroest_cli.study.breeding import Kind
-from zeroest_cli.study.regions import place_regions, whole_chromosomes, with_own_trait
+from zeroest_cli.study.regions import locate, place_regions, whole_chromosomes, with_own_trait
 
 __all__ = ["estimate_local"]
 
@@ -32,31 +34,38 @@ def estimate_local(
             "weights. Leave out --ld, for the whitening, or give --ld none."
         )
     paths, cis = each_of(settings.regions.regions), settings.regions.cis
-    path, flank_kb = " and ".join(paths), settings.regions.flank_kb
+    path, flank = " and ".join(paths), round(1000 * settings.regions.flank_kb)
     if bool(path) == settings.regions.by_chr:
         raise SettingsError("Give either --regions FILE or --by-chr.")
-    if not path and (cis or flank_kb):
+    if not path and (cis or settings.regions.flank_kb):
         raise SettingsError("--cis and --flank-kb go with --regions FILE, not with --by-chr.")
     with start_run("local", settings, progress) as run:
         method, ledger = settings.method, run.ledger
         listed = [region for each in paths for region in read_regions(each)]
-        study, engine = load_study(settings, run.engine, ledger)
+
+        def needs(sizes: Sizes) -> list[Need]:
+            placed = locate(listed, sizes.variants, flank) or whole_chromosomes(sizes.variants)
+            return region_needs(settings, placed, sizes)
+
+        study, engine = load_study(settings, run.engine, ledger, needs)
         if path and cis:
             listed = with_own_trait(listed, [trait.name for trait in study.traits], path, ledger)
         if path:
-            regions = place_regions(listed, study.variants, round(1000 * flank_kb), path, ledger)
+            regions = place_regions(listed, study.variants, flank, path, ledger)
         else:
             regions = whole_chromosomes(study.variants)
         estimators = choose_estimators(
             method.estimator, ["selection"] if cis else [], study, ledger
         )
         largest = max(region.size for region in regions)
-        require_matrix_fits(estimators, len(study.ids), largest, engine.resources)
+        require_matrix_fits(estimators, len(study.ids), largest)
         study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
-        # Only the whole genome shows relatives and outliers.
-        check_study(study, Kernels(study, method, engine, ledger), settings, ledger, regional=True)
+        # Only the genome at large shows relatives and outliers.
+        kernels = Kernels(part_to_check(study, regions, ledger), method, engine, ledger)
+        check_study(study, kernels, settings, ledger, regional=True)
+        del kernels
         entries, traits = fit_regions(study, regions, estimators, cis, method, engine)
         lines = study.breeding.kind is Kind.LINES
         ledger.add(check_traits(traits, settings.traits.inverse_normal, lines))
-        ledger.add(check_regions([entry.row for entry in entries]))
+        ledger.add(check_regions(entry.row for entry in entries))
         return run.finish(study, [], traits, regions=entries)

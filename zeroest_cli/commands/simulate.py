@@ -6,7 +6,7 @@ import numpy as np
 
 from zeroest_cli.atomic import require_writable, write_together
 from zeroest_cli.execution.engine import Progress, no_progress
-from zeroest_cli.execution.resources import Resources
+from zeroest_cli.execution.resources import Need, Resources
 from zeroest_cli.simulation import files
 from zeroest_cli.simulation.effects import GeneticValues, draw_effects, effect_sd
 from zeroest_cli.simulation.haplotypes import Population
@@ -33,7 +33,7 @@ def simulate(out: str, plan: Simulation, progress: Progress = no_progress) -> li
     require_writable(out)
     people = plan.samples + plan.ref_samples
     held = plan.variants * (400 + 12 * plan.traits) + people * (200 + 32 * plan.traits)
-    Resources.choose(1, None, None).require(held, "This simulation")
+    Resources.choose(1, None, None).reserve([Need("the founders and the traits", held)])
     genome, effect, study, panel, rest = np.random.default_rng(plan.seed).spawn(5)
     population = Population.draw(plan.variants, plan.chromosomes, genome)
     sd = effect_sd(plan.architecture, population.frequency, population.ld_scores)

@@ -16,14 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.design import Design, orthonormal_basis
 from zeroest_cli.estimators.forms import column_dots
 from zeroest_cli.estimators.operator import ROUGH
 from zeroest_cli.estimators.probes import Probes, random_signs
 from zeroest_cli.ld.operator import StreamedOperator
 from zeroest_cli.ledger import Findings, Scope
 from zeroest_cli.seeds import Draw
-from zeroest_cli.study.covariates import Covariate, design_columns
+from zeroest_cli.study.covariates import Covariate, design_on
 
 RELATED_SHARE = 0.05
 STRUCTURED_SHARE = 0.2
@@ -72,7 +71,7 @@ def check_kinship(
 ) -> tuple[Findings, Kinship]:
     """`genetic` holds the signal probes."""
     groups, middle, everyone = operator.groups, operator.passes.middle, np.arange(operator.samples)
-    design = Design(everyone, orthonormal_basis(design_columns(covariates, everyone)[1])[0])
+    design = design_on(covariates, everyone)[0]
     df, count = design.residual_df, 8 if operator.samples * operator.variants > 2e8 else 32
     if not middle or df < 2:
         return Findings(), Kinship()

@@ -1,6 +1,7 @@
 """Traits that the estimators suit badly, and answers that say little."""
 
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -145,9 +146,9 @@ def check_answers(rows: Sequence[Row], unsettled: Collection[tuple[str, str]]) -
     return found
 
 
-def check_regions(rows: Sequence[Row]) -> Findings:
+def check_regions(rows: Iterable[Row]) -> Findings:
     """One warning of each kind. Most regions hold nothing, so only shares above one are odd."""
-    found, fitted = Findings(), [row for row in rows if row.headline and row.variants]
+    found = Findings()
 
     def above_one(row: Row) -> bool:
         return row.h2 > 1 and _impossible(row)
@@ -155,10 +156,12 @@ def check_regions(rows: Sequence[Row]) -> Findings:
     def uninformative(row: Row) -> bool:
         return bool(row.variants) and _uninformative(row)
 
-    if count := sum(map(above_one, fitted)):
+    fitted = (row for row in rows if row.headline and row.variants)
+    counts = Counter(test for row in fitted for test in (above_one, uninformative) if test(row))
+    if count := counts[above_one]:
         message = f"{count:,} shares are above 1 by more than noise. Look for structure or batches."
         found.warn("h2_out_of_range", message, None, _IMPOSSIBLE, above_one)
-    if count := sum(map(uninformative, fitted)):
+    if count := counts[uninformative]:
         message = f"{count:,} shares rest on too little data to say anything. Add samples."
         found.warn("low_precision", message, None, _UNINFORMATIVE, uninformative)
     return found

@@ -1,6 +1,6 @@
 """Genetic covariances and correlations with their errors, from any bilinear estimator of them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 
@@ -106,9 +106,9 @@ def _pair(
 
 def genetic_covariances(
     forms: Iterable[CrossForm], probes: Probes
-) -> dict[tuple[int, int], PairEstimate]:
+) -> Iterator[tuple[tuple[int, int], PairEstimate]]:
     """Every pair of the groups' traits, numbered in order. The groups' own forms come first."""
-    sampling, found = _Sampling(probes.signal, probes.counts[1]), {}
+    sampling = _Sampling(probes.signal, probes.counts[1])
     own: list[CrossForm] = []
     numbers: list[range] = []
     weak: list[bool] = []
@@ -122,5 +122,4 @@ def genetic_covariances(
         for first, second in pairs:
             key = numbers[a][first], numbers[b][second]
             sides = tuple(side for side in (0, 1) if weak[key[side]])
-            found[key] = _pair(sampling, [own[a], form, own[b]], first, second, sides)
-    return found
+            yield key, _pair(sampling, [own[a], form, own[b]], first, second, sides)

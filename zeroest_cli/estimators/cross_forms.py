@@ -39,16 +39,32 @@ class CrossForm:
 
 @dataclass(frozen=True)
 class _Filtered:
-    """One group's [signal probes, noise probes, responses] r, with a, and K a on all samples."""
+    """One group's [signal probes, noise probes, responses] r, with a, and K a.
+
+    All have a row for every sample. r and a are zero outside the group's own, so a product of two
+    groups runs over the samples that they share, with no search for them.
+    """
 
     design: Design
+    present: Array
     columns: Array
     solution: Array
     product: Array
 
-    def against(self, vectors: Array) -> Array:
-        """a' V, for V on all samples."""
-        return self.solution.T.astype(float) @ self.design.restrict(vectors)
+    def shared_with(self, other: "_Filtered") -> int:
+        return int(np.count_nonzero(self.present & other.present))
+
+
+def _on_all(design: Design, values: Array, samples: int) -> Array:
+    if design.samples == samples:
+        return values
+    result = np.zeros((samples, *values.shape[1:]), values.dtype)
+    result[design.rows] = values
+    return result
+
+
+def _gram(left: Array, right: Array) -> Array:
+    return (left.T @ right).astype(float)
 
 
 def _filtered(
@@ -62,14 +78,13 @@ def _filtered(
         filters.append(Filter.of(group.design, h, unit, columns[-1]))
     settle(operator, filters)
     products = full_products(operator, [(f.design, f.solution) for f in filters])
-    parts = zip(filters, columns, products, strict=True)
-    return [_Filtered(f.design, own, f.solution, product) for f, own, product in parts]
-
-
-def _shared(first: _Filtered, second: _Filtered) -> tuple[Array, Array, Array]:
-    """The samples that both have, and those samples' rows of a1' and of a2."""
-    rows, left, right = np.intersect1d(first.design.rows, second.design.rows, True, True)
-    return rows, first.solution[left].T.astype(float), second.solution[right]
+    done = []
+    for product in products:
+        design, solution = filters[0].design, filters.pop(0).solution
+        own = np.ones(design.samples, bool), columns.pop(0), solution
+        present, start, end = (_on_all(design, values, operator.samples) for values in own)
+        done.append(_Filtered(design, present, start, end, np.ascontiguousarray(product)))
+    return done
 
 
 def _means(grams: Array, counts: tuple[int, int]) -> Array:
@@ -103,9 +118,10 @@ def spectral_forms(
     units = [(group, h, float(group.design.diagonal(operator).mean())) for group, h in groups]
     done = _filtered(operator, units, probes)
     for a, b in _pairs(len(groups)):
-        rows, left, right = _shared(done[a], done[b])
-        grams = np.array([done[a].against(done[b].product), left @ right])
-        genetic, residual = _solved(grams, _means(grams, probes.counts), rows.size > 0)
+        first, second = done[a], done[b]
+        grams = np.array([_gram(first.solution, v) for v in (second.product, second.solution)])
+        overlapping = first.shared_with(second) > 0
+        genetic, residual = _solved(grams, _means(grams, probes.counts), overlapping)
         yield _form((a, b), genetic, residual, sum(probes.counts))
 
 
@@ -128,10 +144,10 @@ def _predicted(sides: Sequence[_Filtered], levels: Sequence[Level], shared: int)
     """
     (first, second), (one, two) = sides, levels
     seen = first.design.residual_df, second.design.residual_df
-    prediction = one.h / one.unit * second.design.restrict(first.product).T.astype(float)
+    prediction = one.h / one.unit * _gram(first.product, second.columns)
     psi = 1 - shared / second.design.samples * (1 - (1 - one.h) * one.trace / seen[0])
-    missed = psi * two.h / (two.unit * one.trace) * first.against(second.product)
-    return prediction @ second.columns / seen[1] + missed
+    missed = psi * two.h / (two.unit * one.trace) * _gram(first.solution, second.product)
+    return prediction / seen[1] + missed
 
 
 def _weighted_form(
@@ -141,20 +157,19 @@ def _weighted_form(
     product: Array,
     counts: tuple[int, int],
 ) -> Array:
-    """gcov and ecov, where `product` is K_w a2.
+    """gcov and ecov, where `product` is K_w a2, less what the forms leave out.
 
     t depends on the architecture, so it only corrects D by what the probes show that D lacks:
     gcov = D + t (1 - E D(g)) - ecov E D(e). On the same samples that is r1'r2 / df - ecov, which
     for one trait is 1 - sigma2.
     """
-    rows, left, right = _shared(*sides)
-    scores = sides[0].against(product) - (left * kernel.left_out[rows]) @ right
-    grams = np.array([scores, left @ right])
+    shared = sides[0].shared_with(sides[1])
+    grams = np.array([_gram(sides[0].solution, right) for right in (product, sides[1].solution)])
     means = _means(grams, counts)
     means[0, 0] -= hidden_response(kernel, *levels)
-    t, residual = _solved(grams, means, rows.size > 0)
+    t, residual = _solved(grams, means, shared > 0)
     # Either trait can predict the other. The prediction's error is smaller in the larger sample.
-    both = _predicted(sides, levels, rows.size), _predicted(sides[::-1], levels[::-1], rows.size).T
+    both = _predicted(sides, levels, shared), _predicted(sides[::-1], levels[::-1], shared).T
     direct = np.average(both, 0, [side.design.samples for side in sides[::-1]])
     on_signal, on_noise = _means(direct, counts)
     return np.array([direct + t * (1 - on_signal) - residual * on_noise, residual])
@@ -166,8 +181,11 @@ def weighted_forms(
     """With the plain K in the filter, and the weighted one in the equations."""
     levels = [level for _, level in groups]
     done = _filtered(plain, [(group, at.h, at.unit) for group, at in groups], probes)
-    aims = {(a, b): pair_aim(levels[a], levels[b]) for a, b in _pairs(len(groups))}
-    distinct = set(aims.values())
+    distinct: dict[Aim, Aim] = {}
+    aims = {
+        (a, b): distinct.setdefault(aim := pair_aim(levels[a], levels[b]), aim)
+        for a, b in _pairs(len(groups))
+    }
     kernels = dict(zip(distinct, weighting.at(distinct), strict=True))
 
     def by_aim(pairs: list[tuple[int, int]]) -> Iterator[CrossForm]:
@@ -175,8 +193,11 @@ def weighted_forms(
         for aim, alike in groupby(sorted(pairs, key=aims.__getitem__), aims.__getitem__):
             own, kernel = list(alike), kernels[aim]
             seconds = list({b for _, b in own})
-            blocks = [(done[b].design, done[b].solution) for b in seconds]
+            blocks = [(done[b].design, done[b].design.restrict(done[b].solution)) for b in seconds]
             products = dict(zip(seconds, full_products(kernel.operator, blocks), strict=True))
+            del blocks
+            for b in seconds:
+                products[b] = products[b] - kernel.left_out[:, None].astype("f") * done[b].solution
             for a, b in own:
                 sides = (done[a], done[b]), (levels[a], levels[b])
                 genetic, residual = _weighted_form(*sides, kernel, products[b], probes.counts)

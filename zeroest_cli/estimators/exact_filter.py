@@ -25,7 +25,7 @@ def _eigenvectors(operator: FormedOperator, design: Design) -> tuple[Array, Arra
     matrix = design.project(design.project(_own(operator, design)).T)
     unit = max(float(np.trace(matrix, dtype=float)) / design.residual_df, 1e-30)
     # With the eigenvalue -1, the covariates' directions sort first.
-    basis = design.basis.astype(np.float32)
+    basis = design.columns(dtype=np.float32)
     matrix = matrix / np.float32(unit) - basis @ basis.T
     values, vectors = eigh(matrix.T, driver="evd", overwrite_a=True, check_finite=False)
     dropped = basis.shape[1]

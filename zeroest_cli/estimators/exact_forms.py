@@ -102,8 +102,8 @@ def measure_known(matrix: Array, response: Array, gaussian: bool) -> QuadraticFo
 
 def _off_diagonal_energy(design: Design, gram: _Gram, diagonal: Array) -> float:
     """|M (K - D) M|^2 for D = diag(K), where `gram` holds MZ."""
-    weighted = design.basis * diagonal[:, None]
-    of_diagonal = _energy(diagonal) - 2 * _energy(weighted) + _energy(design.basis.T @ weighted)
+    weighted = (basis := design.columns()) * diagonal[:, None]
+    of_diagonal = _energy(diagonal) - 2 * _energy(weighted) + _energy(basis.T @ weighted)
     return _energy(gram.gram) - 2 * float(diagonal @ _row_energy(gram.matrix)) + of_diagonal
 
 
@@ -128,7 +128,7 @@ def measure_exactly(
         return product - design.project(diagonal[:, None] * vectors)
 
     signal_pairs = (_energy(loadings) - float(diagonal @ genetic_rows)) / unit
-    noise_pairs = trace - float(diagonal @ (1 - _row_energy(design.basis)))
+    noise_pairs = trace - float(diagonal @ (1 - design.leverages))
     signal_triples = _energy(pair_product(genetic)) / unit - off_diagonal if triples else np.nan
     calibration = Calibration(
         signal_pairs,

@@ -15,7 +15,8 @@ from zeroest_cli.estimators.operator import ROUGH
 _EXHAUSTED = 1e-5
 # The steps after which estimates are compared. The gaps grow, so slow drift cannot hide.
 CHECKPOINTS = (1, 2, 3, 4, 5, 6, 8, 11, 15, 20, 27, 36, 48, 64, 85, 113, 150)
-_ROUNDING_OF_H2 = float(__import__('os').environ.get('RH',1e-4))
+# Rounding then moves h2 by about a fifth of this.
+_ROUNDING_OF_H2 = 1e-4
 
 Columns: TypeAlias = Array | slice
 _ALL = slice(None)

@@ -97,12 +97,12 @@ class ThresholdModel:
     def fit(cls, status: Array, design: Design, prevalence: float) -> Self:
         share = float(status.mean())
         odds = prevalence * (1 - share) / (share * (1 - prevalence))
-        score = _fit_scores(status, design.basis, prevalence, odds)
+        score = _fit_scores(status, covariates := design.columns(), prevalence, odds)
         case, control, weights = _risks(score, odds)
-        basis, _ = orthonormal_basis(design.basis * weights[:, None])
+        basis, _ = orthonormal_basis(covariates * weights[:, None])
         weighted = Design(design.rows, basis, weights)
         population = np.where(status == 1, prevalence / share, (1 - prevalence) / (1 - share))
-        resolved = _resolved(score, design.basis, weights, share, odds)
+        resolved = _resolved(score, covariates, weights, share, odds)
         explained = float(np.cov(resolved, aweights=population))
         variance, slope = np.mean(design.project(status) ** 2), weights * np.sqrt(case * control)
         return cls(

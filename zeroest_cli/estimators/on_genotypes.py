@@ -65,7 +65,7 @@ class GenotypeProblem(Problem):
     @property
     def regression(self) -> Regression:
         """On X: effects are sparse on the variants as they are, and not after whitening."""
-        return replace(self._unwhitened.regression, covariates=self.design.basis.shape[1])
+        return replace(self._unwhitened.regression, covariates=self.design.rank)
 
     def resampling(self, estimator: Estimator) -> Resampling:
         """Resamples are fitted as if white, which only the sums over pairs feel.

@@ -154,7 +154,9 @@ def _borrowed(run: _TraitRun, kernel: WeightedKernel, found: list[Expectations])
     own, moved = _mean_diagonal(kernel, run.design), []
     for lender, expected in zip(run.probed, found, strict=True):
         scale = run.unit / lender.unit
-        moved.append(expected.with_scores(scale, own - scale * _mean_diagonal(kernel, lender.design)))
+        moved.append(
+            expected.with_scores(scale, own - scale * _mean_diagonal(kernel, lender.design))
+        )
     return Expectations.mean_of(moved, run.shares, run.design.residual_df)
 
 

@@ -1,25 +1,31 @@
 """The same graphs on a dask.distributed cluster, whose workers read the .bed themselves."""
 
 import logging
-import time
+import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
-from functools import cache
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import dask
-from distributed import Client, KilledWorker
+import distributed
+from distributed import Client, KilledWorker, Security
 from threadpoolctl import threadpool_limits
 
 from zeroest_cli import __version__
 from zeroest_cli.errors import ZeroestError, shown
+from zeroest_cli.execution.address import CONNECT_SECONDS, Scheduler
 from zeroest_cli.execution.engine import Call, Progress, ThreadedEngine, execute
-from zeroest_cli.execution.resources import Resources
+from zeroest_cli.execution.health import Watch, WorkerState, require_same, worker_states
+from zeroest_cli.execution.resources import BASE_BYTES, Resources
 
-_CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
-_POLL_SECONDS = 1
+_POLL_SECONDS = 0.5
+# Dask starts to spill at this share of a worker's limit.
+_USABLE_SHARE = 0.6
 
 
 @cache
@@ -29,58 +35,90 @@ def _one_blas_thread() -> None:
     threadpool_limits(1, user_api="blas")
 
 
-def _execute_on_worker(function: Callable[..., Any], *arguments: Any) -> Any:
+def _execute_on_worker(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    require_same("zeroest", __version__, version, "A worker")
     _one_blas_thread()
     return execute(function, *arguments)
 
 
-def _installed_version() -> str:
-    return __version__
+def _in_background(function: Callable[[], Any]) -> Future[Any]:
+    """On a thread that cannot keep the process alive, as a call to a frozen cluster never ends."""
+    future = Future[Any]()
+
+    def run() -> None:
+        try:
+            future.set_result(function())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Every failure is reported once, by us, and not again as a traceback in Dask's log."""
+    names = {"distributed", "tornado", "asyncio"}
+    names |= {name for name in logging.root.manager.loggerDict if name.split(".")[0] in names}
+    levels = {name: logging.getLogger(name).level for name in names}
+    for name in names:
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
+            yield
+    finally:
+        for name, level in levels.items():
+            logging.getLogger(name).setLevel(level)
 
 
 class ClusterEngine(ThreadedEngine):
     """Kept results stay on the workers as futures. Dask recomputes those of a worker that dies."""
 
-    _runner = staticmethod(_execute_on_worker)
-
-    def __init__(self, address: str, resources: Resources, progress: Progress) -> None:
+    def __init__(self, scheduler: Scheduler, resources: Resources, progress: Progress) -> None:
         super().__init__(resources, progress)
-        self._address = address
+        self._address = scheduler.address
+        self._runner = partial(_execute_on_worker, __version__)
         self._patience = float(dask.config.get("zeroest.worker-timeout", _WORKER_SECONDS))
         # The thin matrices travel in the graph so that they outlive any one worker.
         large_graphs = {"distributed.admin.large-graph-warning-threshold": "100GB"}
         self._cleanup.enter_context(dask.config.set(large_graphs))
-        # Every failure is reported once, by us, and not again as a traceback in Dask's log.
-        chatter = logging.getLogger("distributed")
-        self._cleanup.callback(chatter.setLevel, chatter.level)
-        chatter.setLevel(logging.CRITICAL)
+        self._cleanup.enter_context(_quiet())
         try:
-            self._connect()
+            self._connect(scheduler)
+            with self._explained():
+                self._meet_workers()
         except BaseException:
             self.close()
             raise
 
-    def _connect(self) -> None:
+    def _connect(self, scheduler: Scheduler) -> None:
         try:
-            self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            security = Security(**scheduler.certificates) if scheduler.certificates else None
+            self._client = Client(
+                self._address, timeout=CONNECT_SECONDS, set_as_default=False, security=security
+            )
+        except Exception as error:  # Whatever answers there may say anything.
             raise ZeroestError(
-                f"No Dask scheduler answers at {shown(self._address)} ({error}). Start one with "
-                "`dask scheduler`, and give --scheduler the address that it prints."
+                f"No Dask scheduler answers at {shown(self._address)} ({shown(error, 200)}). Check "
+                "that this is the address that `dask scheduler` prints, and not its dashboard's, "
+                f"and that it runs Dask {distributed.__version__}."
             ) from error
         self._cleanup.callback(self._disconnect)
-        with self._explained():
-            self._wait([self._client.submit(_installed_version, pure=False)])
-            versions = set(self._client.run(_installed_version, on_error="ignore").values())
-        if versions - {__version__}:
-            raise ZeroestError(
-                f"The workers at {self._address} run zeroest {', '.join(sorted(versions))}, but "
-                f"this is {__version__}. Install the same version everywhere."
-            )
+
+    def _meet_workers(self) -> None:
+        """Wait for one, and size the tasks for the smallest."""
+        versions = self._ask(partial(self._client.sync, self._client.scheduler.versions))
+        found, where = versions["packages"]["distributed"], f"The scheduler at {self._address}"
+        require_same("Dask", found, distributed.__version__, where)
+        self._workers()
+        self._watched(self._client.submit(self._runner, int, pure=False).result)
+        if limits := [own.bytes_per_thread for own in self._workers() if own.bytes_per_thread]:
+            usable = max(int(_USABLE_SHARE * min(limits)) - BASE_BYTES, 0)
+            self.resources = replace(self.resources, per_worker_thread=usable)
 
     def _disconnect(self) -> None:
-        with suppress(OSError):
-            self._client.close(timeout=5)
+        wait([_in_background(partial(self._client.close, timeout=2))], 3)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -100,36 +138,51 @@ class ClusterEngine(ThreadedEngine):
                 "running, and that it and every worker have the same zeroest and Dask installed."
             ) from error
 
-    def _wait(self, futures: Sequence[Any], advance: Callable[[], None] = lambda: None) -> None:
-        """Wait for the futures, but not for ever once the workers are gone."""
-        pending, last_seen = set(futures), time.monotonic()
-        while pending:
-            with suppress(TimeoutError):
-                next(iter(pending)).exception(timeout=_POLL_SECONDS)
-            for future in [future for future in pending if future.done()]:
-                if future.status != "finished":
-                    future.result()
-                pending.remove(future)
-                advance()
-            if not pending or self._client.nthreads():
-                last_seen = time.monotonic()
-            elif time.monotonic() - last_seen > self._patience:
-                raise ZeroestError(
-                    f"The scheduler at {self._address} has had no workers for {self._patience:g} "
-                    "s. Start some with `dask worker`, or set DASK_ZEROEST__WORKER_TIMEOUT to "
-                    "wait longer."
-                )
+    def _ask(self, question: Callable[[], Any]) -> Any:
+        seconds = max(self._patience, CONNECT_SECONDS)
+        if not wait([answer := _in_background(question)], seconds).done:
+            raise TimeoutError(f"its scheduler has been silent for {seconds:g} s")
+        return answer.result()
 
-    def _submit(self, label: str, graph: dict[Any, Any], keys: list[Any]) -> list[Any]:
-        futures = list(self._client.get(graph, keys, sync=False))
-        with self._stage(label, len(futures)) as advance:
-            self._wait(futures, advance)
-        return futures
+    def _workers(self) -> list[WorkerState]:
+        workers = self._ask(partial(self._client.run_on_scheduler, worker_states))
+        for own in workers:
+            require_same("Dask", own.dask, distributed.__version__, f"The worker at {own.address}")
+        return list(workers)
+
+    def _watched(self, function: Callable[[], Any], tick: Callable[[], None] = lambda: None) -> Any:
+        """Its result, unless the cluster stalls first."""
+        outcome, watch = _in_background(function), Watch(self._address, self._patience)
+        while not wait([outcome], _POLL_SECONDS).done:
+            watch.check(self._workers())
+            tick()
+        if outcome.exception():
+            self._workers()  # A worker that has just joined may be the cause.
+        return outcome.result()
+
+    def _submit(
+        self, label: str, graph: dict[Any, Any], keys: list[Any], then: Callable[[Any], Any]
+    ) -> list[Any]:
+        with self._explained(), self._stage(label, len(keys)) as advance:
+            futures = list(self._client.get(graph, keys, sync=False))
+            pending = set(futures)
+
+            def tick() -> None:
+                for future in [future for future in pending if future.done()]:
+                    pending.remove(future)
+                    advance()
+
+            return list(self._watched(partial(then, futures), tick))
 
     def _compute(self, label: str, graph: dict[Any, Any], keys: list[Any]) -> list[Any]:
-        with self._explained():
-            return list(self._client.gather(self._submit(label, graph, keys)))
+        return self._submit(label, graph, keys, self._client.gather)
 
     def keep(self, label: str, calls: Sequence[Call], size: int) -> list[Any]:
-        with self._explained():
-            return self._submit(label, *self._graph(calls))
+        return self._submit(label, *self._graph(calls), _finished)
+
+
+def _finished(futures: list[Any]) -> list[Any]:
+    for future in futures:
+        if error := future.exception():
+            raise error
+    return futures

@@ -108,6 +108,7 @@ class ThreadedEngine(Engine):
         self._run = uuid4().hex
         self._serial = count()
         self._kept_bytes = 0
+        self._runner: Callable[..., Any] = execute
 
     def local(self) -> Engine:
         return ThreadedEngine(self.resources)
@@ -166,8 +167,6 @@ class ThreadedEngine(Engine):
         for key, call in zip(keys, calls, strict=True):
             graph[key] = Task(key, self._runner, *map(node, call))
         return graph, keys
-
-    _runner = staticmethod(execute)
 
     def _compute(self, label: str, graph: dict[Any, Any], keys: list[Any]) -> list[Any]:
         from dask.task_spec import Task

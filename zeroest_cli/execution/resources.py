@@ -1,61 +1,71 @@
-"""How many threads and how much memory a run may use, and how the memory is shared out."""
+"""How a run's memory is shared out."""
 
-import os
-from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Self
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 from zeroest_cli.errors import InputError
+from zeroest_cli.execution.limits import MEGABYTE, available_memory, available_threads
 
-MEGABYTE = 1 << 20
-# Python, the libraries and the compiled routines.
-_BASE_BYTES = 170 * MEGABYTE
+# Python and the libraries that every run loads.
+BASE_BYTES = 120 * MEGABYTE
 _DEFAULT_CAP = 8192 * MEGABYTE
 _LARGEST_CHUNK = 4096
-_SMALLEST_CHUNK = 128
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+SMALLEST_CHUNK = 128
+# A task holds its calls as read, and again while it sorts them or swaps their alleles.
+_CALL_COPIES = 3
 
 
-def available_threads() -> int:
-    """The CPUs that affinity, a container's quota and Slurm all allow."""
-    from dask.system import cpu_count
+class Need(NamedTuple):
+    """The least that part of a job takes. Those that are not `lasting` take turns."""
 
-    slurm = os.environ.get("SLURM_CPUS_PER_TASK", "")
-    return max(1, min(cpu_count(), int(slurm)) if slurm.isdecimal() else cpu_count())
-
-
-def available_memory() -> int:
-    """The bytes that the machine, a container and Slurm all allow."""
-    import psutil
-
-    limits = [int(psutil.virtual_memory().total)]
-    for path in _CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    slurm = os.environ.get("SLURM_MEM_PER_NODE", "")
-    if slurm.isdecimal() and int(slurm):
-        limits.append(int(slurm) * MEGABYTE)
-    return min(limits)
+    what: str
+    size: float
+    lasting: bool = False
 
 
 @dataclass(frozen=True)
 class Resources:
-    """Of the memory left after the inputs, chunks get 40%, vectors 35% and kept results 20%."""
+    """`reserved` lets the job run in its smallest pieces. The spare memory only makes it faster.
+
+    Of that, longer chunks get 40%, more vectors 35% and kept results 20%.
+    """
 
     threads: int
     memory: int
-    inputs: int = 0
+    reserved: int = 0
     chunk_variants: int | None = None
+    # On a cluster, the memory that the smallest worker has for each of its threads.
+    per_worker_thread: int = _DEFAULT_CAP
 
     @classmethod
     def choose(cls, threads: int | None, megabytes: int | None, chunk: int | None) -> Self:
         memory = megabytes * MEGABYTE if megabytes else int(0.8 * available_memory())
         return cls(threads or available_threads(), memory, chunk_variants=chunk)
 
+    def reserve(self, needs: Sequence[Need]) -> Self:
+        """Set the needs aside, or refuse the job with the memory that is enough for all of it."""
+        passing = max((need.size for need in needs if not need.lasting), default=0)
+        reserved = int(passing + sum(need.size for need in needs if need.lasting))
+        if BASE_BYTES + reserved > self.memory:
+            needed = -(-(BASE_BYTES + reserved) // MEGABYTE)
+            most = max(needs, key=lambda need: need.size)
+            raise InputError(
+                f"This job needs about {needed:,} MB but may use {self.memory // MEGABYTE:,} MB. "
+                f"Its largest part is {most.size / MEGABYTE:,.0f} MB for {most.what}. Give it more "
+                f"with --memory {needed}, or use fewer threads, samples or variants."
+            )
+        return replace(self, reserved=reserved)
+
+    def for_one_thread(self) -> Self:
+        """A task's share, for a small job of its own."""
+        return replace(
+            self, threads=1, reserved=self.reserved + self.spare - self.spare // self.threads
+        )
+
     @property
     def spare(self) -> int:
-        return self.memory - _BASE_BYTES - self.inputs
+        return max(self.memory - BASE_BYTES - self.reserved, 0)
 
     @property
     def kept_bytes(self) -> int:
@@ -63,32 +73,26 @@ class Resources:
 
     @property
     def task_bytes(self) -> int:
-        return int(0.4 * min(self.spare, _DEFAULT_CAP * self.threads)) // self.threads
+        return int(0.4 * min(self.spare // self.threads, self.per_worker_thread))
 
-    def chunk_size(self, bytes_per_variant: int, context: int = 0) -> int:
-        """Variants per task. A task holds its calls as read, and regrouped both ways."""
-        fitting = self.task_bytes // (4 * bytes_per_variant) - context
-        return self.chunk_variants or max(_SMALLEST_CHUNK, min(_LARGEST_CHUNK, fitting))
+    def at_once(self, size: float) -> int:
+        """How many tasks of this size may run together, where one is reserved."""
+        return min(self.threads, 1 + int(self.threads * self.task_bytes // size))
+
+    def chunk_size(self, bytes_per_variant: int) -> int:
+        """Variants per task, beside their context."""
+        fitting = SMALLEST_CHUNK + self.task_bytes // (_CALL_COPIES * bytes_per_variant)
+        return min(self.chunk_variants or _LARGEST_CHUNK, fitting)
+
+    def smallest_chunks(self, bytes_per_variant: int, context: int) -> int:
+        """Chunks are cut at whole blocks, so one can be twice the size that was asked for."""
+        calls = _CALL_COPIES * bytes_per_variant * (2 * SMALLEST_CHUNK + context)
+        return self.threads * (calls + 8 * MEGABYTE)
 
     def columns(self, samples: int) -> int:
         """How many vectors of `samples` entries one pass may carry."""
-        return int(0.35 * min(self.spare, _DEFAULT_CAP)) // self._column_bytes(samples)
+        return int(0.35 * min(self.spare, _DEFAULT_CAP)) // self.column_bytes(samples)
 
-    def _column_bytes(self, samples: int) -> int:
+    def column_bytes(self, samples: int) -> int:
         # Lanczos vectors and their copies, then each thread's result and the partial sums.
         return 4 * (samples + _LARGEST_CHUNK) * (12 + 2 * self.threads)
-
-    def require_passes(self, samples: int, bytes_per_variant: int, columns: int) -> None:
-        """Refuse, before any pass, a job whose smallest pieces do not fit."""
-        chunks = self.threads * (4 * bytes_per_variant * 3 * _SMALLEST_CHUNK + 8 * MEGABYTE)
-        vectors = columns * self._column_bytes(samples)
-        self.require(int(max(chunks / 0.4, vectors / 0.35)), "This job")
-
-    def require(self, size: int, what: str) -> None:
-        """Refuse if `size` more bytes do not fit."""
-        if size > self.spare:
-            needed = -(-(size + _BASE_BYTES + self.inputs) // MEGABYTE)
-            raise InputError(
-                f"{what} needs about {needed:,} MB but may use {self.memory // MEGABYTE:,} MB. "
-                f"Give it more with --memory {needed}, or use fewer threads or samples."
-            )

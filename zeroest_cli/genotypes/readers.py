@@ -41,11 +41,17 @@ class PackedReader:
         return self.bed.samples
 
     def read(self, variants: Array, out: Array) -> None:
+        order = np.argsort(variants, kind="stable")
+        if shuffled := (np.diff(order) != 1).any():  # Read in the file's order, in long runs.
+            variants = variants[order]
+        rows = np.empty_like(out) if shuffled else out
         breaks = [0, *(np.flatnonzero(np.diff(variants) != 1) + 1).tolist(), len(variants)]
         with self.bed.open_unchanged() as stream:
             for start, stop in pairwise(breaks):
                 stream.seek(HEADER_BYTES + int(variants[start]) * out.shape[1])
-                stream.readinto(out[start:stop].data)
+                stream.readinto(rows[start:stop].data)
+        if shuffled:
+            out[order] = rows
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A few hundred variants of every sample, as bits, for checks that compare samples directly."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,7 +13,6 @@ from zeroest_cli.genotypes.source import Source
 
 MOST_VARIANTS = 1024
 _CALLS_PER_TASK = 1 << 21
-_SET_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).sum(1, np.uint8)
 
 
 def evenly_spaced(variants: Array) -> Array:
@@ -27,8 +27,12 @@ def _planes(source: Source) -> Array:
     return np.packbits([calls > -0.5, calls > 0.5, calls > 1.5], axis=1).transpose(0, 2, 1)
 
 
-def _count(bits: Array) -> Array:
-    return _SET_BITS[bits].sum(axis=-1, dtype=np.int32)
+def _count(words: Array) -> Array:
+    """Each row's set bits, summed in ever wider fields. NumPy 1 has no `bitwise_count`."""
+    words = words - (words >> 1 & 0x55555555)
+    words = (words & 0x33333333) + (words >> 2 & 0x33333333)
+    words = (words + (words >> 4) & 0x0F0F0F0F) * 0x01010101 >> 24
+    return np.einsum("ij->i", words).astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -54,9 +58,13 @@ class Sketch:
         called = np.unpackbits(self.planes[0, samples], axis=1, count=self.variants)
         return 1 - called.astype(np.float32)
 
+    @cached_property
+    def _words(self) -> Array:
+        return np.pad(self.planes, ((0, 0), (0, 0), (0, -self.planes.shape[2] % 4))).view(np.uint32)
+
     def compare(self, first: Array, second: Array) -> tuple[Array, Array, Array]:
         """For pairs of samples: calls that both have, squared differences, and heterozygotes."""
-        a, b = self.planes[:, first], self.planes[:, second]
+        a, b = self._words.take(first, axis=1), self._words.take(second, axis=1)
         both = a[0] & b[0]
         one, two = (a[1:] ^ b[1:]) & both
         # A difference of one flips one plane, and a difference of two flips both.

@@ -51,7 +51,10 @@ class Source:
         return replace(self, indices=tuple(taken[id(indices)] for indices in self.indices))
 
     def read(
-        self, scaling: LinearScaling | None = None, compact: bool = False, tolerance: float = PRECISE
+        self,
+        scaling: LinearScaling | None = None,
+        compact: bool = False,
+        tolerance: float = PRECISE,
     ) -> GenotypeBlock:
         """By default the dosages are unscaled. `compact` leaves out unused samples, however few."""
         indices, width = self.indices[0], self.readers[0].samples
@@ -74,10 +77,14 @@ class Source:
         return CallBlock(calls, scaling or LinearScaling.identity(self.variants), tolerance)
 
     def _read_repacked(self, file: int, rows: Array, out: Array) -> None:
-        reader, kernel = self.readers[file], fastest_kernel()
+        reader, indices, kernel = self.readers[file], self.indices[file], fastest_kernel()
+        is_run = indices[0] % 4 == 0 and (np.diff(indices) == 1).all()
         step = max(8, 4 * _REPACKED_BYTES // reader.samples)
         for start in range(0, len(rows), step):
             part = rows[start : start + step]
             whole = PackedCalls.empty(len(part), reader.samples)
             reader.read(part, whole.data)
-            out[start : start + step] = kernel.select_samples(whole, self.indices[file])
+            if is_run:
+                out[start : start + step] = whole.data[:, indices[0] // 4 :][:, : out.shape[1]]
+            else:
+                out[start : start + step] = kernel.select_samples(whole, indices)

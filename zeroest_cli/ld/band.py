@@ -50,6 +50,12 @@ def plan_blocks(
     return blocks
 
 
+def longest_context(chromosome: Array, position: Array, window: float) -> int:
+    """However many samples fit L."""
+    blocks = plan_blocks(chromosome, position, window, 2 * MAX_CONTEXT, includes_study=False)
+    return max(block.start - block.first for block in blocks)
+
+
 class Band:
     """X'X within each of some spans of variants, summed over compact blocks of samples.
 

@@ -79,7 +79,9 @@ class StreamedOperator:
     def diagonal(self) -> Array:
         return self.lengths * self.scale[:, 0].astype(float) ** 2
 
-    def _stream(self, vectors: Array, slack: float, plain: int = 0, half: int | None = None) -> Array:
+    def _stream(
+        self, vectors: Array, slack: float, plain: int = 0, half: int | None = None
+    ) -> Array:
         # Errors let in between the two halves of a pass would go unwhitened, and be magnified.
         slack = 0.0 if self.groups.fitting else slack
         calls = self.passes.calls(tasks.product, Shared(vectors), plain, half=half, slack=slack)
@@ -119,7 +121,7 @@ class StreamedOperator:
         calls = self.passes.calls(tasks.loadings, Shared(self._scaled(vectors)))
         return np.concatenate(self.engine.gather("Scoring variants", calls), axis=2)
 
-    def form_if_cheaper(self, columns: int) -> None:
+    def form_if_cheaper(self, columns: int) -> bool:
         """Form K once, if that fits and beats streaming `columns` vectors through the passes."""
         n, p, resources = self.samples, self.variants, self.engine.resources
         formed = n * n * (p + 2 * _TYPICAL_PASSES * columns)
@@ -127,6 +129,7 @@ class StreamedOperator:
         fits = 4 * n * n <= resources.kept_bytes and 20 * n * _STRIP_ROWS <= resources.task_bytes
         if n <= _LARGEST_FORMED and fits and formed < streamed:
             self.form()
+        return self._formed is not None
 
     def form(self) -> Array:
         """ZZ', which is kept for later products."""
@@ -150,12 +153,21 @@ class StreamedOperator:
         parts = self.engine.gather("Loading genotypes", self.passes.calls(tasks.matrices))
         joined = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         whitened, standardised = (matrix.T for matrix in joined)
+        del parts
         if not self.groups.fitting:
             return whitened, standardised, 1.0
         whitened *= row_scale(np.einsum("ij,ij->i", whitened, whitened))[:, None]
-        if self.groups.study.imputation_variance.any():
-            return whitened, *self.genetic_values(np.eye(self.variants, dtype=np.int8))
-        return whitened, standardised / self.groups.study.sd.astype(np.float32), 1.0
+        study = self.groups.study
+        signal, added = standardised / study.sd.astype(np.float32), study.imputation_variance
+        if not added.any():
+            return whitened, signal, 1.0
+        # X (I - d L'L E), as in `tasks.genetic_values`, with no identity matrix of the variants.
+        seen = signal.var(axis=0, dtype=float).sum()
+        noise = (self.groups.ld_inverse_deflation * added / study.sd).astype(np.float32)
+        parts = self.engine.gather("Loading genotypes", self.passes.calls(tasks.precision))
+        for chunk, part in zip(self.passes.chunks, parts, strict=True):
+            signal[:, chunk.span] -= part.T * noise[chunk.span]
+        return whitened, signal, signal.var(axis=0, dtype=float).sum() / seen * (1 + added.mean())
 
     # The zero-estimators work on the variants as they are, X, and not on Z. Effects of one sign,
     # or on one locus, keep that shape only before the whitening.

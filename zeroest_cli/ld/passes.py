@@ -51,7 +51,7 @@ class Passes:
         context = max(block.start - block.first for block in blocks)
         held = max(group.source.bytes_per_variant for group in (groups.study, *fitting))
         # While it is fitted, a variant's covariances take more room than its row of L.
-        size = engine.resources.chunk_size(held + 4 * (context + BLOCK), context)
+        size = engine.resources.chunk_size(held + 4 * (context + BLOCK))
         middle = _middle_block(blocks) if halve else 0
         runs = _share_out(blocks[:middle], size) + _share_out(blocks[middle:], size)
         chunks = [LdBlock(run[0].first, run[0].start, run[-1].stop) for run in runs]

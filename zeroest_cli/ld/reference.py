@@ -73,7 +73,7 @@ class StudyAndReference:
         width = sum((b.start + b.stop) / 2 - b.first for b in self.blocks) / len(self.blocks)
         return max(1 - width / self.fitted_samples, 0.25)
 
-    def take(self, variants: slice) -> Self:
+    def take(self, variants: Array | slice) -> Self:
         """These variants on their own, with no context from outside."""
         return replace(
             self,

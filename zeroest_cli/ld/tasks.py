@@ -79,9 +79,17 @@ def matrices(chunk: Chunk, factor: Factor) -> tuple[Array, Array]:
     return factor.apply(dense), dense[chunk.lead :]
 
 
+def precision(chunk: Chunk, factor: Factor) -> Array:
+    """These blocks' share of L'L X'."""
+    return factor.precision(chunk.read().dense())
+
+
 def strip(chunk: Chunk, factor: Factor, start: int, stop: int) -> Array:
     """Rows start to stop of ZZ', up to column stop."""
-    block, result = chunk.genotypes.take_samples(slice(stop)).read(), np.zeros((stop - start, stop), np.float32)
+    block, result = (
+        chunk.genotypes.take_samples(slice(stop)).read(),
+        np.zeros((stop - start, stop), np.float32),
+    )
     for part in factor.dense_parts(block):
         result += part[:, start:].T @ part
     return result

@@ -1,7 +1,7 @@
 """The genome's weighted kernels, one for each strength of the filter, solved as they are needed."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,13 +32,27 @@ class WeightedKernel:
         return self.operator.diagonal if self.pairs_only else np.zeros(self.operator.samples)
 
 
-def _held_bytes(segment: Segment, samples: int) -> int:
+def _held_bytes(segment: Segment, samples: int, covariates: int, chained: bool) -> int:
     """The band and Q, a window's matrices, and the calls: packed, or dense if they are few."""
     widths = [(w.stop - w.start, w.last - w.first) for w in segment.windows]
     widest, variants = max(width for _, width in widths), segment.span.stop - segment.span.start
     entries = sum(size * width for size, width in widths)
-    calls = 12 * samples if samples < widest else samples // 2
-    return 9 * entries + 24 * widest**2 + variants * calls
+    calls = 14 * samples if samples < 0.6 * widest else samples // 2
+    solve = (8 if chained else 16) * widest**2
+    return 10 * entries + solve + variants * (calls + 8 * covariates) + 12 * samples * covariates
+
+
+def _plan(
+    loci: tuple[Array, Array], reach: float, samples: int, covariates: int
+) -> tuple[list[Segment], bool, int]:
+    """The segments, whether they are chains, and the most memory that one takes."""
+    chained = len(loci[0]) >= CHAINED_FROM[0] and samples >= CHAINED_FROM[1]
+    segments = plan_segments(*loci, reach, chained)
+    return segments, chained, max(_held_bytes(s, samples, covariates, chained) for s in segments)
+
+
+def weights_bytes(loci: tuple[Array, Array], reach: float, samples: int, covariates: int) -> int:
+    return _plan(loci, reach, samples, covariates)[2]
 
 
 class Weighting:
@@ -46,14 +60,12 @@ class Weighting:
         groups = plain.groups
         self._plain, self._samples = plain, samples
         count = sum(group.genotypes.source.samples for group in samples)
-        self._chained = plain.variants >= CHAINED_FROM[0] and count >= CHAINED_FROM[1]
-        loci = groups.chromosome, groups.position
-        self._segments = plan_segments(*loci, groups.window, self._chained)
+        loci, covariates = (groups.chromosome, groups.position), samples[0].basis.shape[1]
+        self._segments, self._chained, held = _plan(loci, groups.window, count, covariates)
         self._variants = StudyVariants.of(groups.study, groups.kurtosis)
         self._kernels: dict[Aim, WeightedKernel] = {}
-        held = max(_held_bytes(segment, count) for segment in self._segments)
-        plain.engine.resources.require(held, "Solving for the weights")
-        self._at_once = max(1, plain.engine.resources.spare // 2 // held)
+        resources = plain.engine.resources
+        self._engine = plain.engine.within(replace(resources, threads=resources.at_once(held)))
 
     def at(self, aims: Iterable[Aim]) -> list[WeightedKernel]:
         """Those that are new share a pass. So does c = 0, which the checks need and is cheap."""
@@ -63,16 +75,13 @@ class Weighting:
         return [self._kernels[aim] for aim in aims]
 
     def _solve(self, aims: list[Aim]) -> None:
-        engine, found = self._plain.engine, []
         bases = [Shared(group.basis) for group in self._samples]
         calls = []
         for span, own, windows in self._segments:
             groups = [group.genotypes.take(span) for group in self._samples]
             job = windows, self._variants.take(span), aims, own, self._chained
             calls.append((_fit, groups, job, *bases))
-        step = self._at_once if self._at_once < engine.resources.threads else len(calls)
-        for start in range(0, len(calls), step):
-            found += engine.gather("Solving for the weights", calls[start : start + step])
+        found = self._engine.gather("Solving for the weights", calls)
         for aim, parts in zip(aims, zip(*found, strict=True), strict=True):
             weights, sums = zip(*parts, strict=True)
             response, nu, seen_response, seen_nu = np.sum(sums, axis=0).tolist()

@@ -113,7 +113,9 @@ class ByVariants(WindowLd):
         self._band.copy(before, before, system, c)
         self._band.copy(before, after, system[:, own.start :], c)
         self._band.copy(after, after, system[own.start :, own.start :], c)
-        system[:, -count:] = np.concatenate([columns[: own.start], columns[own.stop :], columns[own]])
+        system[:, -count:] = np.concatenate(
+            [columns[: own.start], columns[own.stop :], columns[own]]
+        )
         system[:, -count:] *= c
         system[np.diag_indices(size)] += 1
         found = cholesky.last_columns_of_inverse(system, count)

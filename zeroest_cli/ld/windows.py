@@ -61,7 +61,9 @@ def _chained(windows: Sequence[Window]) -> list[Window]:
     nearest = np.rint((firsts - starts[0]) / (stops[0] - starts[0])).astype(int)
     first = np.minimum.accumulate(nearest[::-1])[::-1]
     last = np.searchsorted(first, np.arange(len(windows)), "right") - 1
-    return [Window(*row) for row in np.stack([starts[first], starts, stops, stops[last]], 1).tolist()]
+    return [
+        Window(*row) for row in np.stack([starts[first], starts, stops, stops[last]], 1).tolist()
+    ]
 
 
 def _segment(windows: Sequence[Window], low: int, high: int) -> Segment:

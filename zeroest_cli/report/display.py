@@ -1,12 +1,16 @@
 """The tables that people read, as plain cells. The terminal and the page both draw them."""
 
+import heapq
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from zeroest_cli.report.text import printable
 from zeroest_cli.results import CorrelationRow, Result, Row
 
+T = TypeVar("T")
 _MOST_VARIANTS_NAMED = 3
 _WORTH_A_LINE = 0.02
 
@@ -151,27 +155,38 @@ def heritability(result: Result) -> list[Display]:
     return [display, *[liability] * bool(liability.rows), *_reml(result)]
 
 
+def _strongest(display: Display, rows: Iterable[T], most: int, key: Callable[[T], Any]) -> list[T]:
+    """All the rows in their order, or else the `most` that sort first. Only those are held."""
+    numbers = itertools.count()
+    kept = heapq.nsmallest(most, zip(rows, numbers, strict=False), lambda pair: key(pair[0]))
+    if (total := next(numbers)) > most:
+        display.note(f"The {most} smallest p-values of {total:,}. --out and --format tsv give all.")
+    else:
+        kept.sort(key=lambda pair: pair[1])
+    return [row for row, _ in kept]
+
+
 def regions(result: Result, most: int) -> Display:
-    entries = [entry for entry in result.regions if entry.row.headline]
     header = ["region", "trait", "variants", "h2 (SE)", "95% interval", "p"]
-    display = Display(f"Heritability by region ({entries[0].row.estimator})", header, 2)
-    if len(entries) > most:
-        display.note(
-            f"The {most} smallest p-values of {len(entries):,}. --out and --format tsv give all."
-        )
-        entries.sort(key=lambda e: (e.row.p, -e.row.h2) if math.isfinite(e.row.p) else (2, 0))
-    for entry in entries[:most]:
+    display = Display(f"Heritability by region ({result.regions[0].row.estimator})", header, 2)
+    entries = _strongest(
+        display,
+        (entry for entry in result.regions if entry.row.headline),
+        most,
+        lambda e: (e.row.p, -e.row.h2) if math.isfinite(e.row.p) else (2, 0),
+    )
+    for entry in entries:
         row = entry.row
         numbers = [with_error(row.h2, row.h2_se, ".4f"), _interval(row, ".4f"), _p_value(row.p)]
         display.add(
             [entry.region + _mark(row), row.trait, f"{row.variants:,}", *numbers],
             unfit=bool(row.caution),
         )
-    _caution_notes(display, result, (entry.row for entry in entries[:most]))
+    _caution_notes(display, result, (entry.row for entry in entries))
     display.note(
         "A region also tags its neighbours through LD, so shares need not add up to the total."
     )
-    if any(entry.row.h2 < 0 for entry in entries[:most]):
+    if any(entry.row.h2 < 0 for entry in entries):
         display.note("A negative share is noise around zero. It is not clipped.")
     if any(trait.prevalence for trait in result.traits):
         display.note(
@@ -182,13 +197,11 @@ def regions(result: Result, most: int) -> Display:
 
 def correlations(result: Result, most: int) -> Display:
     header = ["trait 1", "trait 2", "rg (SE)", "gcov (SE)", "p", "n both"]
-    display, rows = Display("Genetic correlation", header, 2), result.correlations
-    if len(rows) > most:
-        display.note(
-            f"The {most} smallest p-values of {len(rows):,}. --out and --format tsv give all."
-        )
-        rows = sorted(rows, key=lambda row: row.p if math.isfinite(row.p) else 2)
-    for row in rows[:most]:
+    display = Display("Genetic correlation", header, 2)
+    rows = _strongest(
+        display, result.correlations, most, lambda r: r.p if math.isfinite(r.p) else 2
+    )
+    for row in rows:
         numbers = [with_error(row.rg, row.rg_se), with_error(row.gcov, row.gcov_se, "#.3g")]
         display.add(
             [row.trait1, row.trait2 + _mark(row), *numbers, _p_value(row.p), f"{row.n_both:,}"],
@@ -196,7 +209,7 @@ def correlations(result: Result, most: int) -> Display:
         )
         if row.note:
             display.note(row.note[0].upper() + row.note[1:] + ".")
-    _caution_notes(display, result, rows[:most])
+    _caution_notes(display, result, rows)
     return display
 
 

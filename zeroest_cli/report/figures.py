@@ -107,10 +107,8 @@ def along_genome(entries: Sequence[RegionRow], one_track: bool) -> bytes:
         tracks.setdefault("each region's own trait" if one_track else entry.row.trait, []).append(
             entry
         )
-    strongest = sorted(tracks, key=lambda name: min(entry.row.p for entry in tracks[name]))
-    shown = [name for name in tracks if name in strongest[:MOST_GENOME_TRAITS]]
-    figure = Figure(figsize=(WIDTH, 0.7 + 1.7 * len(shown)), layout="constrained")
-    for axes, name in zip(figure.subplots(len(shown), squeeze=False)[:, 0], shown, strict=True):
+    figure = Figure(figsize=(WIDTH, 0.7 + 1.7 * len(tracks)), layout="constrained")
+    for axes, name in zip(figure.subplots(len(tracks), squeeze=False)[:, 0], tracks, strict=True):
         rows = [entry.row for entry in tracks[name]]
         middles = [offset[canonical(e.chrom)] + (e.start + e.end) / 2 for e in tracks[name]]
         colours = [_COLOURS[5] if row.p < 0.05 / len(rows) else _COLOURS[0] for row in rows]

@@ -2,13 +2,13 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from zeroest_cli.atomic import write_together
 from zeroest_cli.errors import listed
 from zeroest_cli.formats.lists import sample_list
 from zeroest_cli.ledger import logger
-from zeroest_cli.report.formats import as_hsq, as_json, as_tsv
+from zeroest_cli.report.formats import as_hsq, json_pieces, tables, tsv_lines
 from zeroest_cli.report.stale import stale_results
 from zeroest_cli.report.text import file_name_parts, printable
 from zeroest_cli.results import Result
@@ -27,21 +27,26 @@ class Transcript(logging.Handler):
 
 
 def write_results(result: Result, prefix: str, log: Sequence[str], report: bool) -> list[str]:
-    texts = {f".{suffix}.tsv": text for suffix, text in as_tsv(result).items()}
-    texts[".json"] = as_json(result)
+    texts: dict[str, Iterable[str]] = {
+        f".{suffix}.tsv": tsv_lines(records) for suffix, records in tables(result).items()
+    }
+    texts[".json"] = json_pieces(result)
     if report:
         from zeroest_cli.report.page import as_html
 
-        texts[".html"] = as_html(result)
+        texts[".html"] = [as_html(result)]
     rows = zip(*result.samples.values(), strict=True)
-    texts[".samples.tsv"] = sample_list(list(result.samples), rows)
+    texts[".samples.tsv"] = [sample_list(list(result.samples), rows)]
     traits = {trait.name: trait for trait in result.traits}
     headlines = [row for row in result.rows if row.headline]
     for row, part in zip(headlines, file_name_parts(row.trait for row in headlines), strict=True):
-        texts[f".{part}.hsq" if len(traits) > 1 else ".hsq"] = as_hsq(row, traits[row.trait])
+        texts[f".{part}.hsq" if len(traits) > 1 else ".hsq"] = [as_hsq(row, traits[row.trait])]
     if stale := stale_results(prefix, texts):
         names = listed(os.path.basename(prefix) + suffix for suffix in stale)
         logger.info("Adding .old to the names of an earlier run's %s.", names)
-    texts[".log"] = "".join(line + "\n" for line in log)
-    contents = {suffix: [text.encode(errors="replace")] for suffix, text in texts.items()}
+    texts[".log"] = [line + "\n" for line in log]
+    contents = {
+        suffix: (piece.encode(errors="replace") for piece in pieces)
+        for suffix, pieces in texts.items()
+    }
     return write_together(prefix, contents, stale)

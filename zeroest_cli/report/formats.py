@@ -1,17 +1,18 @@
 """The machine-readable results. They hold no times, so the same command gives the same bytes."""
 
 import csv
-import io
 import json
 import math
 import platform
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from importlib import metadata
 from typing import Any
 
 from zeroest_cli import __version__
 from zeroest_cli.report.text import spreadsheet_safe
 from zeroest_cli.results import RegionRow, Result, Row, TraitSummary
+from zeroest_cli.spool import Mapped
 
 SCHEMA_VERSION = 1
 _LIABILITY = ("h2_liability", "h2_liability_se")
@@ -30,15 +31,18 @@ def _cell(value: Any) -> str:
     return spreadsheet_safe(",".join(value) if isinstance(value, tuple) else value) or "NA"
 
 
-def _tsv(records: Sequence[Record]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerow(records[0])
-    writer.writerows(
-        [value if name == "caution" else _cell(value) for name, value in record.items()]
-        for record in records
-    )
-    return text.getvalue()
+class _Echo:
+    """With it, a `csv.writer` returns each line."""
+
+    def write(self, line: str) -> str:
+        return line
+
+
+def tsv_lines(records: Sequence[Record]) -> Iterator[str]:
+    writer = csv.writer(_Echo(), delimiter="\t", lineterminator="\n")
+    yield writer.writerow(records[0])
+    for record in records:
+        yield writer.writerow(v if name == "caution" else _cell(v) for name, v in record.items())
 
 
 def _record(entry: Row | RegionRow, liability: bool) -> Record:
@@ -50,19 +54,15 @@ def _record(entry: Row | RegionRow, liability: bool) -> Record:
     }
 
 
-def tables(result: Result) -> dict[str, list[Record]]:
+def tables(result: Result) -> dict[str, Sequence[Record]]:
     """The result's tables by their files' suffixes. The command's own table comes last."""
-    liability = any(trait.prevalence for trait in result.traits)
-    found = {
-        "h2": [_record(row, liability) for row in result.rows],
-        "local": [_record(row, liability) for row in result.regions],
-        "rg": [vars(row) for row in result.correlations],
+    record = partial(_record, liability=any(trait.prevalence for trait in result.traits))
+    found: dict[str, Sequence[Record]] = {
+        "h2": Mapped(record, result.rows),
+        "local": Mapped(record, result.regions),
+        "rg": Mapped(vars, result.correlations),
     }
     return {suffix: records for suffix, records in found.items() if records}
-
-
-def as_tsv(result: Result) -> dict[str, str]:
-    return {suffix: _tsv(records) for suffix, records in tables(result).items()}
 
 
 def versions() -> dict[str, str]:
@@ -81,7 +81,12 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def as_json(result: Result) -> str:
+def _indented(value: Any, depth: int) -> str:
+    return json.dumps(_plain(value), indent=1, allow_nan=False).replace("\n", "\n" + " " * depth)
+
+
+def json_pieces(result: Result) -> Iterator[str]:
+    """One document, with its tables written a row at a time."""
     found = tables(result)
     document = {
         "schema_version": SCHEMA_VERSION,
@@ -102,7 +107,16 @@ def as_json(result: Result) -> str:
         "settings": result.settings,
         "versions": versions(),
     }
-    return json.dumps(_plain(document), indent=1, allow_nan=False) + "\n"
+    for number, (key, value) in enumerate(document.items()):
+        yield f'{"," if number else "{"}\n "{key}": '
+        if isinstance(value, Mapped):
+            yield from (
+                f"{',' if k else '['}\n  {_indented(row, 2)}" for k, row in enumerate(value)
+            )
+            yield "\n ]"
+        else:
+            yield _indented(value, 1)
+    yield "\n}\n"
 
 
 def as_hsq(row: Row, trait: TraitSummary) -> str:

@@ -1,9 +1,13 @@
 """A methods paragraph that says what this run did, with its references."""
 
+from collections import Counter
+from collections.abc import Sequence
+
 from zeroest_cli import __version__
 from zeroest_cli.errors import listed
 from zeroest_cli.report.display import cautions
 from zeroest_cli.results import Result, Row
+from zeroest_cli.spool import Mapped
 
 _REFERENCES = {
     "Livne": "Livne I, Azriel D, Goldberg Y. Improved estimators for semi-supervised "
@@ -44,23 +48,24 @@ def _estimator_sentences(result: Result, headlines: list[str]) -> list[str]:
     return sentences
 
 
-def _caveats(result: Result, rows: list[Row]) -> list[str]:
+def _caveats(result: Result, rows: Sequence[Row]) -> list[str]:
     sentences = []
     if any(notice.code == "relatives_or_structure" for notice in result.warnings):
         sentences.append(
             "The samples are related or structured, so h2 may include the environment they share."
         )
-    if unfit := [row for row in rows if row.headline and row.caution]:
-        which = f"{len(unfit):,} estimates by region" if result.regions else "the estimate"
-        traits = listed(dict.fromkeys(row.trait for row in unfit))
+    unfit = Counter((row.trait, row.caution) for row in rows if row.headline and row.caution)
+    if unfit:
+        which = f"{unfit.total():,} estimates by region" if result.regions else "the estimate"
+        traits = listed(dict.fromkeys(trait for trait, _ in unfit))
         sentences.append(f"Caution: zeroest marked {which} for {traits} as not fit to report.")
-        sentences += cautions(result, unfit).values()
+        sentences += cautions(result, (row for row in rows if row.headline)).values()
     return sentences
 
 
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     settings, found = result.settings, result.diagnostics
-    rows = result.rows or [entry.row for entry in result.regions]
+    rows = result.rows or Mapped(lambda entry: entry.row, result.regions)
     headlines = list(dict.fromkeys(row.estimator for row in rows if row.headline))
     source = _SOURCES[found["ld_source"]].format(found["reference_samples"])
     sentences = [

@@ -3,6 +3,8 @@
 import base64
 import logging
 import math
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -11,9 +13,22 @@ from zeroest_cli.report.display import displays
 from zeroest_cli.report.formats import versions
 from zeroest_cli.report.methods import methods_paragraph
 from zeroest_cli.report.text import printable
-from zeroest_cli.results import Result
+from zeroest_cli.results import RegionRow, Result
 
 _MOST_TABLE_ROWS = 200
+
+
+def _drawn(regions: Sequence[RegionRow], most: int | None) -> list[RegionRow]:
+    """The headline estimates of the `most` traits with the smallest p-values."""
+
+    def usable() -> Iterator[RegionRow]:
+        return (entry for entry in regions if entry.row.headline and math.isfinite(entry.row.h2))
+
+    best: dict[str, float] = {}
+    for entry in usable():
+        best[entry.row.trait] = min(best.get(entry.row.trait, 1), entry.row.p)
+    strongest = set(sorted(best, key=best.__getitem__)[:most])
+    return [entry for entry in usable() if entry.row.trait in strongest]
 
 
 def _figures(result: Result) -> list[tuple[str, str, bytes]]:
@@ -26,7 +41,7 @@ def _figures(result: Result) -> list[tuple[str, str, bytes]]:
         return f" Only the {which} {most} traits are drawn." * (len(result.traits) > most)
 
     drawn = []
-    rows = [*result.rows, *(entry.row for entry in result.regions)]
+    rows = chain(result.rows, (entry.row for entry in result.regions))
     hollow = " A hollow dot is not fit to report." * any(row.caution for row in rows)
     if result.correlations:
         caption = (
@@ -43,10 +58,10 @@ def _figures(result: Result) -> list[tuple[str, str, bytes]]:
         drawn.append(
             ("result", caption + limited(figures.MOST_FOREST_TRAITS), figures.forest(result.rows))
         )
-    if entries := [e for e in result.regions if e.row.headline and math.isfinite(e.row.h2)]:
+    cis = result.settings["cis"]
+    if entries := _drawn(result.regions, None if cis else figures.MOST_GENOME_TRAITS):
         caption = "h² along the genome, with 95% intervals. Orange passes a Bonferroni test at 5%."
         caption += hollow
-        cis = result.settings["cis"]
         caption += "" if cis else limited(figures.MOST_GENOME_TRAITS, "strongest")
         drawn.append(("result", caption, figures.along_genome(entries, cis)))
     if result.frequencies is not None:

@@ -4,6 +4,7 @@ import glob
 import json
 import os
 from collections.abc import Collection
+from itertools import dropwhile, takewhile
 
 from zeroest_cli.report.text import file_name_parts
 
@@ -32,7 +33,10 @@ def _earlier_traits(prefix: str) -> list[str]:
         return []
     try:
         with open(prefix + ".json", "rb") as stream:
-            parts = file_name_parts(trait["name"] for trait in json.load(stream)["traits"])
+            # Only the traits are parsed, as the results before them may not fit in memory.
+            lines = dropwhile(lambda line: not line.startswith(b' "traits": ['), stream)
+            text = b"".join(takewhile(lambda line: not line.startswith(b" ]"), lines))
+        parts = file_name_parts(trait["name"] for trait in json.loads(b"{%s]}" % text)["traits"])
     except (OSError, ValueError, KeyError, TypeError):
         return []
     return [part for part in parts if not os.path.exists(f"{prefix}.{part}.json")]

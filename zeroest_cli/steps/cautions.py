@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from zeroest_cli.ledger import Notice, Scope
 from zeroest_cli.results import Result, Row
+from zeroest_cli.spool import Mapped
 
 
 def _joined(*codes: str) -> str:
@@ -25,11 +26,13 @@ def with_cautions(result: Result, scopes: Mapping[Notice, Scope]) -> Result:
         return replace(row, caution=_joined(*(notice.code for notice in own))) if own else row
 
     rows = list(map(marked, result.rows))
-    regions = [replace(entry, row=marked(entry.row)) for entry in result.regions]
+    regions = Mapped(lambda entry: replace(entry, row=marked(entry.row)), result.regions)
+    for entry in result.regions if by_trait else ():
+        marked(entry.row)
     headline = {row.trait: row.caution for row in rows if row.headline}
-    pairs = [
-        replace(pair, caution=_joined(headline[pair.trait1], headline[pair.trait2]))
-        for pair in result.correlations
-    ]
+    pairs = Mapped(
+        lambda pair: replace(pair, caution=_joined(headline[pair.trait1], headline[pair.trait2])),
+        result.correlations,
+    )
     warnings = [each if each in used else replace(each, caution="") for each in result.warnings]
     return replace(result, rows=rows, regions=regions, correlations=pairs, warnings=warnings)

@@ -1,5 +1,8 @@
 """The checks of a study that every command makes, with advice that fits its kind of sample."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from zeroest_cli.diagnostics.covariates import check_integer_covariates
@@ -17,8 +20,21 @@ from zeroest_cli.settings import Settings
 from zeroest_cli.steps.kernels import Kernels
 from zeroest_cli.steps.load import Study
 from zeroest_cli.study.breeding import Kind
+from zeroest_cli.study.regions import Placed
 
 _FEWEST_FAMILIES = 4
+STRETCHES, STRETCH = 16, 1024
+
+
+def part_to_check(study: Study, regions: Sequence[Placed], ledger: Ledger) -> Study:
+    """A few regions of a long genome should not pay for all of it, so some stretches stand in."""
+    total = len(study.variants)
+    if total <= 2 * max(STRETCHES * STRETCH, sum(region.size for region in regions)):
+        return replace(study, traits=[])
+    starts = np.linspace(0, total - STRETCH, STRETCHES).astype(int)
+    groups = study.groups.take((starts[:, None] + np.arange(STRETCH)).ravel())
+    ledger.note(variants_checked=STRETCHES * STRETCH)
+    return replace(study, traits=[], groups=groups, whitened=groups)
 
 
 def _kinship_evidence(study: Study, kinship: Kinship) -> str:

@@ -5,12 +5,9 @@ from collections.abc import Sequence
 from zeroest_cli.diagnostics.traits import check_omissions
 from zeroest_cli.errors import InputError
 from zeroest_cli.estimators import table
-from zeroest_cli.execution.resources import Resources
 from zeroest_cli.ledger import Ledger
+from zeroest_cli.steps.budget import MAX_BOOTSTRAP_SAMPLES, MAX_MATRIX_CALLS
 from zeroest_cli.steps.load import Study
-
-MAX_MATRIX_CALLS = 100_000_000
-MAX_BOOTSTRAP_SAMPLES = 5_000
 
 
 def choose_estimators(
@@ -38,9 +35,7 @@ def choose_estimators(
     return chosen
 
 
-def require_matrix_fits(
-    estimators: Sequence[str], samples: int, variants: int, resources: Resources
-) -> None:
+def require_matrix_fits(estimators: Sequence[str], samples: int, variants: int) -> None:
     for name in filter(table.needs_matrix, estimators):
         resampled = name.endswith(table.BOOTSTRAP)
         if samples * variants > MAX_MATRIX_CALLS or (resampled and samples > MAX_BOOTSTRAP_SAMPLES):
@@ -50,4 +45,3 @@ def require_matrix_fits(
                 f"genotypes{also}. This job has {samples:,} samples and {variants:,} variants. "
                 "Leave it out of --estimator, or narrow the job with --chr or --extract."
             )
-        resources.require(40 * samples * (variants + resampled * samples), name)

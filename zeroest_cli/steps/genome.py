@@ -44,8 +44,6 @@ def add_components(study: Study, count: int, seed: int, engine: Engine, ledger: 
     """They are of X, because whitening blurs ancestry, which is weak LD between all variants."""
     if not count:
         return study
-    held = 4 * 8 * pca.PASSES * (count + pca.SPARE_COLUMNS)
-    engine.resources.require(held * len(study.ids), "--pcs")
     unwhitened = StreamedOperator(study.groups.unwhitened(), engine)
     vectors, values = pca.principal_components(unwhitened, count, Draw.COMPONENTS.rng(seed))
     ledger.note(pc_eigenvalues=values.tolist())
@@ -93,7 +91,7 @@ def fit_genome(
     names = set(estimators).union(*(estimators_for(trait, estimators) for trait in study.traits))
     spectral = any(row_of(name).name == "spectral" for name in names)
     filtering = method.ld != "banded" and (spectral or levels_wanted)
-    prepared = prepare_traits(study.traits, study.covariates, estimators)
+    prepared = prepare_traits(study.traits, study.covariates, estimators, kernels.lending)
     found, unsettled, levels = {}, set(), {}
     for batch in in_batches(prepared, sum(kernels.probes.counts), kernels.columns):
         filtered = kernels.fit_filtered(groups_of(batch)) if filtering else []

@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.design import Design, Group, orthonormal_basis
+from zeroest_cli.diagnostics.kinship import check_kinship
+from zeroest_cli.estimators.design import Design, Group
 from zeroest_cli.estimators.exact_filter import MATRICES_HELD, fit_exactly
 from zeroest_cli.estimators.operator import UNFILTERED
 from zeroest_cli.estimators.probes import Probes, paired_counts, probe_counts, random_signs
-from zeroest_cli.estimators.stochastic_filter import fit_by_probes
+from zeroest_cli.estimators.stochastic_filter import KEPT_STEPS, fit_by_probes
+from zeroest_cli.estimators.table import row_of
 from zeroest_cli.estimators.weighted import FilteredFit
 from zeroest_cli.execution.engine import Engine
 from zeroest_cli.ld.operator import StreamedOperator
@@ -22,7 +24,9 @@ from zeroest_cli.seeds import Draw
 from zeroest_cli.settings import Method
 from zeroest_cli.steps.fit import columns_of
 from zeroest_cli.steps.load import Study
-from zeroest_cli.study.covariates import design_columns
+from zeroest_cli.study.breeding import Kind
+from zeroest_cli.study.covariates import design_on
+from zeroest_cli.study.lending import Lending, plan_lending
 from zeroest_cli.study.reference_choice import LdSample
 from zeroest_cli.study.usable import by_pattern
 
@@ -32,17 +36,33 @@ _EXACT_SAMPLES, _EXACT_EIGENVECTORS, _EXACT_FORMING = 2048, 1e11, 5e11
 _MOST_KERNELS = 10
 # REML's Monte Carlo error, in its standard errors: where passes are cheap, and where they are not.
 _REML_PRECISION, _CHEAP_CALLS = (0.04, 0.07), 5e8
+# Designs share their probes only where running their own would take long.
+LENDING_FROM_CALLS = 2e9
+_MOST_KEPT_STEPS = 48
 
 
 def _ld_samples(study: Study, sample: LdSample) -> list[LdSamples]:
     """The covariates come out of the study's LD, as they do of its traits."""
     groups = []
     if len(rows := sample.study_rows):
-        basis = orthonormal_basis(design_columns(study.covariates, rows)[1])[0]
+        basis = design_on(study.covariates, rows)[0].columns(dtype=np.float32)
         groups.append((study.groups.study.take_samples(rows), basis))
     if sample.panel:
         groups.append((sample.panel, Design.centring(sample.panel.source.samples).basis))
-    return [LdSamples(genotypes, basis.astype(np.float32)) for genotypes, basis in groups]
+    return [LdSamples(genotypes, np.asarray(basis, np.float32)) for genotypes, basis in groups]
+
+
+def _lending(study: Study, plain: StreamedOperator, method: Method) -> Lending:
+    patterns, calls = by_pattern(study.traits), plain.samples * plain.variants
+    whitens = any(name == "all" or row_of(name).whitens for name in method.estimator)
+    if whitens or method.ld == "banded" or len(patterns) * calls < LENDING_FROM_CALLS:
+        return {}
+    if len(patterns) < 5 or study.breeding.kind is not Kind.POPULATION or study.call_blocks:
+        return {}
+    lending = plan_lending(patterns, plain.diagonal)
+    # With no covariates, which could hide ancestries that the traits' samples hold unequally.
+    signal = Probes.draw(plain, (16, 2), method.seed, 0).signal
+    return {} if check_kinship(plain, signal, [], method.seed)[1].share else lending
 
 
 class Kernels:
@@ -52,7 +72,9 @@ class Kernels:
         self._study, self._method = study, method
         self.main, sample = StreamedOperator(study.groups, engine), study.ld_sample
         self.weighting = Weighting(self.main, _ld_samples(study, sample)) if sample else None
-        n, p, designs = self.main.samples, self.main.variants, len(by_pattern(study.traits))
+        self.lending = _lending(study, self.main, method)
+        n, p = self.main.samples, self.main.variants
+        designs = len(by_pattern(study.traits)) - len(self.lending)
         self._job = method.probes, n, p, designs + sum(trait.oversampled for trait in study.traits)
         counts = (paired_counts if sample else probe_counts)(*self._job)
         self.probes = Probes.draw(self.main, counts, method.seed, 0)
@@ -60,7 +82,7 @@ class Kernels:
         self.columns = engine.resources.columns(max(n, p // 3)) // (2 if sample else 1)
         self._exact = (
             method.ld != "banded"
-            and not method.probes
+            and not (method.probes or self.lending)
             and n <= _EXACT_SAMPLES
             and designs * n**3 <= _EXACT_EIGENVECTORS
             and n * n * p <= _EXACT_FORMING
@@ -68,7 +90,7 @@ class Kernels:
         )
         kinds = {covariate.name: covariate.kind for covariate in study.covariates}
         ledger.note(signal_probes=counts[0], noise_probes=counts[1], covariates=kinds)
-        ledger.note(exact_traces=self._exact)
+        ledger.note(exact_traces=self._exact, sample_sets_borrowing_probes=len(self.lending))
 
     @cached_property
     def for_moments(self) -> tuple[StreamedOperator, Probes]:
@@ -94,9 +116,13 @@ class Kernels:
             rng = Draw.MORE_NOISE.rng(self._method.seed, number)
             return random_signs(main.samples, self.probes.counts[1], rng).astype(np.float32)
 
-        main.form_if_cheaper(columns_of(groups, self.probes))
+        columns = columns_of(groups, self.probes)
+        # The room for kept results goes to more Lanczos vectors, if nothing else has it.
+        taken = main.form_if_cheaper(columns) or "whitened" in vars(self)
+        room = 0 if taken else main.engine.resources.kept_bytes // (4 * main.samples * columns)
+        kept = min(KEPT_STEPS + room, _MOST_KEPT_STEPS)
         precision = _REML_PRECISION[main.samples * main.variants * self._job[-1] > _CHEAP_CALLS]
-        fits = fit_by_probes(main, groups, self.probes, weighting, precision, more_noise)
+        fits = fit_by_probes(main, groups, self.probes, weighting, precision, more_noise, kept)
         return [fit for own in fits for fit in own]
 
     @property

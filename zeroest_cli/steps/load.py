@@ -8,15 +8,15 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.diagnostics.panel import check_panel
 from zeroest_cli.execution.engine import Engine
-from zeroest_cli.execution.resources import Resources
 from zeroest_cli.formats.bim import Variants
 from zeroest_cli.ld.reference import StudyAndReference
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.settings import Settings
+from zeroest_cli.steps.budget import MoreNeeds, reserve_memory
 from zeroest_cli.study.analysed import apply_filters
 from zeroest_cli.study.breeding import Breeding, describe_breeding
 from zeroest_cli.study.call_blocks import CallBlocks, find_call_blocks
-from zeroest_cli.study.cohort import Cohort, open_cohort
+from zeroest_cli.study.cohort import open_cohort
 from zeroest_cli.study.covariate_tables import load_covariates
 from zeroest_cli.study.covariates import Covariate
 from zeroest_cli.study.filters import filter_samples, filter_variants
@@ -27,10 +27,6 @@ from zeroest_cli.study.traits import Trait, as_analysed, load_traits
 from zeroest_cli.study.usable import Phenotypes
 
 logger = logging.getLogger(__name__)
-
-# What the IDs, the per-variant tables and the trait columns take, as measured.
-_VARIANT_BYTES, _SAMPLE_BYTES, _VALUE_BYTES = 450, 700, 32
-_SMALLEST_PASS = 32
 
 
 @dataclass(frozen=True)
@@ -63,17 +59,10 @@ class Study:
         return columns
 
 
-def _less_inputs(resources: Resources, cohorts: list[Cohort], read: Phenotypes) -> Resources:
-    samples, columns = len(cohorts[0].samples), len(read.traits) + len(read.covariates)
-    held = sum(_VARIANT_BYTES * len(c.variants) + _SAMPLE_BYTES * len(c.samples) for c in cohorts)
-    resources = replace(resources, inputs=held + _VALUE_BYTES * samples * columns)
-    widest = max(cohort.source.bytes_per_variant for cohort in cohorts)
-    resources.require_passes(samples, widest, _SMALLEST_PASS + read.pcs)
-    return resources
-
-
-def load_study(settings: Settings, engine: Engine, ledger: Ledger) -> tuple[Study, Engine]:
-    """The study, and an engine whose budget is what the study leaves."""
+def load_study(
+    settings: Settings, engine: Engine, ledger: Ledger, needs: MoreNeeds = lambda _: ()
+) -> tuple[Study, Engine]:
+    """The study, and an engine whose budget is what the study and the command's `needs` leave."""
     cohort = open_cohort("bfile", settings.study, settings.computing.reader)
     given = open_cohort("ref_bfile", settings.panel, settings.computing.reader)
     assert cohort is not None
@@ -82,9 +71,13 @@ def load_study(settings: Settings, engine: Engine, ledger: Ledger) -> tuple[Stud
     codes = MissingCodes.of_covariates(settings.covariates.missing_covariate, settings.traits)
     covariates = load_covariates(settings.covariates, cohort.samples, codes, ledger)
     read = Phenotypes(origin, traits, covariates, settings.covariates.pcs)
-    engine = engine.within(_less_inputs(engine.resources, [c for c in (cohort, given) if c], read))
+    cohorts = [each for each in (cohort, given) if each]
 
+    # It only glances at the calls. A job that cannot fit is refused before any pass over them.
     cohort = filter_variants(cohort, settings.filters, engine, ledger)
+    job = cohorts, cohort.variants, len(samples.indices), read
+    engine = engine.within(reserve_memory(*job, settings, engine.resources, needs))
+    del cohorts, job
     whitening = settings.method.ld == "banded"
     analysed = apply_filters(cohort, samples, read, settings.filters, whitening, engine, ledger)
     analysed, panel = find_panel(analysed, given, settings.method, engine, ledger)

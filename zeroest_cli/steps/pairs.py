@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,11 @@ from zeroest_cli.estimators.cross_forms import WORKING_LEVELS, spectral_forms, w
 from zeroest_cli.estimators.filters import Level
 from zeroest_cli.estimators.operator import UNFILTERED
 from zeroest_cli.estimators.probes import Probes
-from zeroest_cli.execution.resources import Resources
+from zeroest_cli.execution.resources import Need
 from zeroest_cli.results import CorrelationRow, Row
-from zeroest_cli.settings import Method
+from zeroest_cli.settings import Method, Settings
+from zeroest_cli.spool import BYTES_PER_ROW, Spool
+from zeroest_cli.steps.budget import ROW_BYTES, Sizes, genome_needs
 from zeroest_cli.steps.genome import GenomeFit
 from zeroest_cli.steps.kernels import Kernels
 from zeroest_cli.steps.load import Study
@@ -22,11 +23,32 @@ from zeroest_cli.study.prepared import PreparedTrait, group_of, prepare_traits
 
 # The standard errors come from pairs of probes, and need this many of each kind.
 FEWEST_PROBES = 32
+MAX_TRAITS = 1000
 _BYTES_PER_ENTRY = 4 * 10
+# With more sets of samples than this, their pairs take longer than the passes.
+_MANY_DESIGNS = 50
+_MOST_LEVELS = 8
 
 
-def require_columns_fit(columns: int, samples: int, resources: Resources) -> None:
-    resources.require(_BYTES_PER_ENTRY * columns * samples, "Correlating these traits")
+def _probe_count(method: Method, calls: int, designs: int) -> int:
+    cheap = calls <= 2e8 and designs <= _MANY_DESIGNS
+    return max(method.probes or (1 + cheap) * FEWEST_PROBES, FEWEST_PROBES)
+
+
+def pair_needs(settings: Settings, sizes: Sizes) -> list[Need]:
+    """Traits with the same samples may yet get different filters, and so their own probes."""
+    if sizes.traits > MAX_TRAITS:
+        return []  # It is refused for that, unless enough of them prove unusable.
+    n, method = sizes.samples, settings.method
+    groups = min(sizes.traits, _MOST_LEVELS * sizes.designs)
+    columns = 2 * _probe_count(method, n * len(sizes.variants), sizes.designs) * groups
+    each = BYTES_PER_ROW if settings.spooled else ROW_BYTES
+    held = _BYTES_PER_ENTRY * (columns + sizes.traits) * (n + 2048) + 100 * groups**2
+    return [
+        *genome_needs(method, sizes),
+        Need("correlating these traits", held, lasting=True),
+        Need("the results", each * sizes.traits**2 / 2 + 100 * sizes.traits**2 / groups, True),
+    ]
 
 
 def _working_level(headline: Row) -> float:
@@ -36,11 +58,10 @@ def _working_level(headline: Row) -> float:
 
 
 def _row(
-    pair: Sequence[PreparedTrait], found: PairEstimate, weak: list[str], captured: float
+    pair: Sequence[PreparedTrait], both: int, found: PairEstimate, weak: list[str], captured: float
 ) -> CorrelationRow:
     first, second = (trait.summary for trait in pair)
     scale = math.sqrt(first.variance * second.variance) / captured
-    both = len(np.intersect1d(pair[0].design.rows, pair[1].design.rows, assume_unique=True))
     p = math.erfc(abs(found.gcov / found.gcov_se) / math.sqrt(2)) if found.gcov_se > 0 else math.nan
     note = f"no correlation: h2 is too weak for {' and '.join(weak)}" if weak else ""
     note = note or ("outside -1 to 1 by noise; not clipped" if abs(found.rg) > 1 else "")
@@ -51,7 +72,7 @@ def _row(
 
 def fit_pairs(
     study: Study, kernels: Kernels, fit: GenomeFit, method: Method
-) -> tuple[list[CorrelationRow], list[str]]:
+) -> tuple[Spool[CorrelationRow], list[str]]:
     """A row for each pair, and the traits whose h2 is too weak to give a correlation."""
     operator, weighting = kernels.main, kernels.weighting
     working = {row.trait: _working_level(row) for row in fit.rows if row.headline}
@@ -65,10 +86,9 @@ def fit_pairs(
                 0, unit, design.residual_df, UNFILTERED, 1
             )
         alike.setdefault((design, level), []).append(trait)
-    small = operator.samples * operator.variants <= 2e8
-    count = max(method.probes or (1 + small) * FEWEST_PROBES, FEWEST_PROBES)
+    designs = len({design for design, _ in alike})
+    count = _probe_count(method, operator.samples * operator.variants, designs)
     columns = 2 * count * len(alike) + len(study.traits)
-    require_columns_fit(columns, operator.samples, operator.engine.resources)
     probes = Probes.draw(operator, (count, count), method.seed, 0)
     operator.form_if_cheaper(columns)
     groups = [(group_of(same), level) for (_, level), same in alike.items()]
@@ -76,16 +96,16 @@ def fit_pairs(
         forms = weighted_forms(operator, weighting, groups, probes)
     else:
         forms = spectral_forms(operator, groups, probes)
-    found = genetic_covariances(forms, probes)
 
     traits = [trait for same in alike.values() for trait in same]
-    number = {trait.summary.name: k for k, trait in enumerate(traits)}
-    result, all_weak = [], {}
-    for i, j in combinations((number[trait.name] for trait in study.traits), 2):
-        key = min(i, j), max(i, j)
-        weak = [traits[key[side]].summary.name for side in found[key].weak]
-        all_weak.update(dict.fromkeys(weak))
-        result.append(
-            _row((traits[i], traits[j]), found[key], weak, probes.captured_variance_fraction)
-        )
-    return result, list(all_weak)
+    number = {trait.name: k for k, trait in enumerate(study.traits)}
+    present = np.array([~np.isnan(trait.values) for trait in study.traits], np.float32)
+    shared, result, all_weak = present @ present.T, Spool[CorrelationRow](), set[str]()
+    for key, found in genetic_covariances(forms, probes):
+        weak = [traits[key[side]].summary.name for side in found.weak]
+        all_weak.update(weak)
+        pair = sorted((traits[k] for k in key), key=lambda trait: number[trait.summary.name])
+        i, j = (number[trait.summary.name] for trait in pair)
+        row = _row(pair, int(shared[i, j]), found, weak, probes.captured_variance_fraction)
+        result.add(i * len(number) + j, row)
+    return result, sorted(all_weak, key=number.__getitem__)

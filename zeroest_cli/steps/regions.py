@@ -1,16 +1,21 @@
 """Fitting many regions, each as a small genome of its own, in tasks that keep all threads busy."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from zeroest_cli.estimators.estimate import Estimate, no_estimate
 from zeroest_cli.estimators.probes import Probes, probe_counts
 from zeroest_cli.execution.engine import Engine, Shared
+from zeroest_cli.execution.resources import Need
+from zeroest_cli.ld.band import BLOCK, MAX_CONTEXT
 from zeroest_cli.ld.operator import StreamedOperator
 from zeroest_cli.ld.passes import Passes
 from zeroest_cli.ld.reference import StudyAndReference
-from zeroest_cli.results import RegionRow, Row, TraitSummary
-from zeroest_cli.settings import Method
+from zeroest_cli.results import RegionRow, TraitSummary
+from zeroest_cli.settings import Method, Settings
+from zeroest_cli.spool import BYTES_PER_ROW, Spool
+from zeroest_cli.steps.budget import ROW_BYTES, Sizes, matrix_needs
 from zeroest_cli.steps.fit import fit_traits
 from zeroest_cli.steps.load import Study
 from zeroest_cli.study.prepared import PreparedTrait, in_batches, prepare_traits
@@ -20,7 +25,10 @@ from zeroest_cli.study.regions import Placed
 _EXACT_VARIANTS, _EXACT_CALLS = 600, 8_000_000
 # Regions of more calls than this get all the threads, one region at a time.
 _TASK_CALLS = 100_000_000
-_REGIONS_PER_TASK, _REGIONS_PER_GRAPH = 16, 4096
+_REGIONS_PER_TASK, _RESULTS_PER_GRAPH = 16, 4096
+# Of a loaded region, in single precision.
+_MATRIX_COPIES = 8
+_PROBED_COLUMNS, _FACTOR_BYTES = 40, 4 * (MAX_CONTEXT + BLOCK)
 _EMPTY = no_estimate("no variants")
 
 Batch = Sequence[PreparedTrait]
@@ -33,6 +41,33 @@ class _Piece(NamedTuple):
     groups: StudyAndReference
     stream: int
     traits: slice
+
+
+def _loaded_bytes(samples: int, variants: int) -> int:
+    """For the largest region of up to `variants` that gets exact traces."""
+    variants = min(variants, _EXACT_VARIANTS, _EXACT_CALLS // samples)
+    return 4 * _MATRIX_COPIES * samples * variants + 48 * variants**2
+
+
+def region_needs(settings: Settings, regions: Sequence[Placed], sizes: Sizes) -> list[Need]:
+    largest, cis = max(region.size for region in regions), settings.regions.cis
+    rows = len(regions) * (1 if cis else sizes.traits)
+    each = BYTES_PER_ROW if settings.spooled else ROW_BYTES
+    estimators = (
+        len(settings.method.estimator) * (1 + 7 * ("all" in settings.method.estimator)) or 3
+    )
+    drawn = settings.report * len(regions) * (1 if cis else min(sizes.traits, 12))
+    # The regions themselves, and one graph's estimates.
+    listed = 600 * len(regions) + ROW_BYTES * estimators * min(rows, _RESULTS_PER_GRAPH)
+    return [
+        Need("the results", each * rows * estimators + 2 * ROW_BYTES * drawn + listed, True),
+        Need("one region", _region_bytes(settings.method, sizes.samples, largest)),
+    ]
+
+
+def _region_bytes(method: Method, samples: int, variants: int) -> float:
+    matrices = (need.size for need in matrix_needs(method, samples, variants))
+    return max(_loaded_bytes(samples, variants), *matrices, 0)
 
 
 def _fit_piece(piece: _Piece, batch: Batch, method: Method, engine: Engine) -> Estimates:
@@ -56,15 +91,26 @@ def _fit_batch(
     engine: Engine,
 ) -> Iterator[Estimates]:
     """Estimates for each region and its traits, in order. Small regions share a task."""
-    most, inline = _TASK_CALLS // groups.study.source.samples, Engine(engine.resources)
-    for offset in range(0, len(work), _REGIONS_PER_GRAPH):
-        part, shared = work[offset : offset + _REGIONS_PER_GRAPH], Shared(batch)
+    resources, samples = engine.resources, groups.study.source.samples
+    own = resources.for_one_thread()
+    # A task cannot spill its whitening, and its vectors are not among those that are reserved.
+    roomy = own.columns(samples) >= _PROBED_COLUMNS
+    most = min(_TASK_CALLS // samples, own.kept_bytes // _FACTOR_BYTES) if roomy else 0
+    most, inline = max(most, min(_EXACT_VARIANTS, _EXACT_CALLS // samples)), Engine(own)
+    largest = max((at.size for at, _ in work if at.size <= most), default=1)
+    threads = resources.at_once(_region_bytes(method, samples, largest))
+    together = engine.within(replace(resources, threads=threads))
+    at_once = max(
+        2 * threads, _RESULTS_PER_GRAPH // max((len(batch[t]) for _, t in work), default=1)
+    )
+    for offset in range(0, len(work), at_once):
+        part, shared = work[offset : offset + at_once], Shared(batch)
         pieces = [_Piece(groups.take(at.variants), at.first + 1, traits) for at, traits in part]
         small = [piece for piece in pieces if len(piece.groups.position) <= most]
         step = max(1, min(_REGIONS_PER_TASK, len(small) // (8 * engine.resources.threads)))
         tasks = (small[k : k + step] for k in range(0, len(small), step))
         calls = [(_fit_pieces, task, shared, method, inline) for task in tasks]
-        done = (found for task in engine.gather("Fitting regions", calls) for found in task)
+        done = (found for task in together.gather("Fitting regions", calls) for found in task)
         for piece in pieces:
             is_small = len(piece.groups.position) <= most
             yield next(done) if is_small else _fit_piece(piece, batch, method, engine)
@@ -77,14 +123,14 @@ def fit_regions(
     cis: bool,
     method: Method,
     engine: Engine,
-) -> tuple[list[RegionRow], list[TraitSummary]]:
+) -> tuple[Spool[RegionRow], list[TraitSummary]]:
     """Rows by region, then by trait. With `cis`, a region has only the trait of its name."""
     # Every thread holds a region's vectors, which with `cis` are only one trait's.
     sharers = 1 if cis else engine.resources.threads
     columns = engine.resources.columns(len(study.ids)) // sharers
     prepared = prepare_traits(study.traits, study.covariates, estimators)
     order = {trait.name: k for k, trait in enumerate(study.traits)}
-    rows: dict[tuple[int, int], list[Row]] = {}
+    entries = Spool[RegionRow]()
     summaries = []
     for batch in in_batches(prepared, 32, columns):
         summaries += [trait.summary for trait in batch]
@@ -98,11 +144,9 @@ def fit_regions(
             empty = (dict.fromkeys(trait.estimators, _EMPTY) for trait in batch[traits])
             estimates = next(fitted) if len(ids) else empty
             for trait, found in zip(batch[traits], estimates, strict=True):
-                rows[k, order[trait.summary.name]] = list(trait.rows(found, ids))
-    entries = [
-        RegionRow(where.name, where.chromosome, where.start, where.end, row)
-        for k, number in sorted(rows)
-        for where in [regions[k].region]
-        for row in rows[k, number]
-    ]
+                where, key = regions[k].region, k * len(order) + order[trait.summary.name]
+                for row in trait.rows(found, ids):
+                    entries.add(
+                        key, RegionRow(where.name, where.chromosome, where.start, where.end, row)
+                    )
     return entries, sorted(summaries, key=lambda summary: order[summary.name])

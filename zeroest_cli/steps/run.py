@@ -3,20 +3,24 @@
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from zeroest_cli import __version__
 from zeroest_cli.atomic import require_writable
+from zeroest_cli.execution.address import find_scheduler
 from zeroest_cli.execution.engine import Engine, Progress, ThreadedEngine, no_progress
-from zeroest_cli.execution.resources import MEGABYTE, Resources
+from zeroest_cli.execution.limits import MEGABYTE
+from zeroest_cli.execution.resources import Resources
 from zeroest_cli.kernels.choice import choose_kernel
 from zeroest_cli.ledger import Ledger, WhileAnyRuns, logger, logging_to
 from zeroest_cli.report.files import Transcript, write_results
 from zeroest_cli.results import Result, Row, TraitSummary
 from zeroest_cli.settings import Computing, Settings, flag, last_wins
+from zeroest_cli.steps.budget import uses_lasso
 from zeroest_cli.steps.cautions import with_cautions
 from zeroest_cli.steps.load import Study
 
@@ -44,6 +48,9 @@ class Run:
         account = ledger.flows, ledger.diagnostics, ledger.warnings, settings.recorded()
         more |= {"frequencies": study.frequencies, "samples": study.sample_columns}
         result = with_cautions(Result(self._command, rows, traits, *account, **more), ledger.scopes)
+        if not settings.spooled:
+            regions, pairs = list(result.regions), list(result.correlations)
+            result = replace(result, regions=regions, correlations=pairs)
         logger.info("Finished in %.1f s.", time.monotonic() - self._started)
         if settings.out:
             paths = write_results(result, settings.out, self._transcript.lines, settings.report)
@@ -54,15 +61,17 @@ class Run:
 
 def _engine(options: Computing, progress: Progress) -> ThreadedEngine:
     resources = Resources.choose(options.threads, options.memory, options.chunk_size)
-    resources.require(0, "zeroest")
     logger.debug(
         "Using %d threads and up to %d MB.", resources.threads, resources.memory // MEGABYTE
     )
     if not options.scheduler:
         return ThreadedEngine(resources, progress)
+    scheduler = find_scheduler(
+        options.scheduler, options.tls_ca_file, options.tls_cert, options.tls_key
+    )
     from zeroest_cli.execution.cluster import ClusterEngine
 
-    return ClusterEngine(options.scheduler, resources, progress)
+    return ClusterEngine(scheduler, resources, progress)
 
 
 def _note_kernel() -> None:
@@ -96,6 +105,8 @@ def start_run(command: str, settings: Settings, progress: Progress | None) -> It
         given = " ".join(f"{flag(k)} {v}" for k, v in settings.recorded().items() if v)
         logger.debug("zeroest %s %s %s", __version__, command, given)
         _note_unused(settings, ledger := Ledger())
+        if uses_lasso(settings.method):
+            import_module("sklearn.linear_model")  # The limit holds only libraries that are loaded.
         cleanup.enter_context(_one_blas_thread)
         _note_kernel()
         engine = cleanup.enter_context(

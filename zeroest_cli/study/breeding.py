@@ -11,7 +11,7 @@ from zeroest_cli.genotypes.moments import CountedGenotypes, Moments
 from zeroest_cli.genotypes.sketch import Sketch, evenly_spaced
 
 _COMMON, _FEWEST_VARIANTS = 0.1, 200
-_PAIRS_AT_ONCE, _SAMPLES_SEARCHED = 20_000, 40
+_PAIRS_AT_ONCE, _SAMPLES_SEARCHED = 1024, 40
 _BAND_BYTES = 3
 # Duplicates differ by their calls' errors: this share of what two others differ by. Distinct
 # inbred lines can be as alike as that, so theirs must agree.

@@ -1,11 +1,15 @@
 """Covariates, and the design matrix that they make."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.design import Design, orthonormal_basis
+
+# The covariate with the most categories, if it has more than this, gets no columns.
+_FEW_LEVELS = 50
 
 
 @dataclass(frozen=True)
@@ -41,3 +45,29 @@ def design_columns(covariates: Sequence[Covariate], samples: Array) -> tuple[lis
     parts = [(["intercept"], np.ones((len(samples), 1))), *(c.columns(samples) for c in covariates)]
     names, matrices = zip(*parts, strict=True)
     return [name for own in names for name in own], np.hstack(matrices)
+
+
+def _stratifying(covariates: Sequence[Covariate]) -> Covariate | None:
+    many = [c for c in covariates if len(c.levels or ()) > _FEW_LEVELS]
+    return max(many, key=lambda c: len(c.levels or ()), default=None)
+
+
+def column_counts(covariates: Sequence[Covariate]) -> tuple[int, int]:
+    """At most how many columns a design has, and how many of those it holds."""
+    count, strata = 1 + sum(len(c.levels or [0]) for c in covariates), _stratifying(covariates)
+    return count, count - len(strata.levels or ()) if strata else count
+
+
+def design_on(covariates: Sequence[Covariate], samples: Array) -> tuple[Design, list[str]]:
+    """The design of these samples, and the names of the columns that it had no use for."""
+    by = _stratifying(covariates)
+    names, columns = design_columns([c for c in covariates if c is not by], samples)
+    if by is None:
+        basis, redundant = orthonormal_basis(columns)
+        return Design(samples, basis), [names[k] for k in redundant]
+    strata = np.unique(by.values[samples], return_inverse=True)[1]
+    design, columns = Design(samples, columns[:, :0], strata=strata), columns[:, 1:]
+    if not columns.size:
+        return design, []
+    basis, redundant = orthonormal_basis(design.project(columns), np.linalg.norm(columns, axis=0))
+    return replace(design, basis=basis), [names[1 + k] for k in redundant]

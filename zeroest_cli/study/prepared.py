@@ -1,7 +1,8 @@
 """Traits made ready for the estimators, in batches that fit in memory."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from zeroest_cli.estimators.liability import ThresholdModel
 from zeroest_cli.estimators.table import needs_held_out
 from zeroest_cli.results import Row, TraitSummary
 from zeroest_cli.study.covariates import Covariate
+from zeroest_cli.study.lending import Lending
 from zeroest_cli.study.traits import Trait
 from zeroest_cli.study.usable import by_pattern, design_of
 
@@ -97,12 +99,27 @@ def group_of(traits: Sequence[PreparedTrait]) -> Group:
 
 
 def prepare_traits(
-    traits: Sequence[Trait], covariates: Sequence[Covariate], estimators: Sequence[str]
+    traits: Sequence[Trait],
+    covariates: Sequence[Covariate],
+    estimators: Sequence[str],
+    lending: Lending | None = None,
 ) -> Iterator[PreparedTrait]:
     """Traits that share a design come together. Designs are made only as they are needed."""
-    for pattern in by_pattern(traits):
-        design, _ = design_of(pattern[0], covariates)
-        yield from (PreparedTrait.of(trait, design, estimators) for trait in pattern)
+    patterns = by_pattern(traits)
+
+    @lru_cache(maxsize=4)
+    def own_design(number: int) -> Design:
+        return design_of(patterns[number][0], covariates)[0]
+
+    numbers = list(range(len(patterns)))
+    if lending:  # So that a batch needs few lenders.
+        numbers.sort(key=lambda number: np.count_nonzero(~np.isnan(patterns[number][0].values)))
+    for number in numbers:
+        design = own_design(number)
+        if lending and number in lending:
+            lenders = tuple((own_design(lender), share) for lender, share in lending[number])
+            design = replace(design, lenders=lenders)
+        yield from (PreparedTrait.of(trait, design, estimators) for trait in patterns[number])
 
 
 def in_batches(
@@ -110,16 +127,21 @@ def in_batches(
 ) -> Iterator[list[PreparedTrait]]:
     """Runs of traits that make at most `columns` vectors, with their probes and covariates."""
     batch: list[PreparedTrait] = []
-    used = 0
+    used, probed = 0, set[Design]()
 
     def cost(trait: PreparedTrait) -> int:
-        new_design = not batch or batch[-1].design is not trait.design
-        return 2 + (probes + trait.design.basis.shape[1]) * (new_design + bool(trait.threshold))
+        design, weighted = trait.design, bool(trait.threshold)
+        new_design = not batch or batch[-1].design is not design
+        runs = weighted + sum(lender not in probed for lender, _ in design.probed)
+        # A vector has several copies on its way through a pass, and a covariate has not.
+        held = new_design * design.basis.shape[1] + weighted * design.rank
+        return 2 + probes * runs - (-held // 4)
 
     for trait in traits:
         if batch and used + cost(trait) > columns:
             yield batch
-            batch, used = [], 0
+            batch, used, probed = [], 0, set()
         used += cost(trait)
         batch.append(trait)
+        probed.update(lender for lender, _ in trait.design.probed)
     yield batch

@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 _MANY_CONSTANT = 0.05
 _FEW_MISSING = 0.01
 # Within these limits, the weights get this share of the study, and see rare alleles this often.
-_LD_SAMPLES, _LD_SHARE, _COPIES_SEEN = (4000, 20_000), 0.2, 10
+LD_SAMPLES, _LD_SHARE, _COPIES_SEEN = (4000, 20_000), 0.2, 10
 _DESCRIBED = {
     "study": "the study itself",
     "panel": "the panel",
@@ -79,7 +79,7 @@ def _ld_sample(
         [study.samples * (source != "panel"), panel.whole.source.samples if panel else 0]
     )
     rarest = max(float(np.quantile(study.minor_copies, 0.05)), 1)
-    wanted = np.clip(study.samples * max(_COPIES_SEEN / rarest, _LD_SHARE), *_LD_SAMPLES)
+    wanted = np.clip(study.samples * max(_COPIES_SEEN / rarest, _LD_SHARE), *LD_SAMPLES)
     rng, share = Draw.LD.rng(method.seed), min(wanted / sizes.sum(), 1)
     rows, others = (np.sort(rng.permutation(size)[: round(share * size)]) for size in sizes)
     if not panel or not len(others):

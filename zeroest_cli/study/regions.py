@@ -45,9 +45,7 @@ def whole_chromosomes(variants: Variants) -> list[Placed]:
     ]
 
 
-def place_regions(
-    regions: Sequence[Region], variants: Variants, flank: int, path: str, ledger: Ledger
-) -> list[Placed]:
+def locate(regions: Sequence[Region], variants: Variants, flank: int) -> list[Placed]:
     runs, placed = _runs(variants), []
     for region in regions:
         start, end = max(region.start - flank, 0), region.end + flank
@@ -56,6 +54,13 @@ def place_regions(
         inside = np.searchsorted(variants.position[low:high], [start, end], "right")
         first, stop = (low + inside).tolist()
         placed.append(Placed(Region(region.name, region.chromosome, start, end), first, stop))
+    return placed
+
+
+def place_regions(
+    regions: Sequence[Region], variants: Variants, flank: int, path: str, ledger: Ledger
+) -> list[Placed]:
+    runs, placed = _runs(variants), locate(regions, variants, flank)
     empty = [each.region for each in placed if not each.size]
     ledger.note(regions=len(placed), empty_regions=len(empty))
     counts = f"{len(placed) - len(empty):,}", f"{len(placed):,}"

@@ -7,12 +7,15 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError
 from zeroest_cli.execution.engine import Engine
+from zeroest_cli.genotypes.block import PRECISE
 from zeroest_cli.genotypes.moments import CountedGenotypes
-from zeroest_cli.ld.passes import Passes
-from zeroest_cli.ld.reference import StudyAndReference
+from zeroest_cli.genotypes.scaled import ScaledGenotypes
 
 MAX_SAMPLES = 50_000
 _MAX_PAIRS = 5_000_000
+_VARIANTS, _NARROWEST = 4096, 64
+# Past this samples^2 x variants, an entry of K may be off by _ROUGH / sqrt(variants) or so.
+ROUGH_FROM, _ROUGH = 1e11, 0.03
 
 
 def require_few_enough(samples: int) -> None:
@@ -23,18 +26,32 @@ def require_few_enough(samples: int) -> None:
         )
 
 
+def _strip(genotypes: ScaledGenotypes, start: int, tolerance: float) -> Array:
+    """XX' for all these samples by those from `start` on."""
+    block = genotypes.read(compact=True, tolerance=tolerance)
+    return block.product(genotypes.take_samples(slice(start, None)).read(compact=True).dense())
+
+
+def strip_bytes(samples: int, width: int = _NARROWEST) -> int:
+    """What a task holds, with its share of the sums."""
+    return 12 * width * (samples + _VARIANTS) + _VARIANTS * samples // 2
+
+
 def related_pairs(group: CountedGenotypes, cutoff: float, engine: Engine) -> Array:
     """(pairs, 2) samples whose genetic correlation is above `cutoff`. K is made in strips."""
     group = group.take(np.flatnonzero(group.moments.variance > 0))
     n, p = group.source.samples, group.source.variants
-    scaled_by, anywhere = group.moments.standardising, (np.zeros(p, int), np.zeros(p, int))
-    plain = StudyAndReference.build(group, [], None, scaled_by, anywhere, 0, 0, False)
-    engine.resources.require(6000 * n * engine.resources.threads, "--rel-cutoff")
-    height = max(64, min(2048, engine.resources.task_bytes // (32 * n)))
-    passes, found = Passes.fit(plain, engine), []
-    for start in range(0, n, height):
-        strip = passes.strip(start, min(start + height, n))
-        found.append(np.argwhere(np.tril(strip > cutoff * p, start - 1)) + [start, 0])
+    genotypes = ScaledGenotypes.of(group, *group.moments.standardising)
+    # Variants that are rounded together should be of one size, and --chunk-size must not matter.
+    runs = np.split(np.arange(p), range(_VARIANTS, p, _VARIANTS))
+    chunks = [genotypes.take(run[np.argsort(group.moments.variance[run])]) for run in runs]
+    tolerance = _ROUGH if n * n * p > ROUGH_FROM else PRECISE
+    fitting = (w for w in (1024, 512, 256, 128) if strip_bytes(n, w) <= engine.resources.task_bytes)
+    width, found = next(fitting, _NARROWEST), []
+    for start in range(0, n, width):
+        calls = [(_strip, c.take_samples(slice(start + width)), start, tolerance) for c in chunks]
+        strip = engine.total("Relating samples", calls)
+        found.append(np.argwhere(np.tril(cutoff * p < strip.T, start - 1)) + [start, 0])
         if sum(map(len, found)) > _MAX_PAIRS:
             raise InputError(
                 f"More than {_MAX_PAIRS:,} pairs are above --rel-cutoff {cutoff:g}, so it is "

@@ -7,9 +7,9 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.estimators.design import Design, orthonormal_basis
+from zeroest_cli.estimators.design import Design
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.study.covariates import Covariate, design_columns
+from zeroest_cli.study.covariates import Covariate, design_on
 from zeroest_cli.study.traits import Trait
 
 FEWEST_RESIDUAL_DF = 10
@@ -37,10 +37,7 @@ def by_pattern(traits: Sequence[Trait]) -> list[list[Trait]]:
 
 def design_of(trait: Trait, covariates: Sequence[Covariate]) -> tuple[Design, list[str]]:
     """The trait's design, and the names of the columns that it had no use for."""
-    rows = np.flatnonzero(~np.isnan(trait.values))
-    names, columns = design_columns(covariates, rows)
-    basis, redundant = orthonormal_basis(columns)
-    return Design(rows, basis), [names[k] for k in redundant]
+    return design_on(covariates, np.flatnonzero(~np.isnan(trait.values)))
 
 
 def _refuse_as_covariate(trait: Trait, how: str) -> InputError:
@@ -56,7 +53,7 @@ def _flaws(traits: list[Trait], read: Phenotypes) -> tuple[dict[str, str], list[
     if not samples:
         return dict.fromkeys(names, "has no values: all are missing"), []
     design, redundant = design_of(traits[0], read.covariates)
-    if samples < (needed := FEWEST_RESIDUAL_DF + design.basis.shape[1] + read.pcs):
+    if samples < (needed := FEWEST_RESIDUAL_DF + design.rank + read.pcs):
         return dict.fromkeys(names, f"has too few samples: {samples}, where it needs {needed}"), []
     flaws = {}
     for trait in traits:

@@ -1,0 +1,130 @@
+"""The memory that a job takes in its smallest pieces, known before any pass."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.estimators import pca, table
+from zeroest_cli.estimators.probes import paired_counts, probe_counts
+from zeroest_cli.execution.limits import MEGABYTE
+from zeroest_cli.execution.resources import Need, Resources
+from zeroest_cli.formats.bim import Variants
+from zeroest_cli.ld.band import BLOCK, longest_context
+from zeroest_cli.ld.weighting import weights_bytes
+from zeroest_cli.settings import Method, Settings
+from zeroest_cli.study import relatives
+from zeroest_cli.study.cohort import Cohort
+from zeroest_cli.study.covariates import column_counts
+from zeroest_cli.study.reference_choice import LD_SAMPLES
+from zeroest_cli.study.usable import Phenotypes, by_pattern
+
+MAX_MATRIX_CALLS = 100_000_000
+MAX_BOOTSTRAP_SAMPLES = 5_000
+# What the IDs and the per-variant tables, the sketches, the values and the results take.
+_VARIANT_BYTES, _SAMPLE_BYTES, _VALUE_BYTES, _TRAIT_BYTES = 450, 1500, 32, 8000
+ROW_BYTES = 900
+# With scikit-learn, Matplotlib or pandas loaded, and the tallest figure drawn.
+_LASSO, _REPORT, _TALLEST_FIGURE, _PANDAS, _CLIENT = (MEGABYTE * k for k in (70, 70, 130, 200, 60))
+
+
+class Sizes(NamedTuple):
+    """They are upper bounds, as the filters that need the calls are still to come."""
+
+    samples: int
+    variants: Variants
+    traits: int
+    designs: int
+    covariates: int
+
+    @property
+    def loci(self) -> tuple[Array, Array]:
+        return self.variants.chromosome, self.variants.position
+
+
+MoreNeeds: TypeAlias = Callable[[Sizes], Sequence[Need]]
+
+
+def matrix_needs(method: Method, samples: int, variants: int) -> Iterator[Need]:
+    """Of the estimators that load the genotypes. Past their limits, they are refused later."""
+    for name in filter(table.needs_matrix, _asked(method)):
+        resampled = name.endswith(table.BOOTSTRAP) * min(samples, MAX_BOOTSTRAP_SAMPLES) ** 2
+        # The lasso keeps every variant's coefficient at each of its penalties.
+        paths = 1000 * variants * (table.row_of(name).name == "lasso")
+        yield Need(name, 40 * (min(samples * variants, MAX_MATRIX_CALLS) + resampled) + paths)
+
+
+def genome_needs(method: Method, sizes: Sizes) -> list[Need]:
+    return list(matrix_needs(method, sizes.samples, len(sizes.variants)))
+
+
+def _asked(method: Method) -> set[str]:
+    return {*method.estimator, *(table.GENERAL if "all" in method.estimator else ())} - {"all"}
+
+
+def uses_lasso(method: Method) -> bool:
+    return any(table.row_of(name).name == "lasso" for name in _asked(method))
+
+
+def _libraries(settings: Settings, traits: int) -> int:
+    report = settings.report * (_REPORT + _TALLEST_FIGURE * min(traits / 150, 1))
+    pandas = settings.computing.reader == "pandas-plink"
+    client = bool(settings.computing.scheduler)
+    return int(report + _LASSO * uses_lasso(settings.method) + _PANDAS * pandas + _CLIENT * client)
+
+
+def _passes(sizes: Sizes, row_bytes: int, method: Method, resources: Resources) -> Iterator[Need]:
+    n, p, loci = sizes.samples, len(sizes.variants), sizes.loci
+    filtering = method.ld == "weighted"
+    probes = sum((paired_counts if filtering else probe_counts)(method.probes, n, p, 1))
+    # The filter keeps its Lanczos vectors, a design may draw on two others, and signs are bytes.
+    columns = (probes + 4) * (1 + filtering) * (1 + (sizes.designs > 4))
+    yield Need("the probes", columns * resources.column_bytes(n) + 2 * probes * p, lasting=True)
+    context = 0
+    if method.ld == "banded" or any(table.row_of(name).whitens for name in _asked(method)):
+        context = longest_context(*loci, 1000 * method.ld_window_kb)
+        # A block's covariances and their band, and 64 whitened columns.
+        held = 16 * (context + 2 * BLOCK) ** 2 + 8 * 64 * n
+        yield Need("the whitening", resources.threads * held)
+    yield Need("the chunks of calls", resources.smallest_chunks(row_bytes, context), lasting=True)
+
+
+def reserve_memory(
+    cohorts: Sequence[Cohort],
+    variants: Variants,
+    samples: int,
+    read: Phenotypes,
+    settings: Settings,
+    resources: Resources,
+    more: MoreNeeds,
+) -> Resources:
+    """`cohorts` are as they were read. `more` gives the command's own needs."""
+    method, traits = settings.method, len(read.traits)
+    columns, held = (count + read.pcs for count in column_counts(read.covariates))
+    sizes = Sizes(samples, variants, traits, len(by_pattern(read.traits)), columns)
+    inputs = sum(_VARIANT_BYTES * len(c.variants) + _SAMPLE_BYTES * len(c.samples) for c in cohorts)
+    values = len(cohorts[0].samples) * (traits + len(read.covariates))
+    if any(trait.prevalence for trait in read.traits):
+        held = 2 * columns  # Its probit model needs every column, twice.
+    needs = [
+        Need("the input files", inputs + _VALUE_BYTES * values + _TRAIT_BYTES * traits, True),
+        Need("the libraries", _libraries(settings, traits), True),
+        # Up to four designs are held while another is factorised.
+        Need("the covariates", (32 + 12 * min(sizes.designs, 4)) * samples * held, True),
+        *_passes(sizes, max(c.source.bytes_per_variant for c in cohorts), method, resources),
+        *more(sizes),
+    ]
+    if read.pcs:
+        vectors = read.pcs + pca.SPARE_COLUMNS
+        needs.append(
+            Need("--pcs", vectors * (32 * pca.PASSES * samples + resources.column_bytes(samples)))
+        )
+    if settings.filters.rel_cutoff is not None:
+        compared = min(samples, relatives.MAX_SAMPLES)
+        needs.append(Need("--rel-cutoff", resources.threads * relatives.strip_bytes(compared)))
+    if method.ld == "weighted":
+        # A panel may yet be left out, and fewer samples are held less compactly.
+        pooled = min(sum(len(cohort.samples) for cohort in cohorts), LD_SAMPLES[1])
+        job = sizes.loci, 1000 * method.ld_window_kb
+        most = max(weights_bytes(*job, count, columns) for count in {min(samples, pooled), pooled})
+        needs.append(Need("the weights", most))
+    return resources.reserve(needs)
