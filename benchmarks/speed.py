@@ -1,8 +1,9 @@
 """Wall time and peak memory of zeroest and its peers on simulated data. Run it on an idle machine.
 
-python -m benchmarks.speed peers [--genie PATH]    GENIE, BOLT-REML, GEMMA and plink2
+python -m benchmarks.speed targets --genie PATH --release PYTHON    beside GENIE and version 0.1.0
+python -m benchmarks.speed peers [--genie PATH]    each --ld, GENIE, BOLT-REML, GEMMA and plink2
+python -m benchmarks.speed kernel                  the products, against the processor's peak
 python -m benchmarks.speed features                many traits, regions, missing calls
-python -m benchmarks.speed scale                   ten times n, ten times p, a 5 GB .bed
 python -m benchmarks.speed inputs                  large text files
 """
 
@@ -10,10 +11,8 @@ from __future__ import annotations
 
 import argparse
 import csv
-import os
 import re
 import shutil
-import subprocess
 import sys
 import time
 from functools import partial
@@ -22,67 +21,23 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import print_table
-
-THREADS = 2
-ZEROEST = [sys.executable, "-m", "zeroest_cli"]
-
-
-def measure(command, repeats=1, **environment):
-    """The median seconds, the peak MB (never under this process's own), and what was printed."""
-    seconds, peak = [], 0
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": str(THREADS)} | environment
-    for _ in range(repeats):
-        started = time.perf_counter()
-        with subprocess.Popen(
-            list(map(str, command)),
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            env=environment,
-        ) as process:
-            output = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise SystemExit(f"{command[0]} failed:\n{output[-2000:]}")
-        seconds.append(time.perf_counter() - started)
-        peak = max(peak, usage.ru_maxrss // 1024)
-    return float(np.median(seconds)), peak, output
+from benchmarks.speed_data import coalescent_study, simulated_study, write_traits
+from benchmarks.timing import THREADS, Timing, in_turns, measure, with_range
+from zeroest_cli.formats.packed import ByteDosages, PackedCalls, pack_dosages
+from zeroest_cli.kernels.choice import fastest_kernel
+from zeroest_cli.kernels.protocol import Centred
 
 
-def simulated(folder, samples, variants, *options):
-    prefix = folder / "_".join(map(str, ["sim", samples, variants, *options])).replace("-", "")
-    if not Path(f"{prefix}.bed").exists():
-        sizes = ["--samples", samples, "--variants", variants, "--chromosomes", 22]
-        measure([*ZEROEST, "simulate", "--out", prefix, *sizes, *options])
-    return prefix
-
-
-def zeroest(prefix, *options, command="estimate", pheno=None, repeats=3, **environment):
-    """Seconds, MB, and the first row's h2 with its error."""
+def zeroest(prefix, *options, command="estimate", pheno=None, python=sys.executable, **environment):
+    """With the first row's h2 and its error. -P keeps this checkout out of another's way."""
     out = prefix.parent / "result"
-    inputs = [
-        "--bfile",
-        prefix,
-        "--ref-bfile",
-        f"{prefix}.ref",
-        "--pheno",
-        pheno or f"{prefix}.pheno",
-    ]
-    run = [
-        *ZEROEST,
-        command,
-        *inputs,
-        "--covar",
-        f"{prefix}.covar",
-        "--threads",
-        THREADS,
-        "--out",
-        out,
-    ]
-    seconds, peak, _ = measure([*run, *options], repeats, **environment)
+    files = {"bfile": prefix, "ref-bfile": f"{prefix}.ref", "covar": f"{prefix}.covar", "out": out}
+    files |= {"pheno": pheno or f"{prefix}.pheno", "threads": THREADS}
+    flags = [part for flag, value in files.items() for part in (f"--{flag}", value)]
+    timing = measure([python, "-P", "-m", "zeroest_cli", command, *flags, *options], **environment)
     with open(f"{out}.{'local' if command == 'local' else 'h2'}.tsv") as stream:
         row = next(csv.DictReader(stream, delimiter="\t"))
-    return seconds, peak, f"{float(row['h2']):.3f} ({float(row['h2_se']):.3f})"
+    return timing._replace(output=f"{float(row['h2']):.3f} ({float(row['h2_se']):.3f})")
 
 
 def _peer_commands(prefix, folder, genie):
@@ -127,35 +82,100 @@ def _peer_commands(prefix, folder, genie):
     }
 
 
+def _peer(command, pattern, limit):
+    timing = measure(["bash", "-c", command], limit)
+    found = re.findall(pattern, timing.output) if pattern else []
+    return timing._replace(output="{:.3f} ({:.3f})".format(*map(float, found[-1])) if found else "")
+
+
+def _ratios(timings: list[Timing], base: list[Timing]):
+    return [other.seconds / own.seconds for other, own in zip(timings, base, strict=False)]
+
+
+def targets(folder, options):
+    array = partial(coalescent_study, folder, "array")
+    jobs = {
+        "12,000 x 64,000": lambda: partial(zeroest, array()),
+        "100,000 x 200,000, `--memory 1500`": lambda: partial(
+            zeroest, simulated_study(folder, 100_000, 200_000), "--memory", 1500
+        ),
+        "5,000 x 500,000 dense": lambda: partial(zeroest, coalescent_study(folder, "dense")),
+        "100 traits, each missing its own 10%": lambda: partial(
+            zeroest, array(), pheno=f"{array()}.gaps"
+        ),
+        "`--rel-cutoff 0.05`": lambda: partial(zeroest, array(), "--rel-cutoff", 0.05),
+    }
+    table = []
+    for name, job in jobs.items():
+        if re.search(options.only, name):
+            own = job()
+            rival, run = "0.1.0", partial(own, python=options.release)
+            if name == next(iter(jobs)):
+                genie = _peer_commands(array(), folder, options.genie)["GENIE"]
+                rival, run = "GENIE", partial(_peer, *genie, None)
+            ours, theirs = in_turns({"own": own, "rival": run}, options.rounds).values()
+            seconds = (f"{np.median([t.seconds for t in side]):.1f}" for side in (ours, theirs))
+            peaks = (f"{max(t.peak for t in side):,}" for side in (ours, theirs))
+            ratio = with_range(_ratios(theirs, ours))
+            answers = f"{ours[0].output} / {theirs[0].output}"
+            table.append([name, rival, ratio, " / ".join(seconds), " / ".join(peaks), answers])
+    header = ["job", "rival", "times as fast", "seconds", "peak MB", "h2 (SE), truth 0.5"]
+    print_table(header, table)
+
+
 def peers(folder, options):
-    """The programs take turns, and each ratio is the median over the rounds."""
-    prefix = simulated(folder, 12_000, 64_000)
-
-    def peer(command, pattern):
-        seconds, peak, output = measure(["sh", "-c", command])
-        found = re.findall(pattern, output) if pattern else []
-        return seconds, peak, "{:.3f} ({:.3f})".format(*map(float, found[-1])) if found else ""
-
-    own = partial(zeroest, prefix, repeats=1)
+    prefix = coalescent_study(folder, "array")
+    own = partial(zeroest, prefix)
     others = {
         "zeroest, `--ld none`": partial(own, "--ld", "none"),
         "zeroest, `--ld banded`": partial(own, "--ld", "banded"),
-        "zeroest, NumPy products": partial(own, ZEROEST_KERNEL="numpy"),
+        "zeroest, `ZEROEST_KERNEL=numpy`": partial(own, ZEROEST_KERNEL="numpy"),
     }
     for name, (command, pattern) in _peer_commands(prefix, folder, options.genie).items():
         if shutil.which(command.split()[0]):
-            others[name] = partial(peer, command, pattern)
-    programs = {"zeroest": own} | {
-        k: run for k, run in others.items() if re.search(options.only, k)
-    }
-    rounds = [{name: run() for name, run in programs.items()} for _ in range(options.rounds)]
-    table = []
-    for name in programs:
-        seconds, base = (np.array([each[k][0] for each in rounds]) for k in (name, "zeroest"))
-        _, peak, h2 = rounds[-1][name]
-        ratio = np.median(seconds / base)
-        table.append([name, f"{np.median(seconds):.1f}", f"{ratio:.2f}", f"{peak:,}", h2])
+            others[name] = partial(_peer, command, pattern, options.time_limit)
+    chosen = {name: run for name, run in others.items() if re.search(options.only, name)}
+    found, table = in_turns({"zeroest": own} | chosen, options.rounds), []
+    for name, timings in found.items():
+        over = "over " * (not timings[-1].finished)
+        seconds, ratios = (
+            np.median([t.seconds for t in timings]),
+            _ratios(timings, found["zeroest"]),
+        )
+        cells = f"{over}{seconds:.1f}", over + with_range(ratios), f"{timings[-1].peak:,}"
+        table.append([name, *cells, timings[-1].output or "stopped" * bool(over)])
     print_table(["program", "seconds", "times zeroest's", "peak MB", "h2 (SE), truth 0.5"], table)
+
+
+def kernel(_, options):
+    """One core. The peak is the dot products alone, on a tile that stays in the first cache."""
+    rng, (n, p, columns), fastest = np.random.default_rng(0), (12_000, 4096, 32), fastest_kernel()
+    calls = rng.binomial(2, 0.2, (p, n)).astype(np.int8)
+    stored = {
+        "calls": PackedCalls(pack_dosages(calls), n),
+        "calls, 1% missing": PackedCalls(pack_dosages(calls - 3 * (rng.random((p, n)) < 0.01)), n),
+        "8-bit dosages": ByteDosages(calls.view(np.uint8) * np.uint8(127), n),
+    }
+    vectors, weights = (rng.standard_normal((size, columns), np.float32) for size in (n, p))
+
+    def rate(work, product, *arguments):
+        started = time.perf_counter()
+        product(*arguments)
+        return work / (time.perf_counter() - started) / 1e9
+
+    peak, table = partial(rate, fastest.spin(5000), fastest.spin, 5000), []
+    for name, own in stored.items():
+        genotypes, row = Centred(own, np.full(p, 0.4), "missing" not in name), [name]
+        for job in [
+            (n * p * columns, fastest.per_variant, genotypes, vectors, 0.04),
+            (n * p * columns, fastest.per_sample, genotypes, weights, 0.04),
+            (n * 1024 * 128, fastest.cross, genotypes.take(slice(1024)), 128, 0.04),
+        ]:
+            rates, peaks = np.array([(rate(*job), peak()) for _ in range(10 * options.rounds)]).T
+            row.append(f"{np.median(rates):.0f}, {np.median(rates / peaks):.0%}")
+        table.append(row)
+    print(f"{fastest.name} peaks at {np.median(peaks):.0f} billion multiply-adds a second.\n")
+    print_table(["genotypes", "X'V", "XW", "the band of LD"], table)
 
 
 def _tiles(prefix, path, count, width=None):
@@ -173,95 +193,39 @@ def _tiles(prefix, path, count, width=None):
     return path
 
 
-def _write_traits(path, values):
-    with open(path, "w") as stream:
-        stream.write(
-            " ".join(["FID", "IID", *(f"trait{k + 1}" for k in range(values.shape[1]))]) + "\n"
-        )
-        for k, row in enumerate(values, 1):
-            stream.write(f"S{k} S{k} " + " ".join(f"{value:.3f}" for value in row) + "\n")
-    return path
-
-
 def features(folder, options):
-    rng = np.random.default_rng(1)
-    prefix, many = (
-        simulated(folder, 12_000, 64_000),
-        simulated(folder, 12_000, 64_000, "--traits", 100),
+    prefix, small = coalescent_study(folder, "array"), simulated_study(folder, 1000, 64_000)
+    many, local = (
+        partial(zeroest, prefix, pheno=f"{prefix}.many"),
+        partial(zeroest, command="local"),
     )
-    values = np.loadtxt(f"{many}.pheno", skiprows=1, usecols=range(2, 102))
-    gaps = _write_traits(
-        folder / "gaps.pheno", np.where(rng.random(values.shape) < 0.1, np.nan, values)
+    one, tiles = (
+        _tiles(prefix, folder / f"{k}.bed", k, width) for k, width in [(1, 270), (1700, None)]
     )
-    tiles, small = _tiles(prefix, folder / "tiles.bed", 1700), simulated(folder, 1000, 64_000)
-    genes = _tiles(small, folder / "genes.bed", 20_000, width=270)
-    expression = _write_traits(folder / "genes.pheno", rng.normal(size=(1000, 20_000)))
-
-    def timed(prefix, *flags, **details):
-        return zeroest(prefix, "--ld", options.ld, *flags, **details)
-
+    genes = _tiles(small, folder / "genes.bed", 2000, width=270)
+    values = np.random.default_rng(1).normal(size=(1000, 2000))
     runs = {
-        "one trait": lambda: timed(prefix),
-        "1% missing calls": lambda: timed(
-            simulated(folder, 12_000, 64_000, "--missing", 0.01), repeats=1
+        "100 traits": many,
+        "`--pcs 10`": partial(zeroest, prefix, "--pcs", 10),
+        "`correlate`, 2 traits": partial(
+            many, "--pheno-name", "trait1,trait2", command="correlate"
         ),
-        "100 traits": lambda: timed(many, repeats=1),
-        "100 traits, each missing its own 10%": lambda: timed(many, pheno=gaps, repeats=1),
-        "`--pcs 10`": lambda: timed(prefix, "--pcs", 10, repeats=1),
-        "`--rel-cutoff 0.05`": lambda: timed(prefix, "--rel-cutoff", 0.05, repeats=1),
-        "`local --by-chr`": lambda: zeroest(prefix, "--by-chr", command="local", repeats=1),
-        "`local`, 1,700 regions": lambda: zeroest(
-            prefix, "--regions", tiles, command="local", repeats=1
-        ),
-        "`correlate`, 2 traits": lambda: timed(
-            many, "--pheno-name", "trait1,trait2", command="correlate", repeats=1
-        ),
-        "`local --cis`, 20,000 windows of 1 Mb at n = 1,000": lambda: zeroest(
-            small, "--regions", genes, "--cis", command="local", pheno=expression, repeats=1
+        "`local`, one region": partial(local, prefix, "--regions", one),
+        "`local --by-chr`": partial(local, prefix, "--by-chr"),
+        "`local`, 1,700 regions": partial(local, prefix, "--regions", tiles),
+        "`local --cis`, 2,000 windows of 1 Mb at n = 1,000": partial(
+            local, small, "--regions", genes, "--cis", pheno=write_traits(folder / "genes", values)
         ),
     }
-    rows = {k: run() for k, run in runs.items() if k == "one trait" or re.search(options.only, k)}
+    chosen = {name: run for name, run in runs.items() if re.search(options.only, name)}
+    found = in_turns({"one trait": partial(zeroest, prefix)} | chosen, options.rounds)
     table = [
-        [name, f"{s:.2f}", f"{s / rows['one trait'][0]:.1f}", f"{mb:,}"]
-        for name, (s, mb, _) in rows.items()
+        [name, with_range(_ratios(own, found["one trait"])), f"{max(t.peak for t in own):,}"]
+        for name, own in found.items()
     ]
-    print_table(["run", "seconds", "times one trait", "peak MB"], table)
-    print(f"--help takes {measure([*ZEROEST, '--help'], 9)[0]:.2f} s.")
-
-
-def scale(folder, options):
-    rows = []
-    for n, p, limit in [
-        (12_000, 64_000, None),
-        (120_000, 64_000, 4000),
-        (12_000, 640_000, 1000),
-        (100_000, 200_000, 1500),
-    ]:
-        flags = ["--ld", options.ld, *(["--memory", limit] if limit else [])]
-        seconds, peak, h2 = zeroest(
-            simulated(folder, n, p), *flags, repeats=1 if n * p > 1e9 else 3
-        )
-        rows.append(
-            [
-                f"{n:,}",
-                f"{p:,}",
-                limit or "",
-                f"{seconds:.1f}",
-                f"{1e9 * seconds / n / p:.1f}",
-                f"{peak:,}",
-                h2,
-            ]
-        )
-    header = [
-        "samples",
-        "variants",
-        "`--memory`",
-        "seconds",
-        "ns per genotype",
-        "peak MB",
-        "h2 (SE), truth 0.5",
-    ]
-    print_table(header, rows)
+    print_table(["run", "times one trait's", "peak MB"], table)
+    helped = [measure([sys.executable, "-m", "zeroest_cli", "--help"]).seconds for _ in range(9)]
+    print(f"--help takes {np.median(helped):.2f} s.")
 
 
 def inputs(folder, _):
@@ -271,7 +235,7 @@ def inputs(folder, _):
         )
     with open(folder / "long.fam", "w") as stream:
         stream.writelines(f"S{k} S{k} 0 0 0 -9\n" for k in range(1, 500_001))
-    _write_traits(folder / "long.pheno", np.random.default_rng(1).normal(size=(500_000, 40)))
+    write_traits(folder / "long.pheno", np.random.default_rng(1).normal(size=(500_000, 40)))
     start = "from zeroest_cli.formats import bim, fam, table; "
     tables = (
         f"table.read_table('{folder}/long.pheno', fam.read_fam('{folder}/long.fam'), table."
@@ -286,24 +250,27 @@ def inputs(folder, _):
     found = {name: measure([sys.executable, "-c", start + code]) for name, code in jobs.items()}
     print_table(
         ["file", "seconds", "peak MB"],
-        [[name, f"{s:.1f}", f"{mb:,}"] for name, (s, mb, _) in found.items()],
+        [[name, f"{own.seconds:.1f}", f"{own.peak:,}"] for name, own in found.items()],
     )
 
 
 def main():
-    parts = {part.__name__: part for part in (peers, features, scale, inputs)}
+    parts = {part.__name__: part for part in (targets, peers, kernel, features, inputs)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("part", choices=parts)
     parser.add_argument("--genie", default="GENIE", help="the path of GENIE's binary")
-    parser.add_argument("--only", default="", help="a pattern for the peers or features to run")
-    parser.add_argument("--rounds", type=int, default=3, help="for peers")
-    parser.add_argument("--ld", default="weighted", help="for features and scale")
+    parser.add_argument("--release", help="a Python that has commit 6bf8fab installed")
+    parser.add_argument("--only", default="", help="a pattern for the rows to run")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--time-limit", type=float, default=300, help="seconds, for each peer")
     parser.add_argument(
         "--cache", type=Path, default=Path(".cache"), help="folder for simulated data"
     )
     options = parser.parse_args()
+    if options.part == "targets" and not options.release:
+        parser.error("targets needs --release")
     folder = options.cache / "speed"
     folder.mkdir(parents=True, exist_ok=True)
     parts[options.part](folder, options)

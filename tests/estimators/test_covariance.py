@@ -14,7 +14,8 @@ N = 128
 
 
 def first_pair(matrix, groups, probes):
-    return genetic_covariances(spectral_forms(MatrixOperator(matrix), groups, probes), probes)[0, 1]
+    forms = spectral_forms(MatrixOperator(matrix), groups, probes)
+    return dict(genetic_covariances(forms, probes))[0, 1]
 
 
 def test_genetic_covariance_equals_the_dense_equations():

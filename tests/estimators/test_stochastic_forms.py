@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import design_on
 from zeroest_cli.estimators import stochastic_forms
-from zeroest_cli.estimators.design import Design, Group, loadings_of
+from zeroest_cli.estimators.design import Design, Group
 from zeroest_cli.estimators.exact_forms import measure_exactly
 from zeroest_cli.estimators.forms import Quadrature
 from zeroest_cli.estimators.lanczos import Lanczos
@@ -45,8 +45,7 @@ def test_a_complete_set_of_probes_gives_the_exact_traces(variants, weighted):
     outcome = signal @ rng.normal(size=(variants, 2)) / np.sqrt(variants) + rng.normal(size=(N, 2))
     group = Group(design, design.project(outcome[design.rows]))
     noise = np.linalg.qr(rng.normal(size=(N, N)))[0]
-    bases = loadings_of(operator, [(design, design.basis)])
-    probed = measure_by_probes(operator, [group], bases, Probes(signal, noise), WATCHED)[0]
+    probed = measure_by_probes(operator, [group], Probes(signal, noise), WATCHED)[0]
     exact = measure_exactly(operator.matrix, signal, group, WATCHED, triples=True)
     for pair in zip(probed, exact, strict=True):
         # The last two fields are spreads over random signs, which these probes do not have.
@@ -69,9 +68,8 @@ def structured():
     genetic = matrix @ rng.normal(size=(300, 10))
     group = Group(design, design.project(2 * genetic / genetic.std() + rng.normal(size=(N, 10))))
     operator, probes = MatrixOperator(matrix), Probes(matrix, np.eye(N))
-    bases = loadings_of(operator, [(design, design.basis)])
     exact = measure_exactly(matrix, matrix, group, WATCHED, triples=False)
-    return lambda: measure_by_probes(operator, [group], bases, probes, WATCHED)[0], exact
+    return lambda: measure_by_probes(operator, [group], probes, WATCHED)[0], exact
 
 
 def test_the_passes_stop_near_the_converged_answer(structured):

@@ -73,11 +73,13 @@ class Setting:
     def noise(self, count):
         return random_signs(N, count, self.rng).astype(np.float32)
 
-    def by_probes(self, probes, precision=1):
+    def by_probes(self, probes, precision=1, **options):
         def more(_):
             return self.noise(probes.counts[1])
 
-        return fit_by_probes(self.operator, [self.group], probes, self, precision, more)[0]
+        return fit_by_probes(self.operator, [self.group], probes, self, precision, more, **options)[
+            0
+        ]
 
 
 @pytest.fixture(params=[0, 0.7], ids=["unrelated", "related"])
@@ -114,10 +116,9 @@ def test_reml_is_the_likelihoods_maximum(setting):
     assert inside >= 4
 
 
-@pytest.mark.parametrize("kept", [2, stochastic_filter.KEPT_STEPS])
-def test_complete_probes_give_the_exact_answer_when_the_passes_stop(setting, monkeypatch, kept):
-    monkeypatch.setattr(stochastic_filter, "KEPT_STEPS", kept)
-    found = setting.by_probes(Probes(setting.matrix, np.eye(N, dtype=np.float32)))
+@pytest.mark.parametrize("kept", [2, stochastic_filter.KEPT_STEPS, 48])
+def test_complete_probes_give_the_exact_answer_when_the_passes_stop(setting, kept):
+    found = setting.by_probes(Probes(setting.matrix, np.eye(N, dtype=np.float32)), kept=kept)
     for fit, exact in zip(found, setting.exact(), strict=True):
         assert fit.level.aim == exact.level.aim
         for own, expected in ((fit.reml, exact.reml), (fit.weighted, exact.weighted)):
@@ -131,8 +132,9 @@ def test_pairs_of_probes_give_the_exact_errors(setting):
             assert found == pytest.approx(expected, rel=0.1), name
 
 
-def test_reml_draws_probes_until_it_is_precise():
-    setting, gaps = Setting(0.7, np.r_[0.6]), []
+@pytest.mark.parametrize("decay", [0.3, 0.7])
+def test_reml_draws_probes_until_it_is_precise(decay):
+    setting, gaps = Setting(decay, np.r_[0.6]), []
     exact = setting.exact()[0].reml
     for precision in (1, 0.1):
         found = [setting.by_probes(setting.probes(8), precision)[0].reml.h2 for _ in range(25)]

@@ -10,7 +10,7 @@ from scipy import stats
 from tests.support import assert_rejects_one_in_twenty
 from zeroest_cli.estimators.filters import Level
 from zeroest_cli.estimators.forms import Quadrature
-from zeroest_cli.estimators.reml import plain_spectrum, probe_variance, reml
+from zeroest_cli.estimators.reml import plain_spectrum, probe_variances, reml
 from zeroest_cli.estimators.weighted import Expectations, weighted
 
 ERRORS = "tau2_se", "sigma2_se", "h2_se"
@@ -122,7 +122,8 @@ def test_a_probes_error_in_remls_score_is_what_a_straight_line_leaves():
     x, h = eigenvalues(300, 200) / 200, 0.7
     f = (x - 1) / (h * x + 1 - h)
     left = f - np.polyval(np.polyfit(x, f, 1), x)
-    assert probe_variance(counted_once(x), h) == pytest.approx(left.var() / f.var())
+    whole, _ = probe_variances(counted_once(x), [(np.ones((2, 1)), np.ones((2, 1)))], h)
+    assert whole == pytest.approx(left.var() / f.var())
 
 
 @pytest.mark.parametrize("copies", [1, 4])

@@ -19,7 +19,7 @@ def test_every_task_counts_once_and_keeps_its_place(tasks, threaded):
 def test_another_budget_leaves_the_first_alone_and_spills_are_removed(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     roomy = engine_with()
-    tight = roomy.within(Resources(1, roomy.resources.memory, inputs=roomy.resources.spare))
+    tight = roomy.within(Resources(1, roomy.resources.memory, reserved=roomy.resources.spare))
     assert roomy.keep("", [(abs, -1)], size=1000) == [1] and not list(tmp_path.iterdir())
     (spilled,) = tight.keep("", [(abs, -1)], size=1000)
     assert tight.gather("", [(str, spilled)]) == ["1"] and list(tmp_path.iterdir())

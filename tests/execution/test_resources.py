@@ -1,34 +1,39 @@
-"""The limits on threads and memory."""
+"""How the memory is shared out."""
 
 import re
 
 import pytest
 
 from zeroest_cli import InputError
-from zeroest_cli.execution import resources
-from zeroest_cli.execution.resources import MEGABYTE, Resources
+from zeroest_cli.execution.limits import MEGABYTE
+from zeroest_cli.execution.resources import BASE_BYTES, SMALLEST_CHUNK, Need, Resources
 
 
-def test_slurm_limits_the_defaults(monkeypatch):
-    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
-    monkeypatch.setenv("SLURM_MEM_PER_NODE", "500")
-    chosen = resources.Resources.choose(None, None, None)
-    assert (chosen.threads, chosen.memory) == (1, 400 * resources.MEGABYTE)
+def test_a_refusal_asks_for_what_lasts_and_the_largest_of_the_rest():
+    sizes = [("a", 10, True), ("b", 20, True), ("the largest", 50, False), ("d", 40, False)]
+    needs = [Need(what, size * MEGABYTE, lasting) for what, size, lasting in sizes]
+    with pytest.raises(InputError, match="50 MB for the largest") as refusal:
+        Resources(1, 0).reserve(needs)
+    asked = int(re.search(r"--memory (\d+)", str(refusal.value))[1]) * MEGABYTE
+    assert asked == BASE_BYTES + 80 * MEGABYTE
+    assert Resources(1, asked).reserve(needs).spare == 0
+    with pytest.raises(InputError):
+        Resources(1, asked - 1).reserve(needs)
 
 
 @pytest.mark.parametrize("threads", [1, 16])
-@pytest.mark.parametrize(("samples", "columns"), [(1000, 1), (500_000, 1), (100_000, 100)])
-def test_the_memory_that_a_refusal_asks_for_holds_the_smallest_pass(threads, samples, columns):
-    row, inputs = samples // 4, 50 * MEGABYTE
-    with pytest.raises(InputError) as refusal:
-        Resources(threads, 0, inputs).require_passes(samples, row, columns)
-    asked = int(re.search(r"--memory (\d+)", str(refusal.value))[1])
-    enough = Resources(threads, asked * MEGABYTE, inputs)
-    enough.require_passes(samples, row, columns)
-    with pytest.raises(InputError):
-        Resources(threads, (asked - 1) * MEGABYTE, inputs).require_passes(samples, row, columns)
-    # A task holds its calls four times over, with a context. A vector has a dozen copies.
-    chunks = threads * max(4 * row * (enough.chunk_size(row, 256) + 256), 8 * MEGABYTE)
-    vectors = 4 * samples * (12 + 2 * threads) * enough.columns(samples)
-    assert enough.columns(samples) >= columns
-    assert inputs + chunks + vectors + enough.kept_bytes <= enough.memory - 170 * MEGABYTE
+@pytest.mark.parametrize("samples", [1000, 500_000])
+@pytest.mark.parametrize("chunk", [None, 10**6])
+def test_the_shares_fit_in_what_is_spare(threads, samples, chunk):
+    resources, row = Resources(threads, 1000 * MEGABYTE, 300 * MEGABYTE, chunk), samples // 4
+    # A task holds its calls three times over. A vector has a dozen copies.
+    chunks = threads * 3 * row * (resources.chunk_size(row) - SMALLEST_CHUNK)
+    vectors = 4 * samples * (12 + 2 * threads) * resources.columns(samples)
+    assert 0 < chunks + vectors + resources.kept_bytes <= resources.spare
+    assert resources.for_one_thread().spare == resources.spare // threads
+
+
+def test_a_small_worker_gets_small_tasks():
+    roomy, row = Resources(2, 8000 * MEGABYTE), 125_000
+    small = Resources(2, roomy.memory, per_worker_thread=500 * MEGABYTE)
+    assert 3 * row * small.chunk_size(row) < 500 * MEGABYTE < 3 * row * roomy.chunk_size(row)

@@ -4,7 +4,7 @@ from zeroest_cli.formats.packed import SWAP_ALLELES, PackedCalls, pack_dosages, 
 
 
 def test_the_bit_layout_is_plinks():
-    calls, table = PackedCalls(1, 4), np.array([2, np.nan, 1, 0])
+    calls, table = PackedCalls.empty(1, 4), np.array([2, np.nan, 1, 0])
     calls.data[:] = 0b11_10_01_00
     np.testing.assert_array_equal(calls.decode(table), [[2, np.nan, 1, 0]])
     for missing in (np.nan, -1, 3):

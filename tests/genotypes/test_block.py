@@ -19,18 +19,21 @@ def draw(missing, samples=200):
 
 
 @pytest.mark.parametrize("missing", [0, 0.2])
-def test_products(missing):
+def test_products(monkeypatch, missing):
     calls, rng = draw(missing)
     centre, scale = np.nanmean(calls, axis=1) + 0.1, np.nanstd(calls, axis=1) * 1.3
-    block = ScaledGenotypes.of(counted(calls), centre, scale).read()
+    genotypes = ScaledGenotypes.of(counted(calls), centre, scale)
+    block, part = genotypes.read(), genotypes.take_samples(slice(8, 99)).read(compact=True)
+    monkeypatch.setattr("zeroest_cli.genotypes.block._SQUARED_COLUMNS", 16)
     matrix = standardise(calls, centre[:, None], scale[:, None])
     vectors, weights = rng.normal(1, size=(200, 3)), np.triu(rng.normal(size=(60, 60)))[:, 20:]
     for found, expected in [
         (block.dense(5, 30), matrix.T[5:30]),
-        (np.hstack([tile.dense() for tile in block.sample_tiles(64)]), matrix.T),
+        (block.cross(3, 30, 66), matrix[:, 3:66].T @ matrix[:, 30:66]),
+        (part.cross(3, 30, 66), matrix[8:99, 3:66].T @ matrix[8:99, 30:66]),
         (block.transpose_product(vectors), matrix.T @ vectors),
         (block.product(weights, 7), matrix[:, 7:67] @ weights),
-        (block.row_squares(7, weights[0]), np.sum((matrix[:, 7:47] * weights[0]) ** 2, axis=1)),
+        (block.power_sums(centre, 2), matrix**2 @ centre),
         (block.row_squares(7, weights), np.sum((matrix[:, 7:67] @ weights) ** 2, axis=1)),
     ]:
         np.testing.assert_allclose(found, expected, rtol=0, atol=2e-5 * np.abs(expected).max())

@@ -59,12 +59,12 @@ def operator_of(pair, engine):
     return StreamedOperator(groups, engine)
 
 
-@pytest.mark.parametrize(("chunk", "memory"), [(1, 2000), (300, 2000), (10_000, 2000), (200, 171)])
+@pytest.mark.parametrize(("chunk", "memory"), [(1, 2000), (300, 2000), (10_000, 2000), (200, 121)])
 def test_operator(pair, monkeypatch, chunk, memory):
-    """With 171 MB there is no room to keep the factor, so it is spilled."""
+    """With 121 MB there is no room to keep the factor, so it is spilled."""
     engine = engine_with(chunk, memory, threads=2)
     operator, (matrix, factor, noise, scale) = operator_of(pair, engine), twin(*pair[:2])
-    assert (type(operator.passes.factors[0]).__name__ == "_Spilled") == (memory == 171)
+    assert (type(operator.passes.factors[0]).__name__ == "_Spilled") == (memory == 121)
     whitened = matrix @ factor.T
     scaled, vectors = scale * whitened, np.random.default_rng(0).normal(size=(301, 3))
     assert_close(operator.diagonal, np.sum(scaled**2, axis=1))
@@ -75,6 +75,13 @@ def test_operator(pair, monkeypatch, chunk, memory):
     hollow, plain, _ = (first + second for first, second in zip(*halves, strict=True))
     assert_close(hollow, operator.product(vectors) - operator.diagonal[:, None] * vectors)
     assert_close(plain, matrix @ matrix.T @ vectors[:, :1])
+
+    diagonal, block = operator.forms(vectors, [slice(1, 3)])
+    assert_close(diagonal, np.sum((scaled.T @ vectors) ** 2, axis=0))
+    assert_close(block, (vectors.T @ scaled @ scaled.T @ vectors)[1:, 1:])
+    each_alone = operator.genetic_values(np.eye(operator.variants, dtype=np.int8))
+    assert_close(np.abs(operator.matrices[1]), np.abs(each_alone[0]))
+    assert operator.matrices[2] == pytest.approx(each_alone[1], rel=1e-4)
 
     chosen = np.array([0, 127, 128, 130, 400, 690])
     columns, _, excess = operator.columns(chosen)
@@ -210,7 +217,7 @@ def test_k_is_formed_only_for_many_columns_and_if_it_fits(pair):
         operator.form_if_cheaper(columns)
         return operator._formed is not None
 
-    assert (formed(500, 2000), formed(5, 2000), formed(500, 180)) == (True, False, False)
+    assert (formed(500, 2000), formed(5, 2000), formed(500, 130)) == (True, False, False)
 
 
 @pytest.mark.parametrize("ld", ["weighted", "banded"])

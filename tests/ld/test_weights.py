@@ -12,7 +12,7 @@ from zeroest_cli.ld import windows as planning
 from zeroest_cli.ld.operator import StreamedOperator
 from zeroest_cli.ld.reference import StudyAndReference
 from zeroest_cli.ld.weighting import Weighting
-from zeroest_cli.ld.window_ld import BySamples, ByVariants, LdSamples, StudyVariants
+from zeroest_cli.ld.window_ld import ByChain, BySamples, ByVariants, LdSamples, StudyVariants
 from zeroest_cli.ld.windows import plan_segments
 
 EVERYWHERE = 1e9
@@ -166,3 +166,37 @@ def test_every_variant_is_solved_once_within_its_chromosome(sizes, reach):
                 before = position[span][window.start]
                 assert window.start - window.first == min(np.clip(reach, 128, 1024), before)
     assert np.array_equal(np.concatenate(solved), np.arange(len(position)))
+
+
+@pytest.mark.parametrize("c", [0, 0.05, 4])
+def test_a_chain_with_all_before_as_its_context_is_exact(calls, c):
+    setting = Setting(calls)
+    variants = StudyVariants.of(setting.groups.study, setting.groups.kurtosis)
+    windows = plan_segments(*setting.loci, EVERYWHERE, chained=True)[0].windows
+    chain, expected = ByChain(setting.samples, windows, variants), setting.filtered(c)
+    chain.filtered(windows[0], 1)  # What it keeps of one strength must not serve another.
+    rows, diagonal = map(np.concatenate, zip(*(chain.filtered(w, c) for w in windows), strict=True))
+    np.fill_diagonal(rows, diagonal)
+    np.testing.assert_allclose(np.abs(rows), np.abs(expected), atol=1e-3 * expected.max())
+
+
+@pytest.mark.parametrize("c", [0, 0.05, 1])
+def test_a_chain_counts_the_variants_as_whole_windows_do(small, monkeypatch, c):
+    setting = Setting(small.panel().calls, reach=150)
+    whole = setting.weights(c)
+    monkeypatch.setattr("zeroest_cli.ld.weighting.CHAINED_FROM", (0, 0))
+    chained, responses = setting.weights(c), setting.filtered(c) ** 2
+    assert not np.array_equal(chained, whole)
+    np.testing.assert_allclose(responses @ chained, responses @ whole, rtol=0.03)
+
+
+@given(st.lists(st.integers(1, 4000), min_size=1, max_size=3), st.integers(0, 2**16))
+def test_in_a_chain_a_block_is_in_the_window_of_each_block_in_its_own(sizes, seed):
+    chromosome, rng = np.repeat(np.arange(len(sizes)), sizes), np.random.default_rng(seed)
+    gaps = np.repeat(rng.lognormal(0, 2, 60), 200)[: len(chromosome)]
+    for segment in plan_segments(chromosome, np.cumsum(gaps), 500, chained=True):
+        firsts, starts, stops, lasts = np.transpose(segment.windows)
+        meets = (starts >= firsts[:, None]) & (stops <= lasts[:, None])
+        assert np.array_equal(meets, meets.T) and np.array_equal(
+            meets @ (stops - starts), lasts - firsts
+        )

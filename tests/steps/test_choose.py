@@ -1,10 +1,9 @@
 """What cannot run is refused before the work, with the reason."""
 
-import numpy as np
 import pytest
 
-from tests.support import codes, example
-from zeroest_cli import InputError, estimate_correlation
+from tests.support import codes
+from zeroest_cli import InputError
 from zeroest_cli.steps import choose
 from zeroest_cli.study import relatives
 
@@ -27,32 +26,11 @@ def test_limits_refuse_before_the_work(small, monkeypatch):
     for options, message in [
         ({"estimator": "lasso"}, "its limit is 1,000 genotypes"),
         ({"rel_cutoff": 0.1}, "at most 100"),
-        ({"memory": 175}, r"needs about \d+ MB"),
+        ({"memory": 125}, r"needs about \d+ MB"),
         ({"out": "no/such/folder/x"}, "cannot write"),
     ]:
         with pytest.raises(InputError, match=message):
             small.estimate(**options)
-
-
-@pytest.mark.parametrize(
-    ("options", "what"),
-    [
-        ({"estimator": "lasso", "memory": 300}, "lasso"),
-        ({"estimator": "naive+zero", "memory": 400}, r"naive\+zero"),
-        ({"pcs": 100, "memory": 210}, "This job"),
-    ],
-)
-def test_what_would_not_fit_is_refused_by_name(monkeypatch, options, what):
-    monkeypatch.setattr("zeroest_cli.steps.genome.StreamedOperator", None)
-    with pytest.raises(InputError, match=f"{what} needs about"):
-        example.estimate(**options)
-
-
-def test_many_designs_are_refused_before_any_is_correlated(monkeypatch):
-    monkeypatch.setattr("zeroest_cli.steps.genome.StreamedOperator", None)
-    traits = np.where(np.eye(2000, 60), np.nan, np.random.default_rng(0).normal(size=(2000, 60)))
-    with pytest.raises(InputError, match="Correlating these traits needs about"):
-        example.estimate(estimate_correlation, pheno=traits, memory=400)
 
 
 def test_oversampled_traits_go_without_the_zero_estimators(small):

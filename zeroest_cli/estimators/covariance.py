@@ -73,7 +73,7 @@ class _Sampling:
         with_overlap /= self._signal * (self._signal - 1)
         total += 2 * max(np.trace(with_overlap @ covariances[0] @ slopes @ covariances[0]), 0)
         # The probes' own error is that of one more data set per probe.
-        return float(2 * total * (1 + 1 / self._signal))
+        return float(2 * max(total, 0) * (1 + 1 / self._signal))  # Twin traits can round below 0.
 
 
 def _is_weak(sampling: _Sampling, form: CrossForm, trait: int) -> bool:

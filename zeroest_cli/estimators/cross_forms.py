@@ -81,8 +81,8 @@ def _filtered(
     done = []
     for product in products:
         design, solution = filters[0].design, filters.pop(0).solution
-        own = np.ones(design.samples, bool), columns.pop(0), solution
-        present, start, end = (_on_all(design, values, operator.samples) for values in own)
+        parts = np.ones(design.samples, bool), columns.pop(0), solution
+        present, start, end = (_on_all(design, values, operator.samples) for values in parts)
         done.append(_Filtered(design, present, start, end, np.ascontiguousarray(product)))
     return done
 

@@ -93,7 +93,7 @@ class Design:
     def project(self, vectors: Array) -> Array:
         """M V, in V's precision."""
         basis = self._single_basis if vectors.dtype == np.float32 else self.basis
-        result = vectors - basis @ (basis.T @ vectors)
+        result: Array = vectors - basis @ (basis.T @ vectors)
         if self.strata is not None:
             for side in result if result.ndim == 3 else [result]:
                 side -= (self._averaging @ side).astype(result.dtype)[self.strata]
@@ -149,9 +149,9 @@ def full_products(operator: Operator, blocks: Blocks, slack: float = 0.0) -> lis
 
 
 def loadings_of(operator: Operator, blocks: Blocks) -> list[Array]:
-    """Z' times each design's weighted vectors, as `Operator.loadings` gives it, in one product."""
+    """Z' times each design's weighted vectors, roughly: enough to tell where a signal lies."""
     stacked, edges = _stacked(operator, blocks)
-    return np.split(operator.loadings(stacked), edges, axis=1)
+    return np.split(operator.loadings(stacked, ROUGH), edges, axis=1)
 
 
 def own_forms(

@@ -28,7 +28,7 @@ class Operator(Protocol):
     def forms(self, vectors: Array, spans: Sequence[slice], slack: float = 0.0) -> list[Array]:
         """V'KV, in half the time of a product: its diagonal, then its block for each span."""
 
-    def loadings(self, vectors: Array) -> Array:
+    def loadings(self, vectors: Array, slack: float = 0.0) -> Array:
         """(2, columns, variants): V'Z, and the same for the columns that `columns` returns."""
 
     @property
@@ -124,7 +124,7 @@ class MatrixOperator:
         grams = vectors.T.astype(float) @ self.product(vectors)
         return [np.diag(grams), *(grams[span, span] for span in spans)]
 
-    def loadings(self, vectors: Array) -> Array:
+    def loadings(self, vectors: Array, slack: float = 0.0) -> Array:
         return np.stack([vectors.T @ self.matrix] * 2)
 
     @cached_property

@@ -89,7 +89,7 @@ class ProbeRun(Run):
     def sampling_error(self) -> float:
         """Roughly h2's: sqrt(2 / df + 2 Me / df^2), where the eigenvalues' variance is df / Me."""
         rule, df = self.rule(), self.design.residual_df
-        return float(np.sqrt(2 / df + 2 / max((rule.nodes - 1) ** 2 @ rule.weights, 1e-30)))
+        return float(np.sqrt(2 / df + 2 / max(float((rule.nodes - 1) ** 2 @ rule.weights), 1e-30)))
 
     def effort(self, h: float, precision: float) -> Effort:
         """The fewest products that bring REML within `precision` of its standard error."""

@@ -129,12 +129,12 @@ def _fit_reml(
 def _lengthen(plain: Operator, work: Work) -> None:
     """More steps, while they can be kept. They are worth more than those of a new start."""
     lenders = [run.lenders_at(level) for run, level, _ in work]
-    while True:
+    for _ in range(CHECKPOINTS[-1]):
         worst: dict[_TraitRun, float] = {}
         for (run, level, traits), own in zip(work, lenders, strict=True):
-            sides = [(run, level, traits), *((*each, slice(None)) for each in own)]
-            left = max(side.unfiltered(at, columns) for side, at, columns in sides)
-            if left and all(side.lanczos.can_keep_more for side, _, _ in sides):
+            probes = (lender.unfiltered(at, slice(None)) for lender, at in own)
+            left = max(run.unfiltered(level, traits), *probes)
+            if left and all(side.lanczos.can_keep_more for side in (run, *run.probed)):
                 worst[run] = max(left, worst.get(run, 0))
         if not worst:
             return

@@ -61,7 +61,7 @@ class _Columns:
         off_diagonal = design.project(product - self.diagonal[:, None].astype(np.float32) * vectors)
         self.pair_products = off_diagonal[:, : self.traits].T.copy()
         trace = self.diagonal.sum() - on_basis
-        noise_pairs = self.diagonal @ design.leverages - on_basis
+        noise_pairs = float(self.diagonal @ design.leverages) - on_basis
         if design.lenders:
             lenders = [(runs[lender], share) for lender, share in design.lenders]
             return self._borrow(lenders, trace, noise_pairs)

@@ -1,4 +1,4 @@
-"""Where a cluster's scheduler is. Dask retries a bad address until it times out, so it is checked."""
+"""Where a cluster's scheduler is. It is checked here, as Dask would retry a bad address."""
 
 import json
 import os
@@ -7,6 +7,9 @@ import ssl
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
+
+import dask
+from distributed.comm.registry import get_backend
 
 from zeroest_cli.errors import InputError, shown
 
@@ -39,8 +42,6 @@ def _from_file(path: str) -> str:
 
 
 def _certificates(address: str, given: tuple[str | None, ...]) -> dict[str, str]:
-    import dask
-
     found = {
         name: path or dask.config.get(setting, None)
         for (name, setting), path in zip(_TLS.values(), given, strict=True)
@@ -81,8 +82,6 @@ def find_scheduler(given: Any, *tls: str | None) -> Scheduler:
     """From an address or a scheduler file, and the values of the flags for TLS."""
     if not isinstance(given, str):
         return Scheduler(given, {})
-    import dask
-
     is_file = (
         os.path.exists(given) or given.endswith(".json") or ("/" in given and ":" not in given)
     )
@@ -91,6 +90,11 @@ def find_scheduler(given: Any, *tls: str | None) -> Scheduler:
         usual = dask.config.get("distributed.comm.default-scheme", "tcp")
         address = f"{'tls' if any(tls) else usual}://{address}"
     scheme = address.partition("://")[0]
+    try:
+        get_backend(scheme)
+    except (ValueError, ImportError) as error:
+        message = f"--scheduler {shown(address)} has no protocol of Dask's. {_REMEDY}"
+        raise InputError(message) from error
     if any(tls) and scheme not in ("tls", "wss"):
         raise InputError(
             f"The scheduler at {shown(address)} does not use TLS, so nothing would be encrypted. "

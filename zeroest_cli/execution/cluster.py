@@ -8,11 +8,12 @@ from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
+from importlib import metadata
 from typing import Any
 
 import dask
-import distributed
 from distributed import Client, KilledWorker, Security
+from distributed.versions import VersionMismatchWarning
 from threadpoolctl import threadpool_limits
 
 from zeroest_cli import __version__
@@ -22,6 +23,7 @@ from zeroest_cli.execution.engine import Call, Progress, ThreadedEngine, execute
 from zeroest_cli.execution.health import Watch, WorkerState, require_same, worker_states
 from zeroest_cli.execution.resources import BASE_BYTES, Resources
 
+_DASK = metadata.version("distributed")
 _WORKER_SECONDS = 60
 _POLL_SECONDS = 0.5
 # Dask starts to spill at this share of a worker's limit.
@@ -65,7 +67,7 @@ def _quiet() -> Iterator[None]:
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
+            warnings.simplefilter("ignore", VersionMismatchWarning)
             yield
     finally:
         for name, level in levels.items():
@@ -102,15 +104,16 @@ class ClusterEngine(ThreadedEngine):
             raise ZeroestError(
                 f"No Dask scheduler answers at {shown(self._address)} ({shown(error, 200)}). Check "
                 "that this is the address that `dask scheduler` prints, and not its dashboard's, "
-                f"and that it runs Dask {distributed.__version__}."
+                f"and that it runs Dask {_DASK}."
             ) from error
         self._cleanup.callback(self._disconnect)
 
     def _meet_workers(self) -> None:
         """Wait for one, and size the tasks for the smallest."""
+        assert self._client.scheduler is not None
         versions = self._ask(partial(self._client.sync, self._client.scheduler.versions))
         found, where = versions["packages"]["distributed"], f"The scheduler at {self._address}"
-        require_same("Dask", found, distributed.__version__, where)
+        require_same("Dask", found, _DASK, where)
         self._workers()
         self._watched(self._client.submit(self._runner, int, pure=False).result)
         if limits := [own.bytes_per_thread for own in self._workers() if own.bytes_per_thread]:
@@ -147,7 +150,7 @@ class ClusterEngine(ThreadedEngine):
     def _workers(self) -> list[WorkerState]:
         workers = self._ask(partial(self._client.run_on_scheduler, worker_states))
         for own in workers:
-            require_same("Dask", own.dask, distributed.__version__, f"The worker at {own.address}")
+            require_same("Dask", own.dask, _DASK, f"The worker at {own.address}")
         return list(workers)
 
     def _watched(self, function: Callable[[], Any], tick: Callable[[], None] = lambda: None) -> Any:

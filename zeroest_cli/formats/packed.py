@@ -79,6 +79,10 @@ class StoredGenotypes(ABC):
     def centred(self, mean: Array) -> Array:
         """(variants, samples) float32: dosages less their variant's mean, and zero if missing."""
 
+    def shift(self, mean: Array) -> Array:
+        """How far each mean is above the nearest value that can be stored."""
+        return mean - np.rint((mean * self.PER_COPY).astype(np.float32)) / self.PER_COPY
+
     def _in_use(self, values: Array) -> Array:
         return values[:, : self.width] if self.rows is None else values.take(self.rows, axis=1)
 

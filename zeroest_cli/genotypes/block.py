@@ -109,8 +109,8 @@ class GenotypeBlock(ABC):
         result *= slope[rows, None]
         result *= slope[own]
         # X'X = slope C'C slope + slope C'1 offset' + offset 1'X, and the kernel added C'1 shift'.
-        mean, sums = self._scaling.mean[own], slope[rows] * self._sums[rows]
-        shift = (mean - np.rint(mean)).astype(np.float32)
+        sums = slope[rows] * self._sums[rows]
+        shift = self._centred.stored.shift(self._scaling.mean[own]).astype(np.float32)
         totals = sums[start - first :] + self._centred.stored.samples * offset[own]
         left, right = [sums, offset[rows]], [offset[own] - slope[own] * shift, totals]
         result += np.transpose(left) @ right

@@ -80,11 +80,12 @@ class Source:
         reader, indices, kernel = self.readers[file], self.indices[file], fastest_kernel()
         is_run = indices[0] % 4 == 0 and (np.diff(indices) == 1).all()
         step = max(8, 4 * _REPACKED_BYTES // reader.samples)
+        order = np.argsort(rows, kind="stable")
         for start in range(0, len(rows), step):
-            part = rows[start : start + step]
+            part = order[start : start + step]
             whole = PackedCalls.empty(len(part), reader.samples)
-            reader.read(part, whole.data)
+            reader.read(rows[part], whole.data)
             if is_run:
-                out[start : start + step] = whole.data[:, indices[0] // 4 :][:, : out.shape[1]]
+                out[part] = whole.data[:, indices[0] // 4 :][:, : out.shape[1]]
             else:
-                out[start : start + step] = kernel.select_samples(whole, indices)
+                out[part] = kernel.select_samples(whole, indices)

@@ -30,7 +30,7 @@ class Kernel(Protocol):
         """CW."""
 
     def cross(self, genotypes: Centred, last: int, tolerance: float) -> Array:
-        """C'(E + 1 e'), for C's `last` columns E, and what their means exceed a whole number by.
+        """C'(E + 1 e'), for C's `last` columns E, and the `shift` e of their means.
 
         That shift makes the calls whole numbers, which need no rounding.
         """

@@ -37,8 +37,8 @@ class NumpyKernel:
         return total
 
     def cross(self, genotypes: Centred, last: int, tolerance: float) -> Array:
-        mean = genotypes.mean[-last:, None]
-        shifted = _decoded(genotypes, slice(-last, None)) + (mean - np.rint(mean))
+        shift = genotypes.stored.shift(genotypes.mean[-last:, None])
+        shifted = _decoded(genotypes, slice(-last, None)) + shift
         return self.per_variant(genotypes, shifted.T, tolerance)
 
     def sum_tables(self, calls: PackedCalls, tables: Array) -> Array:

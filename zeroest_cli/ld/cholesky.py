@@ -37,8 +37,8 @@ def _call(module: Any, name: str, dtype: Any, *arguments: bytes | int | Array) -
 
 def _factor(matrix: Array) -> None:
     """Overwrite the upper triangle of A, which is all that is read, with U in A = U'U."""
-    assert matrix.flags.c_contiguous and matrix.shape == (size := len(matrix), size)
-    failed = np.zeros((), np.int64)
+    size, failed = len(matrix), np.zeros((), np.int64)
+    assert matrix.flags.c_contiguous and matrix.shape == (size, size)
     _call(cython_lapack, "potrf", matrix.dtype, b"L", size, matrix, size, failed)
     if failed:
         raise np.linalg.LinAlgError("The matrix is not positive definite.")

@@ -117,8 +117,8 @@ class StreamedOperator:
         own, other = np.hsplit(product, [vectors.shape[1]])
         return self.scale * own - diagonal * vectors, other, float(diagonal.mean())
 
-    def loadings(self, vectors: Array) -> Array:
-        calls = self.passes.calls(tasks.loadings, Shared(self._scaled(vectors)))
+    def loadings(self, vectors: Array, slack: float = 0.0) -> Array:
+        calls = self.passes.calls(tasks.loadings, Shared(self._scaled(vectors)), slack=slack)
         return np.concatenate(self.engine.gather("Scoring variants", calls), axis=2)
 
     def form_if_cheaper(self, columns: int) -> bool:

@@ -109,7 +109,7 @@ class ByVariants(WindowLd):
         """The block's columns of G. It goes after both its contexts, which halves the solve."""
         before, after = slice(window.first, window.start), slice(window.stop, window.last)
         (size, count), own = columns.shape, window.own
-        system = np.empty((size, size), _precision(c))
+        system: Array = np.empty((size, size), _precision(c))
         self._band.copy(before, before, system, c)
         self._band.copy(before, after, system[:, own.start :], c)
         self._band.copy(after, after, system[own.start :, own.start :], c)
@@ -141,7 +141,8 @@ class ByChain(ByVariants):
             self._solved = c, (inverse := Band(list(map(self._span, self._windows))))
             for each in self._windows:
                 span, size = self._span(each), each.stop - each.first
-                self._band.copy(span, span, system := np.empty((size, size), _precision(c)), c)
+                system: Array = np.empty((size, size), _precision(c))
+                self._band.copy(span, span, system, c)
                 system[np.diag_indices(size)] += 1
                 root = cholesky.last_columns_of_root(system, each.stop - each.start)
                 inverse.add_outer(each.first, root)

@@ -4,7 +4,7 @@ import glob
 import json
 import os
 from collections.abc import Collection
-from itertools import dropwhile, takewhile
+from itertools import takewhile
 
 from zeroest_cli.report.text import file_name_parts
 
@@ -32,11 +32,11 @@ def _earlier_traits(prefix: str) -> list[str]:
     if not glob.glob(glob.escape(prefix) + ".*.hsq"):
         return []
     try:
-        with open(prefix + ".json", "rb") as stream:
+        with open(prefix + ".json", encoding="utf-8") as stream:
             # Only the traits are parsed, as the results before them may not fit in memory.
-            lines = dropwhile(lambda line: not line.startswith(b' "traits": ['), stream)
-            text = b"".join(takewhile(lambda line: not line.startswith(b" ]"), lines))
-        parts = file_name_parts(trait["name"] for trait in json.loads(b"{%s]}" % text)["traits"])
+            any(line.startswith(' "traits": [') for line in stream)
+            text = "".join(takewhile(lambda line: not line.startswith(" ]"), stream))
+        parts = file_name_parts(trait["name"] for trait in json.loads(f"[{text}]"))
     except (OSError, ValueError, KeyError, TypeError):
         return []
     return [part for part in parts if not os.path.exists(f"{prefix}.{part}.json")]

@@ -11,7 +11,6 @@ from threadpoolctl import threadpool_limits
 
 from zeroest_cli import __version__
 from zeroest_cli.atomic import require_writable
-from zeroest_cli.execution.address import find_scheduler
 from zeroest_cli.execution.engine import Engine, Progress, ThreadedEngine, no_progress
 from zeroest_cli.execution.limits import MEGABYTE
 from zeroest_cli.execution.resources import Resources
@@ -66,12 +65,11 @@ def _engine(options: Computing, progress: Progress) -> ThreadedEngine:
     )
     if not options.scheduler:
         return ThreadedEngine(resources, progress)
-    scheduler = find_scheduler(
-        options.scheduler, options.tls_ca_file, options.tls_cert, options.tls_key
-    )
+    from zeroest_cli.execution.address import find_scheduler
     from zeroest_cli.execution.cluster import ClusterEngine
 
-    return ClusterEngine(scheduler, resources, progress)
+    tls = options.tls_ca_file, options.tls_cert, options.tls_key
+    return ClusterEngine(find_scheduler(options.scheduler, *tls), resources, progress)
 
 
 def _note_kernel() -> None:

@@ -14,6 +14,7 @@ from zeroest_cli.genotypes.scaled import ScaledGenotypes
 MAX_SAMPLES = 50_000
 _MAX_PAIRS = 5_000_000
 _VARIANTS, _NARROWEST = 4096, 64
+_WIDTHS = (576, 320, 192)  # Rows that are a power of two apart would thrash the cache.
 # Past this samples^2 x variants, an entry of K may be off by _ROUGH / sqrt(variants) or so.
 ROUGH_FROM, _ROUGH = 1e11, 0.03
 
@@ -46,7 +47,7 @@ def related_pairs(group: CountedGenotypes, cutoff: float, engine: Engine) -> Arr
     runs = np.split(np.arange(p), range(_VARIANTS, p, _VARIANTS))
     chunks = [genotypes.take(run[np.argsort(group.moments.variance[run])]) for run in runs]
     tolerance = _ROUGH if n * n * p > ROUGH_FROM else PRECISE
-    fitting = (w for w in (1024, 512, 256, 128) if strip_bytes(n, w) <= engine.resources.task_bytes)
+    fitting = (w for w in _WIDTHS if strip_bytes(n, w) <= engine.resources.task_bytes)
     width, found = next(fitting, _NARROWEST), []
     for start in range(0, n, width):
         calls = [(_strip, c.take_samples(slice(start + width)), start, tolerance) for c in chunks]

@@ -1,0 +1,132 @@
+"""Each command, as a process, stays within the very memory that it asked for."""
+
+import os
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from benchmarks.timing import measure
+from tests.support import Data, columns, example, read_rows, write_rows, zeroest
+from zeroest_cli import InputError, estimate_correlation, estimate_heritability, estimate_local
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="peaks are calibrated on Linux")
+
+
+@pytest.fixture(scope="module")
+def tall(tmp_path_factory):
+    return Data.simulate(tmp_path_factory.mktemp("tall"), samples=30_000, variants=400)
+
+
+@pytest.fixture(scope="module")
+def wide(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wide")
+    return Data.simulate(folder, samples=100, ref_samples=300, variants=20_000, missing=0.002)
+
+
+def within_its_budget(*arguments):
+    """Returns what it asked for."""
+    arguments = [*arguments, "--threads", 2]
+    refused = zeroest(*arguments, "--memory", 1)
+    asked = int(re.search(r"Give it more with --memory (\d+)", refused.stderr)[1])
+    peak = measure([sys.executable, "-m", "zeroest_cli", *arguments, "--memory", asked]).peak
+    print(f"Asked for {asked} MB, and took {peak}.")
+    assert asked / 4 < peak <= asked
+    return asked
+
+
+def traits(folder, samples, count, missing=0.0):
+    rng = np.random.default_rng(0)
+    values = np.where(
+        rng.random((count, samples)) < missing, np.nan, rng.normal(size=(count, samples))
+    )
+    return columns(folder, "traits", **{f"t{k}": own.round(3) for k, own in enumerate(values)})
+
+
+@pytest.mark.parametrize(
+    "options",
+    [["--report", "--pcs", 5, "--rel-cutoff", 0.5], ["--ld", "banded", "--chunk-size", 10**6]],
+)
+def test_estimate(tmp_path, options):
+    within_its_budget("estimate", *example.flags, "--out", tmp_path / "out", *options)
+
+
+def test_a_covariate_of_400_levels_in_30000_samples(tall, tmp_path):
+    sites = columns(tmp_path, site=[f"s{k % 400}" for k in range(30_000)])
+    assert within_its_budget("estimate", *tall.flags, "--covar", sites) < 600
+
+
+def test_the_lasso_with_many_variants_and_missing_calls(wide):
+    assert (
+        within_its_budget("estimate", *wide.flags, "--estimator", "lasso", "--ld", "banded") < 600
+    )
+
+
+def test_correlate_with_many_sets_of_samples(tmp_path):
+    pheno = traits(tmp_path, 2000, 12, missing=0.1)
+    within_its_budget("correlate", "--bfile", example.prefix, "--pheno", pheno)
+
+
+def test_local_with_a_long_table(small, tmp_path):
+    places = [(row[0], int(row[3])) for row in read_rows(f"{small.prefix}.bim")]
+    # Most regions are empty, which makes their rows cheap to compute but no cheaper to hold.
+    regions = [[c, at - 1, at + 40_000] for c, at in places[::140]]
+    regions += [[1, 10**8 + k, 10**8 + k + 1] for k in range(595)]
+    bed, pheno, out = (
+        write_rows(tmp_path / "bed", regions),
+        traits(tmp_path, 301, 100),
+        tmp_path / "out",
+    )
+    flags = "--bfile", small.prefix, "--pheno", pheno, "--regions", bed, "--out", out
+    assert within_its_budget("local", *flags) < 300
+    assert len(read_rows(f"{out}.local.tsv")) == 1 + 120_000
+
+
+def test_local_with_large_regions(tall):
+    within_its_budget("local", *tall.flags, "--by-chr")
+
+
+def test_simulate(tmp_path):
+    flags = "--out", tmp_path / "sim", "--samples", 20_000, "--variants", 2000, "--traits", 50
+    refused = zeroest("simulate", *flags, env=os.environ | {"SLURM_MEM_PER_CPU": "1"})
+    asked = int(re.search(r"needs about (\d+) MB", refused.stderr)[1])
+    assert measure([sys.executable, "-m", "zeroest_cli", "simulate", *flags]).peak <= asked
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "what"),
+    [
+        (estimate_heritability, {"estimator": "lasso"}, "for lasso"),
+        (estimate_heritability, {"estimator": "naive+zero"}, r"for naive\+zero"),
+        (estimate_heritability, {"pcs": 100}, "for --pcs"),
+        (
+            estimate_correlation,
+            {"pheno": np.where(np.eye(2000, 60), np.nan, np.sin(range(2000))[:, None])},
+            "correlating",
+        ),
+        (estimate_local, {"by_chr": True, "estimator": "lasso"}, "for one region"),
+    ],
+)
+def test_a_refusal_names_its_cause_and_comes_before_any_pass(function, options, what):
+    def no_pass(label, _):
+        raise AssertionError(label)
+
+    with pytest.raises(InputError, match=what):
+        example.estimate(function, memory=170, progress=no_pass, **options)
+
+
+def test_one_thread_holds_for_libraries_that_load_late(small):
+    code = f"""
+import contextlib, threadpoolctl, zeroest_cli
+pools = set()
+def progress(*_):
+    pools.update((pool["user_api"], pool["num_threads"]) for pool in threadpoolctl.threadpool_info())
+    return contextlib.nullcontext(lambda: None)
+zeroest_cli.estimate_heritability(**{small.files}, estimator="lasso", threads=1, progress=progress)
+print(sorted(pools))
+"""
+    environment = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    found = subprocess.check_output([sys.executable, "-c", code], text=True, env=environment)
+    assert found.strip() == "[('blas', 1), ('openmp', 1)]"
