@@ -4,6 +4,9 @@ ARG BASE_IMAGE=python:3.12-slim-bookworm
 FROM ${BASE_IMAGE} AS build
 # Set this to "" for a smaller image without --reader pandas-plink.
 ARG EXTRAS=[pandas-plink]
+# The compiler stays in this stage.
+RUN apt-get update \
+ && apt-get install --yes --no-install-recommends gcc libc6-dev
 WORKDIR /src
 COPY pyproject.toml README.md LICENSE ./
 COPY zeroest_cli zeroest_cli
@@ -12,6 +15,7 @@ RUN python3 -m venv /opt/zeroest \
  && /opt/zeroest/bin/pip install --no-cache-dir ".${EXTRAS}" \
  && /opt/zeroest/bin/pip uninstall --yes pip \
  && cd /opt/zeroest/lib/python3*/site-packages \
+ && test -f zeroest_cli/kernels/_native.abi3.so \
  && find scipy sklearn matplotlib dask distributed $(ls -d pandas xarray pyarrow 2>/dev/null) \
       -type d -name tests -prune -exec rm -rf {} +
 

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -55,7 +56,12 @@ def test_estimate(tmp_path, options):
 
 def test_a_covariate_of_400_levels_in_30000_samples(tall, tmp_path):
     sites = columns(tmp_path, site=[f"s{k % 400}" for k in range(30_000)])
-    assert within_its_budget("estimate", *tall.flags, "--covar", sites) < 600
+    assert (
+        within_its_budget(
+            "estimate", *tall.flags, "--covar", sites, "--estimator", "naive", "--probes", 8
+        )
+        < 450
+    )
 
 
 def test_the_lasso_with_many_variants_and_missing_calls(wide):
@@ -100,18 +106,19 @@ def test_simulate(tmp_path):
     [
         (estimate_heritability, {"estimator": "lasso"}, "for lasso"),
         (estimate_heritability, {"estimator": "naive+zero"}, r"for naive\+zero"),
-        (estimate_heritability, {"pcs": 100}, "for --pcs"),
+        (estimate_heritability, {"pcs": 100, "probes": 8}, "for --pcs"),
         (
             estimate_correlation,
             {"pheno": np.where(np.eye(2000, 60), np.nan, np.sin(range(2000))[:, None])},
             "correlating",
         ),
-        (estimate_local, {"by_chr": True, "estimator": "lasso"}, "for one region"),
+        (estimate_local, {"by_chr": True, "estimator": "naive+zero"}, "for one region"),
     ],
 )
 def test_a_refusal_names_its_cause_and_comes_before_any_pass(function, options, what):
     def no_pass(label, _):
-        raise AssertionError(label)
+        assert label == "Looking for chromosome X"
+        return nullcontext(lambda: None)
 
     with pytest.raises(InputError, match=what):
         example.estimate(function, memory=170, progress=no_pass, **options)

@@ -140,15 +140,22 @@ def test_a_paused_worker(cluster, small):
 @pytest.mark.parametrize(
     ("preload", "message"),
     [
-        ("import distributed; distributed.__version__ = '2020.1'", "runs Dask 2020.1, but"),
         ("import zeroest_cli; zeroest_cli.__version__ = '0.0.1'", "runs zeroest 0.0.1, but"),
-        ("import sys; sys.modules['zeroest_cli'] = None", "have the same zeroest"),
+        ("import sys; sys.modules['zeroest_cli'] = None", "has no zeroest"),
     ],
 )
 def test_a_mismatched_worker(cluster, small, tmp_path, preload, message):
     (tmp_path / "other.py").write_text(preload)
     cluster.add_workers(1, "--preload", "other.py")
     assert message in only_message(cluster, small)
+
+
+@pytest.mark.filterwarnings("ignore::distributed.versions.VersionMismatchWarning")
+def test_a_worker_with_another_dask(cluster, small, tmp_path):
+    (record := tmp_path / "other" / "distributed-2020.1.dist-info").mkdir(parents=True)
+    (record / "METADATA").write_text("Name: distributed\nVersion: 2020.1\n")
+    cluster.add_workers(1, PYTHONPATH=str(record.parent))
+    assert "runs Dask 2020.1, but" in only_message(cluster, small)
 
 
 def test_a_worker_that_dies_in_a_task(cluster, small, tmp_path):

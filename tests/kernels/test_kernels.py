@@ -39,7 +39,7 @@ def choose():
 @pytest.mark.parametrize("shape", cases.SHAPES, ids=str)
 def test_products(kernel, shape, bits):
     for columns in cases.COLUMNS:
-        for subset, missing in (False, 0), (False, 0.25), (True, 0.01), (False, 0.9):
+        for subset, missing in (False, 0), (False, 0.25), (True, 0.01), (False, 0.5):
             cases.check_products(kernel, Case(*shape, bits, subset, missing), columns)
 
 

@@ -187,7 +187,8 @@ def test_a_chain_counts_the_variants_as_whole_windows_do(small, monkeypatch, c):
     monkeypatch.setattr("zeroest_cli.ld.weighting.CHAINED_FROM", (0, 0))
     chained, responses = setting.weights(c), setting.filtered(c) ** 2
     assert not np.array_equal(chained, whole)
-    np.testing.assert_allclose(responses @ chained, responses @ whole, rtol=0.03)
+    ratios = responses @ chained / (responses @ whole)
+    assert abs(ratios.mean() - 1) < 0.003 and ratios.std() < 0.01
 
 
 @given(st.lists(st.integers(1, 4000), min_size=1, max_size=3), st.integers(0, 2**16))

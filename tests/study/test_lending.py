@@ -16,7 +16,7 @@ def patterns(sizes, samples=5000):
 
 
 def test_a_set_borrows_from_the_two_around_it():
-    sizes = [3100, 3000, 3300, 4900, 3400, 1990, 1980, 1970, 3500, 3600, 3700]
+    sizes = [3100, 3000, 3300, 4900, 3400, 490, 480, 470, 3500, 3600, 3700]
     found = lending.plan_lending(patterns(sizes), np.ones(5000))
     assert {sizes[k]: [sizes[lender] for lender, _ in own] for k, own in found.items()} == {
         3100: [3000, 3300],
@@ -50,7 +50,6 @@ def with_gaps(calls, count, seed):
     """The higher a sample's genetic value for another trait, the likelier that it is missing."""
     rng = np.random.default_rng(seed)
     genetic = scenarios.genetic_values(calls, rng.normal(size=(len(calls), count)))
-    genetic /= np.sqrt(len(calls))
     lost = rng.random(genetic.shape) < (np.roll(genetic, 1, axis=1) > 0) * rng.uniform(
         0.1, 0.3, count
     )

@@ -76,7 +76,7 @@ def _filtered(
         own = probes.within(group.design)
         columns.append(np.hstack([own.signal, own.noise, group.responses], dtype=np.float32))
         filters.append(Filter.of(group.design, h, unit, columns[-1]))
-    settle(operator, filters)
+    settle(operator, [[each] for each in filters])
     products = full_products(operator, [(f.design, f.solution) for f in filters])
     done = []
     for product in products:

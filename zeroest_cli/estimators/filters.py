@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -103,10 +104,11 @@ class Filter:
         self.direction, self._energy = self._residual + carried * self.direction, energy
 
 
-def settle(operator: Operator, filters: Sequence[Filter]) -> None:
-    """Advance the filters in shared passes, until each has settled or the passes run out."""
+def settle(operator: Operator, families: Sequence[Sequence[Filter]]) -> None:
+    """Advance the filters in shared passes, until each family has settled or passes run out."""
     for _ in range(CHECKPOINTS[-1]):
-        if not (active := [each for each in filters if not each.settled]):
+        unsettled = (own for own in families if not all(each.settled for each in own))
+        if not (active := list(dict.fromkeys(chain.from_iterable(unsettled)))):
             return
         products = own_products(operator, [(each.design, each.direction) for each in active])
         for each, product in zip(active, products, strict=True):

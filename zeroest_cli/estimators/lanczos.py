@@ -91,20 +91,26 @@ class Lanczos:
             found[k] -= sides[k] / pivots[k] * found[k + 1]
         return found, -sides[-1] * found[-1]
 
-    def unsolved(self, h: Array | float, columns: Columns = _ALL) -> Array:
-        """The squared relative residual of (h A + 1 - h) a = v, after the steps so far."""
-        return self._coefficients(h, columns, self.steps)[1] ** 2
+    def unsolved(
+        self, h: Array | float, columns: Columns = _ALL, steps: int | None = None
+    ) -> Array:
+        """The squared relative residual of (h A + 1 - h) a = v, after `steps` or after all."""
+        return self._coefficients(h, columns, steps or self.steps)[1] ** 2
 
     @property
     def can_keep_more(self) -> bool:
         return self.steps < self._kept
 
-    def solve(self, h: float, columns: Columns) -> tuple[Array, Array]:
-        """That a, as conjugate gradients would have it after the kept steps, and its residual."""
-        found, left = self._coefficients(h, columns, len(self._vectors) - 1)
+    @property
+    def kept_steps(self) -> int:
+        return len(self._vectors) - 1
+
+    def solve(self, h: float, columns: Columns, steps: int) -> tuple[Array, Array]:
+        """That a, as conjugate gradients would have it after some kept steps, and its residual."""
+        found, left = self._coefficients(h, columns, steps)
         factors = (np.vstack([found, left]) * self.lengths[columns]).astype(np.float32)
         parts = (f * v[:, columns] for f, v in zip(factors[:-1], self._vectors, strict=False))
-        return sum(parts, np.zeros(1, np.float32)), factors[-1] * self._vectors[-1][:, columns]
+        return sum(parts, np.zeros(1, np.float32)), factors[-1] * self._vectors[steps][:, columns]
 
     def rules(self, columns: Columns = _ALL, steps: int | None = None) -> tuple[Array, Array]:
         """Nodes and weights, each (columns, steps + 1), from the first `steps` or from all.

@@ -24,13 +24,13 @@ class Run:
     def __init__(self, design: Design, unit: float, columns: Array, kept: int = 0) -> None:
         self.design, self.unit, self.lanczos = design, unit, Lanczos(columns, kept)
 
-    def filter(self, level: Level, columns: Columns) -> Filter:
-        start, energy = self.lanczos.solve(level.h, columns), self.lanczos.energy[columns]
+    def filter(self, level: Level, columns: Columns, steps: int) -> Filter:
+        start, energy = self.lanczos.solve(level.h, columns, steps), self.lanczos.energy[columns]
         return Filter(self.design, level.h, self.unit, energy, start, not level.aim.pairs_only)
 
-    def unfiltered(self, level: Level, columns: Columns) -> float:
+    def unfiltered(self, level: Level, columns: Columns, steps: int) -> float:
         """The worst squared residual, or zero if the filter would have settled."""
-        worst = float(self.lanczos.unsolved(level.h, columns).max())
+        worst = float(self.lanczos.unsolved(level.h, columns, steps).max())
         limit = filter_tolerance(level.h, self.design.residual_df, not level.aim.pairs_only)
         return worst if worst > limit else 0.0
 
@@ -76,9 +76,9 @@ class ProbeRun(Run):
         extra.lanczos.forget_vectors()
         self._extra.append(extra.lanczos)
 
-    def rule(self, effort: Effort | None = None) -> Quadrature:
-        """For traces of functions of A."""
-        parts, shares = [Quadrature.mean_of(*self._own_rules(self.lanczos.steps))], [1.0]
+    def rule(self, steps: int, effort: Effort | None = None) -> Quadrature:
+        """For traces of functions of A, from the first `steps`."""
+        parts, shares = [Quadrature.mean_of(*self._own_rules(steps))], [1.0]
         if effort and (rounds := effort.rounds) > 1:
             early = [lanczos.rules(steps=effort.steps) for lanczos in self._extra[: rounds - 1]]
             parts += [Quadrature.mean_of(*own) for own in (self._own_rules(effort.steps), *early)]
@@ -88,18 +88,18 @@ class ProbeRun(Run):
     @cached_property
     def sampling_error(self) -> float:
         """Roughly h2's: sqrt(2 / df + 2 Me / df^2), where the eigenvalues' variance is df / Me."""
-        rule, df = self.rule(), self.design.residual_df
+        rule, df = self.rule(1), self.design.residual_df
         return float(np.sqrt(2 / df + 2 / max(float((rule.nodes - 1) ** 2 @ rule.weights), 1e-30)))
 
-    def effort(self, h: float, precision: float) -> Effort:
+    def effort(self, h: float, precision: float, steps: int) -> Effort:
         """The fewest products that bring REML within `precision` of its standard error."""
-        rules = [self._own_rules(steps) for steps in range(1, self.lanczos.steps + 1)]
-        whole, missed = probe_variances(self.rule(), rules, h)
+        rules = [self._own_rules(early) for early in range(1, steps + 1)]
+        whole, missed = probe_variances(self.rule(steps), rules, h)
         if whole <= precision**2 * (count := self.noise.shape[1]):
             return Effort()
         # The variance is whole / all probes + missed / the first round's.
         room = precision**2 * count - missed
         rounds = np.ceil(whole / np.maximum(room, 1e-30))
         usable = (room >= precision**2 * count / 2) & (rounds <= max(_MOST_ROUNDS, rounds[-1]))
-        steps = np.argmin(np.where(usable, (rounds - 1) * np.arange(1, len(rules) + 1), np.inf))
-        return Effort(int(min(rounds[steps], _MOST_ROUNDS)), int(steps) + 1)
+        best = int(np.argmin(np.where(usable, (rounds - 1) * np.arange(1, steps + 1), np.inf)))
+        return Effort(int(min(rounds[best], _MOST_ROUNDS)), best + 1)

@@ -6,13 +6,14 @@ vectors are the first steps of that filter. Every pass is shared by all the grou
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import zip_longest
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.design import Design, Group, covariate_traces, own_forms
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
-from zeroest_cli.estimators.filters import Level, settle
+from zeroest_cli.estimators.filters import Filter, Level, settle
 from zeroest_cli.estimators.forms import Quadrature, column_dots, excess_kurtosis
 from zeroest_cli.estimators.lanczos import CHECKPOINTS, slack, tolerance
 from zeroest_cli.estimators.operator import ROUGH, Aim, Operator, WeightedKernel, Weighting
@@ -37,7 +38,11 @@ MoreNoise = Callable[[int], Array]
 
 
 class _TraitRun(Run):
-    """A group's responses. `probed` are the runs that calibrate it, with their `shares`."""
+    """A group's responses. `probed` are the runs that calibrate it, with their `shares`.
+
+    They may go on for other groups, but are read only as far as this one went. What a short run
+    gets wrong is then wrong alike in a trait and its probes, and cancels.
+    """
 
     def __init__(self, group: Group, unit: float, kept: int, runs: dict[Design, ProbeRun]) -> None:
         super().__init__(group.design, unit, group.responses, kept)
@@ -46,8 +51,10 @@ class _TraitRun(Run):
         self.shares = [share for _, share in group.design.probed]
         self.slack = 0.0
 
-    def noise_rule(self, efforts: Sequence[Effort | None] = ()) -> Quadrature:
-        rules = list(map(ProbeRun.rule, self.probed, efforts or [None] * len(self.probed)))
+    def noise_rule(self, efforts: Sequence[Effort] = ()) -> Quadrature:
+        rules = [
+            run.rule(self.lanczos.steps, own) for run, own in zip_longest(self.probed, efforts)
+        ]
         sizes = np.array([run.design.residual_df for run in self.probed])
         return Quadrature.sum_of(rules, self.shares * (self.design.residual_df / sizes))
 
@@ -73,8 +80,9 @@ class _TraitRun(Run):
 
     def lenders_at(self, level: Level) -> list[tuple[ProbeRun, Level]]:
         """Each probed run, with its own filter of this strength."""
+        steps = self.lanczos.steps
         return [
-            (run, level if run.design is self.design else level.moved(run.rule(), run.unit))
+            (run, level if run.design is self.design else level.moved(run.rule(steps), run.unit))
             for run in self.probed
         ]
 
@@ -84,7 +92,9 @@ Work = Sequence[tuple[_TraitRun, Level, Array]]
 
 
 def _step(operator: Operator, runs: Sequence[_TraitRun]) -> None:
-    probed = dict.fromkeys(each for run in runs for each in run.probed)
+    probed = dict.fromkeys(
+        each for run in runs for each in run.probed if each.lanczos.steps == run.lanczos.steps
+    )
     step(operator, [*runs, *probed], min(run.slack for run in runs))
 
 
@@ -118,7 +128,13 @@ def _fit_reml(
         if due and not (active := [run for run in active if not run.check()]):
             break
     effort, wanted = cache(ProbeRun.effort), dict[ProbeRun, Effort]()
-    efforts = [[tuple(effort(p, h, precision) for p in run.probed) for h in run.h2] for run in runs]
+    efforts = [
+        [
+            tuple(effort(each, h, precision, run.lanczos.steps) for each in run.probed)
+            for h in run.h2
+        ]
+        for run in runs
+    ]
     for run, own in zip(runs, efforts, strict=True):
         for probed, *each in zip(run.probed, *own, strict=True):
             wanted[probed] = Effort(*np.max([*each, wanted.get(probed, Effort())], axis=0))
@@ -132,9 +148,10 @@ def _lengthen(plain: Operator, work: Work) -> None:
     for _ in range(CHECKPOINTS[-1]):
         worst: dict[_TraitRun, float] = {}
         for (run, level, traits), own in zip(work, lenders, strict=True):
-            probes = (lender.unfiltered(at, slice(None)) for lender, at in own)
-            left = max(run.unfiltered(level, traits), *probes)
-            if left and all(side.lanczos.can_keep_more for side in (run, *run.probed)):
+            steps = run.lanczos.steps
+            probes = (lender.unfiltered(at, slice(None), steps) for lender, at in own)
+            left = max(run.unfiltered(level, traits, steps), *probes)
+            if left and run.lanczos.can_keep_more:
                 worst[run] = max(left, worst.get(run, 0))
         if not worst:
             return
@@ -162,25 +179,30 @@ def _borrowed(run: _TraitRun, kernel: WeightedKernel, found: list[Expectations])
 
 def _fit_aim(plain: Operator, kernel: WeightedKernel, work: Work) -> list[list[Estimate]]:
     """The traits that share one vector of weights."""
-    levels = dict(each for run, level, _ in work for each in run.lenders_at(level))
-    own = [run.filter(level, traits) for run, level, traits in work]
-    probes = {run: run.filter(level, slice(None)) for run, level in levels.items()}
-    settle(plain, [*own, *probes.values()])
+    own, borrowed, probes = [], [], dict[tuple[ProbeRun, Level, int], Filter]()
+    for run, level, traits in work:
+        own.append(run.filter(level, traits, steps := run.lanczos.kept_steps))
+        borrowed.append([(lender, at, steps) for lender, at in run.lenders_at(level)])
+        probes |= {
+            k: k[0].filter(k[1], slice(None), steps) for k in borrowed[-1] if k not in probes
+        }
+    families = [[f, *map(probes.__getitem__, keys)] for f, keys in zip(own, borrowed, strict=True)]
+    settle(plain, families)
     single, paired = ([(f.design, f.solution) for f in side] for side in (own, probes.values()))
     scores, grams = own_forms(kernel.operator, single, paired)
 
     expectations = {}
-    for (lender, done), gram in zip(probes.items(), grams, strict=True):
+    for (key, done), gram in zip(probes.items(), grams, strict=True):
         a, left_out = done.solution.astype(float), kernel.left_out[done.design.rows, None]
         both = np.array([gram - a.T @ (left_out * a), a.T @ a])
-        expectations[lender] = Expectations.of_probes(both, lender.noise, done.design.residual_df)
+        expectations[key] = Expectations.of_probes(both, key[0].noise, done.design.residual_df)
     results = []
-    for (run, level, traits), done, score in zip(work, own, scores, strict=True):
+    for (run, level, traits), done, keys, score in zip(work, own, borrowed, scores, strict=True):
         a, left_out = done.solution, kernel.left_out[done.design.rows, None]
         forms = np.array([score - column_dots(a, left_out * a), column_dots(a, a)])
-        expected = _borrowed(run, kernel, [expectations[lender] for lender in run.probed])
+        expected = _borrowed(run, kernel, [expectations[key] for key in keys])
         expected = expected.less_hidden(hidden_response(kernel, level, level))
-        settled = done.settled and all(probes[lender].settled for lender in run.probed)
+        settled = done.settled and all(probes[key].settled for key in keys)
         found = (weighted(f, expected, run.tails[k]) for f, k in zip(forms.T, traits, strict=True))
         results.append([as_settled(each, settled) for each in found])
     return results

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, wait
@@ -114,7 +115,15 @@ class ClusterEngine(ThreadedEngine):
         versions = self._ask(partial(self._client.sync, self._client.scheduler.versions))
         found, where = versions["packages"]["distributed"], f"The scheduler at {self._address}"
         require_same("Dask", found, _DASK, where)
-        self._workers()
+        watch = Watch(self._address, self._patience)
+        while not self._workers():
+            watch.check([])
+            time.sleep(_POLL_SECONDS)
+        # A task that it cannot unpickle would kill a worker, and `exec` needs nothing of ours.
+        tried = partial(self._client.run, exec, "import zeroest_cli", {}, on_error="return")
+        for address, error in self._watched(tried).items():
+            if isinstance(error, ImportError):
+                raise ZeroestError(f"The worker at {address} has no zeroest. Install it there.")
         self._watched(self._client.submit(self._runner, int, pure=False).result)
         if limits := [own.bytes_per_thread for own in self._workers() if own.bytes_per_thread]:
             usable = max(int(_USABLE_SHARE * min(limits)) - BASE_BYTES, 0)

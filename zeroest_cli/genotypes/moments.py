@@ -81,9 +81,9 @@ def _sample_counts(source: Source) -> Array:
     return source.read().sample_counts()
 
 
-def count_samples(source: Source, engine: Engine) -> Array:
+def count_samples(source: Source, engine: Engine, label: str = "Checking samples") -> Array:
     """(2, samples): missing and heterozygous calls."""
-    return engine.total("Checking samples", [(_sample_counts, c) for c in _chunks(source, engine)])
+    return engine.total(label, [(_sample_counts, c) for c in _chunks(source, engine)])
 
 
 def hudson_fst(first: Moments, second: Moments) -> float:

@@ -16,7 +16,9 @@ _MOST_VARIANTS, _FEWEST_VARIANTS, _FEWEST_MALES = 2000, 50, 10
 
 def _heterozygosity(cohort: Cohort, variants: Array, engine: Engine) -> Array:
     spread = variants[:: -(-len(variants) // _MOST_VARIANTS)]
-    missing, heterozygous = count_samples(cohort.source.take_variants(spread), engine)
+    missing, heterozygous = count_samples(
+        cohort.source.take_variants(spread), engine, "Looking for chromosome X"
+    )
     return heterozygous / np.maximum(len(spread) - missing, 1)
 
 

@@ -47,6 +47,7 @@ typedef struct {
     int32_t sums[ROWS][LANES];
     Panel panels[PANELS];
     Gaps gaps[ROWS * TERMS / 8];
+    float mended[PANELS][ROWS][LANES]; /* Summed apart, as the result may be far larger. */
 } Scratch;
 
 typedef uint8_t Bytes __attribute__((vector_size(16), aligned(1), may_alias));
@@ -258,19 +259,25 @@ INLINE void mend_missing(const Job *job, Patch patch, const float *mean, int var
             count += word != 0;
         }
     }
+    memset(scratch->mended, 0, panels * sizeof scratch->mended[0]);
     for (int left = 0; count; count = left, left = 0)
         for (int i = 0; i < count; i++) {
             Gaps gaps = scratch->gaps[i];
             int v = gaps.variant, s = gaps.sample + (unsigned)__builtin_ctzll(gaps.bits) / bits;
-            Floats *row = (Floats *)(out + (by_sample ? s : v) * job->stride);
             for (int p = 0; p < panels; p++) {
+                Floats *sums = (Floats *)scratch->mended[p][by_sample ? s : v];
                 const Floats *values = (const Floats *)scratch->panels[p].values[by_sample ? v : s];
-                for (int half = 0; half < 2; half++) row[2 * p + half] += mean[v] * values[half];
+                for (int half = 0; half < 2; half++) sums[half] += mean[v] * values[half];
             }
             gaps.bits &= gaps.bits - 1;
             scratch->gaps[left] = gaps;
             left += gaps.bits != 0;
         }
+    for (int r = 0; r < (by_sample ? samples : variants); r++)
+        for (int p = 0; p < panels; p++)
+            for (int c = 0; c < LANES; c += 8)
+                *(Floats *)&out[r * job->stride + p * LANES + c] +=
+                    *(Floats *)&scratch->mended[p][r][c];
 }
 
 /* Rows of a .bed are too far apart for the processor to see the next tile coming. */
