@@ -18,7 +18,8 @@ _STARTER = """
 import os, signal, sys
 signal.signal(signal.SIGTERM, lambda *_: None)
 _, status, usage = os.wait4(os.spawnvp(os.P_NOWAIT, sys.argv[2], sys.argv[2:]), 0)
-open(sys.argv[1], "w").write(str(usage.ru_maxrss // (1 << 20 if sys.platform == "darwin" else 1024)))
+unit = 1 << 20 if sys.platform == "darwin" else 1024
+open(sys.argv[1], "w").write(str(usage.ru_maxrss // unit))
 sys.exit(status != 0)
 """
 

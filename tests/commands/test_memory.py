@@ -129,7 +129,7 @@ def test_one_thread_holds_for_libraries_that_load_late(small):
 import contextlib, threadpoolctl, zeroest_cli
 pools = set()
 def progress(*_):
-    pools.update((pool["user_api"], pool["num_threads"]) for pool in threadpoolctl.threadpool_info())
+    pools.update((own["user_api"], own["num_threads"]) for own in threadpoolctl.threadpool_info())
     return contextlib.nullcontext(lambda: None)
 zeroest_cli.estimate_heritability(**{small.files}, estimator="lasso", threads=1, progress=progress)
 print(sorted(pools))

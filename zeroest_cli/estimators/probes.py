@@ -13,6 +13,8 @@ from zeroest_cli.seeds import Draw
 
 _FEW_DESIGNS = 4
 _FEWEST_PAIRED = 15
+# From this many samples and calls, a standard error is about 0.005, and a pass takes seconds.
+BIOBANK_SAMPLES, _BIOBANK_CALLS = 50_000, 5e9
 
 
 def probe_counts(given: int | None, samples: int, variants: int, designs: int) -> tuple[int, int]:
@@ -34,7 +36,8 @@ def probe_counts(given: int | None, samples: int, variants: int, designs: int) -
 def paired_counts(given: int | None, samples: int, variants: int, designs: int) -> tuple[int, int]:
     """For the weighted estimator, which has no control variate, and takes its errors from pairs."""
     usual = 2 * given if given else sum(probe_counts(None, samples, variants, designs))
-    total = max(usual, _FEWEST_PAIRED)
+    huge = samples >= BIOBANK_SAMPLES and samples * variants >= _BIOBANK_CALLS
+    total = _FEWEST_PAIRED if huge and not given else max(usual, _FEWEST_PAIRED)
     return total - total // 2, total // 2
 
 

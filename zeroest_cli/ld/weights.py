@@ -22,7 +22,7 @@ from zeroest_cli.ld.windows import Window
 Aim: TypeAlias = tuple[float, bool]
 """The filter's strength c, and whether the forms leave out each sample's product with itself."""
 
-_ROUNDS, _MOST_MOMENTUM = 20, 0.8
+_ROUNDS, _MOST_MOMENTUM = 24, 0.7
 # Chance can make an entry of Q w negative, so it is held to this share of its own term.
 _LEAST_OF_OWN = 0.9
 
@@ -81,7 +81,7 @@ class _Responses:
     def solve(self) -> Array:
         """Q w = nu with w >= 0, by multiplicative updates. Where w nears zero, Q w stays above.
 
-        Nesterov's momentum, on log w, does the work of three times as many rounds.
+        Nesterov's momentum, on log w, does the work of over twice as many rounds.
         """
         _, diagonal, nu = self.complete
         weights = before = np.ones(len(nu))

@@ -11,7 +11,13 @@ from zeroest_cli.diagnostics.kinship import check_kinship
 from zeroest_cli.estimators.design import Design, Group
 from zeroest_cli.estimators.exact_filter import MATRICES_HELD, fit_exactly
 from zeroest_cli.estimators.operator import UNFILTERED
-from zeroest_cli.estimators.probes import Probes, paired_counts, probe_counts, random_signs
+from zeroest_cli.estimators.probes import (
+    BIOBANK_SAMPLES,
+    Probes,
+    paired_counts,
+    probe_counts,
+    random_signs,
+)
 from zeroest_cli.estimators.stochastic_filter import KEPT_STEPS, fit_by_probes
 from zeroest_cli.estimators.table import row_of
 from zeroest_cli.estimators.weighted import FilteredFit
@@ -36,6 +42,8 @@ _EXACT_SAMPLES, _EXACT_EIGENVECTORS, _EXACT_FORMING = 2048, 1e11, 5e11
 _MOST_KERNELS = 10
 # REML's Monte Carlo error, in its standard errors: where passes are cheap, and where they are not.
 _REML_PRECISION, _CHEAP_CALLS = (0.04, 0.07), 5e8
+# Where REML is only a cross-check, it need not be nearer than its last printed digit.
+_REML_DIGIT = 0.001
 # Designs share their probes only where running their own would take long.
 LENDING_FROM_CALLS = 2e9
 _MOST_KEPT_STEPS = 48
@@ -122,6 +130,8 @@ class Kernels:
         room = 0 if taken else main.engine.resources.kept_bytes // (4 * main.samples * columns)
         kept = min(KEPT_STEPS + room, _MOST_KEPT_STEPS)
         precision = _REML_PRECISION[main.samples * main.variants * self._job[-1] > _CHEAP_CALLS]
+        if weighting and main.samples >= BIOBANK_SAMPLES:  # Its error is then near sqrt(2 / n).
+            precision = max(precision, _REML_DIGIT * np.sqrt(main.samples / 2))
         fits = fit_by_probes(main, groups, self.probes, weighting, precision, more_noise, kept)
         return [fit for own in fits for fit in own]
 
