@@ -37,6 +37,7 @@ class Resources:
     chunk_variants: int | None = None
     # On a cluster, the memory that the smallest worker has for each of its threads.
     per_worker_thread: int = _DEFAULT_CAP
+    reserved_columns: int = 0
 
     @classmethod
     def choose(cls, threads: int | None, megabytes: int | None, chunk: int | None) -> Self:
@@ -59,9 +60,9 @@ class Resources:
 
     def for_one_thread(self) -> Self:
         """A task's share, for a small job of its own."""
-        return replace(
-            self, threads=1, reserved=self.reserved + self.spare - self.spare // self.threads
-        )
+        others, columns = self.spare - self.spare // self.threads, self.reserved_columns
+        own = replace(self, threads=1, reserved=self.reserved + others)
+        return replace(own, reserved_columns=columns // self.threads)
 
     @property
     def spare(self) -> int:
@@ -91,7 +92,8 @@ class Resources:
 
     def columns(self, samples: int) -> int:
         """How many vectors of `samples` entries one pass may carry."""
-        return int(0.35 * min(self.spare, _DEFAULT_CAP)) // self.column_bytes(samples)
+        more = int(0.35 * min(self.spare, _DEFAULT_CAP)) // self.column_bytes(samples)
+        return self.reserved_columns + more
 
     def column_bytes(self, samples: int) -> int:
         # Lanczos vectors and their copies, then each thread's result and the partial sums.

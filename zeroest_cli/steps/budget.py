@@ -1,6 +1,7 @@
 """The memory that a job takes in its smallest pieces, known before any pass."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 from zeroest_cli.arrays import Array
@@ -23,6 +24,7 @@ MAX_BOOTSTRAP_SAMPLES = 5_000
 # What the IDs and the per-variant tables, the sketches, the values and the results take.
 _VARIANT_BYTES, _SAMPLE_BYTES, _VALUE_BYTES, _TRAIT_BYTES = 450, 1500, 32, 8000
 ROW_BYTES = 900
+_TRAITS_AT_ONCE = 8
 # With scikit-learn, Matplotlib or pandas loaded, and the tallest figure drawn.
 _LASSO, _REPORT, _TALLEST_FIGURE, _PANDAS, _CLIENT = (MEGABYTE * k for k in (70, 70, 130, 200, 60))
 
@@ -72,13 +74,20 @@ def _libraries(settings: Settings, traits: int) -> int:
     return int(report + _LASSO * uses_lasso(settings.method) + _PANDAS * pandas + _CLIENT * client)
 
 
+def _fewest_columns(sizes: Sizes, method: Method) -> int:
+    """One design's probes, or two lenders', with a few traits. The filter keeps as much again."""
+    filtering, job = method.ld == "weighted", (method.probes, sizes.samples, len(sizes.variants))
+    counts = paired_counts if filtering else probe_counts
+    probes = sum(counts(*job, 1)) * (1 + (sizes.designs > 4))
+    return (probes + 2 * min(sizes.traits, _TRAITS_AT_ONCE) + 2) * (1 + filtering)
+
+
 def _passes(sizes: Sizes, row_bytes: int, method: Method, resources: Resources) -> Iterator[Need]:
-    n, p, loci = sizes.samples, len(sizes.variants), sizes.loci
-    filtering = method.ld == "weighted"
-    probes = sum((paired_counts if filtering else probe_counts)(method.probes, n, p, 1))
-    # The filter keeps its Lanczos vectors, a design may draw on two others, and signs are bytes.
-    columns = (probes + 4) * (1 + filtering) * (1 + (sizes.designs > 4))
-    yield Need("the probes", columns * resources.column_bytes(n) + 2 * probes * p, lasting=True)
+    n, loci, columns = sizes.samples, sizes.loci, resources.reserved_columns
+    # For each variant, the probes' signs and a few traits' loadings.
+    by_variant = columns + 32 * min(sizes.traits, _TRAITS_AT_ONCE)
+    held = columns * resources.column_bytes(n) + by_variant * len(sizes.variants)
+    yield Need("the probes", held, lasting=True)
     context = 0
     if method.ld == "banded" or any(table.row_of(name).whitens for name in _asked(method)):
         context = longest_context(*loci, 1000 * method.ld_window_kb)
@@ -101,6 +110,7 @@ def reserve_memory(
     method, traits = settings.method, len(read.traits)
     columns, held = (count + read.pcs for count in column_counts(read.covariates))
     sizes = Sizes(samples, variants, traits, len(by_pattern(read.traits)), columns)
+    resources = replace(resources, reserved_columns=_fewest_columns(sizes, method))
     inputs = sum(_VARIANT_BYTES * len(c.variants) + _SAMPLE_BYTES * len(c.samples) for c in cohorts)
     values = len(cohorts[0].samples) * (traits + len(read.covariates))
     if any(trait.prevalence for trait in read.traits):
