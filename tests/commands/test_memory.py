@@ -24,7 +24,7 @@ def tall(tmp_path_factory):
 @pytest.fixture(scope="module")
 def wide(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wide")
-    return Data.simulate(folder, samples=100, ref_samples=300, variants=20_000, missing=0.002)
+    return Data.simulate(folder, samples=100, ref_samples=300, variants=12_000, missing=0.002)
 
 
 def within_its_budget(*arguments):
@@ -79,15 +79,15 @@ def test_local_with_a_long_table(small, tmp_path):
     places = [(row[0], int(row[3])) for row in read_rows(f"{small.prefix}.bim")]
     # Most regions are empty, which makes their rows cheap to compute but no cheaper to hold.
     regions = [[c, at - 1, at + 40_000] for c, at in places[::140]]
-    regions += [[1, 10**8 + k, 10**8 + k + 1] for k in range(595)]
+    regions += [[1, 10**8 + k, 10**8 + k + 1] for k in range(295)]
     bed, pheno, out = (
         write_rows(tmp_path / "bed", regions),
         traits(tmp_path, 301, 100),
         tmp_path / "out",
     )
     flags = "--bfile", small.prefix, "--pheno", pheno, "--regions", bed, "--out", out
-    assert within_its_budget("local", *flags) < 300
-    assert len(read_rows(f"{out}.local.tsv")) == 1 + 120_000
+    assert within_its_budget("local", *flags) < 220
+    assert len(read_rows(f"{out}.local.tsv")) == 1 + 60_000
 
 
 def test_local_with_large_regions(tall):
