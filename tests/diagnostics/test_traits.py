@@ -37,7 +37,7 @@ def test_binary_traits_ask_for_what_they_need(small):
     [("spectral", "weighted"), ("spectral", "banded"), ("spectral", "none"), ("eigenprism", None)],
 )
 def test_a_headline_that_has_not_settled(small, baseline, monkeypatch, estimator, ld):
-    for module in ("stochastic_forms", "stochastic_filter", "filters"):
+    for module in ("stochastic_forms", "stochastic_reml", "stochastic_filter", "filters"):
         monkeypatch.setattr(f"zeroest_cli.estimators.{module}.CHECKPOINTS", (1,))
     warned = small.estimate(estimator=estimator, ld=ld, probes=16).warnings
     assert [w.trait for w in warned if w.code == "not_settled"] == ["trait1", "trait2"]
