@@ -6,6 +6,8 @@ import pytest
 from benchmarks.scenarios import write_plink
 from tests.support import codes, write_rows
 from zeroest_cli import estimate_local
+from zeroest_cli.ld.passes import Passes
+from zeroest_cli.steps import checks
 
 
 def test_regions_are_half_open_and_may_be_empty(small, tmp_path):
@@ -92,3 +94,18 @@ def test_more_probes_bring_a_region_to_its_exact_answer(small, monkeypatch):
     probed = small.estimate(estimate_local, by_chr=True, probes=2000).regions
     for found, expected in zip(probed, exact, strict=True):
         assert found.row.h2 == pytest.approx(expected.row.h2, abs=3 * found.row.h2_se / 2000**0.5)
+
+
+def test_one_region_checks_only_stretches_of_a_long_genome(small, tmp_path, monkeypatch):
+    bed = write_rows(tmp_path / "one.bed", [[1, 0, 100_000]])
+    whole, fitted = small.estimate(estimate_local, regions=bed), []
+    fit = Passes.fit
+    monkeypatch.setattr(checks, "STRETCHES", 2)
+    monkeypatch.setattr(checks, "STRETCH", 130)
+    monkeypatch.setattr(
+        Passes, "fit", lambda own, *a, **k: fitted.append(len(own.position)) or fit(own, *a, **k)
+    )
+    part = small.estimate(estimate_local, regions=bed)
+    assert max(fitted) == part.diagnostics["variants_checked"] == 260
+    assert type(part.regions) is list
+    assert [entry.row.h2 for entry in part.regions] == [entry.row.h2 for entry in whole.regions]

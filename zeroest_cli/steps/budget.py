@@ -48,7 +48,7 @@ MoreNeeds: TypeAlias = Callable[[Sizes], Sequence[Need]]
 
 def matrix_needs(method: Method, samples: int, variants: int) -> Iterator[Need]:
     """Of the estimators that load the genotypes. Past their limits, they are refused later."""
-    for name in filter(table.needs_matrix, _asked(method)):
+    for name in filter(table.needs_matrix, asked_estimators(method)):
         resampled = name.endswith(table.BOOTSTRAP) * min(samples, MAX_BOOTSTRAP_SAMPLES) ** 2
         # The lasso keeps every variant's coefficient at each of its penalties.
         paths = 1000 * variants * (table.row_of(name).name == "lasso")
@@ -59,12 +59,12 @@ def genome_needs(method: Method, sizes: Sizes) -> list[Need]:
     return list(matrix_needs(method, sizes.samples, len(sizes.variants)))
 
 
-def _asked(method: Method) -> set[str]:
+def asked_estimators(method: Method) -> set[str]:
     return {*method.estimator, *(table.GENERAL if "all" in method.estimator else ())} - {"all"}
 
 
 def uses_lasso(method: Method) -> bool:
-    return any(table.row_of(name).name == "lasso" for name in _asked(method))
+    return any(table.row_of(name).name == "lasso" for name in asked_estimators(method))
 
 
 def _libraries(settings: Settings, traits: int) -> int:
@@ -89,7 +89,9 @@ def _passes(sizes: Sizes, row_bytes: int, method: Method, resources: Resources) 
     held = columns * resources.column_bytes(n) + by_variant * len(sizes.variants)
     yield Need("the probes", held, lasting=True)
     context = 0
-    if method.ld == "banded" or any(table.row_of(name).whitens for name in _asked(method)):
+    if method.ld == "banded" or any(
+        table.row_of(name).whitens for name in asked_estimators(method)
+    ):
         context = longest_context(*loci, 1000 * method.ld_window_kb)
         # A block's covariances and their band, and 64 whitened columns.
         held = 16 * (context + 2 * BLOCK) ** 2 + 8 * 64 * n
@@ -125,12 +127,10 @@ def reserve_memory(
     ]
     if read.pcs:
         vectors = read.pcs + pca.SPARE_COLUMNS
-        needs.append(
-            Need("--pcs", vectors * (32 * pca.PASSES * samples + resources.column_bytes(samples)))
-        )
+        each = 32 * pca.PASSES * samples + resources.column_bytes(samples)
+        needs.append(Need("--pcs", vectors * each))
     if settings.filters.rel_cutoff is not None:
-        compared = min(samples, relatives.MAX_SAMPLES)
-        needs.append(Need("--rel-cutoff", resources.threads * relatives.strip_bytes(compared)))
+        needs.append(Need("--rel-cutoff", relatives.least_bytes(samples, resources.threads)))
     if method.ld == "weighted":
         # A panel may yet be left out, and fewer samples are held less compactly.
         pooled = min(sum(len(cohort.samples) for cohort in cohorts), LD_SAMPLES[1])

@@ -28,6 +28,7 @@ from zeroest_cli.ld.window_ld import LdSamples
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.seeds import Draw
 from zeroest_cli.settings import Method
+from zeroest_cli.steps.budget import asked_estimators
 from zeroest_cli.steps.fit import columns_of
 from zeroest_cli.steps.load import Study
 from zeroest_cli.study.breeding import Kind
@@ -62,7 +63,7 @@ def _ld_samples(study: Study, sample: LdSample) -> list[LdSamples]:
 
 def _lending(study: Study, plain: StreamedOperator, method: Method) -> Lending:
     patterns, calls = by_pattern(study.traits), plain.samples * plain.variants
-    whitens = any(name == "all" or row_of(name).whitens for name in method.estimator)
+    whitens = any(row_of(name).whitens for name in asked_estimators(method))
     if whitens or method.ld == "banded" or len(patterns) * calls < LENDING_FROM_CALLS:
         return {}
     if len(patterns) < 5 or study.breeding.kind is not Kind.POPULATION or study.call_blocks:

@@ -15,7 +15,7 @@ from zeroest_cli.ld.reference import StudyAndReference
 from zeroest_cli.results import RegionRow, TraitSummary
 from zeroest_cli.settings import Method, Settings
 from zeroest_cli.spool import BYTES_PER_ROW, Spool
-from zeroest_cli.steps.budget import ROW_BYTES, Sizes, matrix_needs
+from zeroest_cli.steps.budget import ROW_BYTES, Sizes, asked_estimators, matrix_needs
 from zeroest_cli.steps.fit import fit_traits
 from zeroest_cli.steps.load import Study
 from zeroest_cli.study.prepared import PreparedTrait, in_batches, prepare_traits
@@ -29,6 +29,7 @@ _REGIONS_PER_TASK, _RESULTS_PER_GRAPH = 16, 4096
 # Of a loaded region, in single precision.
 _MATRIX_COPIES = 8
 _PROBED_COLUMNS, _FACTOR_BYTES = 40, 4 * (MAX_CONTEXT + BLOCK)
+_DEFAULT_ESTIMATORS, _TRAITS_DRAWN = 3, 12
 _EMPTY = no_estimate("no variants")
 
 Batch = Sequence[PreparedTrait]
@@ -53,10 +54,8 @@ def region_needs(settings: Settings, regions: Sequence[Placed], sizes: Sizes) ->
     largest, cis = max(region.size for region in regions), settings.regions.cis
     rows = len(regions) * (1 if cis else sizes.traits)
     each = BYTES_PER_ROW if settings.spooled else ROW_BYTES
-    estimators = (
-        len(settings.method.estimator) * (1 + 7 * ("all" in settings.method.estimator)) or 3
-    )
-    drawn = settings.report * len(regions) * (1 if cis else min(sizes.traits, 12))
+    estimators = len(asked_estimators(settings.method)) or _DEFAULT_ESTIMATORS
+    drawn = settings.report * len(regions) * (1 if cis else min(sizes.traits, _TRAITS_DRAWN))
     # The regions themselves, and one graph's estimates.
     listed = 600 * len(regions) + ROW_BYTES * estimators * min(rows, _RESULTS_PER_GRAPH)
     return [
@@ -93,16 +92,15 @@ def _fit_batch(
     """Estimates for each region and its traits, in order. Small regions share a task."""
     resources, samples = engine.resources, groups.study.source.samples
     own = resources.for_one_thread()
-    # A task cannot spill its whitening, and its vectors are not among those that are reserved.
+    # A task has only its share of the vectors, and cannot spill its whitening.
     roomy = own.columns(samples) >= _PROBED_COLUMNS
     most = min(_TASK_CALLS // samples, own.kept_bytes // _FACTOR_BYTES) if roomy else 0
     most, inline = max(most, min(_EXACT_VARIANTS, _EXACT_CALLS // samples)), Engine(own)
     largest = max((at.size for at, _ in work if at.size <= most), default=1)
     threads = resources.at_once(_region_bytes(method, samples, largest))
     together = engine.within(replace(resources, threads=threads))
-    at_once = max(
-        2 * threads, _RESULTS_PER_GRAPH // max((len(batch[t]) for _, t in work), default=1)
-    )
+    rows = max((len(batch[traits]) for _, traits in work), default=1)
+    at_once = max(2 * threads, _RESULTS_PER_GRAPH // rows)
     for offset in range(0, len(work), at_once):
         part, shared = work[offset : offset + at_once], Shared(batch)
         pieces = [_Piece(groups.take(at.variants), at.first + 1, traits) for at, traits in part]
@@ -140,13 +138,11 @@ def fit_regions(
         work = [(regions[k], traits) for k, traits in pairs if regions[k].size]
         fitted = _fit_batch(study.groups, work, batch, method, engine)
         for k, traits in pairs:
-            ids = study.variants.ids[regions[k].variants]
+            at, ids = regions[k].region, study.variants.ids[regions[k].variants]
             empty = (dict.fromkeys(trait.estimators, _EMPTY) for trait in batch[traits])
             estimates = next(fitted) if len(ids) else empty
             for trait, found in zip(batch[traits], estimates, strict=True):
-                where, key = regions[k].region, k * len(order) + order[trait.summary.name]
+                key = k * len(order) + order[trait.summary.name]
                 for row in trait.rows(found, ids):
-                    entries.add(
-                        key, RegionRow(where.name, where.chromosome, where.start, where.end, row)
-                    )
+                    entries.add(key, RegionRow(at.name, at.chromosome, at.start, at.end, row))
     return entries, sorted(summaries, key=lambda summary: order[summary.name])

@@ -33,9 +33,15 @@ def _strip(genotypes: ScaledGenotypes, start: int, tolerance: float) -> Array:
     return block.product(genotypes.take_samples(slice(start, None)).read(compact=True).dense())
 
 
-def strip_bytes(samples: int, width: int = _NARROWEST) -> int:
+def _strip_bytes(samples: int, width: int) -> int:
     """What a task holds, with its share of the sums."""
     return 12 * width * (samples + _VARIANTS) + _VARIANTS * samples // 2
+
+
+def least_bytes(samples: int, threads: int) -> int:
+    """The narrowest strips, or later the most pairs that there can be, sorted both ways."""
+    samples = min(samples, MAX_SAMPLES)
+    return max(threads * _strip_bytes(samples, _NARROWEST), 36 * min(_MAX_PAIRS, samples**2 // 2))
 
 
 def related_pairs(group: CountedGenotypes, cutoff: float, engine: Engine) -> Array:
@@ -47,12 +53,13 @@ def related_pairs(group: CountedGenotypes, cutoff: float, engine: Engine) -> Arr
     runs = np.split(np.arange(p), range(_VARIANTS, p, _VARIANTS))
     chunks = [genotypes.take(run[np.argsort(group.moments.variance[run])]) for run in runs]
     tolerance = _ROUGH if n * n * p > ROUGH_FROM else PRECISE
-    fitting = (w for w in _WIDTHS if strip_bytes(n, w) <= engine.resources.task_bytes)
+    fitting = (w for w in _WIDTHS if _strip_bytes(n, w) <= engine.resources.task_bytes)
     width, found = next(fitting, _NARROWEST), []
     for start in range(0, n, width):
         calls = [(_strip, c.take_samples(slice(start + width)), start, tolerance) for c in chunks]
         strip = engine.total("Relating samples", calls)
-        found.append(np.argwhere(np.tril(cutoff * p < strip.T, start - 1)) + [start, 0])
+        pairs = np.argwhere(np.tril(cutoff * p < strip.T, start - 1)) + [start, 0]
+        found.append(pairs.astype(np.uint16))  # MAX_SAMPLES fits.
         if sum(map(len, found)) > _MAX_PAIRS:
             raise InputError(
                 f"More than {_MAX_PAIRS:,} pairs are above --rel-cutoff {cutoff:g}, so it is "
