@@ -201,3 +201,15 @@ def test_in_a_chain_a_block_is_in_the_window_of_each_block_in_its_own(sizes, see
         assert np.array_equal(meets, meets.T) and np.array_equal(
             meets @ (stops - starts), lasts - firsts
         )
+
+
+@pytest.mark.parametrize("space", [0, 1], ids=["variants", "samples"])
+def test_a_variant_with_no_carrier_among_the_ld_samples_keeps_its_variance(few_common, space):
+    calls = with_missing(few_common, 0.01)
+    calls[:3] = np.where(np.isnan(calls[:3]), np.nan, np.arange(calls.shape[1]) >= 1290)
+    setting = Setting(calls)
+    [(genotypes, _)], basis = setting.samples, np.full((300, 1), 300**-0.5, np.float32)
+    some = [LdSamples(genotypes.take_samples(np.arange(300)), basis)]
+    rows, diagonal = list(setting.in_both_spaces(some, 0))[space]
+    np.testing.assert_allclose(diagonal[:3], 1, atol=0.03)
+    assert not rows[:3, 3:].any()

@@ -19,6 +19,9 @@ from zeroest_cli.ld.windows import Window
 
 # A variant that the covariates explain would otherwise get a weight that magnifies rounding.
 _LEAST_VARIANCE = 0.01
+# With less of its variance than this, a variant has no carrier here, and counts as unlinked. Scaled
+# up, it would be a constant that the intercept explains.
+_LEAST_SEEN = 0.05
 # Calls need no rounding. This is for the means that stand in for missing ones, and for covariates.
 _TOLERANCE = 3e-4
 
@@ -61,7 +64,8 @@ class WindowLd(ABC):
         # Missing calls add to the diagonal alone, and these samples may miss more or fewer.
         added = sum(g.source.samples * g.imputation_variance for g in groups) / count
         ratio = np.minimum((1 + added) * (1 - study.missing_rate), 1)
-        squares = np.divide(study.variance * ratio, raw, out=np.zeros_like(added), where=raw > 0)
+        seen = raw > _LEAST_SEEN * count * study.variance
+        squares = np.divide(study.variance * ratio, raw, out=np.zeros_like(added), where=seen)
         self._scale = np.sqrt(squares * count / self.residual_df).astype(np.float32)
         left = (study.variance - squares * explained) * count / self.residual_df
         self._diagonal = np.maximum(left, _LEAST_VARIANCE * study.variance)
