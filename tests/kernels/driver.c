@@ -28,7 +28,8 @@ int main(void) {
         memcpy(&last, &n[count - 1], 8);
         if (routine == 0) result = can_run(n[0]);
         if (routine == 1)
-            result = multiply(p[0], p[1], p[2], p[3], n[4], n[5], n[6], n[7], n[8], n[9], n[10], last);
+            result = multiply(p[0], p[1], p[2], p[3], n[4], n[5], n[6], n[7], n[8], n[9],
+                              n[10], last);
         if (routine == 2) sum_tables(p[0], p[1], p[2], n[3], n[4], n[5]);
         if (routine == 3) count_bits(p[0], p[1], p[2], n[3], n[4], n[5]);
         if (routine == 4) result = select_samples(p[0], p[1], p[2], n[3], n[4], n[5]);

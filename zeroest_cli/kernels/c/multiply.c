@@ -117,7 +117,8 @@ INLINE Tile sample_rows(const Job *job, Patch patch, uint8_t *tile) {
             interleave(rows[1], rows[3], odd);
             interleave(even[0], odd[0], quads);
             interleave(even[1], odd[1], quads + 2);
-            for (int j = 0; j < 4; j++) unpack(job, quads[j], tile + 4 * (q * ROWS + i + 4 * j), 64);
+            for (int j = 0; j < 4; j++)
+                unpack(job, quads[j], tile + 4 * (q * ROWS + i + 4 * j), 64);
         }
     return (Tile){tile, 4, 4 * ROWS, job->bits == 2 ? QUADS : 1};
 }
@@ -288,8 +289,8 @@ INLINE void prefetch(const Job *job, int64_t variant, int64_t sample) {
 }
 
 /* One tile's share of `panels` panels of the result. */
-INLINE void multiply_tile(const Job *job, int64_t row, int rows, int64_t term, int terms, int panels,
-                          Scratch *scratch, float *out) {
+INLINE void multiply_tile(const Job *job, int64_t row, int rows, int64_t term, int terms,
+                          int panels, Scratch *scratch, float *out) {
     Patch patch;
     Tile tile;
     if (job->kind == PER_SAMPLE) {
@@ -318,8 +319,9 @@ INLINE void multiply_tiles(const Job *job, Scratch *scratch) {
             int panels = MIN(PANELS, (job->stride - column) / LANES);
             int terms = MIN(TERMS, all_terms - term);
             for (int p = 0; p < panels; p++) {
-                load_panel(job, term, terms, column + p * LANES, scratch->edge, &scratch->panels[p]);
-                round_panel(job, term, terms, &scratch->panels[p]);
+                Panel *panel = &scratch->panels[p];
+                load_panel(job, term, terms, column + p * LANES, scratch->edge, panel);
+                round_panel(job, term, terms, panel);
             }
             for (int64_t row = 0; row < rows; row += ROWS) {
                 float *out = job->out + row * job->stride + column;
