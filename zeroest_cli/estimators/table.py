@@ -1,6 +1,6 @@
 """The one table of estimators. It imports none of them, so that --help need not wait for NumPy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, Literal
@@ -48,6 +48,11 @@ GENERAL = tuple(row.name for row in _ROWS if not row.only)
 
 def row_of(name: str) -> Estimator:
     return ESTIMATORS[name.removesuffix(BOOTSTRAP)]
+
+
+def expanded(asked: Sequence[str]) -> set[str]:
+    """With `all` written out."""
+    return {*asked, *(GENERAL if "all" in asked else ())} - {"all"}
 
 
 def needs_held_out(name: str) -> bool:

@@ -86,10 +86,8 @@ def precision(chunk: Chunk, factor: Factor) -> Array:
 
 def strip(chunk: Chunk, factor: Factor, start: int, stop: int) -> Array:
     """Rows start to stop of ZZ', up to column stop."""
-    block, result = (
-        chunk.genotypes.take_samples(slice(stop)).read(),
-        np.zeros((stop - start, stop), np.float32),
-    )
+    block = chunk.genotypes.take_samples(slice(stop)).read()
+    result = np.zeros((stop - start, stop), np.float32)
     for part in factor.dense_parts(block):
         result += part[:, start:].T @ part
     return result

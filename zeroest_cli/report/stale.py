@@ -34,7 +34,9 @@ def _earlier_traits(prefix: str) -> list[str]:
     try:
         with open(prefix + ".json", encoding="utf-8") as stream:
             # Only the traits are parsed, as the results before them may not fit in memory.
-            any(line.startswith(' "traits": [') for line in stream)
+            for line in stream:
+                if line.startswith(' "traits": ['):
+                    break
             text = "".join(takewhile(lambda line: not line.startswith(" ]"), stream))
         parts = file_name_parts(trait["name"] for trait in json.loads(f"[{text}]"))
     except (OSError, ValueError, KeyError, TypeError):

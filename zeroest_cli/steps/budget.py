@@ -48,7 +48,7 @@ MoreNeeds: TypeAlias = Callable[[Sizes], Sequence[Need]]
 
 def matrix_needs(method: Method, samples: int, variants: int) -> Iterator[Need]:
     """Of the estimators that load the genotypes. Past their limits, they are refused later."""
-    for name in filter(table.needs_matrix, asked_estimators(method)):
+    for name in filter(table.needs_matrix, table.expanded(method.estimator)):
         resampled = name.endswith(table.BOOTSTRAP) * min(samples, MAX_BOOTSTRAP_SAMPLES) ** 2
         # The lasso keeps every variant's coefficient at each of its penalties.
         paths = 1000 * variants * (table.row_of(name).name == "lasso")
@@ -59,12 +59,13 @@ def genome_needs(method: Method, sizes: Sizes) -> list[Need]:
     return list(matrix_needs(method, sizes.samples, len(sizes.variants)))
 
 
-def asked_estimators(method: Method) -> set[str]:
-    return {*method.estimator, *(table.GENERAL if "all" in method.estimator else ())} - {"all"}
+def uses_whitening(method: Method) -> bool:
+    rows = map(table.row_of, table.expanded(method.estimator))
+    return method.ld == "banded" or any(row.whitens for row in rows)
 
 
 def uses_lasso(method: Method) -> bool:
-    return any(table.row_of(name).name == "lasso" for name in asked_estimators(method))
+    return any(table.row_of(name).name == "lasso" for name in table.expanded(method.estimator))
 
 
 def _libraries(settings: Settings, traits: int) -> int:
@@ -89,9 +90,7 @@ def _passes(sizes: Sizes, row_bytes: int, method: Method, resources: Resources) 
     held = columns * resources.column_bytes(n) + by_variant * len(sizes.variants)
     yield Need("the probes", held, lasting=True)
     context = 0
-    if method.ld == "banded" or any(
-        table.row_of(name).whitens for name in asked_estimators(method)
-    ):
+    if uses_whitening(method):
         context = longest_context(*loci, 1000 * method.ld_window_kb)
         # A block's covariances and their band, and 64 whitened columns.
         held = 16 * (context + 2 * BLOCK) ** 2 + 8 * 64 * n

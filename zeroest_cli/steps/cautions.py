@@ -27,8 +27,9 @@ def with_cautions(result: Result, scopes: Mapping[Notice, Scope]) -> Result:
 
     rows = list(map(marked, result.rows))
     regions = Mapped(lambda entry: replace(entry, row=marked(entry.row)), result.regions)
-    for entry in result.regions if by_trait else ():
-        marked(entry.row)
+    if by_trait:  # Those are marked only as they are read, but `used` is needed now.
+        for entry in result.regions:
+            marked(entry.row)
     headline = {row.trait: row.caution for row in rows if row.headline}
     pairs = Mapped(
         lambda pair: replace(pair, caution=_joined(headline[pair.trait1], headline[pair.trait2])),

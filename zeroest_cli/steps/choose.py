@@ -16,7 +16,7 @@ def choose_estimators(
     """In the order of the output. `with_held_out` joins the default if it can run."""
     if not asked:
         return ["spectral", "naive", *([] if study.why_none_held_out else with_held_out)]
-    wanted = {*asked, *(table.GENERAL if "all" in asked else ())}
+    wanted = table.expanded(asked)
     chosen = [name for name in table.names_for("genotypes") if name in wanted]
     if "pcgc" in chosen and all(trait.prevalence is None for trait in study.traits):
         raise InputError("pcgc is for binary traits with a known prevalence. Give --prevalence.")

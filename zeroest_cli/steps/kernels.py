@@ -19,7 +19,6 @@ from zeroest_cli.estimators.probes import (
     random_signs,
 )
 from zeroest_cli.estimators.stochastic_filter import KEPT_STEPS, fit_by_probes
-from zeroest_cli.estimators.table import row_of
 from zeroest_cli.estimators.weighted import FilteredFit
 from zeroest_cli.execution.engine import Engine
 from zeroest_cli.ld.operator import StreamedOperator
@@ -28,7 +27,7 @@ from zeroest_cli.ld.window_ld import LdSamples
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.seeds import Draw
 from zeroest_cli.settings import Method
-from zeroest_cli.steps.budget import asked_estimators
+from zeroest_cli.steps.budget import uses_whitening
 from zeroest_cli.steps.fit import columns_of
 from zeroest_cli.steps.load import Study
 from zeroest_cli.study.breeding import Kind
@@ -63,12 +62,12 @@ def _ld_samples(study: Study, sample: LdSample) -> list[LdSamples]:
 
 def _lending(study: Study, plain: StreamedOperator, method: Method) -> Lending:
     patterns, calls = by_pattern(study.traits), plain.samples * plain.variants
-    whitens = any(row_of(name).whitens for name in asked_estimators(method))
-    if whitens or method.ld == "banded" or len(patterns) * calls < LENDING_FROM_CALLS:
+    if uses_whitening(method) or len(patterns) * calls < LENDING_FROM_CALLS:
         return {}
     if len(patterns) < 5 or study.breeding.kind is not Kind.POPULATION or study.call_blocks:
         return {}
-    lending = plan_lending(patterns, plain.diagonal)
+    if not (lending := plan_lending(patterns, plain.diagonal)):
+        return {}
     # With no covariates, which could hide ancestries that the traits' samples hold unequally.
     signal = Probes.draw(plain, (16, 2), method.seed, 0).signal
     return {} if check_kinship(plain, signal, [], method.seed)[1].share else lending

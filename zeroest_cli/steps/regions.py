@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from zeroest_cli.estimators.estimate import Estimate, no_estimate
 from zeroest_cli.estimators.probes import Probes, probe_counts
+from zeroest_cli.estimators.table import expanded
 from zeroest_cli.execution.engine import Engine, Shared
 from zeroest_cli.execution.resources import Need
 from zeroest_cli.ld.band import BLOCK, MAX_CONTEXT
@@ -15,7 +16,7 @@ from zeroest_cli.ld.reference import StudyAndReference
 from zeroest_cli.results import RegionRow, TraitSummary
 from zeroest_cli.settings import Method, Settings
 from zeroest_cli.spool import BYTES_PER_ROW, Spool
-from zeroest_cli.steps.budget import ROW_BYTES, Sizes, asked_estimators, matrix_needs
+from zeroest_cli.steps.budget import ROW_BYTES, Sizes, matrix_needs
 from zeroest_cli.steps.fit import fit_traits
 from zeroest_cli.steps.load import Study
 from zeroest_cli.study.prepared import PreparedTrait, in_batches, prepare_traits
@@ -54,7 +55,7 @@ def region_needs(settings: Settings, regions: Sequence[Placed], sizes: Sizes) ->
     largest, cis = max(region.size for region in regions), settings.regions.cis
     rows = len(regions) * (1 if cis else sizes.traits)
     each = BYTES_PER_ROW if settings.spooled else ROW_BYTES
-    estimators = len(asked_estimators(settings.method)) or _DEFAULT_ESTIMATORS
+    estimators = len(expanded(settings.method.estimator)) or _DEFAULT_ESTIMATORS
     drawn = settings.report * len(regions) * (1 if cis else min(sizes.traits, _TRAITS_DRAWN))
     # The regions themselves, and one graph's estimates.
     listed = 600 * len(regions) + ROW_BYTES * estimators * min(rows, _RESULTS_PER_GRAPH)
