@@ -174,10 +174,29 @@ def test_a_chain_with_all_before_as_its_context_is_exact(calls, c):
     variants = StudyVariants.of(setting.groups.study, setting.groups.kurtosis)
     windows = plan_segments(*setting.loci, EVERYWHERE, chained=True)[0].windows
     chain, expected = ByChain(setting.samples, windows, variants), setting.filtered(c)
-    chain.filtered(windows[0], 1)  # What it keeps of one strength must not serve another.
-    rows, diagonal = map(np.concatenate, zip(*(chain.filtered(w, c) for w in windows), strict=True))
-    np.fill_diagonal(rows, diagonal)
-    np.testing.assert_allclose(np.abs(rows), np.abs(expected), atol=1e-3 * expected.max())
+    chain.squares(windows, 1)  # Another strength must leave the LD as it was.
+    found, vector = chain.squares(windows, c), np.random.default_rng(0).random(len(expected), "f")
+    squares = (expected - np.diag(np.diag(expected))) ** 2
+    np.testing.assert_allclose(found.diagonal, np.diag(expected), atol=1e-3 * expected.max())
+    np.testing.assert_allclose(found.sums, squares.sum(axis=1), rtol=3e-3)
+    np.testing.assert_allclose(found.times(vector), squares @ vector, rtol=3e-3)
+
+
+def test_a_chain_sees_no_ld_outside_its_windows(small):
+    """The chromosomes' ends are linked here, and do not fall on the edges of the band's strips."""
+    setting = Setting(small.panel().calls)
+    variants, size = (
+        StudyVariants.of(setting.groups.study, setting.groups.kurtosis),
+        len(setting.ld),
+    )
+    chromosome = np.searchsorted([50, 90, 500], np.arange(size))
+    [segment] = plan_segments(chromosome, np.arange(size), 150, chained=True)
+    inside = np.zeros((size, size), bool)
+    for window in segment.windows:
+        inside[window.start : window.stop, window.span] = True
+    np.fill_diagonal(inside, False)
+    found = ByChain(setting.samples, segment.windows, variants).squares(segment.windows, 0)
+    np.testing.assert_allclose(found.sums, (inside * setting.ld**2).sum(axis=1), rtol=3e-3)
 
 
 @pytest.mark.parametrize("c", [0, 0.05, 1])

@@ -81,10 +81,12 @@ class Band:
             strip += genotypes.cross(*at)
 
     def add_outer(self, first: int, columns: Array) -> None:
-        """Add CC' to the span from `first`, for C = `columns`."""
+        """Add CC' to the span from `first`, for the last columns C of an upper triangle."""
+        corner = first + len(columns) - columns.shape[1]
         for at, strip, low, high in self._meeting(slice(first, first + len(columns))):
-            products = columns[: high - first] @ columns[low - first : high - first].T
-            strip[first - at.first : high - at.first, low - at.start : high - at.start] += products
+            rows = columns[: high - first, max(low - corner, 0) :]
+            own = strip[first - at.first : high - at.first, low - at.start : high - at.start]
+            own += rows @ rows[low - first :].T
 
     def _meeting(self, columns: slice) -> Iterator[tuple[LdBlock, Array, int, int]]:
         """The strips that have some of these columns, with the first and the end of those."""
@@ -121,4 +123,34 @@ class Band:
         self.copy(slice(first, start), own, found)
         square = found[start - first : stop - first]
         np.copyto(square, below[:, : stop - start], where=~np.tri(stop - start, dtype=bool))
+        return found
+
+    def clear_before(self, first: int, columns: slice) -> None:
+        """Set to zero these columns' products with the variants before `first`."""
+        for at, strip, low, high in self._meeting(columns):
+            strip[: first - at.first, low - at.start : high - at.start] = 0
+            strip[low - at.first : high - at.first, : max(first - at.start, 0)] = 0
+
+    def row_dots(self, other: "Band") -> Array:
+        """The diagonal of the product with a band of the same spans."""
+        found = np.zeros(self._strips[-1][0].stop)
+        for (at, strip), (_, second) in zip(self._strips, other._strips, strict=True):
+            above = slice(at.start - at.first)
+            found[at.start : at.stop] += np.einsum("ij,ij->j", strip, second)
+            found[at.first : at.start] += np.einsum("ij,ij->i", strip[above], second[above])
+        return found
+
+    def set_to_squares(self, other: "Band", times: float) -> None:
+        """Those of `times` a band of the same spans, which may be this one. The diagonal is 0."""
+        for (at, strip), (_, second) in zip(self._strips, other._strips, strict=True):
+            np.square(np.multiply(second, times, out=strip), out=strip)
+            np.fill_diagonal(strip[at.start - at.first :], 0)
+
+    def times(self, vector: Array) -> Array:
+        """Each strip serves both sides of the diagonal while it is in the cache."""
+        found = np.zeros_like(vector)
+        for at, strip in self._strips:
+            own = slice(at.start, at.stop)
+            found[own] += vector[at.span] @ strip
+            found[at.first : at.start] += strip[: at.start - at.first] @ vector[own]
         return found

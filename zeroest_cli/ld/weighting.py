@@ -38,8 +38,11 @@ def _held_bytes(segment: Segment, samples: int, covariates: int, chained: bool) 
     widest, variants = max(width for _, width in widths), segment.span.stop - segment.span.start
     entries = sum(size * width for size, width in widths)
     calls = 14 * samples if samples < 0.6 * widest else samples // 2
-    solve = (8 if chained else 16) * widest**2
-    return 10 * entries + solve + variants * (calls + 8 * covariates) + 12 * samples * covariates
+    matrices = 10 * entries + 16 * widest**2
+    if chained:  # Both are bands, of one side of the diagonal.
+        entries = sum((w.stop - w.start) * (w.stop - w.first) for w in segment.windows)
+        matrices = 9 * entries + 8 * widest**2
+    return matrices + variants * (calls + 8 * covariates) + 12 * samples * covariates
 
 
 def _plan(

@@ -27,15 +27,6 @@ _ROUNDS, _MOST_MOMENTUM = 24, 0.7
 _LEAST_OF_OWN = 0.9
 
 
-def _squared_rows(ld: WindowLd, window: Window, c: float) -> tuple[Array, Array, Array]:
-    """For a block's rows of T: their squares off the diagonal, T_jj and nu."""
-    rows, diagonal = ld.filtered(window, c)
-    squares = np.square(rows, out=rows)
-    np.fill_diagonal(squares[:, window.own], 0)
-    nu = diagonal - c * (diagonal**2 + squares.sum(axis=1, dtype=float))
-    return squares.astype(np.float32, copy=False), diagonal, np.maximum(nu, 1e-6 * diagonal)
-
-
 class _Responses:
     """Q and nu on one segment, for effects on the calls as seen and on the complete genotypes.
 
@@ -49,11 +40,10 @@ class _Responses:
         self, ld: WindowLd, windows: Sequence[Window], study: StudyVariants, aim: Aim
     ) -> None:
         c, pairs_only = aim
-        parts = [_squared_rows(ld, window, c) for window in windows]
-        self._squares = [squares for squares, _, _ in parts]
+        diagonal, sums, self._times_squares = ld.squares(windows, c)
+        nu = np.maximum(diagonal - c * (diagonal**2 + sums), 1e-6 * diagonal)
         self._spans = np.array([(w.first, w.last, w.stop - w.start) for w in windows]).T
         self._samples, self._kept = ld.residual_df, 1 - study.own_share * pairs_only
-        diagonal, nu = (np.concatenate([part[k] for part in parts]) for k in (1, 2))
         # The noise cannot exceed what the covariates and the neighbours leave of the variant.
         left = diagonal / (1 - c * diagonal).clip(1e-9)
         # In N samples the filter also takes up a share of anything, by chance.
@@ -71,10 +61,8 @@ class _Responses:
 
     def times(self, kind: tuple[Array, Array, Array], weights: Array) -> Array:
         """Q w, for `seen` or `complete`."""
-        (gain, diagonal, _), (firsts, lasts, _), nu = kind, self._spans, self.seen[2]
-        single = weights.astype(np.float32)
-        parts = zip(self._squares, firsts, lasts, strict=True)
-        near = np.concatenate([squares @ single[first:last] for squares, first, last in parts])
+        (gain, diagonal, _), nu = kind, self.seen[2]
+        near = self._times_squares(weights.astype(np.float32))
         chance = nu * self._in_window(nu * weights) / self._samples
         return self._kept * (gain**2 * (near - chance) + diagonal**2 * weights)
 

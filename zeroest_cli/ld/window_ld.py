@@ -4,7 +4,7 @@ S is net of the covariates, and its diagonal holds the study's own variances.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -52,6 +52,35 @@ class StudyVariants:
         return type(self)(*(values[variants] for values in vars(self).values()))
 
 
+class Squares(NamedTuple):
+    """T's diagonal. For the squares of the rest: the rows' sums, and the product with a vector."""
+
+    diagonal: Array
+    sums: Array
+    times: Callable[[Array], Array]
+
+    @classmethod
+    def of_rows(
+        cls,
+        filtered: Callable[[Window, float], tuple[Array, Array]],
+        at: Sequence[Window],
+        c: float,
+    ) -> Self:
+        """`filtered` gives a block's rows of T, right off the diagonal up to sign, and T_jj."""
+        diagonals, sums, blocks = [], [], []
+        for window in at:
+            rows, diagonal = filtered(window, c)
+            np.fill_diagonal(np.square(rows, out=rows)[:, window.own], 0)
+            diagonals.append(diagonal)
+            sums.append(rows.sum(axis=1, dtype=float))
+            blocks.append((rows.astype(np.float32, copy=False), window.span))
+
+        def times(vector: Array) -> Array:
+            return np.concatenate([rows @ vector[span] for rows, span in blocks])
+
+        return cls(np.concatenate(diagonals), np.concatenate(sums), times)
+
+
 class WindowLd(ABC):
     """`raw` is each variant's sum of squares, and `explained` the covariates' part of it."""
 
@@ -71,8 +100,7 @@ class WindowLd(ABC):
         self._diagonal = np.maximum(left, _LEAST_VARIANCE * study.variance)
 
     @abstractmethod
-    def filtered(self, window: Window, c: float) -> tuple[Array, Array]:
-        """The block's rows of T, which are right off the diagonal up to sign, and that diagonal."""
+    def squares(self, windows: Sequence[Window], c: float) -> Squares: ...
 
 
 def _precision(c: float) -> type:
@@ -80,14 +108,13 @@ def _precision(c: float) -> type:
     return np.float32 if c < 1 else float
 
 
-class ByVariants(WindowLd):
+class _Banded(WindowLd):
     """With G = (I + cS)^-1, T = (I - G) / c. Its diagonal comes from G S, which does not cancel."""
 
     def __init__(
-        self, samples: Sequence[LdSamples], windows: Sequence[Window], study: StudyVariants
+        self, samples: Sequence[LdSamples], spans: Sequence[slice], study: StudyVariants
     ) -> None:
-        self._band, parts = Band(list(map(self._span, windows))), []
-        self._windows = windows
+        self._band, parts = Band(spans), []
         for group, basis in samples:
             self._band.add(genotypes := group.read(compact=True, tolerance=_TOLERANCE))
             parts.append(genotypes.transpose_product(basis))
@@ -95,10 +122,17 @@ class ByVariants(WindowLd):
         super().__init__(samples, study, self._band.diagonal(), np.square(loadings).sum(axis=1))
         self._band.adjust(loadings, self._scale, self._diagonal)
 
-    @staticmethod
-    def _span(window: Window) -> slice:
-        """The variants whose products with each other this window needs."""
-        return window.span
+
+class ByVariants(_Banded):
+    """Each window is solved alone."""
+
+    def __init__(
+        self, samples: Sequence[LdSamples], windows: Sequence[Window], study: StudyVariants
+    ) -> None:
+        super().__init__(samples, [window.span for window in windows], study)
+
+    def squares(self, windows: Sequence[Window], c: float) -> Squares:
+        return Squares.of_rows(self.filtered, windows, c)
 
     def filtered(self, window: Window, c: float) -> tuple[Array, Array]:
         columns = self._band.columns(*window)
@@ -126,7 +160,7 @@ class ByVariants(WindowLd):
         return np.concatenate([found[: own.start], found[-count:], found[own.start : -count]])
 
 
-class ByChain(ByVariants):
+class ByChain(_Banded):
     """For a long genome, at under half the cost: each block depends on its left context alone.
 
     That is the inverse of the greatest-entropy completion of I + cS from its band (Dempster 1972,
@@ -134,23 +168,29 @@ class ByChain(ByVariants):
     of U^-1, G is the sum of RR' over the blocks.
     """
 
-    _solved: tuple[float, Band] | None = None
+    def __init__(
+        self, samples: Sequence[LdSamples], windows: Sequence[Window], study: StudyVariants
+    ) -> None:
+        self._spans = [slice(window.first, window.stop) for window in windows]
+        super().__init__(samples, self._spans, study)
+        for window in windows:
+            self._band.clear_before(window.first, slice(window.start, window.stop))
 
-    @staticmethod
-    def _span(window: Window) -> slice:
-        return slice(window.first, window.stop)
-
-    def _inverse(self, window: Window, c: float, columns: Array) -> Array:
-        if not self._solved or self._solved[0] != c:
-            self._solved = c, (inverse := Band(list(map(self._span, self._windows))))
-            for each in self._windows:
-                span, size = self._span(each), each.stop - each.first
-                system: Array = np.empty((size, size), _precision(c))
+    def squares(self, windows: Sequence[Window], c: float) -> Squares:
+        """T is symmetric here, so one side of its diagonal is enough."""
+        band, diagonal = Band(self._spans), self._diagonal
+        if c:
+            for span, window in zip(self._spans, windows, strict=True):
+                system: Array = np.empty((span.stop - span.start,) * 2, _precision(c))
                 self._band.copy(span, span, system, c)
-                system[np.diag_indices(size)] += 1
-                root = cholesky.last_columns_of_root(system, each.stop - each.start)
-                inverse.add_outer(each.first, root)
-        return self._solved[1].columns(*window)
+                system[np.diag_indices_from(system)] += 1
+                root = cholesky.last_columns_of_root(system, window.stop - window.start)
+                band.add_outer(window.first, root)
+            diagonal = band.row_dots(self._band)
+            band.set_to_squares(band, 1 / c)
+        else:
+            band.set_to_squares(self._band, 1)
+        return Squares(diagonal, band.times(np.ones(len(diagonal), np.float32)), band.times)
 
 
 class BySamples(WindowLd):
@@ -167,6 +207,9 @@ class BySamples(WindowLd):
         super().__init__(samples, study, raw, raw - left)
         self._root *= self._scale[:, None]
         self._extra = np.maximum(self._diagonal - left * self._scale**2, 0)
+
+    def squares(self, windows: Sequence[Window], c: float) -> Squares:
+        return Squares.of_rows(self.filtered, windows, c)
 
     def filtered(self, window: Window, c: float) -> tuple[Array, Array]:
         extra, own = self._extra[window.span], window.own

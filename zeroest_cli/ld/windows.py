@@ -92,7 +92,7 @@ def plan_segments(
         if before > cuts[-1] and high - windows[cuts[-1]].start > SEGMENT:
             cuts.append(before)
         # Wide margins are solved twice, so a chain, which holds less, takes longer segments.
-        size = max(SEGMENT, chained * 16 * (own[0].stop - own[0].start))
+        size = max(SEGMENT, chained * 32 * (own[0].stop - own[0].start))
         pieces = -(-(high - low) // size)
         cuts += [before + len(own) * k // pieces for k in range(1, pieces)]
     return [_segment(windows, low, high) for low, high in pairwise([*cuts, len(windows)])]

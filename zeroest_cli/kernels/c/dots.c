@@ -16,7 +16,7 @@ static void dots_plain(Tile tile, const Digits digits, int32_t sums[ROWS][LANES]
         for (int c = 0; c < LANES; c++) wide[k][c] = digits[k / 4][c][k % 4];
     memset(sums, 0, sizeof(int32_t[ROWS][LANES]));
     for (int r = 0; r < ROWS; r++)
-        for (int first = 0; first < QUADS; first += tile.pairs) {
+        for (int first = 0; first < tile.quads; first += tile.pairs) {
             int16_t even[LANES] = {0}, odd[LANES] = {0};
             for (int q = first; q < first + tile.pairs; q++) {
                 const uint8_t *a = tile.bytes + r * tile.row_step + q * tile.quad_step;
@@ -35,7 +35,7 @@ static void dots_plain(Tile tile, const Digits digits, int32_t sums[ROWS][LANES]
 WITH_AVX2 static void dots_avx2(Tile tile, const Digits digits, int32_t sums[ROWS][LANES]) {
     memset(sums, 0, sizeof(int32_t[ROWS][LANES]));
     for (int r = 0; r < ROWS; r += 4)
-        for (int first = 0; first < QUADS; first += tile.pairs) {
+        for (int first = 0; first < tile.quads; first += tile.pairs) {
             __m256i pairs[4][2] = {{{0}}};
 #pragma GCC unroll 2
             for (int q = first; q < first + tile.pairs; q++)
@@ -65,7 +65,7 @@ WITH_VNNI static void dots_vnni(Tile tile, const Digits digits, int32_t sums[ROW
     for (int r = 0; r < ROWS; r += 8) {
         __m512i own[8];
         for (int i = 0; i < 8; i++) own[i] = _mm512_setzero_si512();
-        for (int q = 0; q < QUADS; q++) {
+        for (int q = 0; q < tile.quads; q++) {
             __m512i b = _mm512_loadu_si512(digits[q]);
 #pragma GCC unroll 8
             for (int i = 0; i < 8; i++)
@@ -99,14 +99,14 @@ Dots *dots_of(int64_t path) {
 WITH_DOT static void dots_arm(Tile tile, const Digits digits, int32_t sums[ROWS][LANES]) {
     const int8x16_t sign = vdupq_n_s8(-128);
     int32x4_t shift[4] = {{0}};
-    for (int q = 0; q < QUADS; q++)
+    for (int q = 0; q < tile.quads; q++)
         for (int c = 0; c < 4; c++)
             shift[c] = vdotq_s32(shift[c], sign, vld1q_s8(digits[q][4 * c]));
     for (int r = 0; r < ROWS; r += 4) {
         int32x4_t own[4][4];
         for (int i = 0; i < 4; i++)
             for (int c = 0; c < 4; c++) own[i][c] = vnegq_s32(shift[c]);
-        for (int q = 0; q < QUADS; q++)
+        for (int q = 0; q < tile.quads; q++)
             for (int i = 0; i < 4; i++) {
                 int8x16_t a = vreinterpretq_s8_s32(vdupq_n_s32(quad(tile, r + i, q))) ^ sign;
                 for (int c = 0; c < 4; c++)
@@ -134,6 +134,7 @@ int64_t spin(int64_t path, int64_t repeats) {
     _Alignas(64) const Digits digits = {{{0}}};
     _Alignas(64) int32_t sums[ROWS][LANES];
     Dots *volatile dots = dots_of(path);
-    for (int64_t i = 0; i < repeats; i++) dots((Tile){bytes, TERMS, 4, QUADS}, digits, sums);
+    const Tile tile = {bytes, TERMS, 4, QUADS, QUADS};
+    for (int64_t i = 0; i < repeats; i++) dots(tile, digits, sums);
     return repeats * ROWS * TERMS * LANES;
 }

@@ -62,6 +62,7 @@ enum { ROWS = 64, TERMS = 256, QUADS = TERMS / 4 };
 typedef struct {
     const uint8_t *bytes; /* Row r's quad q starts at r * row_step + q * quad_step. */
     int64_t row_step, quad_step;
+    int quads; /* The terms after these are not there. */
     int pairs; /* This many pairs of its products with digits cannot overflow 16 bits. */
 } Tile;
 

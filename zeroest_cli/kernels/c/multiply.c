@@ -98,7 +98,7 @@ INLINE Tile variant_rows(const Job *job, Patch patch, uint8_t *tile) {
             Bytes stored = *(const Bytes *)(patch.bytes + r * patch.step + i);
             unpack(job, stored, tile + r * TERMS + i * 8 / job->bits, 16);
         }
-    return (Tile){tile, TERMS, 4, job->bits == 2 ? QUADS : 1};
+    return (Tile){tile, TERMS, 4, QUADS, job->bits == 2 ? QUADS : 1};
 }
 
 INLINE void interleave(Bytes a, Bytes b, Bytes out[2]) {
@@ -106,9 +106,9 @@ INLINE void interleave(Bytes a, Bytes b, Bytes out[2]) {
     out[1] = SHUFFLE(a, b, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31);
 }
 
-/* ROWS samples by TERMS variants. Four variants' bytes are interleaved to make the quads. */
-INLINE Tile sample_rows(const Job *job, Patch patch, uint8_t *tile) {
-    for (int q = 0; q < QUADS; q++)
+/* ROWS samples by `count` quads of variants, whose bytes are interleaved to make them. */
+INLINE Tile sample_rows(const Job *job, Patch patch, int count, uint8_t *tile) {
+    for (int q = 0; q < count; q++)
         for (int i = 0; i < ROWS * job->bits / 8; i += 16) {
             Bytes rows[4], even[2], odd[2], quads[4];
             for (int j = 0; j < 4; j++)
@@ -120,7 +120,7 @@ INLINE Tile sample_rows(const Job *job, Patch patch, uint8_t *tile) {
             for (int j = 0; j < 4; j++)
                 unpack(job, quads[j], tile + 4 * (q * ROWS + i + 4 * j), 64);
         }
-    return (Tile){tile, 4, 4 * ROWS, job->bits == 2 ? QUADS : 1};
+    return (Tile){tile, 4, 4 * ROWS, count, job->bits == 2 ? count : 1};
 }
 
 /* For CROSS: LANES variants as a panel's values. Those past the last variant are all zero. */
@@ -225,6 +225,8 @@ INLINE void round_panel(const Job *job, int64_t term, int terms, Panel *panel) {
 /* out += unit * (dot products - means' share), for each digit of a panel. */
 INLINE void add_products(const Job *job, Tile tile, const Panel *restrict panel, int64_t row,
                          int rows, float *restrict out, int32_t sums[restrict ROWS][LANES]) {
+    /* A long result is not in the cache, and can arrive during the dot products. */
+    for (int r = 0; r < rows; r++) __builtin_prefetch(out + r * job->stride + LANES - 1, 1, 2);
     for (int d = 0; d < panel->count; d++) {
         job->dots(tile, panel->digits[d], sums);
         for (int place = 0; place < ROWS; place++) {
@@ -294,8 +296,9 @@ INLINE void multiply_tile(const Job *job, int64_t row, int rows, int64_t term, i
     Patch patch;
     Tile tile;
     if (job->kind == PER_SAMPLE) {
-        patch = patch_at(job, term, TERMS, row, ROWS, scratch->edge);
-        tile = sample_rows(job, patch, scratch->tile);
+        int quads = (terms + 3) / 4;
+        patch = patch_at(job, term, 4 * quads, row, ROWS, scratch->edge);
+        tile = sample_rows(job, patch, quads, scratch->tile);
         prefetch(job, term + row % TERMS, row + TERMS);
     } else {
         patch = patch_at(job, row, ROWS, term, TERMS, scratch->edge);
