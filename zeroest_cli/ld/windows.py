@@ -44,6 +44,7 @@ class Segment(NamedTuple):
 def _windows(position: Array, reach: float, offset: int) -> list[Window]:
     size = len(position)
     # A window's solve is cubic in its width, and cheapest for a block of half the context.
+    # A chain is a little faster with a quarter, but then strays from whole windows on dense data.
     typical = np.median(np.searchsorted(position, position + reach, "right") - np.arange(size))
     step = BLOCK * max(1, min(int(typical), MAX_CONTEXT) // (2 * BLOCK))
     starts = np.arange(0, size, step)
