@@ -180,6 +180,9 @@ def test_a_chain_with_all_before_as_its_context_is_exact(calls, c):
     np.testing.assert_allclose(found.diagonal, np.diag(expected), atol=1e-3 * expected.max())
     np.testing.assert_allclose(found.sums, squares.sum(axis=1), rtol=3e-3)
     np.testing.assert_allclose(found.times(vector), squares @ vector, rtol=3e-3)
+    rows = np.sqrt([found.times(unit) for unit in np.eye(len(expected), dtype=np.float32)])
+    np.fill_diagonal(rows, found.diagonal)
+    np.testing.assert_allclose(rows, np.abs(expected), atol=1e-3 * expected.max())
 
 
 def test_a_chain_sees_no_ld_outside_its_windows(small):
