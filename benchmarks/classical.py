@@ -81,3 +81,18 @@ def greml_ldms(calls, bins, traits, covariates):
     first = np.hsplit(step(equal, np.hstack(traits)), len(traits))
     starts = (np.maximum(components.mean(axis=1), 1e-4) for components in first)
     return np.array([1 - found[-1] / found.sum(axis=0) for found in map(step, starts, traits)])
+
+
+def haseman_elston_shares(calls, categories, traits, covariates):
+    """GENIE's model with exact traces: a component for each category, one for all, and noise.
+
+    Returns (traits, categories): the share of each category's variants, from every component.
+    """
+    basis, members = _basis(covariates), np.vstack([categories, np.ones(len(calls), bool)])
+    outside = np.eye(len(basis), dtype=np.float32) - basis @ basis.T
+    kernels = np.array([_kernel(calls[own], basis) for own in members] + [outside])
+    flat = kernels.reshape(len(kernels), -1).astype(float)
+    forms = ((kernels @ traits.astype(np.float32)) * traits).sum(axis=1)
+    per_variant = np.linalg.solve(flat @ flat.T, forms)[:-1] / members.sum(axis=1)[:, None]
+    variances = (1.0 * members) @ members.T @ per_variant
+    return (variances[:-1] / variances[-1]).T

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from zeroest_cli.commands.correlate import estimate_correlation
     from zeroest_cli.commands.estimate import estimate_heritability
     from zeroest_cli.commands.local import estimate_local
+    from zeroest_cli.commands.partition import estimate_partition
     from zeroest_cli.commands.signal import estimate_signal
 
 __version__ = "0.2.0"
@@ -19,6 +20,7 @@ __all__ = [
     "estimate_correlation",
     "estimate_heritability",
     "estimate_local",
+    "estimate_partition",
     "estimate_signal",
 ]
 
@@ -27,6 +29,7 @@ _HOMES = {
     "estimate_correlation": "correlate",
     "estimate_heritability": "estimate",
     "estimate_local": "local",
+    "estimate_partition": "partition",
     "estimate_signal": "signal",
 }
 

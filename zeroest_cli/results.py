@@ -8,7 +8,7 @@ from typing import Any
 from zeroest_cli.arrays import Array
 from zeroest_cli.ledger import Flow, Notice
 
-__all__ = ["CorrelationRow", "RegionRow", "Result", "Row"]
+__all__ = ["CorrelationRow", "PartitionRow", "RegionRow", "Result", "Row"]
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,29 @@ class CorrelationRow:
 
 
 @dataclass(frozen=True)
+class PartitionRow:
+    """One trait and one annotation. `p` is two-sided, for as much h2 per variant as outside it."""
+
+    trait: str
+    category: str
+    variants: int
+    share_variants: float
+    h2: float
+    h2_se: float
+    share_h2: float
+    share_h2_se: float
+    enrichment: float
+    enrichment_se: float
+    p: float
+    coefficient: float
+    coefficient_se: float
+    h2_liability: float = nan
+    h2_liability_se: float = nan
+    note: str = ""
+    caution: str = ""
+
+
+@dataclass(frozen=True)
 class TraitSummary:
     """How a trait was read. `variance` and `kurtosis` (excess) are net of the covariates."""
 
@@ -93,13 +116,14 @@ class Result:
     diagnostics: dict[str, Any]
     warnings: list[Notice]
     settings: dict[str, Any]
-    # The Python functions return these two as lists.
+    # The Python functions return these two, and `partition`, as lists.
     regions: Sequence[RegionRow] = field(default_factory=list)
     correlations: Sequence[CorrelationRow] = field(default_factory=list)
     # (2, variants): each variant's allele frequency in the study and in the panel.
     frequencies: Array | None = field(default=None, repr=False, compare=False)
     # The analysed samples, as the columns of PREFIX.samples.tsv.
     samples: dict[str, list[str]] = field(default_factory=dict, repr=False, compare=False)
+    partition: Sequence[PartitionRow] = field(default_factory=list)
 
     def row(self, trait: str | None = None, estimator: str | None = None) -> Row:
         """By default, the first trait's number to report."""

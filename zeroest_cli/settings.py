@@ -10,6 +10,7 @@ from zeroest_cli.errors import InputError, listed, shown
 from zeroest_cli.estimators.table import check_name
 
 CHOICES = {
+    "by": ("chr", "maf", "ld"),
     "ld": ("weighted", "banded", "none"),
     "ld_source": ("auto", "panel", "pooled"),
     "reader": ("packed", "pandas-plink"),
@@ -41,10 +42,12 @@ WHITENING_WINDOW_KB = 500.0
 INTERDEPENDENT = ("ld", "ld_window_kb", "ld_ridge")
 # Each of these may name several files, and all are used.
 _TABLES = ("pheno", "covar", "qcovar", "catcovar")
-FILE_LISTS = (*_TABLES, "keep", "remove", "extract", "exclude", "regions", "mbfile", "ref_mbfile")
+_ID_LISTS = ("keep", "remove", "extract", "exclude")
+FILE_LISTS = (*_TABLES, *_ID_LISTS, "regions", "annot", "mbfile", "ref_mbfile")
 FILESETS = ("bfile", "bed", "bim", "fam", "pfile", "pgen", "pvar", "psam", "bgen", "sample", "vcf")
 _CODES = ("missing_phenotype", "missing_covariate", "real_values")
 _LISTS = ("pheno_name", "covar_name", "as_categories", "as_numbers", "chr", "estimator")
+_OWNERS = {"regions": "estimate_local", "annotations": "estimate_partition"}
 # No trait can be analysed with so few samples, so this many texts are no column of values.
 _TOO_FEW_FOR_A_COLUMN = 10
 
@@ -162,6 +165,12 @@ class RegionOptions:
 
 
 @dataclass(frozen=True)
+class AnnotationOptions:
+    annot: str | Paths | None = None
+    by: str | None = None
+
+
+@dataclass(frozen=True)
 class Computing:
     threads: int | None = None
     memory: int | None = None
@@ -184,6 +193,7 @@ class Settings:
     regions: RegionOptions = RegionOptions()
     computing: Computing = Computing()
     reading: Reading = Reading()
+    annotations: AnnotationOptions = AnnotationOptions()
     out: str | None = None
     report: bool = False
     # Flags that were repeated on the command line, of whose values only the last is used.
@@ -237,10 +247,11 @@ class Settings:
         if self.report and not self.out:
             raise SettingsError("--report writes PREFIX.html, so it needs --out PREFIX.")
 
-    def require_no_regions(self) -> None:
-        for name, value in vars(self.regions).items():
-            if value:
-                raise SettingsError(f"{name} is an option of estimate_local alone. Call that.")
+    def require_none_of(self, *groups: str) -> None:
+        """For the groups of options that belong to other commands."""
+        for group in groups:
+            for name in (name for name, value in vars(getattr(self, group)).items() if value):
+                raise SettingsError(f"{name} is an option of {_OWNERS[group]} alone. Call that.")
 
     def recorded(self) -> dict[str, Any]:
         """As plain values, for the JSON. Where the results go is no part of them."""
@@ -309,10 +320,12 @@ def _checked(name: str, value: Any) -> Any:
         return paths if len(paths) > 1 else next(iter(paths), None)
     if isinstance(value, str) and not value:
         raise SettingsError(f"{flag(name)} is empty. Give it a value, or leave it out.")
+    if name == "annot" and not isinstance(value, str | os.PathLike | None):
+        raise SettingsError("annot takes a path, or a list of paths. Write the table to a file.")
     if name in _LISTS:
         items = str(value).split(",") if value and isinstance(value, str | int) else value or ()
         value = tuple(dict.fromkeys(filter(None, (str(item).strip() for item in items))))
-    if name in CHOICES and value not in CHOICES[name]:
+    if name in CHOICES and value not in (*CHOICES[name], DEFAULTS[name]):
         raise SettingsError(f"{flag(name)} must be one of {', '.join(CHOICES[name])}.")
     if name in RANGES and value is not None:
         low, high = RANGES[name]

@@ -13,7 +13,14 @@ from typing import Any
 import click
 
 import zeroest_cli
-from zeroest_cli.cli.options import INPUTS, REGIONS, SIMULATION, GroupedCommand, overridden
+from zeroest_cli.cli.options import (
+    ANNOTATIONS,
+    INPUTS,
+    REGIONS,
+    SIMULATION,
+    GroupedCommand,
+    overridden,
+)
 from zeroest_cli.errors import ZeroestError
 from zeroest_cli.ledger import logging_to
 from zeroest_cli.report.text import printable
@@ -103,6 +110,17 @@ def estimate(**options: Any) -> None:
 def local(**options: Any) -> None:
     """Estimate the share of variance that each region explains."""
     _analyse("estimate_local", **options)
+
+
+@_command(
+    ANNOTATIONS + INPUTS,
+    "partition --bfile study --pheno traits.txt --annot genes.bed --annot coding.txt --report "
+    "--out parts",
+    "partition --bfile study --pheno traits.txt --by chr",
+)
+def partition(**options: Any) -> None:
+    """Estimate which kinds of variant carry the heritability."""
+    _analyse("estimate_partition", **options)
 
 
 @_command(

@@ -229,6 +229,16 @@ REGIONS = section(
     option("--cis", "Pair each region with the trait of the same name.", is_flag=True),
 )
 
+ANNOTATIONS = section(
+    "Categories",
+    path(
+        "--annot",
+        "LDSC's .annot, or the prefix of one per chromosome; GENIE's matrix; a list of variant "
+        "IDs; or a BED file. Repeatable.",
+    ),
+    option("--by", "In place of a file: by chromosome, allele frequency or quarter of LD score."),
+)
+
 SIMULATION = section(
     "Options",
     path("--out", "Where to write the files.", "PREFIX", required=True),

@@ -23,7 +23,7 @@ def estimate_correlation(
 ) -> Result:
     """As `estimate_heritability`, with `correlations` filled in for every pair of traits."""
     settings = Settings.of(bfile=bfile, pheno=pheno, **options)
-    settings.require_no_regions()
+    settings.require_none_of("regions", "annotations")
     with start_run("correlate", settings, progress) as run:
         method, ledger = settings.method, run.ledger
         study, engine = load_study(

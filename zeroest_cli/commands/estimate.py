@@ -28,7 +28,7 @@ def estimate_heritability(
     Files are written only if `out` is given. Bad input raises `InputError`.
     """
     settings = Settings.of(bfile=bfile, pheno=pheno, **options)
-    settings.require_no_regions()
+    settings.require_none_of("regions", "annotations")
     with start_run("estimate", settings, progress) as run:
         method, ledger = settings.method, run.ledger
         study, engine = load_study(

@@ -28,6 +28,7 @@ def estimate_local(
     """As `estimate_heritability`, for `regions` (a BED file) or `by_chr`. See `Result.regions`."""
     options["ld"] = options.get("ld") or "banded"
     settings = Settings.of(bfile=bfile, pheno=pheno, **options)
+    settings.require_none_of("annotations")
     if settings.method.ld == "weighted":
         raise SettingsError(
             "local has no --ld weighted: a region has too few independent variants for the "

@@ -132,7 +132,7 @@ def own_products(operator: Operator, blocks: Blocks, slack: float = 0.0) -> list
     return [design.restrict(part) for (design, _), part in zip(blocks, products, strict=True)]
 
 
-def _stacked(operator: Operator, blocks: Blocks) -> tuple[Array, Array]:
+def side_by_side(operator: Operator, blocks: Blocks) -> tuple[Array, Array]:
     """The weighted blocks side by side, zero outside their own samples, and where they meet."""
     edges = np.cumsum([0] + [vectors.shape[1] for _, vectors in blocks])
     stacked = np.zeros((operator.samples, edges[-1]), np.float32)
@@ -144,13 +144,13 @@ def _stacked(operator: Operator, blocks: Blocks) -> tuple[Array, Array]:
 
 def full_products(operator: Operator, blocks: Blocks, slack: float = 0.0) -> list[Array]:
     """K times each design's weighted vectors, on all of the operator's samples."""
-    stacked, edges = _stacked(operator, blocks)
+    stacked, edges = side_by_side(operator, blocks)
     return np.split(operator.product(stacked, slack), edges, axis=1)
 
 
 def loadings_of(operator: Operator, blocks: Blocks) -> list[Array]:
     """Z' times each design's weighted vectors, roughly: enough to tell where a signal lies."""
-    stacked, edges = _stacked(operator, blocks)
+    stacked, edges = side_by_side(operator, blocks)
     return np.split(operator.loadings(stacked, ROUGH), edges, axis=1)
 
 
@@ -158,7 +158,7 @@ def own_forms(
     operator: Operator, single: Blocks, paired: Blocks = (), slack: float = 0.0
 ) -> tuple[list[Array], list[Array]]:
     """v'Kv for each column of the `single` blocks, and all of V'KV for the `paired` ones."""
-    stacked, edges = _stacked(operator, [*single, *paired])
+    stacked, edges = side_by_side(operator, [*single, *paired])
     spans = list(map(slice, [0, *edges], [*edges, None]))
     diagonal, *grams = operator.forms(stacked, spans[len(single) :], slack)
     return [diagonal[span] for span in spans[: len(single)]], grams

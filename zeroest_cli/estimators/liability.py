@@ -93,6 +93,12 @@ class ThresholdModel:
     factor: float  # What takes an h2 net of covariates to the liability scale.
     covariate_variance: float  # Of the liability, in the population, where the rest is one.
 
+    @property
+    def unit(self) -> float:
+        """The response's genetic variance at an h2 of one on the 0/1 scale."""
+        assert self.design.weights is not None
+        return float(np.mean(self.design.weights**2) * (1 + self.covariate_variance) * self.factor)
+
     @classmethod
     def fit(cls, status: Array, design: Design, prevalence: float) -> Self:
         share = float(status.mean())
@@ -115,8 +121,6 @@ class ThresholdModel:
 
 def pcgc(threshold: ThresholdModel, weighted_forms: QuadraticForms) -> Estimate:
     """On the 0/1 scale and net of covariates, as every other estimator is."""
-    assert threshold.design.weights is not None
-    found, whole = naive(weighted_forms), 1 + threshold.covariate_variance
-    unit = float(np.mean(threshold.design.weights**2) * whole * threshold.factor)
+    found, unit = naive(weighted_forms), threshold.unit
     h2, error = found.tau2 / unit, found.tau2_se / unit
     return replace(found, tau2=h2, sigma2=1 - h2, tau2_se=error, sigma2_se=error, h2_se=error)

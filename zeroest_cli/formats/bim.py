@@ -20,6 +20,7 @@ class Variants:
     """`chromosome` and `alleles`, (variants, 2), are indices into the lists of names.
 
     The first allele is the counted one. `quality` is the imputation's, or NaN if none is stated.
+    `order` is each one's place among all that the files list.
     """
 
     chromosome: Array
@@ -27,6 +28,7 @@ class Variants:
     position: Array
     alleles: Array
     quality: Array
+    order: Array
     chromosome_names: Sequence[str]
     allele_names: Sequence[str]
 
@@ -34,7 +36,7 @@ class Variants:
         return len(self.position)
 
     def take(self, chosen: Array) -> Self:
-        columns = ("chromosome", "ids", "position", "alleles", "quality")
+        columns = ("chromosome", "ids", "position", "alleles", "quality", "order")
         return replace(self, **{name: getattr(self, name)[chosen] for name in columns})
 
 
@@ -76,7 +78,8 @@ class VariantsBuilder:
             np.concatenate, zip(*self._batches, strict=True)
         )
         names = list(self._chromosomes), list(self._alleles)
-        return Variants(chromosome, ids, position, alleles, quality, *names)
+        order = np.arange(len(ids), dtype=np.int32)
+        return Variants(chromosome, ids, position, alleles, quality, order, *names)
 
 
 def parse_position(text: str) -> int | None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Container, Iterable, Iterator, Sequence
 
-from zeroest_cli.formats.text import read_blocks, split_words
+from zeroest_cli.formats.text import Blocks, read_blocks, split_words
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f]")
 _FORMULA = re.compile(r"[=+@]|-(?!\d+$)")
@@ -12,13 +12,13 @@ _ROW_NUMBERS_HEADER = re.compile(r'(""|)[,;\t][^\n]+\n"?\d+"?[,;\t]|"[^"\n]+"\n"
 _ROW_NUMBER = re.compile(r'(?m)^"?\d+"?[,; \t]')
 
 
-def read_variant_ids(path: str, known: Container[str]) -> set[str]:
+def read_variant_ids(path: str, known: Container[str], blocks: Blocks | None = None) -> set[str]:
     """Every word of the file, as PLINK reads it, without a spreadsheet's quotes and commas.
 
     A word is cut at commas and semicolons, unless it is a `known` ID as it stands.
     """
     words, numbered = set[str](), False
-    for line, text in read_blocks(path):
+    for line, text in blocks or read_blocks(path):
         if line == 1 and (numbered := bool(_ROW_NUMBERS_HEADER.match(text))):
             text = text.partition("\n")[2]
         for word in split_words(_ROW_NUMBER.sub("", text) if numbered else text):

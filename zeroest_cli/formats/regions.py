@@ -9,7 +9,7 @@ from zeroest_cli.formats.bim import parse_position
 from zeroest_cli.formats.cells import GROUPED, MISSING, starts_comment
 from zeroest_cli.formats.delimiter import split_line
 from zeroest_cli.formats.id_columns import plain_name
-from zeroest_cli.formats.text import read_lines, split_words
+from zeroest_cli.formats.text import Blocks, lines_in, read_blocks, split_words
 
 _COLUMN_NAMES = (
     re.compile(r"chr|chrom|chromosome(name|/scaffoldname)?|seqnames?|contig"),
@@ -39,7 +39,7 @@ def _split(line: str) -> list[str]:
     return split_line(line, None)
 
 
-def _named_columns(header: Sequence[str]) -> list[int] | None:
+def names_columns(header: Sequence[str]) -> list[int] | None:
     """Where a header has the chromosome, start, end and name. None if it has no such names."""
     names = [plain_name(name) for name in header]
     found = [[k for k, name in enumerate(names) if own.fullmatch(name)] for own in _COLUMN_NAMES]
@@ -50,15 +50,15 @@ def _named_columns(header: Sequence[str]) -> list[int] | None:
     return [*place, after if after in found[3] or not found[3] else found[3][0]]
 
 
-def _rows(path: str) -> Iterator[tuple[int, str, list[str]]]:
+def _rows(blocks: Blocks) -> Iterator[tuple[int, str, list[str]]]:
     """Each region's line, with its chromosome, start, end and name first."""
     header: list[str] = []
     columns, shift = None, None
-    for number, line in read_lines(path):
+    for number, line in lines_in(blocks):
         fields = _split(line)
         if not any(fields) or split_words(line)[0] in ("track", "browser"):
             continue
-        if shift is None and (named := _named_columns(fields)):
+        if shift is None and (named := names_columns(fields)):
             header, columns = fields, named
             continue
         wordy = not any(cell in MISSING - {""} or cell[-1:].isdigit() for cell in fields[:3])
@@ -96,8 +96,8 @@ def _region(path: str, number: int, line: str, fields: Sequence[str]) -> Region:
     )
 
 
-def read_regions(path: str) -> list[Region]:
-    regions = [_region(path, *row) for row in _rows(path)]
+def read_regions(path: str, blocks: Blocks | None = None) -> list[Region]:
+    regions = [_region(path, *row) for row in _rows(blocks or read_blocks(path))]
     if not regions:
         raise InputError(
             f"{path}: it lists no regions. Give a BED file: chromosome, start, end, name."

@@ -6,9 +6,9 @@ import io
 import logging
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 from zeroest_cli.errors import InputError
 
@@ -21,6 +21,9 @@ MAX_EXPANSION = 250
 EXPANSION_ALLOWANCE = 64 << 20
 _BLOCK_BYTES = 1 << 21
 INSTALL = "From zeroest's folder run pip install '.[formats]'."
+
+Blocks: TypeAlias = Iterable[tuple[int, str]]
+"""What `read_blocks` yields, for a file that has been opened already."""
 
 _BLANKS = re.compile(r"[ \t\n\v\f]+")
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -175,8 +178,12 @@ def split_words(text: str, most: int = -1) -> list[str]:
 
 
 def read_lines(path: str) -> Iterator[tuple[int, str]]:
+    return lines_in(read_blocks(path))
+
+
+def lines_in(blocks: Blocks) -> Iterator[tuple[int, str]]:
     """The lines that are not blank, with their numbers."""
-    for first, text in read_blocks(path):
+    for first, text in blocks:
         if not text.isspace():
             for number, line in enumerate(text.split("\n"), first):
                 if line and not line.isspace():

@@ -1,6 +1,6 @@
 """The streamed genotypes as the `Operator` that the estimators are written against."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -19,6 +19,7 @@ _LARGEST_FORMED = 8192
 _TYPICAL_PASSES = 6
 # The kernel is about this many times as fast as BLAS.
 _KERNEL_GAIN = 2
+SCORED_VARIANTS = 4096
 
 
 def row_scale(lengths: Array) -> Array:
@@ -120,6 +121,15 @@ class StreamedOperator:
     def loadings(self, vectors: Array, slack: float = 0.0) -> Array:
         calls = self.passes.calls(tasks.loadings, Shared(self._scaled(vectors)), slack=slack)
         return np.concatenate(self.engine.gather("Scoring variants", calls), axis=2)
+
+    def scores(self, vectors: Array) -> Iterator[tuple[slice, Array]]:
+        """Z'V, a run of variants at a time. Only as many chunks are held as there are threads."""
+        calls = self.passes.calls(tasks.scores, Shared(self._scaled(vectors)))
+        step, start = self.engine.resources.threads, 0
+        for first in range(0, len(calls), step):
+            for part in self.engine.gather("Scoring variants", calls[first : first + step]):
+                for own in np.array_split(part, -(-len(part) // SCORED_VARIANTS)):
+                    yield slice(start, start := start + len(own)), own
 
     def form_if_cheaper(self, columns: int) -> bool:
         """Form K once, if that fits and beats streaming `columns` vectors through the passes."""

@@ -28,11 +28,16 @@ def loadings(chunk: Chunk, factor: Factor, vectors: Array) -> Array:
     return np.stack([factor.apply(raw).T, raw[chunk.lead :].T])
 
 
+def scores(chunk: Chunk, factor: Factor, vectors: Array) -> Array:
+    """Z'V."""
+    return factor.apply(chunk.read().transpose_product(vectors))
+
+
 def forms(chunk: Chunk, factor: Factor, vectors: Array, spans: Sequence[slice]) -> Array:
     """The diagonal of V'ZZ'V, and its block for each span, end to end."""
-    scores = factor.apply(chunk.read().transpose_product(vectors))
-    blocks = (scores[:, span].astype(float) for span in spans)
-    diagonal = np.einsum("ij,ij->j", scores, scores, dtype=float)
+    own = scores(chunk, factor, vectors)
+    blocks = (own[:, span].astype(float) for span in spans)
+    diagonal = np.einsum("ij,ij->j", own, own, dtype=float)
     return np.concatenate([diagonal, *((block.T @ block).ravel() for block in blocks)])
 
 

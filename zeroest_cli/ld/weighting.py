@@ -26,6 +26,8 @@ class WeightedKernel:
     near_response: float  # The sum of Q w, for effects on the calls as they are seen.
     captured_variance_fraction: float  # The share of that which complete genotypes give.
     pairs_only: bool
+    weights: Array
+    ld_scores: Array  # How often a variant's signal counts with no weights. At c = 0, LDSC's score.
 
     @property
     def left_out(self) -> Array:
@@ -93,13 +95,16 @@ class Weighting:
             calls.append((_fit, groups, job, *bases))
         found = self._engine.gather("Solving for the weights", calls)
         for aim, parts in zip(aims, zip(*found, strict=True), strict=True):
-            weights, sums = zip(*parts, strict=True)
+            weights, sums, scores = zip(*parts, strict=True)
             response, nu, seen_response, seen_nu = np.sum(sums, axis=0).tolist()
             captured = response / nu / (seen_response / seen_nu)
-            operator = self._plain.weighted_by(np.concatenate(weights))
-            self._kernels[aim] = WeightedKernel(operator, seen_response, captured, aim[1])
+            by_variant = np.concatenate(weights), np.concatenate(scores)
+            operator = self._plain.weighted_by(by_variant[0])
+            self._kernels[aim] = WeightedKernel(
+                operator, seen_response, captured, aim[1], *by_variant
+            )
 
 
-def _fit(groups: list[ScaledGenotypes], job: Any, *bases: Array) -> list[tuple[Array, Array]]:
+def _fit(groups: list[ScaledGenotypes], job: Any, *bases: Array) -> Sequence[tuple[Array, ...]]:
     """The bases come apart from their groups, as only a call's own arguments can be `Shared`."""
     return fit_weights(list(map(LdSamples, groups, bases)), *job)

@@ -89,17 +89,19 @@ def fit_weights(
     aims: Sequence[Aim],
     own: slice,
     chained: bool,
-) -> list[tuple[Array, Array]]:
-    """For each aim, the weights of a segment's `own` variants, and four sums over them.
+) -> list[tuple[Array, Array, Array]]:
+    """For each aim: the weights of a segment's `own` variants, four sums over them, and Q 1 / nu.
 
     The sums are those of Q w and nu: first for complete genotypes, then for the calls as seen.
     """
     ld = window_ld(samples, windows, study, chained)
 
-    def fit(aim: Aim) -> tuple[Array, Array]:
+    def fit(aim: Aim) -> tuple[Array, Array, Array]:
         found = _Responses(ld, windows, study, aim)
         weights = found.solve()
         sides = [(found.times(kind, weights), kind[2]) for kind in (found.complete, found.seen)]
-        return weights[own].astype(np.float32), np.array(sides)[:, :, own].sum(axis=2).ravel()
+        sums = np.array(sides)[:, :, own].sum(axis=2).ravel()
+        scores = found.times(found.complete, np.ones(len(weights))) / found.complete[2]
+        return weights[own].astype(np.float32), sums, scores[own].astype(np.float32)
 
     return [fit(aim) for aim in aims]

@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from zeroest_cli.report.text import printable
-from zeroest_cli.results import CorrelationRow, Result, Row
+from zeroest_cli.results import CorrelationRow, PartitionRow, Result, Row
 
 T = TypeVar("T")
+Marked = Row | CorrelationRow | PartitionRow
 _MOST_VARIANTS_NAMED = 3
 _WORTH_A_LINE = 0.02
+_OBSERVED_SCALE = "Binary traits are on the observed scale here. The TSV adds the liability scale."
 
 
 @dataclass
@@ -54,11 +56,11 @@ def _p_value(p: float) -> str:
     return "<1e-300" if p <= 1e-300 else number(p, ".2g")
 
 
-def _mark(row: Row | CorrelationRow, headline: bool = False) -> str:
+def _mark(row: Marked, headline: bool = False) -> str:
     return " !" if row.caution else " *" * headline
 
 
-def cautions(result: Result, rows: Iterable[Row | CorrelationRow]) -> dict[str, str]:
+def cautions(result: Result, rows: Iterable[Marked]) -> dict[str, str]:
     """For each code that marks one of the rows: why, and what to do."""
     codes = {code for row in rows for code in row.caution.split(",")}
     found: dict[str, str] = {}
@@ -68,7 +70,7 @@ def cautions(result: Result, rows: Iterable[Row | CorrelationRow]) -> dict[str, 
     return found
 
 
-def _caution_notes(display: Display, result: Result, rows: Iterable[Row | CorrelationRow]) -> None:
+def _caution_notes(display: Display, result: Result, rows: Iterable[Marked]) -> None:
     for code, sentence in cautions(result, rows).items():
         display.note(f"! Not fit to report. {sentence} [{code}]")
 
@@ -189,18 +191,14 @@ def regions(result: Result, most: int) -> Display:
     if any(entry.row.h2 < 0 for entry in entries):
         display.note("A negative share is noise around zero. It is not clipped.")
     if any(trait.prevalence for trait in result.traits):
-        display.note(
-            "Binary traits are on the observed scale here. The TSV adds the liability scale."
-        )
+        display.note(_OBSERVED_SCALE)
     return display
 
 
 def correlations(result: Result, most: int) -> Display:
     header = ["trait 1", "trait 2", "rg (SE)", "gcov (SE)", "p", "n both"]
     display = Display("Genetic correlation", header, 2)
-    rows = _strongest(
-        display, result.correlations, most, lambda r: r.p if math.isfinite(r.p) else 2
-    )
+    rows = _strongest(display, result.correlations, most, _by_p)
     for row in rows:
         numbers = [with_error(row.rg, row.rg_se), with_error(row.gcov, row.gcov_se, "#.3g")]
         display.add(
@@ -213,11 +211,63 @@ def correlations(result: Result, most: int) -> Display:
     return display
 
 
+def _by_p(row: CorrelationRow | PartitionRow) -> float:
+    return row.p if math.isfinite(row.p) else 2
+
+
+def _categories(result: Result, most: int) -> Display:
+    header = ["trait", "category", "variants", "h2 (SE)", "share (SE)", "enrichment (SE)", "p"]
+    display = Display("Heritability by category", header, 2)
+    own = (row for row in result.partition if math.isfinite(row.share_variants))
+    rows, before = _strongest(display, own, most, _by_p), None
+    for row in rows:
+        numbers = [
+            with_error(row.h2, row.h2_se),
+            with_error(row.share_h2, row.share_h2_se),
+            with_error(row.enrichment, row.enrichment_se, ".2f"),
+        ]
+        names = [row.trait * (row.trait != before), row.category + _mark(row)]
+        display.add(
+            [*names, f"{row.variants:,}", *numbers, _p_value(row.p)], unfit=bool(row.caution)
+        )
+        before = row.trait
+    _caution_notes(display, result, rows)
+    display.note(
+        "Enrichment is the share of h2 over the share of variants. p is for as much h2 per variant "
+        "as outside the category."
+    )
+    if any(row.variants and math.isnan(row.share_h2) for row in rows):
+        display.note("Where the total is too weak to divide by, the share and enrichment are NA.")
+    if any(row.h2 < 0 for row in rows):
+        display.note("A negative h2 is noise around zero. It is not clipped.")
+    if any(trait.prevalence for trait in result.traits):
+        display.note(_OBSERVED_SCALE)
+    return display
+
+
+def _continuous(result: Result, most: int) -> Display:
+    display = Display("Continuous annotations", ["trait", "annotation", "coefficient (SE)"], 2)
+    own = (row for row in result.partition if math.isnan(row.share_variants))
+
+    def weakness(row: PartitionRow) -> float:
+        return -abs(row.coefficient / row.coefficient_se) if row.coefficient_se > 0 else 1
+
+    rows = _strongest(display, own, most, weakness)
+    for row in rows:
+        cells = [row.trait, row.category + _mark(row)]
+        coefficient = with_error(row.coefficient, row.coefficient_se, ".2e")
+        display.add([*cells, coefficient], unfit=bool(row.caution))
+    _caution_notes(display, result, rows)
+    display.note("The h2 that one unit adds to a variant, with the other annotations held fixed.")
+    return display
+
+
 def displays(result: Result, most: int) -> list[Display]:
-    """`most` limits the rows of regions and of pairs."""
+    """`most` limits the rows of regions, of pairs and of categories."""
     found = heritability(result) if result.rows else []
     if result.regions:
         found.append(regions(result, most))
     if result.correlations:
         found.append(correlations(result, most))
-    return found
+    tables = (table(result, most) for table in (_categories, _continuous))
+    return found + [table for table in tables if table.rows]

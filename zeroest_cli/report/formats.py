@@ -11,7 +11,7 @@ from typing import Any
 
 from zeroest_cli import __version__
 from zeroest_cli.report.text import spreadsheet_safe
-from zeroest_cli.results import RegionRow, Result, Row, TraitSummary
+from zeroest_cli.results import PartitionRow, RegionRow, Result, Row, TraitSummary
 from zeroest_cli.spool import Mapped
 
 SCHEMA_VERSION = 1
@@ -45,7 +45,7 @@ def tsv_lines(records: Sequence[Record]) -> Iterator[str]:
         yield writer.writerow(v if name == "caution" else _cell(v) for name, v in record.items())
 
 
-def _record(entry: Row | RegionRow, liability: bool) -> Record:
+def _record(entry: Row | RegionRow | PartitionRow, liability: bool) -> Record:
     if isinstance(entry, RegionRow):
         place = {name: value for name, value in vars(entry).items() if name != "row"}
         return place | _record(entry.row, liability)
@@ -61,6 +61,7 @@ def tables(result: Result) -> dict[str, Sequence[Record]]:
         "h2": Mapped(record, result.rows),
         "local": Mapped(record, result.regions),
         "rg": Mapped(vars, result.correlations),
+        "partition": Mapped(record, result.partition),
     }
     return {suffix: records for suffix, records in found.items() if records}
 
@@ -92,7 +93,7 @@ def json_pieces(result: Result) -> Iterator[str]:
         "schema_version": SCHEMA_VERSION,
         "command": result.command,
         "results": list(found.values())[-1],
-        **({"heritability": found["h2"]} if result.correlations else {}),
+        **({"heritability": found["h2"]} if result.correlations or result.partition else {}),
         "warnings": [vars(notice) for notice in result.warnings],
         "traits": [vars(trait) for trait in result.traits],
         "counts": {

@@ -13,6 +13,7 @@ _TELLTALES = {
     ".h2.tsv": b"trait\testimator\th2\th2_se\t",
     ".local.tsv": b"region\tchrom\tstart\tend\ttrait\t",
     ".rg.tsv": b"trait1\ttrait2\trg\trg_se\t",
+    ".partition.tsv": b"trait\tcategory\tvariants\tshare_variants\t",
     ".html": b"<title>zeroest ",
     ".hsq": b"Source\tVariance\tSE\nV(G)\t",
 }

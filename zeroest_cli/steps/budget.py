@@ -15,6 +15,7 @@ from zeroest_cli.ld.band import BLOCK, longest_context
 from zeroest_cli.ld.weighting import weights_bytes
 from zeroest_cli.settings import Method, Settings
 from zeroest_cli.study import relatives
+from zeroest_cli.study.annotations import AnnotationFiles
 from zeroest_cli.study.cohort import Cohort
 from zeroest_cli.study.covariates import column_counts
 from zeroest_cli.study.reference_choice import LD_SAMPLES
@@ -39,6 +40,8 @@ class Sizes(NamedTuple):
     traits: int
     designs: int
     covariates: int
+    annotations: int
+    threads: int
 
     @property
     def loci(self) -> tuple[Array, Array]:
@@ -108,6 +111,7 @@ def reserve_memory(
     settings: Settings,
     resources: Resources,
     more: MoreNeeds,
+    annotations: AnnotationFiles,
 ) -> Resources:
     """`cohorts` are as they were read, and `chosen` is the study on its listed variants.
 
@@ -115,7 +119,8 @@ def reserve_memory(
     """
     method, traits = settings.method, len(read.traits)
     columns, held = (count + read.pcs for count in column_counts(read.covariates))
-    sizes = Sizes(samples, chosen.variants, traits, len(by_pattern(read.traits)), columns)
+    counts = traits, len(by_pattern(read.traits)), columns, annotations.count, resources.threads
+    sizes = Sizes(samples, chosen.variants, *counts)
     resources = replace(resources, reserved_columns=_fewest_columns(sizes, method))
     inputs = sum(_VARIANT_BYTES * len(c.variants) + _SAMPLE_BYTES * len(c.samples) for c in cohorts)
     sources = [chosen.source, *(cohort.source for cohort in cohorts)]
@@ -132,6 +137,7 @@ def reserve_memory(
         *_passes(sizes, max(source.bytes_per_variant for source in sources), method, resources),
         Need("decoding", max(map(decoder_bytes, sources))),
         Need("a .pgen's index", resources.threads * max(map(index_bytes, sources)), True),
+        *annotations.needs,
         *more(sizes),
     ]
     if read.pcs:

@@ -35,5 +35,8 @@ def with_cautions(result: Result, scopes: Mapping[Notice, Scope]) -> Result:
         lambda pair: replace(pair, caution=_joined(headline[pair.trait1], headline[pair.trait2])),
         result.correlations,
     )
+    parts = Mapped(lambda part: replace(part, caution=headline[part.trait]), result.partition)
     warnings = [each if each in used else replace(each, caution="") for each in result.warnings]
-    return replace(result, rows=rows, regions=regions, correlations=pairs, warnings=warnings)
+    return replace(
+        result, rows=rows, regions=regions, correlations=pairs, partition=parts, warnings=warnings
+    )

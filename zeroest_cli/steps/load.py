@@ -14,9 +14,10 @@ from zeroest_cli.formats.bim import Variants
 from zeroest_cli.genotypes.store import DECODER_BYTES, Store
 from zeroest_cli.ld.reference import StudyAndReference
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.settings import Settings
+from zeroest_cli.settings import Settings, each_of
 from zeroest_cli.steps.budget import MoreNeeds, reserve_memory
 from zeroest_cli.study.analysed import apply_filters
+from zeroest_cli.study.annotations import Annotation, AnnotationFiles, on_analysed
 from zeroest_cli.study.breeding import Breeding, describe_breeding
 from zeroest_cli.study.call_blocks import CallBlocks, find_call_blocks
 from zeroest_cli.study.chosen_variants import (
@@ -57,6 +58,7 @@ class Study:
     frequencies: Array | None
     breeding: Breeding
     call_blocks: CallBlocks | None
+    annotations: list[Annotation]  # Those of --annot.
 
     @property
     def labels(self) -> list[str]:
@@ -119,9 +121,12 @@ def load_study(
 
     # A job that cannot fit is refused before any genotype is read.
     cohort, as_x, numbered = filter_variants(cohort, filters, ledger)
+    listed = with_canonical_chromosomes(cohorts[0], as_x).variants
+    files = AnnotationFiles(each_of(settings.annotations.annot), listed)
     job = cohorts, cohort, len(samples.indices), read
-    engine = engine.within(reserve_memory(*job, settings, engine.resources, needs))
-    del cohorts, job
+    engine = engine.within(reserve_memory(*job, settings, engine.resources, needs, files))
+    annotations = files.read(cohort.variants, ledger)
+    del cohorts, job, listed, files
     dosages_ignored = ignores_dosages(cohort.source)
     cohort = decode_study(cohort, samples.indices, filters.min_info, store, engine, ledger)
     if numbered:
@@ -161,4 +166,5 @@ def load_study(
         np.array([analysed.study.moments.mean, panel.whole.moments.mean]) / 2 if panel else None,
         describe_breeding(analysed.study, engine),
         find_call_blocks(analysed.unfiltered, analysed.kept, settings.method.seed, engine),
+        on_analysed(annotations, choice.variants),
     ), engine

@@ -50,8 +50,9 @@ class Run:
         more |= {"frequencies": study.frequencies, "samples": study.sample_columns}
         result = with_cautions(Result(self._command, rows, traits, *account, **more), ledger.scopes)
         if not settings.spooled:
-            regions, pairs = list(result.regions), list(result.correlations)
-            result = replace(result, regions=regions, correlations=pairs)
+            tables = ("regions", "correlations", "partition")
+            lists: dict[str, Any] = {name: list(getattr(result, name)) for name in tables}
+            result = replace(result, **lists)
         logger.info("Finished in %.1f s.", time.monotonic() - self._started)
         if settings.out:
             paths = write_results(result, settings.out, self._transcript.lines, settings.report)

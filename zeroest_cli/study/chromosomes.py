@@ -29,6 +29,11 @@ def canonical(name: str) -> str:
     return named if named in _NOT_AUTOSOMES else bare
 
 
+def is_usual_name(name: str) -> bool:
+    """Whether a canonical name is a number, or that of a sex chromosome or mitochondrion."""
+    return name.isdecimal() or name in _NOT_AUTOSOMES
+
+
 def natural_order(name: str) -> list[tuple[int, int, str]]:
     parts = re.findall(r"([0-9]{1,18})|([^0-9]+)", name)
     return [(0, int(digits), "") if digits else (1, 0, text) for digits, text in parts]

@@ -13,6 +13,7 @@ from zeroest_cli.formats.fam import Samples
 from zeroest_cli.formats.layout import EmptyTableError
 from zeroest_cli.formats.lists import as_listed, read_variant_ids
 from zeroest_cli.formats.table import SampleTable, read_table
+from zeroest_cli.formats.text import Blocks
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.study import matching
 from zeroest_cli.study.near_misses import near_variants
@@ -20,6 +21,7 @@ from zeroest_cli.study.near_misses import near_variants
 logger = logging.getLogger(__name__)
 
 _DROPPING = ("--remove", "--exclude")
+_GIVE_IDS = "Give the variants' IDs, as in a .bim's second column, not positions or ranges."
 
 
 def _warn_of_near_misses(near: str, flag: str, remedy: str, ledger: Ledger) -> None:
@@ -68,26 +70,38 @@ def listed_samples(paths: Sequence[str], flag: str, samples: Samples, ledger: Le
     return _settle(found, idle, flag, "Its IDs must agree with the genotypes' as text.", ledger)
 
 
+def named_in(
+    path: str,
+    flag: str,
+    variants: Variants,
+    known: set[str],
+    ledger: Ledger,
+    blocks: Blocks | None = None,
+) -> Array:
+    """Which variants one file lists. `known` holds all their IDs."""
+    entries = read_variant_ids(path, known, blocks)
+    named = np.fromiter(map(entries.__contains__, variants.ids), bool, len(variants))
+    unmatched = entries - known
+    counts = len(entries) - len(unmatched), len(entries)
+    logger.info("%s: %s of its %s entries match a variant.", path, *map("{:,}".format, counts))
+    ledger.diagnostics.setdefault("lists", []).append(
+        {"path": path, "rows": counts[1], "matched": counts[0]}
+    )
+    if unmatched and (near := near_variants(unmatched, variants, np.flatnonzero(~named))):
+        entry, index = next(iter(near.items()))
+        text = (
+            f"{path}: {len(near):,} of its entries match no variant, but nearly do, such as "
+            f"{shown(entry)} and {shown(variants.ids[index])}."
+        )
+        _warn_of_near_misses(text, flag, _GIVE_IDS, ledger)
+    return named
+
+
 def listed_variants(paths: Sequence[str], flag: str, variants: Variants, ledger: Ledger) -> Array:
     known, found, idle = set(variants.ids), np.zeros(len(variants), bool), []
-    remedy = "Give the variants' IDs, as in a .bim's second column, not positions or ranges."
     for path in paths:
-        entries = read_variant_ids(path, known)
-        named = np.fromiter(map(entries.__contains__, variants.ids), bool, len(variants))
-        found, unmatched = found | named, entries - known
-        counts = len(entries) - len(unmatched), len(entries)
-        logger.info("%s: %s of its %s entries match a variant.", path, *map("{:,}".format, counts))
-        ledger.diagnostics.setdefault("lists", []).append(
-            {"path": path, "rows": counts[1], "matched": counts[0]}
-        )
-        if unmatched and (near := near_variants(unmatched, variants, np.flatnonzero(~named))):
-            entry, index = next(iter(near.items()))
-            text = (
-                f"{path}: {len(near):,} of its entries match no variant, but nearly do, such as "
-                f"{shown(entry)} and {shown(variants.ids[index])}."
-            )
-            _warn_of_near_misses(text, flag, remedy, ledger)
+        found |= (named := named_in(path, flag, variants, known, ledger))
         if not named.any():
             example = shown(variants.ids[0])
             idle.append(f"{path}: it lists none of the study's variants, such as {example}.")
-    return _settle(found, idle, flag, remedy, ledger)
+    return _settle(found, idle, flag, _GIVE_IDS, ledger)

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.bim import Variants
 from zeroest_cli.formats.regions import Region
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.study.chromosomes import canonical, names_of_x
+from zeroest_cli.study.chromosomes import canonical, is_usual_name, names_of_x
 
 logger = logging.getLogger(__name__)
+# Genes hold about as many variants as their length predicts, and conserved bases half as many.
+_FAR_FEWER, _ENOUGH_TO_TELL = 0.25, 20
 
 
 @dataclass(frozen=True)
@@ -48,8 +51,9 @@ def whole_chromosomes(variants: Variants) -> list[Placed]:
 def locate(regions: Sequence[Region], variants: Variants, flank: int) -> list[Placed]:
     runs, placed = _runs(variants), []
     on_x = set.union(*names_of_x(runs, None))  # All of which the study now calls X.
+    names = {name: canonical(name) for name in {region.chromosome for region in regions}}
     for region in regions:
-        name = canonical(region.chromosome)
+        name = names[region.chromosome]
         start, end = max(region.start - flank, 0), region.end + flank
         low, high = runs.get(name, runs.get("X", (0, 0)) if name in on_x else (0, 0))
         # Position p, counted from one, is inside when start < p <= end.
@@ -76,6 +80,48 @@ def place_regions(
             "--flank-kb.",
         )
     return placed
+
+
+def _covered(spans: list[tuple[int, int]]) -> int:
+    """The length of their union."""
+    starts, ends = np.array(sorted(spans)).T
+    reached = np.maximum.accumulate(np.r_[0, ends])
+    return int((reached[1:] - np.maximum(starts, reached[:-1])).clip(0).sum())
+
+
+def _expected_inside(regions: Sequence[Region], variants: Variants) -> float:
+    """At each chromosome's own density. A name that is no chromosome's may be a misspelt one."""
+    spans: dict[str, list[tuple[int, int]]] = {}
+    for region in regions:
+        spans.setdefault(canonical(region.chromosome), []).append((region.start, region.end))
+    whole = {
+        own.region.name: (own.size, max(own.region.end, 1)) for own in whole_chromosomes(variants)
+    }
+    density = {name: size / length for name, (size, length) in whole.items()}
+    usual = len(variants) / sum(length for _, length in whole.values())
+    return sum(
+        _covered(own) * density.get(name, usual * (not is_usual_name(name)))
+        for name, own in spans.items()
+    )
+
+
+def variants_inside(
+    regions: Sequence[Region], variants: Variants, path: str, ledger: Ledger
+) -> Array:
+    """Which variants lie in any of the regions. Here they need not be sorted."""
+    order = np.lexsort((variants.position, variants.chromosome))
+    placed, inside = variants.take(order), np.zeros(len(variants), bool)
+    for each in locate(regions, placed, 0):
+        inside[order[each.variants]] = True
+    count, expected = int(inside.sum()), _expected_inside(regions, placed)
+    if expected >= _ENOUGH_TO_TELL and count < _FAR_FEWER * expected:
+        ledger.warn(
+            "annotation_sparse",
+            f"{path}: its regions hold {count:,} variants, where their length predicts about "
+            f"{expected:,.0f}. Check that it has the study's genome build, positions in base "
+            f"pairs, and chromosomes named like {shown(variants.chromosome_names[0])}.",
+        )
+    return inside
 
 
 def with_own_trait(

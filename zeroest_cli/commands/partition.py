@@ -1,0 +1,52 @@
+"""`zeroest partition`: which kinds of variant carry the heritability."""
+
+from functools import partial
+from typing import Any
+
+from zeroest_cli.execution.engine import Progress
+from zeroest_cli.results import Result
+from zeroest_cli.settings import Settings, SettingsError
+from zeroest_cli.steps.categories import category_rows, effect_model
+from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
+from zeroest_cli.steps.genome import add_components, fit_genome
+from zeroest_cli.steps.kernels import Kernels
+from zeroest_cli.steps.load import load_study
+from zeroest_cli.steps.partition import fit_partitions, partition_needs
+from zeroest_cli.steps.run import start_run
+
+__all__ = ["estimate_partition"]
+
+
+def estimate_partition(
+    bfile: Any = None, pheno: Any = None, *, progress: Progress | None = None, **options: Any
+) -> Result:
+    """As `estimate_heritability`, for the files in `annot` or the bins of `by`.
+
+    See `Result.partition`.
+    """
+    settings = Settings.of(bfile=bfile, pheno=pheno, **options)
+    settings.require_none_of("regions")
+    method, by = settings.method, settings.annotations.by
+    if bool(settings.annotations.annot) == bool(by):
+        raise SettingsError("Give either --annot FILE or --by chr, maf or ld.")
+    if method.ld == "banded":
+        raise SettingsError(
+            "partition has no --ld banded, as the whitening mixes variants of different "
+            "categories. Leave out --ld and --ld-ridge, or give --ld none."
+        )
+    if by == "ld" and method.ld == "none":
+        raise SettingsError("--by ld needs the LD scores that --ld none skips. Leave out --ld.")
+    with start_run("partition", settings, progress) as run:
+        ledger = run.ledger
+        study, engine = load_study(
+            settings, run.store, run.engine, ledger, partial(partition_needs, settings)
+        )
+        estimators = choose_estimators(method.estimator, ["single", "selection"], study, ledger)
+        require_matrix_fits(estimators, len(study.ids), len(study.variants))
+        study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
+        kernels = Kernels(study, method, engine, ledger)
+        genome = fit_genome(study, kernels, estimators, settings, ledger, levels_wanted=True)
+        annotations, model = effect_model(study, kernels, by, ledger)
+        fits = fit_partitions(study, kernels, estimators, genome, model, method)
+        rows = category_rows(study, annotations, fits, ledger)
+        return run.finish(study, genome.rows, genome.traits, partition=rows)

@@ -1,0 +1,235 @@
+"""Annotation files: which of the formats one is, and its rows.
+
+A table is keyed by ID if its header says so, and otherwise follows the variants' order.
+"""
+
+import glob
+import os
+import re
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import partial
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.errors import InputError, shown
+from zeroest_cli.formats.cells import MISSING, parse_number, starts_comment
+from zeroest_cli.formats.delimiter import split_line
+from zeroest_cli.formats.id_columns import ROW_NAME_HEADERS, plain_name
+from zeroest_cli.formats.regions import names_columns
+from zeroest_cli.formats.text import lines_in, read_blocks
+
+_SAMPLED_LINES = 2000
+_KEYS = {
+    "id": ("snp", "rsid", "id", "snpid", "variant", "variantid", "predictor", "markername"),
+    "chromosome": ("chr", "chrom", "chromosome"),
+    "position": ("bp", "pos", "position"),
+    "unused": ("cm", "a1", "a2", "ref", "alt"),
+}
+_ENDINGS = re.compile(r"(?i)(\.(annot|bed|txt|tsv|csv|list|snps|snplist|b?gz))+$")
+_CHROMOSOME = r"(?:chr)?(?:\d{1,9}|[XYZW]|XY|MT)"
+_LARGEST = 1e30
+
+
+class Kind(Enum):
+    KEYED = "a table by variant"
+    THIN = "a thin .annot"
+    MATRIX = "a matrix with no header"
+    LIST = "a list of variant IDs"
+    BED = "a BED file"
+
+
+class Rows(NamedTuple):
+    """Some rows of a table. `keys` holds the columns that say which variant each is."""
+
+    keys: dict[str, list[str]]
+    values: Array
+
+
+def stem(path: str) -> str:
+    name = os.path.basename(path)
+    return _ENDINGS.sub("", name) or name
+
+
+def files_of(given: str) -> list[str]:
+    """The file itself. Or LDSC's PREFIX1.annot.gz and so on, also with @ for the chromosome."""
+    if os.path.exists(given) and not os.path.isdir(given):
+        return [given]
+    before, _, after = given.rpartition("@") if "@" in os.path.basename(given) else (given, "", "")
+    ending = re.escape(after) + r"(\.annot(\.gz)?)" + "?" * bool(after)
+    pattern, found = re.compile(rf"[._-]?({_CHROMOSOME}){ending}"), dict[str, str]()
+    for path in sorted(glob.glob(glob.escape(before) + "*")):
+        if match := pattern.fullmatch(path, len(before)):
+            found.setdefault(match[1].zfill(12), path)
+    return [found[key] for key in sorted(found)] or [given]
+
+
+def _delimiter(lines: Sequence[str]) -> str | None:
+    """A tab counts only if spaces part no numbers, so that a header's names may hold spaces."""
+    for delimiter in "\t;,":
+        rows = [split_line(line, delimiter) for line in (lines[0], lines[-1])]
+        if min(map(len, rows)) > 1 and not any(" " in cell for cell in rows[1][:2] + rows[1][-1:]):
+            return delimiter
+    return None
+
+
+def _is_number(cell: str) -> bool:
+    return parse_number(cell) is not None
+
+
+def _are_regions(rows: Sequence[list[str]]) -> bool:
+    """Whole numbers in order, and not the zeros and ones of a matrix."""
+    spans = [[parse_number(cell) or 0 for cell in row[1:3]] for row in rows if len(row) >= 3]
+    fitting = sum(end > 1 and 0 <= start <= end and not start % 1 + end % 1 for start, end in spans)
+    return fitting > 0.9 * len(rows)
+
+
+def _keep(cells: list[str], cell: str) -> float:
+    cells.append(cell.strip().strip('"'))
+    return 0
+
+
+@dataclass
+class AnnotationFile:
+    """It is read once, so it may be a pipe. `columns` are the places of the values in a row."""
+
+    path: str
+    kind: Kind
+    blocks: Iterator[tuple[int, str]]
+    names: Sequence[str] = ()
+    columns: Sequence[int] = (0,)
+    keys: dict[str, int] = field(default_factory=dict)
+    delimiter: str | None = None
+    width: int = 1
+    first_line: int = 1
+    continuous: int = 0  # How many columns show values other than 0 and 1 at the start.
+
+    def rows(self) -> Iterator[Rows]:
+        for block in self.blocks:
+            numbered = [pair for pair in _data_lines([block]) if pair[0] >= self.first_line]
+            if numbered:
+                yield self._quickly([line for _, line in numbered]) or self._carefully(numbered)
+
+    def _quickly(self, lines: list[str]) -> Rows | None:
+        """None if anything is unusual."""
+        if '"' in lines[0] or not all(map(str.isascii, lines)):
+            return None
+        text: dict[int, list[str]] = {k: [] for k in range(self.width) if k not in self.columns}
+        # NumPy then checks every row's width, and hands over the cells that are not values.
+        keepers: Any = {k: partial(_keep, own) for k, own in text.items()}
+        try:
+            values = np.loadtxt(lines, float, None, self.delimiter, keepers, ndmin=2, encoding=None)
+        except (ValueError, IndexError):
+            return None
+        if values.shape[1] != self.width or not (np.abs(values) < _LARGEST).all():
+            return None
+        keys = {name: text[k] for name, k in self.keys.items()}
+        return Rows(keys, values[:, self.columns].astype(np.float32))
+
+    def _carefully(self, numbered: Sequence[tuple[int, str]]) -> Rows:
+        rows, values = [], []
+        for number, line in numbered:
+            cells = split_line(line, self.delimiter)
+            if len(cells) < self.width or any(cells[self.width :]):
+                raise InputError(
+                    f"{self.path}: line {number} has {len(cells)} columns, but the table has "
+                    f"{self.width}. Correct that line, or copy the file again if it was cut short."
+                )
+            own = [parse_number(cells[k]) for k in self.columns]
+            for k in (
+                k for k, value in enumerate(own) if value is None or not abs(value) < _LARGEST
+            ):
+                column = shown(self.names[k]) if self.names else k + 1
+                raise InputError(
+                    f"{self.path}: line {number} has {shown(cells[self.columns[k]])} in column "
+                    f"{column}, where a number belongs. Give each category a column of 0 and 1, "
+                    "and fill in missing values."
+                )
+            rows.append(cells)
+            values.append(own)
+        keys = {name: [row[k] for row in rows] for name, k in self.keys.items()}
+        return Rows(keys, np.array(values, np.float32))
+
+
+def _data_lines(blocks: Sequence[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """A line that starts with # is a comment, unless it is a header as PLINK 2 writes them."""
+    for number, line in lines_in(blocks):
+        if line[0] == "#" and starts_comment(first := re.split(r"[\s,;]", line, maxsplit=1)[0]):
+            if plain_name(first) not in chain(*_KEYS.values()):
+                continue
+        elif line[-1] in ",;" and not line.strip(",;"):
+            continue
+        yield number, line
+
+
+def _keys(header: Sequence[str]) -> tuple[dict[str, int], list[int]]:
+    """The columns that name a row's variant, and those that hold values."""
+    plain = list(map(plain_name, header))
+    places = {
+        key: [plain.index(name) for name in names if name in plain] for key, names in _KEYS.items()
+    }
+    if not places["id"] and not (places["chromosome"] and places["position"]):
+        places = {}
+    taken = {*chain(*places.values()), *[0] * (header[0] in ROW_NAME_HEADERS)}
+    keys = {key: own[0] for key, own in places.items() if own and key != "unused"}
+    return keys, [k for k in range(len(header)) if k not in taken]
+
+
+def _layout(path: str, rows: list[list[str]], known: Container[str]) -> tuple[Kind, bool]:
+    """The kind of file that starts with these rows, and whether the first is a header."""
+    first, body = rows[0], rows[1:] or rows
+    keys, columns = _keys(first)
+    if first[0].split()[:1] in (["track"], ["browser"]) or names_columns(first):
+        return Kind.BED, False
+    if keys:
+        return (Kind.KEYED if columns else Kind.LIST), True
+    ids = [row[0] for row in body]
+    named = len(set(ids)) > 0.9 * len(ids) > 1 and not set(ids) <= {"0", "1"}
+    if len(first) > 2 and _are_regions(body) and not (named and ids[0] in known):
+        return Kind.BED, False
+    if re.search(r"(?i)\.bed(\.b?gz)?$", path):
+        return Kind.BED, False
+    header = not all(map(_is_number, first))
+    numeric = sum(map(_is_number, ids)) > len(ids) / 2
+    by_rows = first[0] in ROW_NAME_HEADERS or len(body[0]) == len(first) + 1
+    if numeric and (by_rows or not named or sum(each in known for each in ids) < len(ids) / 2):
+        if by_rows and not all(map(_is_number, body[0][1:])):
+            return Kind.LIST, False
+        return (Kind.THIN if header else Kind.MATRIX), header
+    if len(first) == 2 and all(len(row) == 2 and row[1] not in known for row in body):
+        valued = all(_is_number(row[1]) and row[1] not in MISSING for row in body)
+        return (Kind.KEYED, not _is_number(first[1])) if valued else (Kind.LIST, False)
+    return Kind.LIST, False
+
+
+def open_annotations(path: str, known: Container[str]) -> AnnotationFile:
+    """`known` holds the study's variant IDs, as those can look like numbers."""
+    rest, held, sample = read_blocks(path), [], list[tuple[int, str]]()
+    while len(sample) < 2 and (block := next(rest, None)):
+        held.append(block)
+        sample += islice(_data_lines([block]), _SAMPLED_LINES)
+    blocks = chain(held, rest)
+    if not sample:
+        return AnnotationFile(path, Kind.LIST, blocks)
+    delimiter = _delimiter([line for _, line in sample])
+    rows = [split_line(line, delimiter) for _, line in sample]
+    while len(rows) > 2 and len(rows[0]) > 1 and not any(row[-1] for row in rows):
+        rows = [row[:-1] for row in rows]
+    kind, has_header = _layout(path, rows, known)
+    if kind in (Kind.BED, Kind.LIST):
+        return AnnotationFile(path, kind, blocks)
+    header, body = rows[0], rows[has_header:]
+    if has_header and body and len(body[0]) == len(header) + 1:  # R's row names have no heading.
+        header = ["", *header]
+    keys, columns = _keys(header) if has_header else ({}, list(range(len(header))))
+    if kind is Kind.KEYED and not keys:
+        keys, columns = {"id": 0}, [1]
+    whole = [row for row in body if len(row) == len(header)]
+    continuous = sum(not {row[k] for row in whole} <= {"0", "1"} for k in columns)
+    names = [header[k] for k in columns] if has_header else []
+    layout = keys, delimiter, len(header), sample[0][0] + has_header
+    return AnnotationFile(path, kind, blocks, names, columns, *layout, continuous)
