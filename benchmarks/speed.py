@@ -40,7 +40,7 @@ def zeroest(prefix, *options, command="estimate", pheno=None, python=sys.executa
     return timing._replace(output=f"{float(row['h2']):.3f} ({float(row['h2_se']):.3f})")
 
 
-def _peer_commands(prefix, folder, genie):
+def peer_commands(prefix, folder, genie, categories=None):
     """Each peer's command, and the pattern that finds its h2 and standard error."""
     rows = [line.split() for line in Path(f"{prefix}.covar").read_text().splitlines()[1:]]
     numeric = [[*row[:4], int(row[4] == "south"), int(row[4] == "west")] for row in rows]
@@ -62,8 +62,8 @@ def _peer_commands(prefix, folder, genie):
     )
     return {
         "GENIE": (
-            f"{genie} -g {prefix} -p {pheno} -c {covar} -a {annotation} -m G -k 10 -jn 100 "
-            f"-t {THREADS} -o {folder}/genie.txt",
+            f"{genie} -g {prefix} -p {pheno} -c {covar} -a {categories or annotation} -m G "
+            f"-k 10 -jn 100 -t {THREADS} -o {folder}/genie.txt",
             r"h2_g\[0\] ?: (\S+) +SE ?: (\S+)",
         ),
         "BOLT-REML": (
@@ -82,13 +82,13 @@ def _peer_commands(prefix, folder, genie):
     }
 
 
-def _peer(command, pattern, limit):
+def peer(command, pattern, limit):
     timing = measure(["bash", "-c", command], limit)
     found = re.findall(pattern, timing.output) if pattern else []
     return timing._replace(output="{:.3f} ({:.3f})".format(*map(float, found[-1])) if found else "")
 
 
-def _ratios(timings: list[Timing], base: list[Timing]):
+def ratios(timings: list[Timing], base: list[Timing]):
     return [other.seconds / own.seconds for other, own in zip(timings, base, strict=False)]
 
 
@@ -111,12 +111,12 @@ def targets(folder, options):
             own = job()
             rival, run = "0.1.0", partial(own, python=options.release)
             if name == next(iter(jobs)):
-                genie = _peer_commands(array(), folder, options.genie)["GENIE"]
-                rival, run = "GENIE", partial(_peer, *genie, None)
+                genie = peer_commands(array(), folder, options.genie)["GENIE"]
+                rival, run = "GENIE", partial(peer, *genie, None)
             ours, theirs = in_turns({"own": own, "rival": run}, options.rounds).values()
             seconds = (f"{np.median([t.seconds for t in side]):.1f}" for side in (ours, theirs))
             peaks = (f"{max(t.peak for t in side):,}" for side in (ours, theirs))
-            ratio = with_range(_ratios(theirs, ours))
+            ratio = with_range(ratios(theirs, ours))
             answers = f"{ours[0].output} / {theirs[0].output}"
             table.append([name, rival, ratio, " / ".join(seconds), " / ".join(peaks), answers])
     header = ["job", "rival", "times as fast", "seconds", "peak MB", "h2 (SE), truth 0.5"]
@@ -131,18 +131,15 @@ def peers(folder, options):
         "zeroest, `--ld banded`": partial(own, "--ld", "banded"),
         "zeroest, `ZEROEST_KERNEL=numpy`": partial(own, ZEROEST_KERNEL="numpy"),
     }
-    for name, (command, pattern) in _peer_commands(prefix, folder, options.genie).items():
+    for name, (command, pattern) in peer_commands(prefix, folder, options.genie).items():
         if shutil.which(command.split()[0]):
-            others[name] = partial(_peer, command, pattern, options.time_limit)
+            others[name] = partial(peer, command, pattern, options.time_limit)
     chosen = {name: run for name, run in others.items() if re.search(options.only, name)}
     found, table = in_turns({"zeroest": own} | chosen, options.rounds), []
     for name, timings in found.items():
         over = "over " * (not timings[-1].finished)
-        seconds, ratios = (
-            np.median([t.seconds for t in timings]),
-            _ratios(timings, found["zeroest"]),
-        )
-        cells = f"{over}{seconds:.1f}", over + with_range(ratios), f"{timings[-1].peak:,}"
+        seconds, times = np.median([t.seconds for t in timings]), ratios(timings, found["zeroest"])
+        cells = f"{over}{seconds:.1f}", over + with_range(times), f"{timings[-1].peak:,}"
         table.append([name, *cells, timings[-1].output or "stopped" * bool(over)])
     print_table(["program", "seconds", "times zeroest's", "peak MB", "h2 (SE), truth 0.5"], table)
 
@@ -220,7 +217,7 @@ def features(folder, options):
     chosen = {name: run for name, run in runs.items() if re.search(options.only, name)}
     found = in_turns({"one trait": partial(zeroest, prefix)} | chosen, options.rounds)
     table = [
-        [name, with_range(_ratios(own, found["one trait"])), f"{max(t.peak for t in own):,}"]
+        [name, with_range(ratios(own, found["one trait"])), f"{max(t.peak for t in own):,}"]
         for name, own in found.items()
     ]
     print_table(["run", "times one trait's", "peak MB"], table)

@@ -31,6 +31,7 @@ _WEAK_BELOW = 2
 _LEAST_EIGENVALUE = 1e-10
 # A fit with negative variances could otherwise claim to have no error.
 _LEAST_VARIANCE = 0.1
+_MEDIAN_CHI_SQUARE = 0.455
 
 Measured = tuple[float, float]
 """A value and its standard error."""
@@ -119,10 +120,14 @@ class Calibration:
         """
         weights = weights[self.noises :]
         parts: Array = np.vstack([own @ weights, self._references @ weights])
-        expected = np.square(parts[1:]).sum(axis=0)
-        parts -= parts.sum(axis=1, keepdims=True) * expected / max(expected.sum(), 1e-300)
+        expected = np.square(parts[1:]).mean(axis=0) + 1e-300
+        parts -= parts.sum(axis=1, keepdims=True) * (expected / expected.sum())
+        # Enrichment alone raises all the stretches, which their weighted median shows.
+        order = np.argsort(ratios := parts[0] ** 2 / expected)
+        middle = order[np.searchsorted(np.cumsum(expected[order]), expected.sum() / 2)]
+        level = max(inflation, ratios[middle] / _MEDIAN_CHI_SQUARE)
         scatter = np.square(parts).sum(axis=1)
-        return max(scatter[0] - inflation * (scatter[1:].mean() + scatter[1:].std()), 0)
+        return max(scatter[0] - level * (scatter[1:].mean() + scatter[1:].std()), 0)
 
 
 def cycle_traces(form: Array, change: Array) -> tuple[float, float, float]:

@@ -4,19 +4,22 @@ import io
 import math
 import warnings
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.estimate import Z_95
 from zeroest_cli.report.text import printable
-from zeroest_cli.results import CorrelationRow, RegionRow, Row
+from zeroest_cli.results import CorrelationRow, PartitionRow, RegionRow, Row
 from zeroest_cli.study.chromosomes import canonical, natural_order
 
 MOST_FOREST_TRAITS = 150
 MOST_GENOME_TRAITS = 12
 MOST_HEAT_MAP_TRAITS = 100
+MOST_PARTITION_TRAITS = 6
 WIDTH = 9.0
 # Okabe and Ito's colours, which stay apart under colour blindness.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999999", "#000000")
@@ -31,7 +34,7 @@ def _label(text: str) -> str:
     return text if len(text) <= 32 else text[:31] + "…"
 
 
-def _fills(rows: Sequence[Row], colours: Sequence[str]) -> list[str]:
+def _fills(rows: Sequence[Row | PartitionRow], colours: Sequence[str]) -> list[str]:
     return ["white" if row.caution else colour for row, colour in zip(rows, colours, strict=True)]
 
 
@@ -126,6 +129,46 @@ def along_genome(entries: Sequence[RegionRow], one_track: bool) -> bytes:
         axes.set(xlim=(0, edges[-1]), ylabel="h²")
         axes.set_title(_label(name), loc="left")
     axes.set_xlabel("chromosome")
+    return _png(figure)
+
+
+def _show_enrichments(axes: Any, rows: Sequence[PartitionRow]) -> None:
+    """A trait with no enrichments shows its categories' h2."""
+    weak = not any(math.isfinite(row.enrichment) for row in rows)
+    pairs = [(r.h2, r.h2_se) if weak else (r.enrichment, r.enrichment_se) for r in rows]
+    (values, errors), heights = np.transpose(pairs), np.arange(len(rows))
+    tests = max(sum(math.isfinite(row.p) for row in rows), 1)
+    colours = [_COLOURS[5] if row.p < 0.05 / tests else _COLOURS[0] for row in rows]
+    lows, highs = values - Z_95 * errors, values + Z_95 * errors
+    axes.axvline(null := int(not weak), color="#888888", linewidth=0.7)
+    axes.hlines(heights, lows, highs, colours, linewidth=1.3)
+    axes.scatter(values, heights, 18, _fills(rows, colours), edgecolors=colours, zorder=3)
+    # One tiny category's interval would otherwise squeeze all the others into a line.
+    if (shown := errors <= 10 * np.median(errors[errors > 0].tolist() or 0)).any():
+        low, high = min(lows[shown].min(), null), max(highs[shown].max(), null)
+        margin = 0.05 * (high - low) or 1
+        axes.set_xlim(low - margin, high + margin)
+    for height in heights[::2]:
+        axes.axhspan(height - 0.5, height + 0.5, color="#f2f4f6", zorder=0)
+    axes.set_xlabel("h², as the total is too weak" if weak else "enrichment")
+    axes.set_title(_label(rows[0].trait), loc="left")
+
+
+@STYLE
+def enrichments(traits: Sequence[Sequence[PartitionRow]]) -> bytes:
+    """A panel for each trait. All have the same categories."""
+    count, across = len(traits[0]), 2 if len(traits) == 4 else min(len(traits), 3)
+    down, pitch = math.ceil(len(traits) / across), 0.25 if count <= 30 else 0.13
+    figure = Figure(figsize=(WIDTH, down * (0.9 + pitch * count)), layout="constrained")
+    panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+    for axes, rows in zip(panels, traits, strict=False):
+        _show_enrichments(axes, rows)
+        axes.tick_params("y", labelsize=9 if count <= 30 else 7)
+    for axes in panels[len(traits) :]:
+        axes.remove()
+    labels = [f"{_label(row.category)} ({100 * row.share_variants:.3g}%)" for row in traits[0]]
+    panels[0].set_yticks(range(count), labels)
+    panels[0].set_ylim(count - 0.5, -0.5)
     return _png(figure)
 
 

@@ -18,6 +18,9 @@ _REFERENCES = {
     "genome-wide SNPs. AJHG 2012. doi:10.1016/j.ajhg.2012.10.010.",
     "Border": "Border R, Becker S. Stochastic Lanczos estimation of genomic variance components "
     "for linear mixed-effects models. BMC Bioinformatics 2019. doi:10.1186/s12859-019-2978-z.",
+    "Finucane": "Finucane HK, Bulik-Sullivan B, Gusev A, et al. Partitioning heritability by "
+    "functional annotation using genome-wide association summary statistics. Nature Genetics "
+    "2015. doi:10.1038/ng.3404.",
     "Golan": "Golan D, Lander ES, Rosset S. Measuring missing heritability: inferring the "
     "contribution of common variants. PNAS 2014.",
     "Weissbrod": "Weissbrod O, Flint J, Rosset S. Estimating SNP-based heritability and genetic "
@@ -46,6 +49,22 @@ def _estimator_sentences(result: Result, headlines: list[str]) -> list[str]:
     if ld == "weighted" and any(trait.reml_h2 is not None for trait in result.traits):
         sentences.append("One-component REML on the same variants is given for comparison.")
     return sentences
+
+
+def _partition_sentences(result: Result) -> list[str]:
+    count, by = len(result.partition) // len(result.traits), result.settings["by"]
+    kinds = {"chr": "chromosomes", "maf": "bins of allele frequency", "ld": "bins of LD score"}
+    baseline = (
+        "a baseline in LD score and allele frequency, which could differ in each category"
+        if result.settings["ld"] == "weighted"
+        else "no baseline but a constant"
+    )
+    return [
+        f"Heritability was partitioned in one joint fit of {count} "
+        f"{kinds.get(by, 'annotation' + 's' * (count > 1))}, with {baseline}.",
+        "Enrichment is a category's share of h2 over its share of the variants, and its p-value "
+        "tests the difference in h2 per variant from the other variants (Finucane et al. 2015).",
+    ]
 
 
 def _caveats(result: Result, rows: Sequence[Row]) -> list[str]:
@@ -133,5 +152,7 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
             "Genetic covariances came from the same equations for pairs of traits, with a free "
             "residual covariance among shared samples."
         )
+    if result.partition:
+        sentences += _partition_sentences(result)
     text = " ".join(sentences + _caveats(result, rows))
     return text, [reference for key, reference in _REFERENCES.items() if key in text]

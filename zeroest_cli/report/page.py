@@ -1,10 +1,11 @@
 """The report: one HTML page that needs no network and runs no script."""
 
 import base64
+import heapq
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, groupby
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -13,7 +14,7 @@ from zeroest_cli.report.display import displays
 from zeroest_cli.report.formats import versions
 from zeroest_cli.report.methods import methods_paragraph
 from zeroest_cli.report.text import printable
-from zeroest_cli.results import RegionRow, Result
+from zeroest_cli.results import PartitionRow, RegionRow, Result
 
 _MOST_TABLE_ROWS = 200
 
@@ -29,6 +30,14 @@ def _drawn(regions: Sequence[RegionRow], most: int | None) -> list[RegionRow]:
         best[entry.row.trait] = min(best.get(entry.row.trait, 1), entry.row.p)
     strongest = set(sorted(best, key=best.__getitem__)[:most])
     return [entry for entry in usable() if entry.row.trait in strongest]
+
+
+def _partitioned(rows: Sequence[PartitionRow], most: int) -> list[list[PartitionRow]]:
+    """The categories that have an h2, for the `most` traits with the smallest p-values."""
+    usable = (row for row in rows if math.isfinite(row.h2))
+    traits = (list(own) for _, own in groupby(usable, lambda row: row.trait))
+    best = heapq.nsmallest(most, enumerate(traits), lambda t: min(2, *(row.p for row in t[1])))
+    return [own for _, own in sorted(best)]
 
 
 def _figures(result: Result) -> list[tuple[str, str, bytes]]:
@@ -53,6 +62,13 @@ def _figures(result: Result) -> list[tuple[str, str, bytes]]:
             [trait.name for trait in result.traits], result.correlations, unfit
         )
         drawn.append(("result", caption + limited(figures.MOST_HEAT_MAP_TRAITS), image))
+    if traits := _partitioned(result.partition, figures.MOST_PARTITION_TRAITS):
+        caption = (
+            "Enrichments with 95% intervals, and in brackets each category's share of the "
+            "variants. Orange passes a Bonferroni test at 5%. A very wide interval is cut off."
+        )
+        caption += hollow + limited(figures.MOST_PARTITION_TRAITS, "strongest")
+        drawn.append(("result", caption, figures.enrichments(traits)))
     if result.rows:
         caption = "Heritability by trait and estimator. The larger dot is the headline." + hollow
         drawn.append(
