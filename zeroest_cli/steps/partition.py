@@ -84,7 +84,7 @@ class _Passes:
         if not level.h:
             return vectors
         for part in np.array_split(vectors, math.ceil(vectors.shape[1] / self._at_once), axis=1):
-            run = Filter.of(design, level.h, level.unit, part, not level.aim.pairs_only)
+            run = Filter.of(design, level.h, level.unit, part, strict=False)
             settle(self._operator, [[run]], _LEAST_ERROR / math.sqrt(design.samples))
             parts.append(run.solution)
         return np.hstack(parts)
