@@ -1,6 +1,6 @@
 """Bias, coverage and false enrichments of `zeroest partition`, beside GENIE's model.
 
-python -m benchmarks.validate_partition [--only array dense]
+python -m benchmarks.validate_partition [--only array dense] [--cells]
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ DESIGNS = {
 CATEGORIES = ("genes", "low_ld", "small")
 # What being in each category multiplies a variant's variance by. None makes it average.
 ENRICHMENTS = {"none": None, "through LD alone": (1, 1, 1), "true": (4, 2, 10)}
-CASES = list(product(BY_LD, ENRICHMENTS))
+CASES = [*product(BY_LD, ENRICHMENTS), ("sparse", "through LD alone")]
 COLUMNS = ("share_h2", "share_h2_se", "p", "h2", "h2_se", "coefficient", "coefficient_se")
 
 
@@ -69,7 +69,8 @@ def one_cohort(job):
     scores = scenarios.ld_scores(calls)
     categories = draw_categories(scores, rng)
     variances = [variances_for(a, ENRICHMENTS[e], categories, scores) for a, e in CASES]
-    effects = np.hstack([draw_effects("", np.sqrt(own), REPLICATES, rng) for own in variances])
+    drawn = zip(CASES, variances, strict=True)
+    effects = np.hstack([draw_effects(a, np.sqrt(own), REPLICATES, rng) for (a, _), own in drawn])
     with tempfile.TemporaryDirectory() as folder:
         study, files = scenarios.write_cohort(folder, population, chosen, samples, 0, rng)
         genetic = scenarios.genetic_values(calls, effects)[study]
@@ -80,11 +81,14 @@ def one_cohort(job):
         )
     shape = len(CASES), REPLICATES, len(CATEGORIES)
     rival = classical.haseman_elston_shares(calls[:, study], categories, traits, covariates)
-    truth = np.array([categories @ own / own.sum() for own in variances])[:, None]
+    truth = np.array([[categories @ own / own.sum()] * REPLICATES for own in variances])
+    # With ten causal variants, a share is that of the effects which they happen to have.
+    squares = effects[:, -REPLICATES:] ** 2
+    truth[-1] = (categories @ squares / squares.sum(axis=0)).T
     return {
         "zeroest": by_category(result).reshape(*shape, -1),
         "GENIE": rival.reshape(shape),
-        "truth": np.broadcast_to(truth, shape),
+        "truth": truth,
     }
 
 
@@ -116,10 +120,35 @@ def print_cells(results):
     print_table([*header, "p < 0.05", "coefficient not 0"], rows)
 
 
+def _worst(errors):
+    """Of (cohort, cell, replicate, category): the bias furthest beyond two Monte Carlo errors."""
+    cells = [errors[:, k, :, c] for k, c in np.ndindex(errors.shape[1], errors.shape[3])]
+    return _bias(max(cells, key=lambda own: abs(own.mean()) - 2 * scenarios.mean_error(own)))
+
+
+def print_summary(results):
+    rows = []
+    for (name, found), effects in product(results.items(), [*BY_LD, "sparse"]):
+        chosen = [k for k, case in enumerate(CASES) if case[0] == effects]
+        own, rival, truth = (found[key][:, chosen] for key in ("zeroest", "GENIE", "truth"))
+        errors = own[..., 0] - truth, rival - truth
+        covered = np.mean(np.abs(errors[0]) <= 1.96 * own[..., 1], axis=(0, 2))
+        false = ["", ""]
+        if effects != "sparse":
+            false = np.mean(own[:, 0, ..., 2] < 0.05), 1 - scenarios.coverage(own[:, 1, ..., 5:], 0)
+            false = [f"{rate:.1%}" for rate in false]
+        rmse = " / ".join(f"{np.sqrt(np.mean(each**2)):.3f}" for each in errors)
+        span = f"{covered.min():.1%} to {covered.max():.1%}"
+        rows.append([name, effects, *map(_worst, errors), rmse, span, *false])
+    titles = ["worst bias", "GENIE's model", "RMSE: zeroest / GENIE's", "coverage"]
+    print_table(["genotypes", "effects", *titles, "false enrichments", "false coefficients"], rows)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=DESIGNS, choices=DESIGNS)
-    parser.add_argument("--cohorts", type=int, default=6, help=f"of {REPLICATES} replicates each")
+    parser.add_argument("--cohorts", type=int, default=8, help=f"of {REPLICATES} replicates each")
+    parser.add_argument("--cells", action="store_true", help="also print every cell")
     add_cache_option(parser)
     options, results = parser.parse_args(), {}
     for name in options.only:
@@ -127,7 +156,9 @@ def main():
         jobs = [(name, k, options.cache) for k in range(options.cohorts)]
         cohorts = cached_map(one_cohort, jobs, options)
         results[name] = {key: np.array([own[key] for own in cohorts]) for key in cohorts[0]}
-    print_cells(results)
+    if options.cells:
+        print_cells(results)
+    print_summary(results)
 
 
 if __name__ == "__main__":

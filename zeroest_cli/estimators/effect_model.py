@@ -96,6 +96,10 @@ class EffectModel:
         # Each of these, times t, gives: a category's variance, the total, and a coefficient.
         self.sums, self.total = gram[:count, kept], gram[count, kept]
         self.coefficients = np.equal.outer(np.arange(count), kept) / np.c_[self._scales]
+        # And these give how much a category's variance leans on each of its own features.
+        own = gram[count + 1 + baseline.shared.shape[1] :, kept]
+        by_category = own.reshape(len(self._bent), baseline.own.shape[1], len(kept))
+        self.slopes = dict(zip(self._bent.tolist(), by_category, strict=True))
         self.even = np.linalg.solve(gram[np.ix_(kept, kept)], self.total)  # F t = 1
         overlaps = gram[:count, :count][~np.eye(count, dtype=bool)]
         self.is_partition = bool(sizes.sum() == self.variants and not overlaps.any())

@@ -58,7 +58,7 @@ class CategoryFit:
 @dataclass(frozen=True)
 class TraitFit:
     categories: list[CategoryFit]
-    total: Measured  # The joint fit's own h2, before the shares are put on the headline's.
+    total: Measured  # The joint fit's own 1 - sigma2, before the shares are put on the headline's.
     weak: bool
 
 
@@ -94,7 +94,8 @@ class Calibration:
         self._named_inverse = _inverse(self.gram[named, named])
 
     def padded(self, weights: Array) -> Array:
-        return np.r_[np.zeros(self.noises), weights]
+        """For weights on the effect model's columns alone."""
+        return np.concatenate([np.zeros((*weights.shape[:-1], self.noises)), weights], axis=-1)
 
     def on_pairs(self, weights: Array) -> Array:
         """The sum of weight_d K_d, between distinct probes."""
@@ -152,34 +153,38 @@ class JointFit:
         self._probed, self._stretches = calibration, calibration.within_stretches(stretches)
         residual = np.r_[noise_forms, stretches[:, :-1].sum(axis=0)] - calibration.mean
         self.t = calibration.working + calibration.inverse @ residual
-        self._change = calibration.plausible(residual)
-        self._change_pairs = calibration.on_pairs(self._change)
+        self._plausible = calibration.working + calibration.plausible(residual)
+        self._fitted = calibration.on_pairs(self._plausible - calibration.working)
 
-    def error(self, contrast: Array, at_zero: Array | None = None) -> float:
-        """Of contrast't, under the fitted model, or the nearest in which at_zero't is zero.
+    def nearest(self, zero: Array, slopes: Array, kept: float) -> Array:
+        """D for the nearest model with zero't = 0, and with slopes `kept` times as steep."""
+        probed, rules = self._probed, np.vstack([zero, slopes])
+        excess = rules @ self._plausible * np.r_[1, np.full(len(slopes), 1 - kept)]
+        directions = probed.inverse @ rules.T
+        step = directions @ np.linalg.lstsq(rules @ directions, excess, rcond=1e-9)[0]
+        return self._fitted - probed.on_pairs(step)
+
+    def error(self, contrast: Array, change: Array | None = None) -> float:
+        """Of contrast't, under the fitted model, or that of another D.
 
         The estimate is a'Ba, and a has the covariance C = P + PDP for D = sum (t - t0)_d K_d.
         So its variance is 2 trace(BCBC), to which the probes' own errors are added.
         """
-        probed, change = self._probed, self._change_pairs
+        probed, change = self._probed, self._fitted if change is None else change
         weights = probed.inverse @ contrast
         if not (base := float(weights @ contrast)) > 0:
             return 0.0
-        if at_zero is not None:
-            direction = probed.inverse @ at_zero
-            step = at_zero @ (probed.working + self._change) / (at_zero @ direction)
-            change = change - probed.on_pairs(step * direction)
         triples, quadruples, of_gram = cycle_traces(probed.on_pairs(weights / base**0.5), change)
         inflation = max(1 + 2 * triples + quadruples, _LEAST_VARIANCE)
         variance = base * (2 * inflation + 2 / probed.probes + of_gram)
         return math.sqrt(variance + probed.large_loci(weights, self._stretches, inflation))
 
-    def test(self, contrast: Array) -> float:
-        """Two-sided, for contrast't = 0, with the spread and the skew that it would then have."""
+    def test(self, contrast: Array, null: Array) -> float:
+        """Two-sided, for contrast't = 0, with the spread that the D of that `null` gives it."""
         form = self._probed.on_pairs(self._probed.inverse @ contrast)
         form /= np.sqrt(np.vdot(form, form) / math.perm(len(form), 2))
         skewness = 8**0.5 * float(np.vdot(form @ form, form)) / math.perm(len(form), 3)
-        score = float(contrast @ self.t) / self.error(contrast, contrast)
+        score = float(contrast @ self.t) / self.error(contrast, null)
         # A chi-square has a least value, and this has none, so its short tail is taken as normal.
         tail = upper_tail(abs(score), skewness * math.copysign(1, score))
         return min(2 * tail, 1)
@@ -194,36 +199,44 @@ def partition(
     `unit` is the share of the response's variance that an h2 of one would explain.
     """
     model, fit = calibration.model, JointFit(calibration, *forms)
-    whole, noise = calibration.padded(model.total), np.eye(1, len(fit.t))[0]
-    genetic, residual = float(whole @ fit.t), float(noise @ fit.t)
-    variance = max(genetic + residual, 0.1)
-    slope = (residual * whole - genetic * noise) / variance**2 / unit  # Of the fit's own h2.
-    total = genetic / variance / unit, fit.error(slope)
-    weak = not all(h2 > _WEAK_BELOW * se for h2, se in (total, (headline.h2, headline.h2_se)))
-    scale = 1 / variance / unit if weak else headline.h2 / genetic
-    # The headline errs as the fit's own h2 does, but by its own amount.
-    slope *= np.nan_to_num(headline.h2_se / total[1], nan=1)
+    whole, noise = calibration.padded(model.total), np.eye(1, len(fit.t))[0] / unit
+    genetic, total = float(whole @ fit.t), ((1 - fit.t[0]) / unit, fit.error(noise))
+    # One large locus makes the total vary as a whole, which a share does not feel. So its error
+    # is that of even effects.
+    totals = (
+        (genetic, math.sqrt(2 * whole @ calibration.inverse @ whole)),
+        (headline.h2, headline.h2_se),
+    )
+    weak = not all(value > _WEAK_BELOW * error for value, error in totals)
+    scale = 1 / unit if weak else headline.h2 / genetic
+    # The headline errs as the fit's own 1 - sigma2 does, but by its own amount.
+    slope = -noise * np.nan_to_num(headline.h2_se / total[1], nan=1)
 
     def as_h2(part: Array, of_variants: float, at_zero: Array | None = None) -> Measured:
         share = of_variants if weak else float(part @ fit.t) / genetic
         rest = scale * (part - share * whole)
         return share * headline.h2 + float(rest @ fit.t), fit.error(rest + share * slope, at_zero)
 
-    def category(part: Array, of_variants: float) -> tuple[Measured, Measured, float]:
+    def category(
+        part: Array, slopes: Array, of_variants: float
+    ) -> tuple[Measured, Measured, float]:
         if of_variants == 1:
             return (headline.h2, headline.h2_se), MISSING if weak else (1.0, 0.0), NAN
-        at_zero, share = part if part @ fit.t < 0 else None, MISSING
+        own, share = float(part @ fit.t), MISSING
+        at_zero = fit.nearest(part, slopes, 0) if own < 0 else None
         if not weak:
-            ratio = float(part @ fit.t) / genetic
-            share = ratio, fit.error((part - ratio * whole) / genetic, at_zero)
+            share = own / genetic, fit.error((part - own / genetic * whole) / genetic, at_zero)
         # Its variants' mean variance is the others' just if its share is that of its variants.
-        return as_h2(part, of_variants, at_zero), share, fit.test(part - of_variants * whole)
+        gap, others = part - of_variants * whole, max(genetic - own, 0) / (1 - of_variants)
+        null = fit.nearest(gap, slopes, min(others * of_variants / own, 1) if own > 0 else 0)
+        return as_h2(part, of_variants, at_zero), share, fit.test(gap, null)
 
     found = []
     for k, of_variants in enumerate(model.shares.tolist()):
         h2, share, p, added, count = MISSING, MISSING, NAN, MISSING, model.variants
         if of_variants > 0:
-            h2, share, p = category(calibration.padded(model.sums[k]), of_variants)
+            part, slopes = map(calibration.padded, (model.sums[k], model.slopes[k]))
+            h2, share, p = category(part, slopes, of_variants)
         if model.is_partition and of_variants > 0:
             added, count = h2, round(of_variants * count)
         elif not model.is_spanned[k]:

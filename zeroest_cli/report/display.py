@@ -222,9 +222,9 @@ def _categories(result: Result, most: int) -> Display:
     rows, before = _strongest(display, own, most, _by_p), None
     for row in rows:
         numbers = [
-            with_error(row.h2, row.h2_se),
-            with_error(row.share_h2, row.share_h2_se),
-            with_error(row.enrichment, row.enrichment_se, ".2f"),
+            with_error(row.h2, row.h2_se, "z.3f"),
+            with_error(row.share_h2, row.share_h2_se, "z.3f"),
+            with_error(row.enrichment, row.enrichment_se, "z.2f"),
         ]
         names = [row.trait * (row.trait != before), row.category + _mark(row)]
         display.add(
