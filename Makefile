@@ -27,6 +27,7 @@ check-package:
 
 example-data: $(VENV)/.demo
 	$(BIN)/zeroest simulate --out $(EXAMPLE) --traits 2 --rg 0.6 --architecture low-ld --seed 4
+	$(BIN)/python -m benchmarks.example_annotation $(EXAMPLE)
 
 docker:
 	docker build --tag zeroest --tag zeroest.local/zeroest .

@@ -10,7 +10,9 @@ from zeroest_cli.settings import DEFAULTS, Settings
 
 
 def test_every_flag_has_a_keyword_and_every_keyword_a_flag():
-    flags = {option.name for option in zeroest.commands["local"].params}
+    flags = {
+        option.name for name in ("local", "partition") for option in zeroest.commands[name].params
+    }
     assert flags == {*DEFAULTS, "out", "report", "format", "quiet", "verbose"}
 
 

@@ -75,6 +75,12 @@ def test_correlate_with_many_sets_of_samples(tmp_path):
     within_its_budget("correlate", "--bfile", example.prefix, "--pheno", pheno)
 
 
+def test_partition_with_100_categories(tmp_path):
+    annot = write_rows(tmp_path / "a", 1 * (np.random.default_rng(0).random((2200, 100)) < 0.2))
+    flags = *example.flags, "--mpheno", 1, "--annot", annot, "--out", tmp_path / "o", "--report"
+    assert within_its_budget("partition", *flags) < 700
+
+
 def test_local_with_a_long_table(small, tmp_path):
     places = [(row[0], int(row[3])) for row in read_rows(f"{small.prefix}.bim")]
     # Most regions are empty, which makes their rows cheap to compute but no cheaper to hold.

@@ -16,7 +16,7 @@ from distributed import Client
 
 from tests.genotype_files import blurred, vcf_of, write_pgen
 from tests.support import assert_same, zeroest
-from zeroest_cli import InputError, ZeroestError, estimate_local
+from zeroest_cli import InputError, ZeroestError, estimate_local, estimate_partition
 from zeroest_cli.execution import cluster as cluster_module
 from zeroest_cli.execution.address import find_scheduler
 from zeroest_cli.execution.cluster import ClusterEngine
@@ -93,6 +93,11 @@ def test_results_equal_the_local_ones_even_when_a_worker_dies(cluster, small, ba
         for s in (None, cluster.address)
     )
     assert [e.row.h2 for e in there] == pytest.approx([e.row.h2 for e in here], abs=1e-4)
+    here, there = (
+        small.estimate(estimate_partition, by="chr", scheduler=s).partition
+        for s in (None, cluster.address)
+    )
+    assert [row.h2 for row in there] == pytest.approx([row.h2 for row in here], abs=1e-4)
     killing = before("Making probes", workers[0].kill)
     assert_same(
         small.estimate(scheduler=cluster.address, chunk_size=128, progress=killing), baseline

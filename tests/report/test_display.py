@@ -10,7 +10,7 @@ from zeroest_cli.report import figures
 from zeroest_cli.report.display import displays
 from zeroest_cli.report.formats import as_hsq
 from zeroest_cli.report.methods import methods_paragraph
-from zeroest_cli.results import CorrelationRow, RegionRow, Result, Row, TraitSummary
+from zeroest_cli.results import CorrelationRow, PartitionRow, RegionRow, Result, Row, TraitSummary
 
 ROW = Row("a", "spectral", 0.25, 0.05, 0.152, 0.348, 1e-5, 1.0, 0.2, 3.0, 0.3, 200, 5000, True)
 CHECK = replace(ROW, estimator="selection", h2=0.3, headline=False, variance_removed=0.123)
@@ -27,6 +27,11 @@ RESULT = Result(
     {"ld": "banded", "ld_window_kb": 250, "ld_ridge": 0.1, "mac": 0}
     | {"inverse_normal": False, "rel_cutoff": None},
 )
+PARTS = [
+    PartitionRow("a", "genes", 1000, 0.2, 0.1, 0.02, 0.4, 0.05, 2.0, 0.25, 1e-4, 1e-5, 2e-6),
+    PartitionRow("a", "rare", 500, 0.1, -0.01, 0.02, -0.04, 0.08, -0.4, 0.8, 0.04, 0.0, 2e-6),
+    PartitionRow("a", "score", 5000, *[np.nan] * 8, 3e-6, 1e-6),
+]
 REGIONS = [
     RegionRow("r1", "chr2", 100, 300, replace(ROW, h2=-0.01, p=0.6)),
     RegionRow("r2", "1", 0, 1000, replace(ROW, p=0.03)),
@@ -70,6 +75,19 @@ def test_the_table_of_pairs():
     (shown,) = displays(replace(RESULT, rows=[], correlations=pairs), 1)
     assert shown.rows == [["a", "c", "0.500 (0.100)", "2.00 (0.400)", "0.01", "120"]]
     assert shown.notes[1:] == ["Not clipped."]
+
+
+def test_the_tables_of_categories_and_their_methods():
+    settings = RESULT.settings | {"ld": "weighted", "by": None}
+    result = replace(RESULT, partition=PARTS, settings=settings)
+    *_, categories, continuous = displays(result, 40)
+    assert categories.rows == [
+        ["a", "genes", "1,000", "0.100 (0.020)", "0.400 (0.050)", "2.00 (0.25)", "0.0001"],
+        ["", "rare", "500", "-0.010 (0.020)", "-0.040 (0.080)", "-0.40 (0.80)", "0.04"],
+    ]
+    assert continuous.rows == [["a", "score", "3.00e-06 (1.00e-06)"]]
+    text, references = methods_paragraph(result)
+    assert "joint fit of 3 annotations, with a baseline" in text and "Finucane" in str(references)
 
 
 def test_the_hsq():
@@ -146,6 +164,17 @@ def test_regions_stand_on_their_chromosomes_and_the_significant_stand_out():
     assert dots.get_offsets().tolist() == [[1200, -0.01], [500, 0.25], [1400, 0.4]]
     assert ticks(axes.xaxis) == {"1": 500, "2": 1250}
     assert [red > blue for red, _, blue, _ in dots.get_facecolors()] == [False, False, True]
+
+
+def test_enrichments_stand_at_their_labels_and_a_weak_trait_shows_h2():
+    axes = figures.enrichments([PARTS[:2]])
+    bars, dots = axes.collections
+    assert ticks(axes.yaxis) == {"genes (20%)": 0, "rare (10%)": 1}
+    assert dots.get_offsets().tolist() == [[2, 0], [-0.4, 1]]
+    assert bars.get_segments()[0][:, 0] == pytest.approx([1.51, 2.49], abs=1e-3)
+    assert (dots.get_edgecolors()[0] != dots.get_edgecolors()[1]).any()
+    weak = figures.enrichments([[replace(row, enrichment=np.nan) for row in PARTS[:2]]])
+    assert weak.collections[1].get_offsets()[:, 0].tolist() == [0.1, -0.01]
 
 
 def test_the_heat_map_keeps_each_pair_at_its_names():

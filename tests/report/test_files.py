@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.support import read_rows
-from zeroest_cli import ZeroestError, estimate_correlation, estimate_local
+from zeroest_cli import ZeroestError, estimate_correlation, estimate_local, estimate_partition
 from zeroest_cli.report.files import write_results
 
 COLUMNS = ["trait", "estimator", "h2", "h2_se", "h2_low", "h2_high", "p"]
@@ -48,6 +48,7 @@ def test_the_files_agree_with_each_other(small, tmp_path):
     ("function", "options", "suffix", "columns"),
     [
         (estimate_local, {"by_chr": True}, "local", ["region", "chrom", "start", "end", *COLUMNS]),
+        (estimate_partition, {"by": "chr"}, "partition", ["trait", "category", "variants"]),
         (
             estimate_correlation,
             {},
@@ -61,13 +62,13 @@ def test_users_text_stays_text(small, tmp_path, function, options, suffix, colum
     (tmp_path / "out").mkdir()
     small.estimate(function, pheno=pheno, out=tmp_path / "out" / "o", report=True, **options)
     assert os.listdir(tmp_path) == ["out"]
-    assert len(list(tmp_path.glob("out/o.*.hsq"))) == len(HOSTILE) * (suffix == "rg")
+    assert len(list(tmp_path.glob("out/o.*.hsq"))) == len(HOSTILE) * (suffix != "local")
     rows = read_tsv(tmp_path / "out" / f"o.{suffix}.tsv")
     assert list(rows[0])[: len(columns)] == columns and "'=cmd()" in rows[0].values()
     page = (tmp_path / "out" / "o.html").read_text()
     assert "&lt;b&gt;x" in page and "<b>" not in page and "<script" not in page
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
-    assert page.count("<img") == 2 + (suffix == "rg")
+    assert page.count("<img") == 2 + (suffix != "local")
     assert "\x1b" not in (tmp_path / "out" / "o.log").read_text()
 
 

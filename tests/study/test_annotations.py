@@ -1,0 +1,197 @@
+"""Every format of --annot gives the same values on the same variants."""
+
+import gzip
+import os
+import threading
+
+import numpy as np
+import pytest
+
+from tests.support import codes, message, read_rows, write_rows
+from zeroest_cli import InputError
+
+COUNT = 700
+FIRST, SECOND = np.random.default_rng(0).random((2, COUNT)) < [[0.3], [0.1]]
+AMOUNT = np.random.default_rng(1).normal(size=COUNT).round(3)
+VALUES = np.c_[FIRST, SECOND].astype(int).tolist()
+
+
+@pytest.fixture(scope="module")
+def bim(small):
+    return read_rows(f"{small.prefix}.bim")
+
+
+def full(bim):
+    rows = ([c, at, name, 0, *own] for (c, name, _, at, *_), own in zip(bim, VALUES, strict=True))
+    return [["CHR", "BP", "SNP", "CM", "first", "second"], *rows]
+
+
+def read(small, *paths, **options):
+    """The annotations by name, each spread out over the example's variants, and the ledger."""
+    study, ledger = small.load(annot=list(map(str, paths)), mac=0, **options)
+    found = {own.name: np.full(COUNT, np.nan) for own in study.annotations}
+    for own in study.annotations:
+        found[own.name][[int(name[1:]) - 1 for name in study.variants.ids]] = own.values
+    return found, ledger
+
+
+def assert_holds(found, **expected):
+    assert list(found) == list(expected)
+    for name, values in expected.items():
+        analysed = ~np.isnan(found[name])
+        assert analysed.sum() > 300
+        np.testing.assert_allclose(found[name][analysed], values[analysed], atol=1e-6)
+
+
+def changed(rows, column, change):
+    return [rows[0], *([*r[:column], change(r[column]), *r[column + 1 :]] for r in rows[1:])]
+
+
+TABLES = {
+    "full": lambda rows: rows,
+    "keys in another order": lambda rows: [[r[2], r[4], r[3], r[0], r[5], r[1]] for r in rows],
+    "shuffled, with strangers": lambda rows: [rows[0], [9, 5, "rs1", 0, 1, 1], *rows[:0:-1]],
+    "another build": lambda rows: changed(rows, 1, lambda at: int(at) + 77),
+    "other IDs": lambda rows: changed(changed(rows, 2, "rs{}".format), 0, "chr{}".format),
+    "IDs alone": lambda rows: [[r[2], *r[4:]] for r in rows],
+    "thin": lambda rows: [r[4:] for r in rows],
+    "R's row names": lambda rows: [rows[0][4:], *([k, *r[4:]] for k, r in enumerate(rows[1:], 1))],
+    "words": lambda rows: changed(rows, 4, ["FALSE", "TRUE"].__getitem__),
+    "comments": lambda rows: [["## made by hand"], ["#CHROM", *rows[0][1:]], *rows[1:], ["# end"]],
+}
+
+
+@pytest.mark.parametrize("layout", TABLES)
+@pytest.mark.parametrize("delimiter", ["\t", " ", ","])
+def test_tables(small, bim, tmp_path, layout, delimiter):
+    text = "".join(delimiter.join(map(str, row)) + "\r\n" for row in TABLES[layout](full(bim)))
+    (path := tmp_path / "a.annot.gz").write_bytes(gzip.compress(text.encode()))
+    found, ledger = read(small, path)
+    assert_holds(found, first=FIRST, second=SECOND)
+    assert not ledger.warnings
+
+
+def test_rows_follow_the_bim_before_it_is_sorted_or_filtered(small, bim, tmp_path):
+    order = np.random.default_rng(2).permutation(COUNT)
+    study = small.study().variants(order).write(tmp_path / "shuffled")
+    matrix = write_rows(tmp_path / "genie.txt", [VALUES[k] for k in order])
+    found, _ = read(small, matrix, bfile=study, chr="2")
+    assert_holds(found, genie_1=FIRST, genie_2=SECOND)
+    assert np.isnan(found["genie_1"][:352]).all()
+
+
+def test_lists_regions_and_values_in_one_run(small, bim, tmp_path):
+    inside = [row for row, own in zip(bim, SECOND, strict=True) if own]
+    # A variant at position p lies in (p - 1, p], and in neither of its neighbours.
+    regions = [[f"chr{row[0]}", int(row[3]) - 1, row[3], row[1]] for row in inside[::-1]] * 2
+    regions += [[row[0], int(row[3]) + k, int(row[3]) + k + 1] for row in bim for k in (-2, 0)]
+    paths = [
+        write_rows(tmp_path / "coding.txt", [[bim[k][1]] for k in np.flatnonzero(FIRST)]),
+        write_rows(tmp_path / "genes.txt", [["track name=x"], *regions]),
+        write_rows(tmp_path / "ldak", [[bim[k][1], AMOUNT[k]] for k in np.flatnonzero(FIRST)]),
+        write_rows(tmp_path / "score.annot", [["ANNOT"], *AMOUNT[:, None]]),
+    ]
+    found, ledger = read(small, *paths)
+    assert_holds(found, coding=FIRST, genes=SECOND, ldak=FIRST * AMOUNT, score=AMOUNT)
+    assert not ledger.warnings
+
+
+def test_ids_that_are_numbers_are_not_a_matrix(small, bim, tmp_path):
+    study = small.study()
+    study.bim = [[row[0], k, *row[2:]] for k, row in enumerate(bim, 1)]
+    paths = [
+        write_rows(tmp_path / "list", np.flatnonzero(FIRST)[:, None] + 1),
+        write_rows(tmp_path / "column", 1 * SECOND[:, None]),
+    ]
+    loaded, _ = small.load(bfile=study.write(tmp_path / "s"), annot=paths)
+    for own, expected in zip(loaded.annotations, (FIRST, SECOND), strict=True):
+        assert (own.values == expected[loaded.variants.order]).all()
+
+
+@pytest.mark.parametrize(
+    "given", [["base."], ["base"], ["base.@.annot"], ["base.2.annot", "base.1.annot"]]
+)
+@pytest.mark.parametrize("thin", [0, 4])
+def test_a_file_for_each_chromosome(small, bim, tmp_path, given, thin):
+    header, *rows = full(bim)
+    for name in "12":
+        own = [row[thin:] for row in [header, *rows] if row[0] in ("CHR", name)]
+        write_rows(tmp_path / f"base.{name}.annot", own)
+    (tmp_path / "base.1.l2.ldscore").write_text("Not an annotation.")
+    found, ledger = read(small, *(tmp_path / name for name in given))
+    assert_holds(found, first=FIRST, second=SECOND)
+    assert not ledger.warnings
+    os.remove(tmp_path / "base.2.annot")
+    assert "348 of the study's 700 variants have no row" in message(
+        read(small, tmp_path / "base.")[1], "annotation_rows"
+    )
+
+
+def test_whole_genomes_with_numbered_names_stay_apart(small, tmp_path):
+    paths = [
+        write_rows(tmp_path / f"cell{k}.annot", [["open"], *1 * own[:, None]])
+        for k, own in enumerate([FIRST, SECOND], 1)
+    ]
+    assert_holds(read(small, *paths)[0], **{"cell1:open": FIRST, "cell2:open": SECOND})
+
+
+def test_variants_with_no_row_or_two(small, bim, tmp_path):
+    rows = [[row[1], 1 * own, x] for row, own, x in zip(bim, FIRST, AMOUNT, strict=True)][100:]
+    path = write_rows(tmp_path / "a", [["SNP", "first", "x"], *rows, [rows[0][0], 0, 9]])
+    found, ledger = read(small, path)
+    listed = np.arange(COUNT) >= 100
+    assert_holds(found, first=FIRST & listed, x=np.where(listed, AMOUNT, AMOUNT[100:].mean()))
+    repeated, lacking = (notice.message for notice in ledger.warnings)
+    assert "1 rows repeat" in repeated and "100 of the study's 700" in lacking
+
+
+def test_variants_that_share_an_id_keep_their_own_rows(small, bim, tmp_path):
+    study = small.study()
+    study.bim = [[row[0], ".", *row[2:]] for row in bim]
+    path = write_rows(tmp_path / "a", [[row[2], row[4]] for row in full(study.bim)])
+    loaded, _ = small.load(bfile=study.write(tmp_path / "s"), annot=path)
+    assert (loaded.annotations[0].values == FIRST[loaded.variants.order]).all()
+
+
+def test_a_pipe_is_read_once(small, bim, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    threading.Thread(target=write_rows, args=(pipe, full(bim)), daemon=True).start()
+    assert_holds(read(small, pipe)[0], first=FIRST, second=SECOND)
+
+
+@pytest.mark.parametrize(
+    ("regions", "warned"),
+    [
+        ([[1, 0, 400_000], [7, 0, 10**8], ["X", 0, 10**8]], False),
+        ([[1, 0, 50_000], [2, 10**7, 10**7 + 900_000]], True),
+        ([[1, 0, 50_000], ["NC_000002.12", 0, 900_000]], True),
+        ([[1, 0, 100_000]] * 40, False),
+    ],
+)
+def test_regions_that_hold_too_few_variants(small, tmp_path, regions, warned):
+    _, ledger = read(small, write_rows(tmp_path / "genes", regions))
+    assert codes(ledger) == ({"annotation_sparse"} if warned else set())
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (VALUES[1:], "699 rows, but the genotypes list 700 variants"),
+        ([["a", "b"], *VALUES, [0, 1]], "701 rows under its header"),
+        ([["a", "b"], *VALUES[:9], [1], *VALUES[10:]], "line 11 has 1 columns"),
+        ([["a", "b"], *VALUES[:9], [1, "NA"], *VALUES[10:]], "line 11 has 'NA' in column 'b'"),
+        ([["SNP", "kind"], ["v1", "coding"], ["v2", "intron"]], "a column of 0 and 1"),
+        ([["SNP", "a"], ["rs1", 1], ["rs2", 1]], "no annotation holds any .* 'v1' at '1:10000'"),
+        ([["BRCA1"], ["TP53"]], "read as a list of variant IDs, and no annotation holds"),
+        ([], "no annotation holds"),
+        ([[0, 1] * 101] * 3, "202 annotations, and the limit is 200"),
+    ],
+)
+def test_bad_files_are_refused(small, tmp_path, rows, cause):
+    with pytest.raises(InputError, match=f"bad.txt: .*{cause}"):
+        read(small, write_rows(tmp_path / "bad.txt", rows))
+
+
+def test_plinks_bed_is_no_bed_file(small):
+    with pytest.raises(InputError, match=r"PLINK \.bed file, where a text file belongs"):
+        read(small, f"{small.prefix}.bed")
