@@ -89,6 +89,11 @@ class PartitionRow:
     caution: str = ""
 
 
+def is_partition_row(row: object) -> bool:
+    """The scope of a warning that undermines the categories, and not the total."""
+    return isinstance(row, PartitionRow)
+
+
 @dataclass(frozen=True)
 class TraitSummary:
     """How a trait was read. `variance` and `kurtosis` (excess) are net of the covariates."""

@@ -7,8 +7,18 @@ import numpy as np
 import pytest
 
 from benchmarks.validate_partition import by_category, write_annotations
-from tests.support import EXAMPLE, codes, example, liability_factor, message, zeroest
+from tests.support import (
+    EXAMPLE,
+    codes,
+    example,
+    liability_factor,
+    message,
+    read_rows,
+    write_rows,
+    zeroest,
+)
 from zeroest_cli import InputError, estimate_heritability, estimate_local, estimate_partition
+from zeroest_cli.report.methods import methods_paragraph
 
 COLUMNS = (
     "trait category variants share_variants h2 h2_se share_h2 share_h2_se enrichment enrichment_se "
@@ -147,3 +157,11 @@ def test_too_many_chromosomes(small, tmp_path):
     study.bim = [[f"contig{k // 3}", *row[1:]] for k, row in enumerate(study.bim)]
     with pytest.raises(InputError, match="234 chromosomes, and the limit is 200"):
         small.estimate(estimate_partition, bfile=study.write(tmp_path / "s"), by="chr")
+
+
+def test_an_annotation_of_few_of_the_variants_marks_the_categories_alone(tmp_path):
+    annot = write_rows(tmp_path / "part.annot", read_rows(f"{EXAMPLE}.annot")[:900])
+    result = partition(annot=annot)
+    assert {row.caution for row in result.partition} == {"annotation_rows"}
+    assert result.row().caution == ""
+    assert "categories as not fit to report. Most variants" in methods_paragraph(result)[0]

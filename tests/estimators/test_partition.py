@@ -64,6 +64,14 @@ def test_only_the_users_own_columns_make_one_collinear():
     np.testing.assert_allclose(model.sums[:5], given @ columns.T / P, atol=1e-7)
 
 
+def test_the_largest_categories_get_their_own_lines_as_far_as_the_variants_go():
+    rng = np.random.default_rng(0)
+    given = [rng.permutation(P) < size for size in (49, 60, 300, P, 100, 200)]
+    baseline = Baseline.of(*rng.random((2, P)))
+    assert [len(own) for own in EffectModel(given, baseline).slopes.values()] == [0, 0, 4, 0, 4, 4]
+    assert [len(own) for own in EffectModel(given[:2], baseline).slopes.values()] == [0, 4]
+
+
 def test_a_coefficient_is_what_an_annotation_adds_to_its_average_variant():
     rng = np.random.default_rng(1)
     (scores, frequency), amount = rng.random((2, P)), rng.normal(50, 4, P).astype(np.float32)

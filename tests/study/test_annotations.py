@@ -54,6 +54,11 @@ TABLES = {
     "another build": lambda rows: changed(rows, 1, lambda at: int(at) + 77),
     "other IDs": lambda rows: changed(changed(rows, 2, "rs{}".format), 0, "chr{}".format),
     "IDs alone": lambda rows: [[r[2], *r[4:]] for r in rows],
+    "IDs under another name": lambda rows: [
+        ["marker", *rows[0][4:]],
+        *([r[2], *r[4:]] for r in rows[1:]),
+    ],
+    "a title": lambda rows: [["Our annotations"], ["2026"], *rows],
     "thin": lambda rows: [r[4:] for r in rows],
     "R's row names": lambda rows: [rows[0][4:], *([k, *r[4:]] for k, r in enumerate(rows[1:], 1))],
     "words": lambda rows: changed(rows, 4, ["FALSE", "TRUE"].__getitem__),
@@ -182,6 +187,10 @@ def test_regions_that_hold_too_few_variants(small, tmp_path, regions, warned):
         ([["a", "b"], *VALUES[:9], [1, "NA"], *VALUES[10:]], "line 11 has 'NA' in column 'b'"),
         ([["SNP", "kind"], ["v1", "coding"], ["v2", "intron"]], "a column of 0 and 1"),
         ([["SNP", "a"], ["rs1", 1], ["rs2", 1]], "no annotation holds any .* 'v1' at '1:10000'"),
+        (
+            [["n", "marker", "a"], *(["x", f"v{k}", k % 2] for k in range(9))],
+            "name that column SNP",
+        ),
         ([["BRCA1"], ["TP53"]], "read as a list of variant IDs, and no annotation holds"),
         ([], "no annotation holds"),
         ([[0, 1] * 101] * 3, "202 annotations, and the limit is 200"),

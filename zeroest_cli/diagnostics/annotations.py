@@ -13,15 +13,15 @@ def check_annotations(annotations: Sequence[Annotation], spanned: Array) -> Find
     if empty := [own.name for own in annotations if not own.variants]:
         found.warn(
             "empty_category",
-            f"No analysed variant is in {listed(empty, 20)}, so its rows are NA. If that is "
+            f"No analysed variant is in {listed(empty, 20)}. Such a category gets NA. If that is "
             "unexpected, check the variants' IDs, the genome build and the filters.",
         )
     pairs = zip(annotations, spanned, strict=True)
     if collinear := [own.name for own, idle in pairs if idle and own.variants]:
         found.warn(
             "collinear_category",
-            f"The annotations before it already span {listed(collinear, 20)}, so it has no "
-            "coefficient, and theirs include it. Every h2, share and enrichment still holds. "
+            f"Earlier annotations already span {listed(collinear, 20)}. Such a one gets no "
+            "coefficient, as theirs include it. Every h2, share and enrichment still holds. "
             "Leave it out, or one that it depends on.",
         )
     return found

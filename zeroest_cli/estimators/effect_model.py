@@ -19,6 +19,8 @@ _SHARED, _OWN = len(_LD_KNOTS) + len(_FREQUENCY_KNOTS) - 2, len(_OWN_LD_KNOTS)
 # A column adds nothing if those before it leave less than this of its sum of squares.
 _SPANNED = 1e-7
 _STEP = 4096
+# With fewer variants than these in a category, or in all for each one, own lines only add noise.
+_FEWEST_MEMBERS, _VARIANTS_PER_CATEGORY = 50, 200
 
 
 def most_columns(annotations: int) -> int:
@@ -65,6 +67,13 @@ def independent_columns(gram: Array) -> Array:
     return np.array(kept)
 
 
+def _with_own_lines(sizes: Array, variants: int) -> Array:
+    """The largest categories, as far as the variants go. One that holds all has the genome's."""
+    fitting = np.flatnonzero((sizes >= _FEWEST_MEMBERS) & (sizes < variants))
+    largest = fitting[np.argsort(-sizes[fitting], kind="stable")]
+    return np.sort(largest[: variants // _VARIANTS_PER_CATEGORY])
+
+
 class EffectModel:
     """An annotation of booleans is a category, and any other is continuous.
 
@@ -82,7 +91,7 @@ class EffectModel:
         self._scales = [
             1 if own.dtype == bool else own.std(dtype=float) or 1 for own in annotations
         ]
-        self._bent = np.flatnonzero(self.is_category & (sizes > 0))
+        self._bent = _with_own_lines(sizes * self.is_category, self.variants)
         self._means = [baseline.own[annotations[k]].mean(axis=0, dtype=float) for k in self._bent]
 
         blocks = (
@@ -99,7 +108,8 @@ class EffectModel:
         # And these give how much a category's variance leans on each of its own features.
         own = gram[count + 1 + baseline.shared.shape[1] :, kept]
         by_category = own.reshape(len(self._bent), baseline.own.shape[1], len(kept))
-        self.slopes = dict(zip(self._bent.tolist(), by_category, strict=True))
+        self.slopes = dict.fromkeys(range(count), own[:0])
+        self.slopes |= zip(self._bent.tolist(), by_category, strict=True)
         self.even = np.linalg.solve(gram[np.ix_(kept, kept)], self.total)  # F t = 1
         overlaps = gram[:count, :count][~np.eye(count, dtype=bool)]
         self.is_partition = bool(sizes.sum() == self.variants and not overlaps.any())

@@ -17,13 +17,13 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.cells import MISSING, parse_number, starts_comment
+from zeroest_cli.formats.cells import parse_number, starts_comment
 from zeroest_cli.formats.delimiter import split_line
 from zeroest_cli.formats.id_columns import ROW_NAME_HEADERS, plain_name
 from zeroest_cli.formats.regions import names_columns
 from zeroest_cli.formats.text import lines_in, read_blocks
 
-_SAMPLED_LINES = 2000
+_SAMPLED_LINES, _TITLE_LINES = 2000, 10
 _KEYS = {
     "id": ("snp", "rsid", "id", "snpid", "variant", "variantid", "predictor", "markername"),
     "chromosome": ("chr", "chrom", "chromosome"),
@@ -200,10 +200,26 @@ def _layout(path: str, rows: list[list[str]], known: Container[str]) -> tuple[Ki
         if by_rows and not all(map(_is_number, body[0][1:])):
             return Kind.LIST, False
         return (Kind.THIN if header else Kind.MATRIX), header
-    if len(first) == 2 and all(len(row) == 2 and row[1] not in known for row in body):
-        valued = all(_is_number(row[1]) and row[1] not in MISSING for row in body)
-        return (Kind.KEYED, not _is_number(first[1])) if valued else (Kind.LIST, False)
+    values = [cell for row in body for cell in row[1:]]
+    several_ids = len(set(values)) > max(0.9 * len(values), 2) and all(v in known for v in values)
+    if not several_ids and sum(map(_is_number, values)) > 0.9 * len(values):
+        return Kind.KEYED, not all(map(_is_number, first[1:]))
+    # Every word of a list counts, so a table would put all its variants into one category.
+    if any(set(column) == {"0", "1"} for column in zip(*body[len(body) // 2 :], strict=False)):
+        raise InputError(
+            f"{path}: it looks like a table of annotations, but its first line names no column of "
+            "variant IDs. Start it with a header, and name that column SNP."
+        )
     return Kind.LIST, False
+
+
+def _without_title(sample: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """From the header on, if one that names the variants' column follows a few other lines."""
+    for k, (_, line) in enumerate(sample[:_TITLE_LINES]):
+        cells = re.split(r'["\s,;]+', line.strip())
+        if (keys := _keys(cells)[0]) and len(cells) > len(keys):
+            return sample[k:]
+    return sample
 
 
 def open_annotations(path: str, known: Container[str]) -> AnnotationFile:
@@ -215,6 +231,7 @@ def open_annotations(path: str, known: Container[str]) -> AnnotationFile:
     blocks = chain(held, rest)
     if not sample:
         return AnnotationFile(path, Kind.LIST, blocks)
+    sample = _without_title(sample)
     delimiter = _delimiter([line for _, line in sample])
     rows = [split_line(line, delimiter) for _, line in sample]
     while len(rows) > 2 and len(rows[0]) > 1 and not any(row[-1] for row in rows):
@@ -227,7 +244,7 @@ def open_annotations(path: str, known: Container[str]) -> AnnotationFile:
         header = ["", *header]
     keys, columns = _keys(header) if has_header else ({}, list(range(len(header))))
     if kind is Kind.KEYED and not keys:
-        keys, columns = {"id": 0}, [1]
+        keys, columns = {"id": 0}, list(range(1, len(header)))
     whole = [row for row in body if len(row) == len(header)]
     continuous = sum(not {row[k] for row in whole} <= {"0", "1"} for k in columns)
     names = [header[k] for k in columns] if has_header else []

@@ -29,9 +29,9 @@ STYLE = rc_context(
 )
 
 
-def _label(text: str) -> str:
+def _label(text: str, longest: int = 32) -> str:
     text = printable(text)
-    return text if len(text) <= 32 else text[:31] + "…"
+    return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
 def _fills(rows: Sequence[Row | PartitionRow], colours: Sequence[str]) -> list[str]:
@@ -166,7 +166,7 @@ def enrichments(traits: Sequence[Sequence[PartitionRow]]) -> bytes:
         axes.tick_params("y", labelsize=9 if count <= 30 else 7)
     for axes in panels[len(traits) :]:
         axes.remove()
-    labels = [f"{_label(row.category)} ({100 * row.share_variants:.3g}%)" for row in traits[0]]
+    labels = [f"{_label(row.category, 50)} ({100 * row.share_variants:.3g}%)" for row in traits[0]]
     panels[0].set_yticks(range(count), labels)
     panels[0].set_ylim(count - 0.5, -0.5)
     return _png(figure)

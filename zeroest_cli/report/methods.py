@@ -79,6 +79,9 @@ def _caveats(result: Result, rows: Sequence[Row]) -> list[str]:
         traits = listed(dict.fromkeys(trait for trait, _ in unfit))
         sentences.append(f"Caution: zeroest marked {which} for {traits} as not fit to report.")
         sentences += cautions(result, (row for row in rows if row.headline)).values()
+    reasons = cautions(result, result.partition).values()
+    if more := [reason for reason in reasons if reason not in sentences]:
+        sentences += ["Caution: zeroest marked the categories as not fit to report.", *more]
     return sentences
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from zeroest_cli.report.display import displays
+from zeroest_cli.report.display import Marked, displays
 from zeroest_cli.report.formats import versions
 from zeroest_cli.report.methods import methods_paragraph
 from zeroest_cli.report.text import printable
@@ -50,7 +50,9 @@ def _figures(result: Result) -> list[tuple[str, str, bytes]]:
         return f" Only the {which} {most} traits are drawn." * (len(result.traits) > most)
 
     drawn = []
-    rows = chain(result.rows, (entry.row for entry in result.regions))
+    rows: Iterator[Marked] = chain(
+        result.rows, (entry.row for entry in result.regions), result.partition
+    )
     hollow = " A hollow dot is not fit to report." * any(row.caution for row in rows)
     if result.correlations:
         caption = (

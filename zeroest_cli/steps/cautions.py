@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from zeroest_cli.ledger import Notice, Scope
-from zeroest_cli.results import Result, Row
+from zeroest_cli.results import Result, Row, is_partition_row
 from zeroest_cli.spool import Mapped
 
 
@@ -35,7 +35,11 @@ def with_cautions(result: Result, scopes: Mapping[Notice, Scope]) -> Result:
         lambda pair: replace(pair, caution=_joined(headline[pair.trait1], headline[pair.trait2])),
         result.correlations,
     )
-    parts = Mapped(lambda part: replace(part, caution=headline[part.trait]), result.partition)
+    used.update(own := [notice for notice in scopes if scopes[notice] is is_partition_row])
+    codes = [notice.code for notice in own]
+    parts = Mapped(
+        lambda part: replace(part, caution=_joined(headline[part.trait], *codes)), result.partition
+    )
     warnings = [each if each in used else replace(each, caution="") for each in result.warnings]
     return replace(
         result, rows=rows, regions=regions, correlations=pairs, partition=parts, warnings=warnings

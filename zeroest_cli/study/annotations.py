@@ -15,7 +15,8 @@ from zeroest_cli.execution.resources import Need
 from zeroest_cli.formats.annotations import AnnotationFile, Kind, files_of, open_annotations, stem
 from zeroest_cli.formats.bim import Variants
 from zeroest_cli.formats.regions import read_regions
-from zeroest_cli.ledger import Ledger
+from zeroest_cli.ledger import Findings, Ledger
+from zeroest_cli.results import is_partition_row
 from zeroest_cli.study.annotation_rows import KeyedMatcher, Matched, compact, in_order
 from zeroest_cli.study.lists import named_in
 from zeroest_cli.study.regions import variants_inside
@@ -23,6 +24,7 @@ from zeroest_cli.study.regions import variants_inside
 logger = logging.getLogger(__name__)
 
 MAX_ANNOTATIONS = 200
+_MOSTLY_ABSENT = "Most variants have no row in an annotation, so add their rows or leave them out."
 _CHROMOSOME_IN_NAME = re.compile(r"[._-]?(chr)?(\d+|(?<![A-Za-z])[XY]+$|(?<=chr)[XY]+$)(?=\D*$)")
 
 
@@ -172,12 +174,17 @@ class AnnotationFiles:
             found.append(Annotation(name, values))
         lacking = np.flatnonzero(~np.isin(chosen.order, indices))
         if len(lacking) and (first.names or first.kind is not Kind.KEYED):
-            ledger.warn(
+            # A table of IDs alone may list just the categories' members. LDSC's list every variant.
+            unfit = 2 * len(lacking) > len(chosen) and set(first.keys) != {"id"}
+            (findings := Findings()).warn(
                 "annotation_rows",
                 f"{source}: {len(lacking):,} of the study's {len(chosen):,} variants have no row, "
                 f"such as {_example(chosen, lacking[0])}. They count as in none of its categories. "
                 "If that is wrong, add their rows, or leave them out with --extract or --chr.",
+                caution=_MOSTLY_ABSENT * unfit,
+                rows=is_partition_row if unfit else None,
             )
+            ledger.add(findings)
         return found
 
 
