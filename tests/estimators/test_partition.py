@@ -8,7 +8,7 @@ from scipy.stats import rankdata
 
 from zeroest_cli.estimators.category_forms import StretchForms, add_pairs
 from zeroest_cli.estimators.effect_model import Baseline, EffectModel, most_columns, ranks
-from zeroest_cli.estimators.partition import Calibration, JointFit, cycle_traces
+from zeroest_cli.estimators.joint_fit import Calibration, JointFit, cycle_traces
 
 N, P, H = 300, 600, 0.4
 

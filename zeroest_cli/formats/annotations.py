@@ -1,4 +1,4 @@
-"""Annotation files: which of the formats one is, and its rows.
+"""Finding annotation files, and telling which of the formats each is.
 
 A table is keyed by ID if its header says so, and otherwise follows the variants' order.
 """
@@ -6,48 +6,20 @@ A table is keyed by ID if its header says so, and otherwise follows the variants
 import glob
 import os
 import re
-from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass, field
-from enum import Enum
-from functools import partial
+from collections.abc import Container, Sequence
 from itertools import chain, islice
-from typing import Any, NamedTuple
 
-import numpy as np
-
-from zeroest_cli.arrays import Array
-from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.cells import parse_number, starts_comment
+from zeroest_cli.errors import InputError
+from zeroest_cli.formats.annotation_file import KEY_NAMES, AnnotationFile, Kind, data_lines
+from zeroest_cli.formats.cells import parse_number
 from zeroest_cli.formats.delimiter import split_line
 from zeroest_cli.formats.id_columns import ROW_NAME_HEADERS, plain_name
 from zeroest_cli.formats.regions import names_columns
-from zeroest_cli.formats.text import lines_in, read_blocks
+from zeroest_cli.formats.text import read_blocks
 
 _SAMPLED_LINES, _TITLE_LINES = 2000, 10
-_KEYS = {
-    "id": ("snp", "rsid", "id", "snpid", "variant", "variantid", "predictor", "markername"),
-    "chromosome": ("chr", "chrom", "chromosome"),
-    "position": ("bp", "pos", "position"),
-    "unused": ("cm", "a1", "a2", "ref", "alt"),
-}
 _ENDINGS = re.compile(r"(?i)(\.(annot|bed|txt|tsv|csv|list|snps|snplist|b?gz))+$")
 _CHROMOSOME = r"(?:chr)?(?:\d{1,9}|[XYZW]|XY|MT)"
-_LARGEST = 1e30
-
-
-class Kind(Enum):
-    KEYED = "a table by variant"
-    THIN = "a thin .annot"
-    MATRIX = "a matrix with no header"
-    LIST = "a list of variant IDs"
-    BED = "a BED file"
-
-
-class Rows(NamedTuple):
-    """Some rows of a table. `keys` holds the columns that say which variant each is."""
-
-    keys: dict[str, list[str]]
-    values: Array
 
 
 def stem(path: str) -> str:
@@ -71,7 +43,7 @@ def files_of(given: str) -> list[str]:
 def _delimiter(lines: Sequence[str]) -> str | None:
     """A tab counts only if spaces part no numbers, so that a header's names may hold spaces."""
     for delimiter in "\t;,":
-        rows = [split_line(line, delimiter) for line in (lines[0], lines[-1])]
+        rows = [split_line(line, delimiter) for line in (lines[0], lines[len(lines) // 2])]
         if min(map(len, rows)) > 1 and not any(" " in cell for cell in rows[1][:2] + rows[1][-1:]):
             return delimiter
     return None
@@ -88,89 +60,12 @@ def _are_regions(rows: Sequence[list[str]]) -> bool:
     return fitting > 0.9 * len(rows)
 
 
-def _keep(cells: list[str], cell: str) -> float:
-    cells.append(cell.strip().strip('"'))
-    return 0
-
-
-@dataclass
-class AnnotationFile:
-    """It is read once, so it may be a pipe. `columns` are the places of the values in a row."""
-
-    path: str
-    kind: Kind
-    blocks: Iterator[tuple[int, str]]
-    names: Sequence[str] = ()
-    columns: Sequence[int] = (0,)
-    keys: dict[str, int] = field(default_factory=dict)
-    delimiter: str | None = None
-    width: int = 1
-    first_line: int = 1
-    continuous: int = 0  # How many columns show values other than 0 and 1 at the start.
-
-    def rows(self) -> Iterator[Rows]:
-        for block in self.blocks:
-            numbered = [pair for pair in _data_lines([block]) if pair[0] >= self.first_line]
-            if numbered:
-                yield self._quickly([line for _, line in numbered]) or self._carefully(numbered)
-
-    def _quickly(self, lines: list[str]) -> Rows | None:
-        """None if anything is unusual."""
-        if '"' in lines[0] or not all(map(str.isascii, lines)):
-            return None
-        text: dict[int, list[str]] = {k: [] for k in range(self.width) if k not in self.columns}
-        # NumPy then checks every row's width, and hands over the cells that are not values.
-        keepers: Any = {k: partial(_keep, own) for k, own in text.items()}
-        try:
-            values = np.loadtxt(lines, float, None, self.delimiter, keepers, ndmin=2, encoding=None)
-        except (ValueError, IndexError):
-            return None
-        if values.shape[1] != self.width or not (np.abs(values) < _LARGEST).all():
-            return None
-        keys = {name: text[k] for name, k in self.keys.items()}
-        return Rows(keys, values[:, self.columns].astype(np.float32))
-
-    def _carefully(self, numbered: Sequence[tuple[int, str]]) -> Rows:
-        rows, values = [], []
-        for number, line in numbered:
-            cells = split_line(line, self.delimiter)
-            if len(cells) < self.width or any(cells[self.width :]):
-                raise InputError(
-                    f"{self.path}: line {number} has {len(cells)} columns, but the table has "
-                    f"{self.width}. Correct that line, or copy the file again if it was cut short."
-                )
-            own = [parse_number(cells[k]) for k in self.columns]
-            for k in (
-                k for k, value in enumerate(own) if value is None or not abs(value) < _LARGEST
-            ):
-                column = shown(self.names[k]) if self.names else k + 1
-                raise InputError(
-                    f"{self.path}: line {number} has {shown(cells[self.columns[k]])} in column "
-                    f"{column}, where a number belongs. Give each category a column of 0 and 1, "
-                    "and fill in missing values."
-                )
-            rows.append(cells)
-            values.append(own)
-        keys = {name: [row[k] for row in rows] for name, k in self.keys.items()}
-        return Rows(keys, np.array(values, np.float32))
-
-
-def _data_lines(blocks: Sequence[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-    """A line that starts with # is a comment, unless it is a header as PLINK 2 writes them."""
-    for number, line in lines_in(blocks):
-        if line[0] == "#" and starts_comment(first := re.split(r"[\s,;]", line, maxsplit=1)[0]):
-            if plain_name(first) not in chain(*_KEYS.values()):
-                continue
-        elif line[-1] in ",;" and not line.strip(",;"):
-            continue
-        yield number, line
-
-
 def _keys(header: Sequence[str]) -> tuple[dict[str, int], list[int]]:
     """The columns that name a row's variant, and those that hold values."""
     plain = list(map(plain_name, header))
     places = {
-        key: [plain.index(name) for name in names if name in plain] for key, names in _KEYS.items()
+        key: [plain.index(name) for name in names if name in plain]
+        for key, names in KEY_NAMES.items()
     }
     if not places["id"] and not (places["chromosome"] and places["position"]):
         places = {}
@@ -227,7 +122,7 @@ def open_annotations(path: str, known: Container[str]) -> AnnotationFile:
     rest, held, sample = read_blocks(path), [], list[tuple[int, str]]()
     while len(sample) < 2 and (block := next(rest, None)):
         held.append(block)
-        sample += islice(_data_lines([block]), _SAMPLED_LINES)
+        sample += islice(data_lines([block]), _SAMPLED_LINES)
     blocks = chain(held, rest)
     if not sample:
         return AnnotationFile(path, Kind.LIST, blocks)

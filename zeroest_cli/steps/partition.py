@@ -17,14 +17,9 @@ from zeroest_cli.estimators.design import Design, side_by_side
 from zeroest_cli.estimators.effect_model import EffectModel, most_columns
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.estimators.filters import Filter, Level, settle
+from zeroest_cli.estimators.joint_fit import REFERENCE_PROBES, Calibration, probe_count
 from zeroest_cli.estimators.operator import UNFILTERED
-from zeroest_cli.estimators.partition import (
-    REFERENCE_PROBES,
-    Calibration,
-    TraitFit,
-    partition,
-    probe_count,
-)
+from zeroest_cli.estimators.partition import TraitFit, partition
 from zeroest_cli.estimators.probes import Probes
 from zeroest_cli.execution.resources import Need
 from zeroest_cli.ld.operator import SCORED_VARIANTS, StreamedOperator

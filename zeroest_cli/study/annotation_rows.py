@@ -9,7 +9,8 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.annotations import AnnotationFile, Kind, Rows, stem
+from zeroest_cli.formats.annotation_file import AnnotationFile, Kind, Rows
+from zeroest_cli.formats.annotations import stem
 from zeroest_cli.formats.bim import Variants, parse_position
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.study.chromosomes import canonical

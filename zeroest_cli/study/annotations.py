@@ -12,7 +12,8 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.execution.resources import Need
-from zeroest_cli.formats.annotations import AnnotationFile, Kind, files_of, open_annotations, stem
+from zeroest_cli.formats.annotation_file import AnnotationFile, Kind
+from zeroest_cli.formats.annotations import files_of, open_annotations, stem
 from zeroest_cli.formats.bim import Variants
 from zeroest_cli.formats.regions import read_regions
 from zeroest_cli.ledger import Findings, Ledger
