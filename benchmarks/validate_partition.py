@@ -1,6 +1,7 @@
 """Bias, coverage and false enrichments of `zeroest partition`, beside GENIE's model.
 
 python -m benchmarks.validate_partition [--only array dense] [--cells]
+python -m benchmarks.validate_partition --study PREFIX PHENO    random categories on real traits
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 import argparse
 import tempfile
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -144,13 +146,34 @@ def print_summary(results):
     print_table(["genotypes", "effects", *titles, "false enrichments", "false coefficients"], rows)
 
 
+def print_random_categories(prefix, pheno, draws=8):
+    """Each draw has its own traits. Three categories are scattered, and three in segments of 20."""
+    rng, found = np.random.default_rng(1), []
+    count = len(Path(f"{prefix}.bim").read_text().splitlines())
+    names = Path(pheno).read_text().partition("\n")[0].split()[2:]
+    for k in range(min(draws, len(names))):
+        scattered, segments = rng.random((2, 3, count)) < 0.2
+        categories = np.r_[scattered, np.repeat(segments, 20, axis=1)[:, :count]]
+        with tempfile.TemporaryDirectory() as folder:
+            options = {"annot": write_annotations(f"{folder}/annot", "abcdef", categories)}
+            options |= {"pheno_name": names[k::draws], "estimator": "spectral"}
+            found += list(by_category(estimate_partition(prefix, pheno, **options))[..., 2])
+    rates = (f"{np.mean(own < 0.05):.1%} of {own.size}" for own in np.hsplit(np.array(found), 2))
+    print_table(["study", "p < 0.05: scattered", "in segments"], [[Path(prefix).name, *rates]])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=DESIGNS, choices=DESIGNS)
     parser.add_argument("--cohorts", type=int, default=8, help=f"of {REPLICATES} replicates each")
     parser.add_argument("--cells", action="store_true", help="also print every cell")
+    parser.add_argument("--study", nargs=2, action="append", metavar=("PREFIX", "PHENO"))
     add_cache_option(parser)
     options, results = parser.parse_args(), {}
+    if options.study:
+        for study in options.study:
+            print_random_categories(*study)
+        return
     for name in options.only:
         coalescent.load(DESIGNS[name][0], options.cache)
         jobs = [(name, k, options.cache) for k in range(options.cohorts)]
