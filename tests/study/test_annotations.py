@@ -132,6 +132,24 @@ def test_a_file_for_each_chromosome(small, bim, tmp_path, given, thin):
     )
 
 
+def test_a_set_may_cover_chromosomes_that_the_study_lacks(small, tmp_path):
+    for name, own in {1: FIRST[:352], 2: FIRST[352:], 3: FIRST[:9]}.items():
+        write_rows(tmp_path / f"open.chr{name}.v2", [["ANNOT"], *1 * own[:, None]])
+        write_rows(tmp_path / f"ends{name}.bed", [[name, 0, 10_000]])
+    found, ledger = read(small, tmp_path / "open.chr@.v2", tmp_path / "ends@.bed")
+    assert_holds(found, **{"open.chr.v2": FIRST, "ends": np.isin(range(COUNT), [0, 352])})
+    assert not ledger.warnings
+
+
+def test_ids_decide_where_the_study_has_no_positions(small, bim, tmp_path):
+    study = small.study()
+    study.bim = [[1, row[1], 0, 0, *row[4:]] for row in bim]
+    header, *rows = full(study.bim)
+    path = write_rows(tmp_path / "a", [header, *rows[::-1]])
+    found, _ = read(small, path, bfile=study.write(tmp_path / "s"))
+    assert_holds(found, first=FIRST, second=SECOND)
+
+
 def test_whole_genomes_with_numbered_names_stay_apart(small, tmp_path):
     paths = [
         write_rows(tmp_path / f"cell{k}.annot", [["open"], *1 * own[:, None]])

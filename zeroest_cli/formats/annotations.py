@@ -27,17 +27,21 @@ def stem(path: str) -> str:
     return _ENDINGS.sub("", name) or name
 
 
-def files_of(given: str) -> list[str]:
-    """The file itself. Or LDSC's PREFIX1.annot.gz and so on, also with @ for the chromosome."""
+def files_of(given: str) -> dict[str, str]:
+    """The file itself, or LDSC's PREFIX1.annot.gz and so on, each with its chromosome.
+
+    An @ may stand for the chromosome.
+    """
     if os.path.exists(given) and not os.path.isdir(given):
-        return [given]
+        return {given: ""}
     before, _, after = given.rpartition("@") if "@" in os.path.basename(given) else (given, "", "")
     ending = re.escape(after) + r"(\.annot(\.gz)?)" + "?" * bool(after)
     pattern, found = re.compile(rf"[._-]?({_CHROMOSOME}){ending}"), dict[str, str]()
     for path in sorted(glob.glob(glob.escape(before) + "*")):
         if match := pattern.fullmatch(path, len(before)):
-            found.setdefault(match[1].zfill(12), path)
-    return [found[key] for key in sorted(found)] or [given]
+            found.setdefault(match[1], path)
+    names = sorted(found, key=lambda name: (len(name), name))
+    return {found[name]: name for name in names} or {given: ""}
 
 
 def _delimiter(lines: Sequence[str]) -> str | None:

@@ -35,8 +35,13 @@ def _joined(parts: Sequence[list[Array]], width: int) -> list[Array]:
     return [np.concatenate([np.zeros(0, bool), *(own[k] for own in parts)]) for k in range(width)]
 
 
-def in_order(file: AnnotationFile, listed: Variants) -> Matched:
-    """A row for every variant before any filter, or for those of the chromosome in its name."""
+def in_order(file: AnnotationFile, listed: Variants, chromosome: str) -> Matched:
+    """A row for every variant before any filter, or for those of one chromosome.
+
+    That is given for a file of a set, and otherwise taken from the end of its name.
+    """
+    if chromosome and canonical(chromosome) not in listed.chromosome_names:
+        return Matched(np.zeros(0, int), _joined([], len(file.columns)))
     parts, count = [], 0
     for rows in file.rows():
         if (count := count + len(rows.values)) <= len(listed):
@@ -44,7 +49,7 @@ def in_order(file: AnnotationFile, listed: Variants) -> Matched:
     columns = _joined(parts, len(file.columns))
     if count == len(listed):
         return Matched(np.arange(count), columns)
-    names = [canonical(own) for own in re.findall(r"\d+|(?<![A-Z])[A-Z]+$", stem(file.path))]
+    names = list(map(canonical, re.findall(r"\d+|[XY]+$", chromosome or stem(file.path))))
     sizes = ""
     for name in (name for name in names[-1:] if name in listed.chromosome_names):
         own = np.flatnonzero(listed.chromosome == listed.chromosome_names.index(name))
@@ -103,10 +108,10 @@ class KeyedMatcher:
             for by in ways:
                 found[by].append(hits[by][useful])
         columns = _joined(parts, len(file.columns))
-        if ordered and count == len(self._listed):
-            return Matched(np.arange(count), columns)
         hits = {by: np.concatenate(own) for by, own in found.items()}
         by = max(ways, key=lambda by: np.count_nonzero(hits[by] >= 0) * (1 + (by == "ID")))
+        if by in ordered and count == len(self._listed):
+            return Matched(np.arange(count), columns)
         matched = int(np.count_nonzero(hits[by] >= 0))
         counts = f"{matched:,} of its {count:,} rows"
         first = f" The first is {shown(example)}." * (not matched)

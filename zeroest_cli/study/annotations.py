@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from zeroest_cli.study.regions import variants_inside
 logger = logging.getLogger(__name__)
 
 MAX_ANNOTATIONS = 200
+_NO_TABLES = (Kind.LIST, Kind.BED)
 _MOSTLY_ABSENT = "Most variants have no row in an annotation, so add their rows or leave them out."
 _CHROMOSOME_IN_NAME = re.compile(r"[._-]?(chr)?(\d+|(?<![A-Za-z])[XY]+$|(?<=chr)[XY]+$)(?=\D*$)")
 
@@ -49,20 +51,24 @@ class Annotation:
 class _Table:
     """One file, or those that each hold some chromosomes' rows of the same columns."""
 
+    title: str
     files: list[AnnotationFile]
     parts: list[Matched]
 
-    def takes(self, file: AnnotationFile, part: Matched, chromosome: Array) -> bool:
-        first = self.files[0]
-        if file.kind in (Kind.LIST, Kind.BED) or _family(file) != _family(first):
+    def absorbs(self, other: Self, chromosome: Array) -> bool:
+        """Join a file of the same set, if it holds none of the chromosomes that these do."""
+        file, (mine, its) = other.files[0], (own.indices for own in (self, other))
+        if file.kind in _NO_TABLES or _family(file) != _family(self.files[0]):
             return False
-        taken = np.concatenate([np.unique(chromosome[own.indices]) for own in self.parts])
-        return not np.isin(chromosome[part.indices], taken).any()
+        if np.isin(np.unique(chromosome[its]), chromosome[mine]).any():
+            return False
+        self.title = _family(file)[0] or self.title
+        self.files, self.parts = self.files + other.files, self.parts + other.parts
+        return True
 
     @property
-    def title(self) -> str:
-        title = stem(self.files[0].path)
-        return _CHROMOSOME_IN_NAME.sub("", title) or title if self.files[1:] else title
+    def indices(self) -> Array:
+        return np.concatenate([part.indices for part in self.parts])
 
     @property
     def names(self) -> list[str]:
@@ -72,7 +78,7 @@ class _Table:
         return [name or f"{self.title}_{k}" for k, name in enumerate(names or [""] * count, 1)]
 
 
-def _family(file: AnnotationFile) -> tuple[object, ...]:
+def _family(file: AnnotationFile) -> tuple[str, Kind, tuple[str, ...], int]:
     """What the files of a set that is split by chromosome have in common."""
     rest = _CHROMOSOME_IN_NAME.sub("", stem(file.path))
     return rest, file.kind, tuple(file.names), len(file.columns)
@@ -91,20 +97,19 @@ class AnnotationFiles:
 
     def __init__(self, given: Sequence[str], variants: Variants) -> None:
         """`variants` are all that the genotypes list, with canonical chromosomes."""
-        self._listed, self._files = variants, []
-        known = set(variants.ids) if given else set()
+        self._listed, self._matcher, self._files = variants, KeyedMatcher(variants), []
+        self._known = known = set(variants.ids) if given else set()
         for own in given:
-            first, *others = files_of(own)
-            self._files.append((open_annotations(first, known), others))
-            _require_few(len(self._files[-1][0].columns), first)
-            # Files that were given one by one may yet prove to be one set.
-            _require_few(sum(len(file.columns) for file in self._distinct), first)
-        self._known = known
+            paths = files_of(own)
+            self._files.append((open_annotations(next(iter(paths)), known), own, paths))
+            _require_few(self.count, own)
 
     @property
     def _distinct(self) -> list[AnnotationFile]:
-        wide = {_family(file): file for file, _ in self._files if len(file.columns) > 1}
-        return [*wide.values(), *(file for file, _ in self._files if len(file.columns) == 1)]
+        """Wide files that were given one by one are taken for a set, if they look like one."""
+        files = [file for file, *_ in self._files]
+        wide = {_family(file): file for file in files if len(file.columns) > 1}
+        return [*wide.values(), *(file for file in files if len(file.columns) == 1)]
 
     @property
     def count(self) -> int:
@@ -117,37 +122,43 @@ class AnnotationFiles:
         size = len(self._listed) * (3 * each + 350) + (3 * len(self._files) + 40 << 20)
         return [Need("the annotations", size, lasting=True)] if self._files else []
 
-    def _matched(self, file: AnnotationFile, matcher: KeyedMatcher, ledger: Ledger) -> Matched:
+    def _matched(self, file: AnnotationFile, chromosome: str, ledger: Ledger) -> Matched:
         variants = self._listed
         if file.kind is Kind.KEYED:
-            return matcher.match(file, ledger)
+            return self._matcher.match(file, ledger)
         if file.kind is Kind.LIST:
             inside = named_in(file.path, "--annot", variants, self._known, ledger, file.blocks)
         elif file.kind is Kind.BED:
             regions = read_regions(file.path, file.blocks)
             inside = variants_inside(regions, variants, file.path, ledger)
         else:
-            return in_order(file, variants)
-        return Matched(np.arange(len(variants)), [inside])
+            return in_order(file, variants, chromosome)
+        return Matched(np.flatnonzero(inside), [inside[inside]])
+
+    def _table(
+        self, first: AnnotationFile, given: str, paths: dict[str, str], ledger: Ledger
+    ) -> _Table:
+        title = stem(given).replace("@", "").strip("._-") if paths[first.path] else ""
+        table = _Table(title or stem(first.path), [], [])
+        for path, chromosome in paths.items():
+            file = open_annotations(path, self._known) if table.files else first
+            if _family(file)[1:] != _family(first)[1:]:
+                raise InputError(
+                    f"{path}: its columns are not those of {first.path}. Give every "
+                    "chromosome's file the same columns, in the same order."
+                )
+            table.files.append(file)
+            table.parts.append(self._matched(file, chromosome, ledger))
+        return table
 
     def read(self, chosen: Variants, ledger: Ledger) -> list[Annotation]:
         """With a value for every listed variant. Only the `chosen` ones need a row."""
-        tables, matcher = list[_Table](), KeyedMatcher(self._listed)
-        for first, others in self._files:
-            for k, path in enumerate([first.path, *others]):
-                file = open_annotations(path, self._known) if k else first
-                if _family(file)[1:] != _family(first)[1:]:
-                    raise InputError(
-                        f"{path}: its columns are not those of {first.path}. Give every "
-                        "chromosome's file the same columns, in the same order."
-                    )
-                part, on = self._matched(file, matcher, ledger), self._listed.chromosome
-                table = next((own for own in tables if own.takes(file, part, on)), None)
-                if table is None:
-                    tables.append(table := _Table([], []))
-                table.files.append(file)
-                table.parts.append(part)
-            _require_few(sum(len(own.files[0].columns) for own in tables), first.path)
+        tables: list[_Table] = []
+        for first, given, paths in self._files:
+            table = self._table(first, given, paths, ledger)
+            if not any(own.absorbs(table, self._listed.chromosome) for own in tables):
+                tables.append(table)
+            _require_few(sum(len(own.files[0].columns) for own in tables), given)
         found = [(own.title, each) for own in tables for each in self._filled(own, chosen, ledger)]
         if found and not any(own.values[chosen.order].any() for _, own in found):
             raise InputError(
@@ -165,7 +176,7 @@ class AnnotationFiles:
         logger.info(
             "%s: %s, with %d annotation%s.", source, first.kind.value, count, "s" * (count > 1)
         )
-        indices, found = np.concatenate([part.indices for part in table.parts]), []
+        indices, found = table.indices, []
         for k, name in enumerate(table.names):
             own = np.concatenate([part.columns[k] for part in table.parts])
             # A table with no header lists only the variants that have a value, as LDAK's do.
@@ -174,7 +185,7 @@ class AnnotationFiles:
             values[indices] = own
             found.append(Annotation(name, values))
         lacking = np.flatnonzero(~np.isin(chosen.order, indices))
-        if len(lacking) and (first.names or first.kind is not Kind.KEYED):
+        if len(lacking) and (first.names or first.kind is Kind.MATRIX):
             # A table of IDs alone may list just the categories' members. LDSC's list every variant.
             unfit = 2 * len(lacking) > len(chosen) and set(first.keys) != {"id"}
             (findings := Findings()).warn(
