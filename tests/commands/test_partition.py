@@ -165,3 +165,9 @@ def test_an_annotation_of_few_of_the_variants_marks_the_categories_alone(tmp_pat
     assert {row.caution for row in result.partition} == {"annotation_rows"}
     assert result.row().caution == ""
     assert "categories as not fit to report. Most variants" in methods_paragraph(result)[0]
+
+
+def test_a_category_of_nearly_all_variants_has_the_totals_error(tmp_path):
+    result = partition(annot=write_annotations(tmp_path / "a", ["most"], [np.arange(2200) > 4]))
+    (row,) = result.partition
+    assert row.h2_se == pytest.approx(result.row().h2_se, rel=0.15) and row.share_h2_se < 0.02
