@@ -40,7 +40,7 @@ def zeroest(prefix, *options, command="estimate", pheno=None, python=sys.executa
     return timing._replace(output=f"{float(row['h2']):.3f} ({float(row['h2_se']):.3f})")
 
 
-def peer_commands(prefix, folder, genie, categories=None):
+def peer_commands(prefix, folder, genie, categories=None, blocks=100):
     """Each peer's command, and the pattern that finds its h2 and standard error."""
     rows = [line.split() for line in Path(f"{prefix}.covar").read_text().splitlines()[1:]]
     numeric = [[*row[:4], int(row[4] == "south"), int(row[4] == "west")] for row in rows]
@@ -63,7 +63,7 @@ def peer_commands(prefix, folder, genie, categories=None):
     return {
         "GENIE": (
             f"{genie} -g {prefix} -p {pheno} -c {covar} -a {categories or annotation} -m G "
-            f"-k 10 -jn 100 -t {THREADS} -o {folder}/genie.txt",
+            f"-k 10 -jn {blocks} -t {THREADS} -o {folder}/genie.txt",
             r"h2_g\[0\] ?: (\S+) +SE ?: (\S+)",
         ),
         "BOLT-REML": (

@@ -34,6 +34,7 @@ def annotations(variants):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--genie", default="GENIE", help="the path of GENIE's binary")
+    parser.add_argument("--blocks", type=int, default=10, help="of GENIE's jackknife")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--cache", type=Path, default=Path(".cache"))
     options = parser.parse_args()
@@ -44,7 +45,7 @@ def main():
         np.savetxt(path := folder / name.replace(" ", "_"), matrix, "%d")
         runs[name] = partial(zeroest, prefix, "--annot", path, command="partition")
         if matrix.shape[1] == 24 and shutil.which(options.genie):
-            command, _ = peer_commands(prefix, folder, options.genie, path)["GENIE"]
+            command, _ = peer_commands(prefix, folder, options.genie, path, options.blocks)["GENIE"]
             runs[f"GENIE, {name}"] = partial(peer, command, None, None)
     found, table = in_turns(runs, options.rounds), []
     for name, own in found.items():
