@@ -10,7 +10,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.design import Design, own_products
 from zeroest_cli.estimators.forms import Quadrature, column_dots
-from zeroest_cli.estimators.lanczos import CHECKPOINTS, slack, tolerance
+from zeroest_cli.estimators.lanczos import CHECKPOINTS, tolerance
 from zeroest_cli.estimators.operator import Aim, Operator
 
 # Any working h2 is unbiased. Outside this range there is no precision left to gain.
@@ -80,22 +80,17 @@ class Filter:
         self.solution, self._residual = start
         self.direction = self._residual.copy()
         self._energy = column_dots(self._residual, self._residual)
-        self._whole = np.maximum(energy, 1e-30)
         self._limit = energy * filter_tolerance(h, design.residual_df, strict)
 
     @classmethod
-    def of(cls, design: Design, h: float, unit: float, columns: Array, strict: bool = True) -> Self:
+    def of(cls, design: Design, h: float, unit: float, columns: Array, leeway: float = 1.0) -> Self:
+        """`leeway` multiplies the strict tolerance."""
         start = np.zeros(columns.shape, np.float32), columns.astype(np.float32)
-        return cls(design, h, unit, column_dots(columns, columns), start, strict)
+        return cls(design, h, unit, leeway * column_dots(columns, columns), start)
 
     @property
     def settled(self) -> bool:
         return bool((self._energy <= self._limit).all())
-
-    @property
-    def unsolved(self) -> float:
-        """The worst squared relative residual."""
-        return float((self._energy / self._whole).max())
 
     def advance(self, product: Array) -> None:
         """One step, given K times `direction`."""
@@ -110,19 +105,12 @@ class Filter:
         self.direction, self._energy = self._residual + carried * self.direction, energy
 
 
-def settle(
-    operator: Operator, families: Sequence[Sequence[Filter]], sampling_error: float | None = None
-) -> None:
-    """Advance the filters in shared passes, until each family has settled or passes run out.
-
-    Given h2's `sampling_error`, the products get rougher as the residuals shrink.
-    """
+def settle(operator: Operator, families: Sequence[Sequence[Filter]], slack: float = 0.0) -> None:
+    """Advance the filters in shared passes, until each family has settled or passes run out."""
     for _ in range(CHECKPOINTS[-1]):
         unsettled = (own for own in families if not all(each.settled for each in own))
         if not (active := list(dict.fromkeys(chain.from_iterable(unsettled)))):
             return
-        worst = max(each.unsolved for each in active)
-        allowed = slack(worst, sampling_error) if sampling_error else 0.0
-        products = own_products(operator, [(f.design, f.direction) for f in active], allowed)
+        products = own_products(operator, [(each.design, each.direction) for each in active], slack)
         for each, product in zip(active, products, strict=True):
             each.advance(product)

@@ -24,6 +24,7 @@ from zeroest_cli.estimators.estimate import upper_tail
 
 # Probes whose sums by stretch show how much those vary when no locus is large.
 REFERENCE_PROBES = 32
+CHEAP_CALLS = 1e8
 # Columns that the genotypes cannot tell apart get a huge variance, and not none.
 _LEAST_EIGENVALUE = 1e-10
 # A fit with negative variances could otherwise claim to have no error.
@@ -33,7 +34,7 @@ _MEDIAN_CHI_SQUARE = 0.455
 
 def probe_count(columns: int, samples: int, variants: int, given: int | None) -> int:
     """At least 50 pairs for each column. With one trait, they fill panels of 16."""
-    cheap = samples * variants <= 1e8
+    cheap = samples * variants <= CHEAP_CALLS
     wanted = max(127 + 128 * cheap, 10 * math.sqrt(columns), given or 0)
     return 16 * math.ceil((wanted + 1) / 16) - 1
 

@@ -17,8 +17,8 @@ from zeroest_cli.estimators.design import Design, side_by_side
 from zeroest_cli.estimators.effect_model import EffectModel, most_columns
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.estimators.filters import Filter, Level, settle
-from zeroest_cli.estimators.joint_fit import REFERENCE_PROBES, Calibration, probe_count
-from zeroest_cli.estimators.operator import UNFILTERED
+from zeroest_cli.estimators.joint_fit import CHEAP_CALLS, REFERENCE_PROBES, Calibration, probe_count
+from zeroest_cli.estimators.operator import ROUGH, UNFILTERED
 from zeroest_cli.estimators.partition import TraitFit, partition
 from zeroest_cli.estimators.probes import Probes
 from zeroest_cli.execution.resources import Need
@@ -34,8 +34,9 @@ from zeroest_cli.study.bins import most_bins
 from zeroest_cli.study.prepared import PreparedTrait, prepare_traits
 
 _TRAITS_AT_ONCE, _DRAWN_AT_ONCE = 64, 32
-# Roughly the standard error of h2 is this over the square root of the samples, or more.
-_LEAST_ERROR = 1.5
+# Traits and probes have nearly one covariance, so what the filter leaves unsolved mostly cancels.
+# These are for cheap passes and for dear ones. The second moves a share by under 0.1 of its error.
+_LEEWAY = (10, 50)
 
 
 def partition_needs(settings: Settings, sizes: Sizes) -> list[Need]:
@@ -72,6 +73,7 @@ class _Passes:
     def __init__(self, kernels: Kernels, model: EffectModel, design: Design, level: Level) -> None:
         self._operator, self._at_once = kernels.main, kernels.columns
         self._model, self._design, self._level = model, design, level
+        self._leeway = _LEEWAY[self._operator.samples * self._operator.variants > CHEAP_CALLS]
         self._noise = noise_columns(design.diagonal(kernels.for_moments[0]))
 
     def filtered(self, vectors: Array) -> Array:
@@ -79,8 +81,9 @@ class _Passes:
         if not level.h:
             return vectors
         for part in np.array_split(vectors, math.ceil(vectors.shape[1] / self._at_once), axis=1):
-            run = Filter.of(design, level.h, level.unit, part, strict=False)
-            settle(self._operator, [[run]], _LEAST_ERROR / math.sqrt(design.samples))
+            run = Filter.of(design, level.h, level.unit, part, self._leeway)
+            # Rounding adds a little noise to traits and probes alike, so it cancels.
+            settle(self._operator, [[run]], ROUGH)
             parts.append(run.solution)
         return np.hstack(parts)
 
