@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.ranks import mean_ranks
 
 # The lines bend at these quantiles. A category's knots are among the genome's.
 _LD_KNOTS, _OWN_LD_KNOTS = (0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 1), (0, 0.3, 0.7, 1)
@@ -29,9 +30,7 @@ def most_columns(annotations: int) -> int:
 
 def ranks(values: Array) -> Array:
     """From 0 to 1. Ties share their middle."""
-    ordered = np.sort(values)
-    both = (np.searchsorted(ordered, values, side) for side in ("left", "right"))
-    return sum(both, np.zeros(1)) / (2 * len(values))
+    return (mean_ranks(values) - 0.5) / len(values)
 
 
 def _hats(rank: Array, knots: Sequence[float]) -> list[Array]:
@@ -84,14 +83,14 @@ class EffectModel:
     def __init__(self, annotations: Sequence[Array], baseline: Baseline) -> None:
         self._annotations, self._baseline = annotations, baseline
         self.variants, count = len(annotations[0]), len(annotations)
-        self.is_category = np.array([own.dtype == bool for own in annotations])
+        is_category = np.array([own.dtype == bool for own in annotations])
         sizes = np.array([np.count_nonzero(own) for own in annotations])
-        self.shares = np.where(self.is_category, sizes / self.variants, np.nan)
+        self.shares = np.where(is_category, sizes / self.variants, np.nan)
         self._centres = [0 if own.dtype == bool else own.mean(dtype=float) for own in annotations]
         self._scales = [
             1 if own.dtype == bool else own.std(dtype=float) or 1 for own in annotations
         ]
-        self._bent = _with_own_lines(sizes * self.is_category, self.variants)
+        self._bent = _with_own_lines(sizes * is_category, self.variants)
         self._means = [baseline.own[annotations[k]].mean(axis=0, dtype=float) for k in self._bent]
 
         blocks = (

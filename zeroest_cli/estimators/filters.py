@@ -11,7 +11,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.design import Design, own_products
 from zeroest_cli.estimators.forms import Quadrature, column_dots
 from zeroest_cli.estimators.lanczos import CHECKPOINTS, tolerance
-from zeroest_cli.estimators.operator import Aim, Operator
+from zeroest_cli.estimators.operator import UNFILTERED, Aim, Operator
 
 # Any working h2 is unbiased. Outside this range there is no precision left to gain.
 _WANTED = (0.05, 0.85)
@@ -55,6 +55,12 @@ class Level:
         ratio = float((noise.nodes - 1) ** 2 @ noise.weights / df)
         aim = Aim(c, pairs_only=ratio < 1)
         return cls(h, unit, c * unit / h, aim, max(ratio * unit / df, 1))
+
+    @classmethod
+    def unmatched(cls, h: float, design: Design, operator: Operator) -> Self:
+        """A filter that no weights were solved for. Its unit is the mean of K's diagonal."""
+        unit = max(float(design.diagonal(operator).mean()), 1e-30)
+        return cls(h, unit, design.residual_df, UNFILTERED, 1)
 
     def moved(self, noise: Quadrature, unit: float) -> Self:
         """The filter with this aim, on another design."""

@@ -65,10 +65,10 @@ class Calibration:
         rows = (pairs[:, b, :b].astype(float) for b in range(1, self.probes))
         # The inverse of a mean of N outer products is too large by N / (N - size - 1).
         count = self.probes * (self.probes - 1) // 2 - len(pairs) - 1
-        self.gram = sum((row @ row.T for row in rows), np.zeros(1)) / count
-        self.inverse = _inverse(self.gram)
+        gram = sum((row @ row.T for row in rows), np.zeros(1)) / count
+        self.inverse = _inverse(gram)
         named = slice(self.noises + model.named)
-        self._named_inverse = _inverse(self.gram[named, named])
+        self._named_inverse = _inverse(gram[named, named])
 
     def padded(self, weights: Array) -> Array:
         """For weights on the effect model's columns alone."""

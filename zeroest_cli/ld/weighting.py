@@ -10,7 +10,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.execution.engine import Shared
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.ld.operator import StreamedOperator
-from zeroest_cli.ld.weights import Aim, fit_weights
+from zeroest_cli.ld.weights import UNFILTERED_AIM, Aim, fit_weights
 from zeroest_cli.ld.window_ld import LdSamples, StudyVariants
 from zeroest_cli.ld.windows import Segment, plan_segments
 
@@ -26,8 +26,6 @@ class WeightedKernel:
     near_response: float  # The sum of Q w, for effects on the calls as they are seen.
     captured_variance_fraction: float  # The share of that which complete genotypes give.
     pairs_only: bool
-    weights: Array
-    ld_scores: Array  # How often a variant's signal counts with no weights. At c = 0, LDSC's score.
 
     @property
     def left_out(self) -> Array:
@@ -82,9 +80,15 @@ class Weighting:
     def at(self, aims: Iterable[Aim]) -> list[WeightedKernel]:
         """Those that are new share a pass. So does c = 0, which the checks need and is cheap."""
         aims = list(aims)
-        if new := sorted({(0.0, True), *aims} - self._kernels.keys()):
+        if new := sorted({UNFILTERED_AIM, *aims} - self._kernels.keys()):
             self._solve(new)
         return [self._kernels[aim] for aim in aims]
+
+    @property
+    def ld_scores(self) -> Array:
+        """How often each variant's signal counts with no weights and no filter."""
+        self.at([UNFILTERED_AIM])
+        return self._ld_scores
 
     def _solve(self, aims: list[Aim]) -> None:
         bases = [Shared(group.basis) for group in self._samples]
@@ -98,11 +102,10 @@ class Weighting:
             weights, sums, scores = zip(*parts, strict=True)
             response, nu, seen_response, seen_nu = np.sum(sums, axis=0).tolist()
             captured = response / nu / (seen_response / seen_nu)
-            by_variant = np.concatenate(weights), np.concatenate(scores)
-            operator = self._plain.weighted_by(by_variant[0])
-            self._kernels[aim] = WeightedKernel(
-                operator, seen_response, captured, aim[1], *by_variant
-            )
+            operator = self._plain.weighted_by(np.concatenate(weights))
+            self._kernels[aim] = WeightedKernel(operator, seen_response, captured, aim[1])
+            if aim == UNFILTERED_AIM:
+                self._ld_scores = np.concatenate(scores)
 
 
 def _fit(groups: list[ScaledGenotypes], job: Any, *bases: Array) -> Sequence[tuple[Array, ...]]:

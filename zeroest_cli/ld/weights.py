@@ -22,6 +22,7 @@ from zeroest_cli.ld.windows import Window
 Aim: TypeAlias = tuple[float, bool]
 """The filter's strength c, and whether the forms leave out each sample's product with itself."""
 
+UNFILTERED_AIM: Aim = (0.0, True)
 _ROUNDS, _MOST_MOMENTUM = 24, 0.7
 # Chance can make an entry of Q w negative, so it is held to this share of its own term.
 _LEAST_OF_OWN = 0.9
@@ -90,9 +91,10 @@ def fit_weights(
     own: slice,
     chained: bool,
 ) -> list[tuple[Array, Array, Array]]:
-    """For each aim: the weights of a segment's `own` variants, four sums over them, and Q 1 / nu.
+    """For each aim: the weights of a segment's `own` variants, four sums over them, and LD scores.
 
     The sums are those of Q w and nu: first for complete genotypes, then for the calls as seen.
+    The scores are Q 1 / nu for the unfiltered aim, and empty for the others.
     """
     ld = window_ld(samples, windows, study, chained)
 
@@ -101,7 +103,9 @@ def fit_weights(
         weights = found.solve()
         sides = [(found.times(kind, weights), kind[2]) for kind in (found.complete, found.seen)]
         sums = np.array(sides)[:, :, own].sum(axis=2).ravel()
-        scores = found.times(found.complete, np.ones(len(weights))) / found.complete[2]
+        scores = np.zeros(0)
+        if aim == UNFILTERED_AIM:
+            scores = found.times(found.complete, np.ones(len(weights))) / found.complete[2]
         return weights[own].astype(np.float32), sums, scores[own].astype(np.float32)
 
     return [fit(aim) for aim in aims]

@@ -7,7 +7,6 @@ import numpy as np
 
 from zeroest_cli.diagnostics.annotations import check_annotations, check_totals
 from zeroest_cli.estimators.effect_model import Baseline, EffectModel
-from zeroest_cli.estimators.operator import UNFILTERED
 from zeroest_cli.estimators.partition import CategoryFit, TraitFit
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.results import PartitionRow
@@ -27,7 +26,7 @@ def effect_model(
     minor, annotations = np.minimum(mean, 2 - mean) / 2, study.annotations
     baseline = Baseline.none(len(minor))
     if kernels.weighting:
-        scores = kernels.weighting.at([UNFILTERED])[0].ld_scores
+        scores = kernels.weighting.ld_scores
         baseline = Baseline.of(scores, minor)
         annotations = bins.by_ld(scores) if by == "ld" else annotations
     if by in ("chr", "maf"):

@@ -9,7 +9,6 @@ import numpy as np
 from zeroest_cli.estimators.covariance import PairEstimate, genetic_covariances
 from zeroest_cli.estimators.cross_forms import WORKING_LEVELS, spectral_forms, weighted_forms
 from zeroest_cli.estimators.filters import Level
-from zeroest_cli.estimators.operator import UNFILTERED
 from zeroest_cli.estimators.probes import Probes
 from zeroest_cli.execution.resources import Need
 from zeroest_cli.results import CorrelationRow, Row
@@ -81,10 +80,7 @@ def fit_pairs(
         name, design = trait.summary.name, trait.design
         level: float | Level = working[name]
         if weighting:
-            unit = float(design.diagonal(operator).mean())
-            level = (level and fit.levels[name]) or Level(
-                0, unit, design.residual_df, UNFILTERED, 1
-            )
+            level = (level and fit.levels[name]) or Level.unmatched(0, design, operator)
         alike.setdefault((design, level), []).append(trait)
     designs = len({design for design, _ in alike})
     count = _probe_count(method, operator.samples * operator.variants, designs)

@@ -18,7 +18,7 @@ from zeroest_cli.estimators.effect_model import EffectModel, most_columns
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.estimators.filters import Filter, Level, settle
 from zeroest_cli.estimators.joint_fit import CHEAP_CALLS, REFERENCE_PROBES, Calibration, probe_count
-from zeroest_cli.estimators.operator import ROUGH, UNFILTERED
+from zeroest_cli.estimators.operator import ROUGH
 from zeroest_cli.estimators.partition import TraitFit, partition
 from zeroest_cli.estimators.probes import Probes
 from zeroest_cli.execution.resources import Need
@@ -133,8 +133,7 @@ def _filter_for(
     if not pcgc and (level := fit.levels.get(headline.trait)):
         return design, level
     h = 0 if pcgc else round(float(np.clip(headline.h2, 0.1, 0.8)), 1)
-    unit = max(float(design.diagonal(operator).mean()), 1e-30)
-    return design, Level(h, unit, design.residual_df, UNFILTERED, 1)
+    return design, Level.unmatched(h, design, operator)
 
 
 def _response(trait: PreparedTrait, design: Design) -> tuple[Array, float]:

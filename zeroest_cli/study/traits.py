@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.estimators.liability import is_ascertained
+from zeroest_cli.estimators.ranks import mean_ranks
 from zeroest_cli.formats.fam import Samples
 from zeroest_cli.formats.headings import Role
 from zeroest_cli.formats.table import Request, SampleTable, fam_table
@@ -143,10 +144,7 @@ def _with_prevalences(traits: list[Trait], given: Mapping[str | None, float]) ->
 
 def inverse_normal(values: Array) -> Array:
     """Normal scores of the ranks, with Blom's offset. Ties share their mean rank."""
-    # SciPy's rankdata does the same, but importing scipy.stats takes 0.7 s.
-    _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - (counts - 1) / 2)[level]
-    return ndtri((ranks - 0.375) / (len(values) + 0.25))
+    return ndtri((mean_ranks(values) - 0.375) / (len(values) + 0.25))
 
 
 def as_analysed(traits: Sequence[Trait], samples: Array, normalise: bool) -> list[Trait]:
