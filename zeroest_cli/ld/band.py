@@ -146,11 +146,17 @@ class Band:
             np.square(np.multiply(second, times, out=strip), out=strip)
             np.fill_diagonal(strip[at.start - at.first :], 0)
 
-    def times(self, vector: Array) -> Array:
-        """Each strip serves both sides of the diagonal while it is in the cache."""
-        found = np.zeros_like(vector)
+    def subtract_outer(self, vector: Array) -> None:
+        """Off the diagonal, which becomes 0."""
+        for at, strip in self._strips:
+            strip -= np.multiply.outer(vector[at.span], vector[at.start : at.stop])
+            np.fill_diagonal(strip[at.start - at.first :], 0)
+
+    def times(self, vectors: Array) -> Array:
+        """For a vector, or each row. A strip serves both sides while it is in the cache."""
+        found = np.zeros_like(vectors)
         for at, strip in self._strips:
             own = slice(at.start, at.stop)
-            found[own] += vector[at.span] @ strip
-            found[at.first : at.start] += strip[: at.start - at.first] @ vector[own]
+            found[..., own] += vectors[..., at.span] @ strip
+            found[..., at.first : at.start] += vectors[..., own] @ strip[: at.start - at.first].T
         return found

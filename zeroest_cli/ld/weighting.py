@@ -32,7 +32,7 @@ class WeightedKernel:
         return self.operator.diagonal if self.pairs_only else np.zeros(self.operator.samples)
 
 
-def _held_bytes(segment: Segment, samples: int, bits: int, covariates: int, chained: bool) -> int:
+def held_bytes(segment: Segment, samples: int, bits: int, covariates: int, chained: bool) -> int:
     """The band and Q, a window's matrices, and the calls: packed, or dense if they are few."""
     widths = [(w.stop - w.start, w.last - w.first) for w in segment.windows]
     widest, variants = max(width for _, width in widths), segment.span.stop - segment.span.start
@@ -54,7 +54,7 @@ def _plan(
     return (
         segments,
         chained,
-        max(_held_bytes(s, samples, bits, covariates, chained) for s in segments),
+        max(held_bytes(s, samples, bits, covariates, chained) for s in segments),
     )
 
 

@@ -1,0 +1,1 @@
+"""Heritability, the intercept, correlations and categories, from a GWAS's statistics."""

@@ -1,0 +1,74 @@
+"""The block jackknife along the genome.
+
+A *jackknifed* array has the whole genome's value first, then the value without each block.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.estimate import Z_95
+
+FEWEST_BLOCKS, MOST_BLOCKS = 10, 200
+# Independent variants, so that little LD crosses from one block to the next.
+_PER_BLOCK = 40
+
+
+@dataclass(frozen=True)
+class Blocks:
+    edges: Array
+
+    @classmethod
+    def of(cls, weights: Array) -> Self:
+        """With about as many independent variants in each. The weights count those."""
+        running = np.cumsum(weights, dtype=float)
+        count = int(np.clip(running[-1] // _PER_BLOCK, FEWEST_BLOCKS, MOST_BLOCKS))
+        cuts = np.searchsorted(running, running[-1] * np.arange(1, count) / count)
+        return cls(np.unique([0, *cuts, len(weights)]))
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    def sums(self, values: Array) -> Array:
+        return np.add.reduceat(values, self.edges[:-1], dtype=float)
+
+    def jackknifed(self, values: Array) -> Array:
+        sums = self.sums(values)
+        return sums.sum() - np.concatenate([[0], sums])
+
+    def regress(self, response: Array, columns: Array, weights: Array) -> Array:
+        """Jackknifed weighted least squares. A column that the others span gets no weight."""
+        scales = np.sqrt(np.mean(np.square(columns, dtype=float), axis=1)).clip(1e-300)
+        rows = [column / scale for column, scale in zip(columns, scales, strict=True)]
+        sums = np.transpose(
+            [[self.jackknifed(weights * a * b) for b in (*rows, response)] for a in rows], (2, 0, 1)
+        )
+        inverse = np.linalg.pinv(sums[:, :, :-1], 1e-12, hermitian=True)
+        return (inverse @ sums[:, :, -1:])[:, :, 0] / scales
+
+
+def variance(jackknifed: Array) -> float:
+    """(B - 1) / B times the sum of squared deviations."""
+    return float((len(jackknifed) - 2) * np.var(jackknifed[1:]))
+
+
+def widening(blocks: float) -> float:
+    """So that 1.96 standard errors give the interval of Student's t."""
+    return float(stdtrit(blocks - 1, 0.975)) / Z_95
+
+
+def measured(jackknifed: Array, blocks: float | None = None) -> tuple[float, float]:
+    """The value and its standard error. It may rest on fewer `blocks` than there are."""
+    count = blocks or len(jackknifed) - 1
+    return float(jackknifed[0]), math.sqrt(variance(jackknifed)) * widening(count)
+
+
+def two_sided_p(jackknifed: Array, blocks: float | None = None) -> float:
+    error, count = math.sqrt(variance(jackknifed)), blocks or len(jackknifed) - 1
+    if not error > 0:
+        return math.nan
+    return max(2 * float(stdtr(count - 1, -abs(jackknifed[0]) / error)), 1e-300)

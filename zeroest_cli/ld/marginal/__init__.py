@@ -1,0 +1,1 @@
+"""A panel's squared correlations, to which a GWAS's marginal statistics respond."""
