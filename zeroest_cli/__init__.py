@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from zeroest_cli.commands.local import estimate_local
     from zeroest_cli.commands.partition import estimate_partition
     from zeroest_cli.commands.signal import estimate_signal
+    from zeroest_cli.commands.sumstats import estimate_from_sumstats
 
 __version__ = "0.2.0"
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "ZeroestError",
     "__version__",
     "estimate_correlation",
+    "estimate_from_sumstats",
     "estimate_heritability",
     "estimate_local",
     "estimate_partition",
@@ -27,6 +29,7 @@ __all__ = [
 # Loaded on first use, so that `zeroest --help` does not wait for NumPy.
 _HOMES = {
     "estimate_correlation": "correlate",
+    "estimate_from_sumstats": "sumstats",
     "estimate_heritability": "estimate",
     "estimate_local": "local",
     "estimate_partition": "partition",

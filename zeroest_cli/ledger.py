@@ -2,10 +2,11 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 logger = logging.getLogger("zeroest_cli")
 logger.addHandler(logging.NullHandler())
@@ -87,6 +88,11 @@ class Flow:
     @property
     def analysed(self) -> int:
         return self.read - sum(self.dropped.values())
+
+    @classmethod
+    def total(cls, noun: str, flows: Sequence[Self]) -> Self:
+        dropped = sum((Counter(flow.dropped) for flow in flows), Counter[str]())
+        return cls(noun, sum(flow.read for flow in flows), dict(dropped))
 
     def drop(self, reason: str, count: Any) -> None:
         if count:

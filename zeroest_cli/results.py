@@ -8,7 +8,15 @@ from typing import Any
 from zeroest_cli.arrays import Array
 from zeroest_cli.ledger import Flow, Notice
 
-__all__ = ["CorrelationRow", "PartitionRow", "RegionRow", "Result", "Row"]
+__all__ = [
+    "CorrelationRow",
+    "PartitionRow",
+    "RegionRow",
+    "Result",
+    "Row",
+    "SumstatsCorrelationRow",
+    "SumstatsRow",
+]
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,15 @@ class Row:
 
 
 @dataclass(frozen=True)
+class SumstatsRow(Row):
+    """`intercept` is that of LD score regression, and `intercept_used` the one that h2 assumes."""
+
+    intercept: float = nan
+    intercept_se: float = nan
+    intercept_used: float = nan
+
+
+@dataclass(frozen=True)
 class RegionRow:
     """A row for one region, whose `start` and `end` are as in a BED file, flanks included."""
 
@@ -64,6 +81,16 @@ class CorrelationRow:
     p: float
     note: str = ""
     caution: str = ""
+
+
+@dataclass(frozen=True)
+class SumstatsCorrelationRow(CorrelationRow):
+    """`n_both` is NaN. `intercept` is what shared samples add to a product of two z-scores."""
+
+    n_both: float  # type: ignore[assignment]
+    intercept: float = nan
+    intercept_se: float = nan
+    variants: int = 0
 
 
 @dataclass(frozen=True)

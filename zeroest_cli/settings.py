@@ -3,11 +3,13 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from zeroest_cli.errors import InputError, listed, shown
 from zeroest_cli.estimators.table import check_name
+from zeroest_cli.formats.sumstats.layouts import FIELDS
 
 CHOICES = {
     "by": ("chr", "maf", "ld"),
@@ -34,6 +36,7 @@ RANGES: dict[str, tuple[float, float | None]] = {
     "memory": (1, None),
     "chunk_size": (1, None),
     "flank_kb": (0.0, 1e6),
+    "cross_intercept": (-100.0, 100.0),
 }
 # Rarer variants cannot be told from noise. docs/validation.md has the measurement.
 DEFAULT_MAC = 5
@@ -43,10 +46,14 @@ INTERDEPENDENT = ("ld", "ld_window_kb", "ld_ridge")
 # Each of these may name several files, and all are used.
 _TABLES = ("pheno", "covar", "qcovar", "catcovar")
 _ID_LISTS = ("keep", "remove", "extract", "exclude")
-FILE_LISTS = (*_TABLES, *_ID_LISTS, "regions", "annot", "mbfile", "ref_mbfile")
+FILE_LISTS = (*_TABLES, *_ID_LISTS, "regions", "annot", "mbfile", "ref_mbfile", "sumstats")
 FILESETS = ("bfile", "bed", "bim", "fam", "pfile", "pgen", "pvar", "psam", "bgen", "sample", "vcf")
 _CODES = ("missing_phenotype", "missing_covariate", "real_values")
-_LISTS = ("pheno_name", "covar_name", "as_categories", "as_numbers", "chr", "estimator")
+_NAME_LISTS = ("pheno_name", "covar_name", "trait_name")
+_LISTS = (*_NAME_LISTS, "as_categories", "as_numbers", "chr", "estimator")
+# Each has a value for all traits, under None, or for some by name. Both limits are excluded.
+_SHARE = 1e-9, 1 - 1e-9, "a share between 0 and 1"
+_BY_TRAIT = {"prevalence": _SHARE, "case_share": _SHARE, "n": (29, 1e10, "from 30 to ten billion")}
 _OWNERS = {"regions": "estimate_local", "annotations": "estimate_partition"}
 # No trait can be analysed with so few samples, so this many texts are no column of values.
 _TOO_FEW_FOR_A_COLUMN = 10
@@ -171,6 +178,19 @@ class AnnotationOptions:
 
 
 @dataclass(frozen=True)
+class SumstatsOptions:
+    sumstats: str | Paths | None = None
+    trait_name: Sequence[str] = ()
+    columns: Mapping[str, str] = field(default_factory=dict)
+    n: Mapping[str | None, float] = field(default_factory=dict)
+    case_share: Mapping[str | None, float] = field(default_factory=dict)
+    intercept: float | str | None = None
+    rg: bool = False
+    cross_intercept: float | None = None
+    exclude_mhc: bool = False
+
+
+@dataclass(frozen=True)
 class Computing:
     threads: int | None = None
     memory: int | None = None
@@ -194,6 +214,7 @@ class Settings:
     computing: Computing = Computing()
     reading: Reading = Reading()
     annotations: AnnotationOptions = AnnotationOptions()
+    gwas: SumstatsOptions = SumstatsOptions()
     out: str | None = None
     report: bool = False
     # Flags that were repeated on the command line, of whose values only the last is used.
@@ -212,6 +233,7 @@ class Settings:
     ) -> Self:
         """From a command's keywords, which are checked."""
         given: dict[str, dict[str, Any]] = {}
+        _require_own(options)
         for name, value in _with_ld_defaults(options).items():
             if name not in _HOMES:
                 raise TypeError(f"got an unexpected keyword argument {name!r}")
@@ -232,7 +254,7 @@ class Settings:
 
     def _check_combinations(self) -> None:
         for side, noun, files in (("", "study", self.study), ("ref-", "panel", self.panel)):
-            _check_one_way(side, noun, files)
+            _check_one_way(side, noun, files, needed=bool(side) == bool(self.gwas.sumstats))
             if self.computing.scheduler and not isinstance(files.bfile, str | None):
                 message = "A cluster's workers read files themselves. Give paths, not arrays."
                 raise SettingsError(message)
@@ -244,6 +266,10 @@ class Settings:
         for name in ("tls_ca_file", "tls_cert", "tls_key"):
             if self.value(name) and not self.computing.scheduler:
                 raise SettingsError(f"{flag(name)} is for a cluster. Add --scheduler.")
+        if self.gwas.case_share and not self.traits.prevalence:
+            raise SettingsError("--case-share is for the liability scale. Add --prevalence.")
+        if self.gwas.cross_intercept is not None and not self.gwas.rg:
+            raise SettingsError("--cross-intercept is for genetic correlations. Add --rg.")
         if self.report and not self.out:
             raise SettingsError("--report writes PREFIX.html, so it needs --out PREFIX.")
 
@@ -261,8 +287,11 @@ class Settings:
                 return list(value)
             return value if isinstance(value, str | int | float | None) else "(in memory)"
 
-        prevalence = {name or "*": value for name, value in self.traits.prevalence.items()}
-        return {name: plain(self.value(name)) for name in _HOMES} | {"prevalence": prevalence}
+        names = OF_SUMSTATS if self.gwas.sumstats else _HOMES.keys() - vars(self.gwas).keys()
+        found = {name: plain(self.value(name)) for name in _HOMES if name in names}
+        for name in found.keys() & {*_BY_TRAIT, "columns"}:
+            found[name] = {key or "*": value for key, value in self.value(name).items()}
+        return found
 
 
 # Each keyword's group. The panel's keywords are the study's, after `ref_`.
@@ -272,13 +301,29 @@ _HOMES = {
     for name in getattr(options, "__dict__", ())
 }
 DEFAULTS = {name: Settings().value(name) for name in _HOMES}
+OF_SUMSTATS = {
+    *(name for name, group in _HOMES.items() if group in ("gwas", "panel", "annotations")),
+    *(name for name, group in _HOMES.items() if group == "computing"),
+    *_ID_LISTS,
+    *("chr", "autosome_num", "maf", "mac", "min_info", "geno", "hard_calls", "temp_dir"),
+    *("prevalence", "ld_window_kb"),
+}
 
 
-def _check_one_way(side: str, noun: str, files: GenotypeFiles) -> None:
+def _require_own(options: Mapping[str, Any]) -> None:
+    """Summary statistics and genotypes each have options that mean nothing for the other."""
+    for name in options.keys() & _HOMES.keys():
+        if "sumstats" in options and name not in OF_SUMSTATS:
+            raise SettingsError(f"{name} is no option of estimate_from_sumstats. Leave it out.")
+        if "sumstats" not in options and _HOMES[name] == "gwas":
+            raise SettingsError(f"{name} is an option of estimate_from_sumstats alone. Call that.")
+
+
+def _check_one_way(side: str, noun: str, files: GenotypeFiles, needed: bool) -> None:
     given = {name for name, value in vars(files).items() if value is not None}
     ways = [{"bfile"}, {"pfile"}, {"bgen"}, {"vcf"}, {"mbfile"}, {"bgen", "sample"}]
     ways += [{"mbfile", "sample"}, {"bed", "bim", "fam"}, {"pgen", "pvar", "psam"}]
-    if given not in ways and (given or not side):
+    if given not in ways and (given or needed):
         ways_to = (
             "--{0}bfile, --{0}pfile, --{0}bgen with any --{0}sample, --{0}vcf, --{0}mbfile, all of "
             "--{0}bed --{0}bim --{0}fam, or all of --{0}pgen --{0}pvar --{0}psam"
@@ -310,6 +355,25 @@ def _names_files(name: str, value: Any) -> bool:
     )
 
 
+def _fixed_intercept(value: Any) -> float:
+    with suppress(TypeError, ValueError):
+        if 0 < float(value) < 1e6:
+            return float(value)
+    raise SettingsError(f"--intercept is {shown(value)}, but must be free or a positive number.")
+
+
+def _column_names(given: Any) -> dict[str, str]:
+    """From a mapping, or from FIELD=NAME in a list or between commas."""
+    items = given.split(",") if isinstance(given, str) else given
+    pairs = given.items() if isinstance(given, Mapping) else (i.partition("=")[::2] for i in items)
+    found = {str(key).strip().lower(): str(name) for key, name in pairs}
+    for key in (key for key, name in found.items() if key not in FIELDS or not name):
+        raise SettingsError(
+            f"--columns has {shown(key)}, but takes FIELD=NAME for any of {', '.join(FIELDS)}."
+        )
+    return found
+
+
 def _checked(name: str, value: Any) -> Any:
     """The value as its group holds it."""
     if name in _CODES:
@@ -320,8 +384,8 @@ def _checked(name: str, value: Any) -> Any:
         return paths if len(paths) > 1 else next(iter(paths), None)
     if isinstance(value, str) and not value:
         raise SettingsError(f"{flag(name)} is empty. Give it a value, or leave it out.")
-    if name == "annot" and not isinstance(value, str | os.PathLike | None):
-        raise SettingsError("annot takes a path, or a list of paths. Write the table to a file.")
+    if name in ("annot", "sumstats") and not isinstance(value, str | os.PathLike | None):
+        raise SettingsError(f"{name} takes a path, or a list of paths. Write the table to a file.")
     if name in _LISTS:
         items = str(value).split(",") if value and isinstance(value, str | int) else value or ()
         value = tuple(dict.fromkeys(filter(None, (str(item).strip() for item in items))))
@@ -332,10 +396,15 @@ def _checked(name: str, value: Any) -> Any:
         if not (low <= value <= (high or value) and math.isfinite(value)):
             limits = f"between {low:g} and {high:g}" if high else f"at least {low:g}"
             raise SettingsError(f"{flag(name)} is {value}, but must be {limits}.")
-    if name == "prevalence":
+    if name in _BY_TRAIT:
+        low, high, limits = _BY_TRAIT[name]
         value = value if isinstance(value, Mapping) else {} if value is None else {None: value}
-        for share in (share for share in value.values() if not 1e-9 < share < 1 - 1e-9):
-            raise SettingsError(f"--prevalence is {share}, but must be a share between 0 and 1.")
+        for wrong in (own for own in value.values() if not low < own < high):
+            raise SettingsError(f"{flag(name)} is {wrong}, but must be {limits}.")
+    if name == "intercept" and value not in (None, "free"):
+        value = _fixed_intercept(value)
+    if name == "columns":
+        value = _column_names(value or {})
     if name == "estimator":
         for estimator in (item for item in value if item != "all"):
             check_name(estimator, "genotypes", SettingsError)

@@ -12,7 +12,8 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-from zeroest_cli.report.display import Display, displays
+from zeroest_cli.report.cells import Display
+from zeroest_cli.report.display import displays
 from zeroest_cli.report.formats import json_pieces, tables, tsv_lines
 from zeroest_cli.report.text import printable
 from zeroest_cli.results import Result

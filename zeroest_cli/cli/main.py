@@ -18,6 +18,7 @@ from zeroest_cli.cli.options import (
     INPUTS,
     REGIONS,
     SIMULATION,
+    SUMSTATS,
     GroupedCommand,
     overridden,
 )
@@ -129,6 +130,17 @@ def partition(**options: Any) -> None:
 def correlate(**options: Any) -> None:
     """Estimate the genetic correlation of each pair of traits."""
     _analyse("estimate_correlation", **options)
+
+
+@_command(
+    SUMSTATS,
+    "sumstats --sumstats height.glm.linear --ref-bfile panel --out results/height",
+    "sumstats --sumstats disease.gz --ref-bfile panel --prevalence 0.01 --case-share 0.3",
+    "sumstats --sumstats height.gz --sumstats bmi.gz --ref-bfile panel --rg --annot genes.bed",
+)
+def sumstats(**options: Any) -> None:
+    """Estimate heritability from GWAS summary statistics and a panel."""
+    _analyse("estimate_from_sumstats", **options)
 
 
 @_command(SIMULATION, "simulate --out sim --samples 10000 --variants 50000 --architecture low-ld")

@@ -1,12 +1,14 @@
 """Options, defined once and shown in groups."""
 
 from collections.abc import Sequence
+from copy import copy
 from itertools import groupby
 from typing import Any
 
 import click
 
 from zeroest_cli.estimators.table import GENERAL
+from zeroest_cli.formats.sumstats.layouts import FIELDS
 from zeroest_cli.settings import (
     CHOICES,
     DEFAULT_MAC,
@@ -84,17 +86,20 @@ def section(title: str, *options: GroupedOption) -> list[click.Parameter]:
     return list(options)
 
 
-def _prevalences(_: click.Context, __: click.Parameter, values: Sequence[str]) -> dict[Any, float]:
-    found: dict[str | None, float] = {}
-    for value in values:
-        name, _separator, share = value.rpartition("=")
-        try:
-            if found.setdefault(name or None, float(share)) != float(share):
-                raise ValueError
-        except ValueError:
-            message = f"{value!r}: give K or NAME=K, once, with K such as 0.01."
-            raise click.BadParameter(message) from None
-    return found
+def by_trait(flags: str, text: str, letter: str, example: str) -> GroupedOption:
+    def parse(_: click.Context, __: click.Parameter, values: Sequence[str]) -> dict[Any, float]:
+        found: dict[str | None, float] = {}
+        for value in values:
+            name, _separator, own = value.rpartition("=")
+            try:
+                if found.setdefault(name or None, float(own)) != float(own):
+                    raise ValueError
+            except ValueError:
+                forms = f"{letter} or NAME={letter}, once, with {letter} such as {example}"
+                raise click.BadParameter(f"{value!r}: give {forms}.") from None
+        return found
+
+    return option(flags, text, multiple=True, metavar=f"[NAME=]{letter}", callback=parse)
 
 
 INPUTS = [
@@ -139,12 +144,11 @@ INPUTS = [
         option("--trait-type", "With auto, two values mean binary."),
         listed("--missing-phenotype", "Codes for missing in place of -9, or NA for none."),
         listed("--real-values", "Numbers in traits or covariates that only look like such codes."),
-        option(
+        by_trait(
             "--prevalence",
             "Population share of cases; adds the liability scale. Repeatable.",
-            multiple=True,
-            metavar="[NAME=]K",
-            callback=_prevalences,
+            "K",
+            "0.01",
         ),
         option("--inverse-normal", "Rank-transform quantitative traits.", is_flag=True),
     ),
@@ -238,6 +242,60 @@ ANNOTATIONS = section(
     ),
     option("--by", "In place of a file: by chromosome, allele frequency or quarter of LD score."),
 )
+
+
+def _borrowed(*names: str) -> list[GroupedOption]:
+    """Options of the commands on genotypes, to put under another title."""
+    known = {own.name: own for own in INPUTS if isinstance(own, GroupedOption)}
+    return [copy(known[name]) for name in names]
+
+
+SUMSTATS = [
+    *section(
+        "Summary statistics",
+        path("--sumstats", "A GWAS's results, plain or gzipped. Repeatable, a trait each."),
+        listed("--trait-name", "The traits' names, in order. Default: those of the files."),
+        option(
+            "--columns",
+            f"For a header that is not recognised. Fields: {', '.join(FIELDS)}.",
+            multiple=True,
+            metavar="FIELD=NAME,...",
+            callback=lambda _, __, values: ",".join(values) or None,
+        ),
+        by_trait("--n", "People in the GWAS, for a file that does not say.", "N", "50000"),
+        *_borrowed("prevalence"),
+        by_trait("--case-share", "Cases / N, or 0.5 if N is an effective one.", "P", "0.3"),
+    ),
+    *section(
+        "Reference panel, of the GWAS's ancestry",
+        *_borrowed(*(str(own.name) for own in INPUTS if str(own.name).startswith("ref_"))),
+        option("--hard-calls", "Ignore its dosages.", is_flag=True),
+        *_borrowed("keep", "remove", "geno", "autosome_num"),
+        option("--mac", f"Drop variants with fewer copies in the panel. Default: {DEFAULT_MAC}."),
+    ),
+    *section(
+        "Filters (a repeated list is combined)",
+        path("--extract", "Use only these of the panel's variant IDs."),
+        path("--exclude", "Drop these."),
+        listed("--chr", "Autosomes to use, such as 1-5,7."),
+        option("--exclude-mhc", "Drop the human MHC: chromosome 6, 25 to 34 Mb.", is_flag=True),
+        option("--maf", "Least minor allele frequency. Default: 0.01, where the GWAS states it."),
+        option("--min-info", "Least imputation quality. Default: 0.9, where the GWAS states it."),
+    ),
+    *section(
+        "Method",
+        option(
+            "--intercept",
+            "The intercept that h2 assumes. Default: 1. It is always estimated too.",
+            metavar="free|VALUE",
+        ),
+        option("--rg", "Add the genetic correlation of each pair of traits.", is_flag=True),
+        option("--cross-intercept", "For --rg: 0 if no samples are shared. Default: estimated."),
+        option("--ld-window-kb", "How far LD is followed pair by pair. Default: 1000."),
+    ),
+    *ANNOTATIONS,
+    *(own for own in INPUTS if getattr(own, "section", "") in ("Resources", "Output")),
+]
 
 SIMULATION = section(
     "Options",

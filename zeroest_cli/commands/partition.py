@@ -6,7 +6,7 @@ from typing import Any
 from zeroest_cli.execution.engine import Progress
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings, SettingsError
-from zeroest_cli.steps.categories import category_rows, effect_model
+from zeroest_cli.steps.categories import Partitioned, category_rows, effect_model
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
 from zeroest_cli.steps.genome import add_components, fit_genome
 from zeroest_cli.steps.kernels import Kernels
@@ -48,5 +48,6 @@ def estimate_partition(
         genome = fit_genome(study, kernels, estimators, settings, ledger, levels_wanted=True)
         annotations, model = effect_model(study, kernels, by, ledger)
         fits = fit_partitions(study, kernels, estimators, genome, model, method)
-        rows = category_rows(study, annotations, fits, ledger)
+        parts = (Partitioned(t.summary.name, t.liability_factor, annotations, f) for t, f in fits)
+        rows = category_rows([trait.name for trait in study.traits], parts, ledger)
         return run.finish(study, genome.rows, genome.traits, partition=rows)

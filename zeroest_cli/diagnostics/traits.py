@@ -101,11 +101,14 @@ def _uninformative(row: Row) -> bool:
     return bool(error > WIDER_THAN_THE_RANGE or row.n < FEW_SAMPLES or np.isnan(h2))
 
 
-_IMPOSSIBLE = "It lies outside 0 to 1 by more than noise, so look for structure or batch effects."
+_IMPOSSIBLE = "It lies outside 0 to 1 by more than noise, so look for {}."
+_SUSPECTS = "structure or batch effects"
 _UNINFORMATIVE = "There is too little data to resolve h2, so add samples."
 
 
-def check_answers(rows: Sequence[Row], unsettled: Collection[tuple[str, str]]) -> Findings:
+def check_answers(
+    rows: Sequence[Row], unsettled: Collection[tuple[str, str]], suspects: str = _SUSPECTS
+) -> Findings:
     """`unsettled` holds the trait and the estimator of each row that was still moving."""
     found = Findings()
     for row in (row for row in rows if row.headline):
@@ -123,7 +126,7 @@ def check_answers(rows: Sequence[Row], unsettled: Collection[tuple[str, str]]) -
             )
         if h2 < 0 or h2 > 1:
             meaning = (
-                "That is more than noise explains: look for structure or batch effects."
+                f"That is more than noise explains: look for {suspects}."
                 if _impossible(row)
                 else f"Noise can do this if the truth is near {h2 > 1:d}. Report the interval too."
             )
@@ -131,7 +134,7 @@ def check_answers(rows: Sequence[Row], unsettled: Collection[tuple[str, str]]) -
                 "h2_out_of_range",
                 f"Trait {name} has h2 = {h2:.3f}, outside 0 to 1. It is not clipped. {meaning}",
                 row.trait,
-                _IMPOSSIBLE,
+                _IMPOSSIBLE.format(suspects),
                 _impossible,
             )
         if (row.trait, row.estimator) in unsettled:
@@ -160,7 +163,7 @@ def check_regions(rows: Iterable[Row]) -> Findings:
     counts = Counter(test for row in fitted for test in (above_one, uninformative) if test(row))
     if count := counts[above_one]:
         message = f"{count:,} shares are above 1 by more than noise. Look for structure or batches."
-        found.warn("h2_out_of_range", message, None, _IMPOSSIBLE, above_one)
+        found.warn("h2_out_of_range", message, None, _IMPOSSIBLE.format(_SUSPECTS), above_one)
     if count := counts[uninformative]:
         message = f"{count:,} shares rest on too little data to say anything. Add samples."
         found.warn("low_precision", message, None, _UNINFORMATIVE, uninformative)

@@ -40,6 +40,12 @@ def is_ascertained(prevalence: float, status: Array) -> bool:
     return bool(surprising and not 0.8 < odds_ratio < 1.25)
 
 
+def liability_factor(prevalence: float, case_share: float) -> float:
+    """Lee et al.'s, with no covariates: K^2 (1 - K)^2 / (P (1 - P) phi(t)^2)."""
+    density = NormalDist().pdf(NormalDist().inv_cdf(prevalence))
+    return (prevalence * (1 - prevalence) / density) ** 2 / (case_share * (1 - case_share))
+
+
 def _risks(score: Array, odds: float) -> tuple[Array, Array, Array]:
     """P_i, 1 - P_i and u_i, for K_i = Phi(score) and controls sampled `odds` times as often."""
     score = np.clip(score, -_FARTHEST, _FARTHEST)

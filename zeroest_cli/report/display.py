@@ -4,75 +4,24 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from zeroest_cli.report.text import printable
-from zeroest_cli.results import CorrelationRow, PartitionRow, Result, Row
+from zeroest_cli.report.cells import (
+    Display,
+    caution_notes,
+    interval,
+    mark_of,
+    number,
+    p_value,
+    with_error,
+)
+from zeroest_cli.report.gwas_display import gwas_heritability
+from zeroest_cli.results import CorrelationRow, PartitionRow, Result, Row, SumstatsCorrelationRow
 
 T = TypeVar("T")
-Marked = Row | CorrelationRow | PartitionRow
 _MOST_VARIANTS_NAMED = 3
 _WORTH_A_LINE = 0.02
 _OBSERVED_SCALE = "Binary traits are on the observed scale here. The TSV adds the liability scale."
-
-
-@dataclass
-class Display:
-    """The first `labels` columns hold text, and the rest numbers. `strong` rows are to report."""
-
-    title: str
-    header: list[str]
-    labels: int
-    rows: list[list[str]] = field(default_factory=list)
-    strong: list[bool] = field(default_factory=list)
-    unfit: list[bool] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    def add(self, cells: list[str], strong: bool = False, unfit: bool = False) -> None:
-        self.unfit.append(unfit)
-        self.rows.append([printable(cell) for cell in cells])
-        self.strong.append(strong)
-
-    def note(self, text: str) -> None:
-        if (text := printable(text)) not in self.notes:
-            self.notes.append(text)
-
-
-def number(value: float, style: str = ".3f") -> str:
-    return format(value, style) if math.isfinite(value) else "NA"
-
-
-def with_error(value: float, error: float, style: str = ".3f") -> str:
-    return f"{number(value, style)} ({number(error, style)})" if math.isfinite(value) else "NA"
-
-
-def _interval(row: Row, style: str) -> str:
-    known = math.isfinite(row.h2_low)
-    return f"{row.h2_low:{style}} to {row.h2_high:{style}}" if known else "none"
-
-
-def _p_value(p: float) -> str:
-    return "<1e-300" if p <= 1e-300 else number(p, ".2g")
-
-
-def _mark(row: Marked, headline: bool = False) -> str:
-    return " !" if row.caution else " *" * headline
-
-
-def cautions(result: Result, rows: Iterable[Marked]) -> dict[str, str]:
-    """For each code that marks one of the rows: why, and what to do."""
-    codes = {code for row in rows for code in row.caution.split(",")}
-    found: dict[str, str] = {}
-    for notice in result.warnings:
-        if notice.caution and notice.code in codes:
-            found.setdefault(notice.code, notice.caution)
-    return found
-
-
-def _caution_notes(display: Display, result: Result, rows: Iterable[Marked]) -> None:
-    for code, sentence in cautions(result, rows).items():
-        display.note(f"! Not fit to report. {sentence} [{code}]")
 
 
 def _gain_notes(display: Display, rows: Sequence[Row], traits: int) -> None:
@@ -105,7 +54,7 @@ def _reml(result: Result) -> list[Display]:
     for trait in result.traits:
         if trait.reml_h2 is not None and trait.reml_h2_se is not None:
             row = spectral.get(trait.name)
-            mark, gap = (_mark(row), row.h2 - trait.reml_h2) if row else ("", math.nan)
+            mark, gap = (mark_of(row), row.h2 - trait.reml_h2) if row else ("", math.nan)
             reml = with_error(trait.reml_h2, trait.reml_h2_se)
             display.add([trait.name + mark, reml, number(gap, "+z.3f")])
     display.note(
@@ -125,14 +74,14 @@ def heritability(result: Result) -> list[Display]:
     )
     if any(row.headline and not row.caution for row in result.rows):
         display.note("* The number to report. The other rows are cross-checks.")
-    _caution_notes(display, result, result.rows)
+    caution_notes(display, result, result.rows)
     header = ["trait", "estimator", "prevalence", "cases", "liability h2 (SE)"]
     liability = Display("On the liability scale", header, 2)
     traits = {trait.name: trait for trait in result.traits}
     for row in result.rows:
-        names = [row.trait if row.headline else "", row.estimator + _mark(row, row.headline)]
+        names = [row.trait if row.headline else "", row.estimator + mark_of(row, row.headline)]
         look = row.headline and not row.caution, bool(row.caution)
-        numbers = [with_error(row.h2, row.h2_se), _interval(row, ".3f"), _p_value(row.p)]
+        numbers = [with_error(row.h2, row.h2_se), interval(row, ".3f"), p_value(row.p)]
         display.add([*names, *numbers, number(row.tau2, "#.3g"), number(row.sigma2, "#.3g")], *look)
         if row.note:
             display.note(f"{row.estimator}: {row.note}.")
@@ -179,12 +128,12 @@ def regions(result: Result, most: int) -> Display:
     )
     for entry in entries:
         row = entry.row
-        numbers = [with_error(row.h2, row.h2_se, ".4f"), _interval(row, ".4f"), _p_value(row.p)]
+        numbers = [with_error(row.h2, row.h2_se, ".4f"), interval(row, ".4f"), p_value(row.p)]
         display.add(
-            [entry.region + _mark(row), row.trait, f"{row.variants:,}", *numbers],
+            [entry.region + mark_of(row), row.trait, f"{row.variants:,}", *numbers],
             unfit=bool(row.caution),
         )
-    _caution_notes(display, result, (entry.row for entry in entries))
+    caution_notes(display, result, (entry.row for entry in entries))
     display.note(
         "A region also tags its neighbours through LD, so shares need not add up to the total."
     )
@@ -197,17 +146,23 @@ def regions(result: Result, most: int) -> Display:
 
 def correlations(result: Result, most: int) -> Display:
     header = ["trait 1", "trait 2", "rg (SE)", "gcov (SE)", "p", "n both"]
+    if result.command == "sumstats":
+        header[-1] = "intercept (SE)"
     display = Display("Genetic correlation", header, 2)
     rows = _strongest(display, result.correlations, most, _by_p)
     for row in rows:
         numbers = [with_error(row.rg, row.rg_se), with_error(row.gcov, row.gcov_se, "#.3g")]
+        shared = f"{row.n_both:,}"
+        if isinstance(row, SumstatsCorrelationRow):
+            shared = with_error(row.intercept, row.intercept_se, "z.3f")
+            display.note("The intercept is what shared samples add. It is near 0 without them.")
         display.add(
-            [row.trait1, row.trait2 + _mark(row), *numbers, _p_value(row.p), f"{row.n_both:,}"],
+            [row.trait1, row.trait2 + mark_of(row), *numbers, p_value(row.p), shared],
             unfit=bool(row.caution),
         )
         if row.note:
             display.note(row.note[0].upper() + row.note[1:] + ".")
-    _caution_notes(display, result, rows)
+    caution_notes(display, result, rows)
     return display
 
 
@@ -226,12 +181,12 @@ def _categories(result: Result, most: int) -> Display:
             with_error(row.share_h2, row.share_h2_se, "z.3f"),
             with_error(row.enrichment, row.enrichment_se, "z.2f"),
         ]
-        names = [row.trait * (row.trait != before), row.category + _mark(row)]
+        names = [row.trait * (row.trait != before), row.category + mark_of(row)]
         display.add(
-            [*names, f"{row.variants:,}", *numbers, _p_value(row.p)], unfit=bool(row.caution)
+            [*names, f"{row.variants:,}", *numbers, p_value(row.p)], unfit=bool(row.caution)
         )
         before = row.trait
-    _caution_notes(display, result, rows)
+    caution_notes(display, result, rows)
     display.note(
         "Enrichment is the share of h2 over the share of variants. p is for as much h2 per variant "
         "as outside the category."
@@ -254,17 +209,18 @@ def _continuous(result: Result, most: int) -> Display:
 
     rows = _strongest(display, own, most, weakness)
     for row in rows:
-        cells = [row.trait, row.category + _mark(row)]
+        cells = [row.trait, row.category + mark_of(row)]
         coefficient = with_error(row.coefficient, row.coefficient_se, ".2e")
         display.add([*cells, coefficient], unfit=bool(row.caution))
-    _caution_notes(display, result, rows)
+    caution_notes(display, result, rows)
     display.note("The h2 that one unit adds to a variant, with the other annotations held fixed.")
     return display
 
 
 def displays(result: Result, most: int) -> list[Display]:
     """`most` limits the rows of regions, of pairs and of categories."""
-    found = heritability(result) if result.rows else []
+    totals = gwas_heritability if result.command == "sumstats" else heritability
+    found = totals(result) if result.rows else []
     if result.regions:
         found.append(regions(result, most))
     if result.correlations:

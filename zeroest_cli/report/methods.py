@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from zeroest_cli import __version__
 from zeroest_cli.errors import listed
-from zeroest_cli.report.display import cautions
+from zeroest_cli.report.cells import cautions
+from zeroest_cli.report.gwas_methods import gwas_sentences
 from zeroest_cli.results import Result, Row
 from zeroest_cli.spool import Mapped
 
@@ -21,6 +22,11 @@ _REFERENCES = {
     "Finucane": "Finucane HK, Bulik-Sullivan B, Gusev A, et al. Partitioning heritability by "
     "functional annotation using genome-wide association summary statistics. Nature Genetics "
     "2015. doi:10.1038/ng.3404.",
+    "Bulik-Sullivan et": "Bulik-Sullivan BK, Loh PR, Finucane HK, et al. LD Score regression "
+    "distinguishes confounding from polygenicity in genome-wide association studies. Nature "
+    "Genetics 2015. doi:10.1038/ng.3211.",
+    "Lee et al": "Lee SH, Wray NR, Goddard ME, Visscher PM. Estimating missing heritability for "
+    "disease from genome-wide association studies. AJHG 2011. doi:10.1016/j.ajhg.2011.02.002.",
     "Golan": "Golan D, Lander ES, Rosset S. Measuring missing heritability: inferring the "
     "contribution of common variants. PNAS 2014.",
     "Weissbrod": "Weissbrod O, Flint J, Rosset S. Estimating SNP-based heritability and genetic "
@@ -56,7 +62,7 @@ def _partition_sentences(result: Result) -> list[str]:
     kinds = {"chr": "chromosomes", "maf": "bins of allele frequency", "ld": "bins of LD score"}
     baseline = (
         "a baseline in LD score and allele frequency, which could differ in each category"
-        if result.settings["ld"] == "weighted"
+        if result.settings.get("ld", "weighted") == "weighted"
         else "no baseline but a constant"
     )
     return [
@@ -85,9 +91,8 @@ def _caveats(result: Result, rows: Sequence[Row]) -> list[str]:
     return sentences
 
 
-def methods_paragraph(result: Result) -> tuple[str, list[str]]:
+def _genotype_sentences(result: Result, rows: Sequence[Row]) -> list[str]:
     settings, found = result.settings, result.diagnostics
-    rows = result.rows or Mapped(lambda entry: entry.row, result.regions)
     headlines = list(dict.fromkeys(row.estimator for row in rows if row.headline))
     source = _SOURCES[found["ld_source"]].format(found["reference_samples"])
     x = found.get("chromosome_x")
@@ -155,6 +160,13 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
             "Genetic covariances came from the same equations for pairs of traits, with a free "
             "residual covariance among shared samples."
         )
+    return sentences
+
+
+def methods_paragraph(result: Result) -> tuple[str, list[str]]:
+    rows = result.rows or Mapped(lambda entry: entry.row, result.regions)
+    from_gwas = result.command == "sumstats"
+    sentences = gwas_sentences(result) if from_gwas else _genotype_sentences(result, rows)
     if result.partition:
         sentences += _partition_sentences(result)
     text = " ".join(sentences + _caveats(result, rows))

@@ -10,7 +10,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from zeroest_cli.report.display import Marked, displays
+from zeroest_cli.report.cells import Marked
+from zeroest_cli.report.display import displays
 from zeroest_cli.report.formats import versions
 from zeroest_cli.report.methods import methods_paragraph
 from zeroest_cli.report.text import printable
@@ -76,7 +77,7 @@ def _figures(result: Result) -> list[tuple[str, str, bytes]]:
         drawn.append(
             ("result", caption + limited(figures.MOST_FOREST_TRAITS), figures.forest(result.rows))
         )
-    cis = result.settings["cis"]
+    cis = result.settings.get("cis", False)
     if entries := _drawn(result.regions, None if cis else figures.MOST_GENOME_TRAITS):
         caption = "h² along the genome, with 95% intervals. Orange passes a Bonferroni test at 5%."
         caption += hollow

@@ -24,7 +24,7 @@ from zeroest_cli.study.usable import Phenotypes, by_pattern
 MAX_MATRIX_CALLS = 100_000_000
 MAX_BOOTSTRAP_SAMPLES = 5_000
 # What the IDs and the per-variant tables, the sketches, the values and the results take.
-_VARIANT_BYTES, _SAMPLE_BYTES, _VALUE_BYTES, _TRAIT_BYTES = 450, 1500, 32, 8000
+_VARIANT_BYTES, SAMPLE_BYTES, _VALUE_BYTES, _TRAIT_BYTES = 450, 1500, 32, 8000
 _SEXED_BYTES = 400  # With X, every variant has moments and a scaling for each sex.
 ROW_BYTES = 900
 _TRAITS_AT_ONCE = 8
@@ -73,7 +73,7 @@ def uses_lasso(method: Method) -> bool:
     return any(table.row_of(name).name == "lasso" for name in table.expanded(method.estimator))
 
 
-def _libraries(settings: Settings, traits: int) -> int:
+def library_bytes(settings: Settings, traits: int) -> int:
     report = settings.report * (_REPORT + _TALLEST_FIGURE * min(traits / 150, 1))
     pandas = settings.computing.reader == "pandas-plink"
     client = bool(settings.computing.scheduler)
@@ -122,7 +122,7 @@ def reserve_memory(
     counts = traits, len(by_pattern(read.traits)), columns, annotations.count, resources.threads
     sizes = Sizes(samples, chosen.variants, *counts)
     resources = replace(resources, reserved_columns=_fewest_columns(sizes, method))
-    inputs = sum(_VARIANT_BYTES * len(c.variants) + _SAMPLE_BYTES * len(c.samples) for c in cohorts)
+    inputs = sum(_VARIANT_BYTES * len(c.variants) + SAMPLE_BYTES * len(c.samples) for c in cohorts)
     sources = [chosen.source, *(cohort.source for cohort in cohorts)]
     bits = max(source.bits for source in sources)
     inputs += _SEXED_BYTES * len(chosen.variants) * (chosen.source.on_x is not None)
@@ -131,7 +131,7 @@ def reserve_memory(
         held = 2 * columns  # Its probit model needs every column, twice.
     needs = [
         Need("the input files", inputs + _VALUE_BYTES * values + _TRAIT_BYTES * traits, True),
-        Need("the libraries", _libraries(settings, traits), True),
+        Need("the libraries", library_bytes(settings, traits), True),
         # Up to four designs are held while another is factorised.
         Need("the covariates", (32 + 12 * min(sizes.designs, 4)) * samples * held, True),
         *_passes(sizes, max(source.bytes_per_variant for source in sources), method, resources),

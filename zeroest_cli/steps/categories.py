@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,13 @@ from zeroest_cli.steps.kernels import Kernels
 from zeroest_cli.steps.load import Study
 from zeroest_cli.study import bins
 from zeroest_cli.study.annotations import Annotation
-from zeroest_cli.study.prepared import PreparedTrait
+
+
+class Partitioned(NamedTuple):
+    trait: str
+    liability_factor: float
+    annotations: Sequence[Annotation]  # On the trait's variants.
+    fit: TraitFit | None
 
 
 def effect_model(
@@ -23,16 +30,11 @@ def effect_model(
 ) -> tuple[Sequence[Annotation], EffectModel]:
     """Under --ld none there are no LD scores, and no baseline but a constant."""
     mean = study.groups.study.scaling.mean
-    minor, annotations = np.minimum(mean, 2 - mean) / 2, study.annotations
+    minor, scores = np.minimum(mean, 2 - mean) / 2, np.zeros(0)
     baseline = Baseline.none(len(minor))
     if kernels.weighting:
-        scores = kernels.weighting.ld_scores
-        baseline = Baseline.of(scores, minor)
-        annotations = bins.by_ld(scores) if by == "ld" else annotations
-    if by in ("chr", "maf"):
-        annotations = (
-            bins.by_chromosome(study.variants) if by == "chr" else bins.by_frequency(minor)
-        )
+        baseline = Baseline.of(scores := kernels.weighting.ld_scores, minor)
+    annotations = bins.binned(by, study.variants, minor, scores) or study.annotations
     model = EffectModel([own.values for own in annotations], baseline)
     ledger.note(baseline_columns=model.size - model.named)
     ledger.add(check_annotations(annotations, model.is_spanned))
@@ -47,18 +49,18 @@ def _note(annotation: Annotation, found: CategoryFit, fit: TraitFit | None) -> s
     reasons = {
         "continuous, so no share or enrichment": not annotation.is_category,
         "collinear, so no coefficient": math.isnan(found.coefficient[0]),
+        "in too few stretches of the genome for an error": math.isnan(found.h2[1])
+        and math.isfinite(found.h2[0] + fit.total[1]),
         "h2 is too weak to give a share": fit.weak and annotation.is_category,
     }
     return "; ".join(text for text, applies in reasons.items() if applies)
 
 
-def _row(
-    trait: PreparedTrait, annotation: Annotation, found: CategoryFit, note: str
-) -> PartitionRow:
+def _row(trait: Partitioned, annotation: Annotation, found: CategoryFit) -> PartitionRow:
     share = annotation.variants / len(annotation.values) if annotation.is_category else math.nan
     per_variant, factor = 1 / share if share else math.nan, trait.liability_factor
     return PartitionRow(
-        trait.summary.name,
+        trait.trait,
         annotation.name,
         annotation.variants,
         share,
@@ -68,25 +70,21 @@ def _row(
         found.p,
         *found.coefficient,
         *(factor * found.h2[0], factor * found.h2[1]),
-        note,
+        _note(annotation, found, trait.fit),
     )
 
 
 def category_rows(
-    study: Study,
-    annotations: Sequence[Annotation],
-    fits: Iterable[tuple[PreparedTrait, TraitFit | None]],
-    ledger: Ledger,
+    names: Sequence[str], traits: Iterable[Partitioned], ledger: Ledger
 ) -> Spool[PartitionRow]:
-    """By trait, then by annotation."""
-    number, rows = {trait.name: k for k, trait in enumerate(study.traits)}, Spool[PartitionRow]()
+    """In the order of the traits' `names`, then by annotation."""
+    number, rows = {name: k for k, name in enumerate(names)}, Spool[PartitionRow]()
     totals: dict[str, tuple[tuple[float, float], bool]] = {}
-    for trait, fit in fits:
-        name = trait.summary.name
+    for trait in traits:
+        name, _, annotations, fit = trait
         for k, annotation in enumerate(annotations):
             found = fit.categories[k] if fit else CategoryFit()
-            row = _row(trait, annotation, found, _note(annotation, found, fit))
-            rows.add(number[name] * len(annotations) + k, row)
+            rows.add(number[name] * len(annotations) + k, _row(trait, annotation, found))
         if fit:
             totals[name] = fit.total, fit.weak
     ledger.add(check_totals({name: totals[name] for name in number if name in totals}))

@@ -72,10 +72,14 @@ class Study:
         return columns
 
 
-def _open(settings: Settings, store: Store, resources: Resources) -> tuple[Cohort, Cohort | None]:
+def opening(settings: Settings, store: Store, resources: Resources) -> Opening:
     how = Opening(settings.computing.reader, not settings.reading.hard_calls)
     threads = min(resources.threads, 1 + resources.spare // (2 * DECODER_BYTES))
-    how = replace(how, threads=threads, progress=store.progress)
+    return replace(how, threads=threads, progress=store.progress)
+
+
+def _open(settings: Settings, store: Store, resources: Resources) -> tuple[Cohort, Cohort | None]:
+    how = opening(settings, store, resources)
     listed = bool(settings.filters.keep or settings.filters.remove)
     cohort = open_cohort(settings.study, replace(how, samples_may_differ=listed))
     assert cohort is not None

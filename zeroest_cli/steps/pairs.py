@@ -56,14 +56,18 @@ def _working_level(headline: Row) -> float:
     return min(WORKING_LEVELS, key=lambda level: abs(level - headline.h2))
 
 
+def pair_note(rg: float, weak: Sequence[str]) -> str:
+    note = f"no correlation: h2 is too weak for {' and '.join(weak)}" if weak else ""
+    return note or ("outside -1 to 1 by noise; not clipped" if abs(rg) > 1 else "")
+
+
 def _row(
     pair: Sequence[PreparedTrait], both: int, found: PairEstimate, weak: list[str], captured: float
 ) -> CorrelationRow:
     first, second = (trait.summary for trait in pair)
     scale = math.sqrt(first.variance * second.variance) / captured
     p = math.erfc(abs(found.gcov / found.gcov_se) / math.sqrt(2)) if found.gcov_se > 0 else math.nan
-    note = f"no correlation: h2 is too weak for {' and '.join(weak)}" if weak else ""
-    note = note or ("outside -1 to 1 by noise; not clipped" if abs(found.rg) > 1 else "")
+    note = pair_note(found.rg, weak)
     numbers = found.rg, found.rg_se, found.gcov * scale, found.gcov_se * scale
     sizes = first.n, second.n, both
     return CorrelationRow(first.name, second.name, *numbers, *sizes, max(p, 1e-300), note)

@@ -1,15 +1,16 @@
 """What every command does around its analysis: the engine, the store, the log and the files."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import Any
+from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
 from zeroest_cli import __version__
+from zeroest_cli.arrays import Array
 from zeroest_cli.atomic import require_writable
 from zeroest_cli.execution.engine import Engine, Progress, ThreadedEngine, no_progress
 from zeroest_cli.execution.limits import MEGABYTE
@@ -23,10 +24,19 @@ from zeroest_cli.results import Result, Row, TraitSummary
 from zeroest_cli.settings import FILESETS, Computing, Settings, flag, last_wins
 from zeroest_cli.steps.budget import uses_lasso
 from zeroest_cli.steps.cautions import with_cautions
-from zeroest_cli.steps.load import Study
 
 # The parallelism is Dask's. BLAS threads inside its threads would fight for the cores.
 _one_blas_thread = WhileAnyRuns(lambda: threadpool_limits(1))
+
+
+class Described(Protocol):
+    """What the result says of the samples and the panel."""
+
+    @property
+    def frequencies(self) -> Array | None: ...
+
+    @property
+    def sample_columns(self) -> dict[str, list[str]]: ...
 
 
 @dataclass(frozen=True)
@@ -42,13 +52,15 @@ class Run:
     _started: float
 
     def finish(
-        self, study: Study, rows: list[Row], traits: list[TraitSummary], **more: Any
+        self, study: Described, rows: Sequence[Row], traits: list[TraitSummary], **more: Any
     ) -> Result:
         """The result, with `more` of its fields. Its files are written, if any were asked for."""
         ledger, settings = self.ledger, self._settings
         account = ledger.flows, ledger.diagnostics, ledger.warnings, settings.recorded()
         more |= {"frequencies": study.frequencies, "samples": study.sample_columns}
-        result = with_cautions(Result(self._command, rows, traits, *account, **more), ledger.scopes)
+        result = with_cautions(
+            Result(self._command, list(rows), traits, *account, **more), ledger.scopes
+        )
         if not settings.spooled:
             tables = ("regions", "correlations", "partition")
             lists: dict[str, Any] = {name: list(getattr(result, name)) for name in tables}

@@ -16,6 +16,7 @@ from zeroest_cli.formats.bim import MAX_POSITION, Variants
 from zeroest_cli.study.chromosomes import canonical
 
 NONE = -1
+NAMELESS = (".", "0", "NA", "")
 _BASES = "ACGT"  # In this order, the other strand's code is 3 minus a base's own.
 _UNKNOWN = len(_BASES)
 # The share of strand flips that can be put down to stray errors.
@@ -64,8 +65,8 @@ def _one_to_one(own: Array, theirs: Array) -> tuple[Array, Array]:
 
 
 class _Matcher:
-    def __init__(self, own: Array, theirs: Array) -> None:
-        self.own, self.theirs = own, theirs
+    def __init__(self, own: Array, theirs: Array, unsigned: bool) -> None:
+        self.own, self.theirs, self._unsigned = own, theirs, unsigned
         self.row = np.full(len(own), NONE)
         self.swapped, self.other_strand = np.zeros((2, len(own)), bool)
         self._free = np.ones(len(theirs), bool)
@@ -109,10 +110,19 @@ class _Matcher:
             fits &= (letters[own] != _UNKNOWN).all(axis=1)
             self._record(own[fits], theirs[fits], letters, other_strand)
 
+    def _by_site(self, sites: tuple[Array, Array]) -> None:
+        """For records that name no allele, and so give no sign."""
+        own, theirs = self._open(sites)
+        if len(own) and len(theirs) and (self.theirs == _UNKNOWN).all():
+            left, right = _one_to_one(*_joint_codes((sites[0][own], sites[1][theirs])))
+            self._record(own[left], theirs[right], self.own, False)
+
     def match(self, sites: tuple[Array, Array]) -> Self:
         for method in (self._by_both_alleles, self._by_one_allele):
             method(sites, self.own, False)
             method(sites, self._complement, True)
+        if self._unsigned:
+            self._by_site(sites)
         return self
 
 
@@ -124,7 +134,7 @@ def _position_sites(variants: Variants, chromosomes: dict[str, int]) -> Array:
 
 def _id_sites(study: Variants, panel: Variants) -> tuple[Array, Array]:
     codes = {name: code for code, name in enumerate(study.ids)}
-    for nameless in (".", "0", "NA", ""):
+    for nameless in NAMELESS:
         codes.pop(nameless, None)
     own, theirs = (
         np.fromiter((codes.get(name, NONE) for name in side.ids), np.int64, len(side))
@@ -133,7 +143,8 @@ def _id_sites(study: Variants, panel: Variants) -> tuple[Array, Array]:
     return own, theirs
 
 
-def align(study: Variants, panel: Variants) -> Alignment:
+def align(study: Variants, panel: Variants, unsigned: bool = False) -> Alignment:
+    """With `unsigned`, a match whose sign is unknown keeps its row."""
     letters: dict[str, int] = defaultdict(count(_UNKNOWN + 1).__next__)
     letters.update(
         {base: code for code, base in enumerate(_BASES)}, **{"0": _UNKNOWN, ".": _UNKNOWN}
@@ -146,9 +157,9 @@ def align(study: Variants, panel: Variants) -> Alignment:
     joint = _joint_codes(positions, ids)
     both = np.where(ids[0] == NONE, NONE, joint[0]), np.where(ids[1] == NONE, NONE, joint[1])
 
-    matcher, matched_by = _Matcher(*alleles).match(both).match(positions), "position"
+    matcher, matched_by = _Matcher(*alleles, unsigned).match(both).match(positions), "position"
     if (matcher.row == NONE).any():
-        by_id = _Matcher(*alleles).match(both).match(ids)
+        by_id = _Matcher(*alleles, unsigned).match(both).match(ids)
         common = (matcher.row != NONE) & (by_id.row != NONE)
         consistent = common.any() and np.mean(matcher.row[common] == by_id.row[common]) > 0.95
         if (by_id.row != NONE).sum() > (matcher.row != NONE).sum():
@@ -160,9 +171,11 @@ def align(study: Variants, panel: Variants) -> Alignment:
     telling = matched & matcher.is_snv & ~matcher.is_palindrome
     strands_agree = telling.any() and matcher.other_strand[telling].mean() <= _STRAY_FLIPS
     unknown = matched & matcher.is_palindrome & (not strands_agree)
+    if unsigned and (alleles[1] == _UNKNOWN).all():
+        unknown = matched
     sites = ids if matched_by == "ID" else positions
     return Alignment(
-        np.where(unknown, NONE, matcher.row),
+        np.where(unknown & (not unsigned), NONE, matcher.row),
         matcher.swapped,
         matcher.other_strand,
         unknown,

@@ -41,3 +41,10 @@ def by_frequency(minor: Array) -> list[Annotation]:
 
 def by_ld(scores: Array) -> list[Annotation]:
     return _occupied(_QUARTERS, np.searchsorted(np.quantile(scores, [0.25, 0.5, 0.75]), scores))
+
+
+def binned(by: str | None, variants: Variants, minor: Array, scores: Array) -> list[Annotation]:
+    """Those that --by asks for, if any."""
+    if by == "chr":
+        return by_chromosome(variants)
+    return by_frequency(minor) if by == "maf" else by_ld(scores) if by else []

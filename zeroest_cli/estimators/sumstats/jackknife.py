@@ -40,15 +40,14 @@ class Blocks:
         sums = self.sums(values)
         return sums.sum() - np.concatenate([[0], sums])
 
-    def regress(self, response: Array, columns: Array, weights: Array) -> Array:
-        """Jackknifed weighted least squares. A column that the others span gets no weight."""
-        scales = np.sqrt(np.mean(np.square(columns, dtype=float), axis=1)).clip(1e-300)
-        rows = [column / scale for column, scale in zip(columns, scales, strict=True)]
-        sums = np.transpose(
-            [[self.jackknifed(weights * a * b) for b in (*rows, response)] for a in rows], (2, 0, 1)
-        )
-        inverse = np.linalg.pinv(sums[:, :, :-1], 1e-12, hermitian=True)
-        return (inverse @ sums[:, :, -1:])[:, :, 0] / scales
+    def intercept(self, y: Array, x: Array, weights: Array) -> Array:
+        """That of weighted least squares, jackknifed. NaN if x does not vary."""
+        total = self.jackknifed(weights)
+        mean_x, mean_y, xx, xy = (self.jackknifed(weights * v) for v in (x, y, x * x, x * y))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            spread = xx - mean_x**2 / total
+            slope = (xy - mean_x * mean_y / total) / np.where(spread > 1e-9 * xx, spread, np.nan)
+            return (mean_y - slope * mean_x) / total
 
 
 def variance(jackknifed: Array) -> float:

@@ -22,32 +22,32 @@ _RIDGE = 1e-3
 class Weights:
     weights: Array
     response: Array  # Q w.
-    # Q times effect variances that are even, that fall with LD score, and that rise with frequency.
-    shapes: Array
+    ld_scores: Array
     blocks: Blocks
     panel_correction: float
 
     @classmethod
     def of(
-        cls, candidates: Array, responses: Array, shapes: Array, frequency: Array, correction: float
+        cls, candidates: Array, responses: Array, scores: Array, frequency: Array, correction: float
     ) -> Self:
         solved, means = candidates[0], responses.mean(axis=1, dtype=float)
         # Each tilt leaves the mean response alone, and is about as large as the weights.
         mix = np.c_[-means[1:] / means[0], np.eye(2)]
         mix /= np.abs(mix @ candidates).sum(axis=1, keepdims=True).clip(1e-6) / solved.sum()
-        features = np.array([ranks(shapes[0]), ranks(frequency)]) - 0.5
+        features = np.array([ranks(scores), ranks(frequency)]) - 0.5
         leaning = 12**0.5 * features @ responses.T / len(solved)
         moved = leaning @ mix.T
         tilts = np.linalg.solve(moved.T @ moved + _RIDGE * np.eye(2), -moved.T @ leaning[:, 0])
         best = (np.eye(3)[0] + tilts @ mix) * correction / means[0]
         weights, response = ((best @ own).astype(np.float32) for own in (candidates, responses))
-        return cls(weights, response, shapes, Blocks.of(solved), correction)
-
-    @property
-    def ld_scores(self) -> Array:
-        return self.shapes[0]
+        return cls(weights, response, scores, Blocks.of(solved), correction)
 
     def total(self, per_variant: Array) -> Array:
         """The jackknifed sum of w times the values, scaled up to the whole genome."""
         share = self.blocks.jackknifed(np.ones(len(per_variant))) / len(per_variant)
         return self.blocks.jackknifed(self.weights * per_variant) / share
+
+    def mean(self, per_variant: Array) -> Array:
+        """The jackknifed mean under w."""
+        sums = self.blocks.jackknifed(self.weights * per_variant)
+        return sums / self.blocks.jackknifed(self.weights)

@@ -32,13 +32,18 @@ class FarSums(NamedTuple):
     far: Array  # Of h_j h_k' times r^2 less chance, over the far pairs.
 
 
+def unit_rows(x: Array) -> Array:
+    """Their products are correlations. A standardised variant with no carrier here becomes 0."""
+    x = x - x.mean(axis=1, keepdims=True)
+    lengths = np.linalg.norm(x, axis=1, keepdims=True)
+    x *= (lengths > 0.1) / np.maximum(lengths, 0.1)
+    return x
+
+
 def far_sums(genotypes: ScaledGenotypes, features: Array, first: Array) -> FarSums:
     """A variant is near those before it from `first` on."""
-    x = genotypes.read().dense()
-    x -= x.mean(axis=1, keepdims=True)
-    lengths = np.linalg.norm(x, axis=1)
-    x /= np.maximum(lengths, 0.1)[:, None]
-    h, chance = features * (lengths > 0.1), 1 / (x.shape[1] - 1)
+    x = unit_rows(genotypes.read().dense())
+    h, chance = features * x.any(axis=1), 1 / (x.shape[1] - 1)
     grams = np.array([(x.T * own.astype(np.float32)) @ x for own in h]).reshape(len(h), -1)
     far = _all_pairs(grams.astype(float), h.sum(axis=1), chance) - (1 - chance) * h @ h.T
     for start in range(0, len(x), _STEP):

@@ -12,13 +12,13 @@ from zeroest_cli.execution.engine import Call, Engine
 from zeroest_cli.genotypes.moments import CountedGenotypes
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.ld.band import MIN_CONTEXT, chromosome_edges
-from zeroest_cli.ld.marginal.far import MOST_SAMPLES, MOST_VARIANTS, FarLd, far_sums
+from zeroest_cli.ld.marginal import contrasts, far
 from zeroest_cli.ld.marginal.near import NearLd
 from zeroest_cli.ld.weighting import held_bytes
 from zeroest_cli.ld.windows import Segment, Window, plan_segments
 
 SETS_AT_ONCE = 4
-# The halves of the panel only give a ratio, which this many variants fix to about 0.1%.
+# The halves of the panel only give ratios, for which this many variants are enough.
 _ENOUGH_FOR_HALVES = 40_000
 
 
@@ -29,26 +29,33 @@ class Responses:
     frequency: Array  # Of the minor allele.
     candidates: Array  # The solved weights w, then w tilted by LD score, and by frequency.
     to_candidates: Array  # Q times each of those.
-    # Q times effect variances that are even, that fall with LD score, and that rise with frequency.
-    to_architectures: Array
+    ld_scores: Array  # Q 1.
     far_share: float  # Of Q w.
     panel_correction: float  # What the weights would be multiplied by in an endless panel.
 
 
-def _vectors(weights: Array, scores: Array, frequency: Array, chosen: Array) -> Array:
-    """(5, ...): the three candidates, and the two uneven architectures."""
-    scores, common = np.maximum(scores, 1), np.sqrt(frequency)
-    tilted = weights * np.log(scores), weights * common
-    return np.array([weights, *tilted, chosen / scores, chosen * common], np.float32)
+def _candidates(weights: Array, scores: Array, frequency: Array) -> Array:
+    tilted = weights * np.log(np.maximum(scores, 1)), weights * np.sqrt(frequency)
+    return np.array([weights, *tilted], np.float32)
+
+
+def _evenly(start: int, stop: int, most: int) -> Array:
+    return np.unique(np.linspace(start, stop - 1, most).round().astype(int))
+
+
+def _some(segments: Sequence[Segment], variants: int) -> range:
+    """Spread along the genome, and enough for a set of this many variants."""
+    stride = min(max(variants // _ENOUGH_FOR_HALVES, 1), len(segments))
+    return range(stride // 2, len(segments), stride)
 
 
 def _solve(
     genotypes: ScaledGenotypes, windows: Sequence[Window], own: slice, *given: Array
 ) -> Array:
-    """(7, sets, variants): w, the LD scores, and the near part of Q times `_vectors`."""
+    """(5, sets, variants): w, the LD scores, and the near part of Q times each candidate."""
     (chosen, frequency), near = given, NearLd(genotypes, windows)
     scores, weights = near.solve(chosen)
-    vectors = _vectors(weights, scores, frequency, chosen)
+    vectors = _candidates(weights, scores, frequency)
     products = near.times(vectors.reshape(-1, chosen.shape[1])).reshape(vectors.shape)
     return np.concatenate([[weights, scores], products])[:, :, own].copy()
 
@@ -76,9 +83,10 @@ def _own(segment: Segment) -> slice:
 def task_bytes(segments: Sequence[Segment], samples: int, bits: int) -> int:
     """The most that a segment or a chromosome takes."""
     longest = max(segment.span.stop - segment.span.start for segment in segments)
-    few = min(samples, MOST_SAMPLES)
+    few = min(samples, far.MOST_SAMPLES)
     near = max(held_bytes(each, max(samples, 2 * longest), bits, 1, True) for each in segments)
-    return max(near, few * (12 * min(MOST_VARIANTS, longest * len(segments)) + 80 * few))
+    distant = few * (12 * min(far.MOST_VARIANTS, longest * len(segments)) + 80 * few)
+    return max(near, distant, 12 * longest * min(samples, contrasts.MOST_SAMPLES))
 
 
 class PanelLd:
@@ -89,11 +97,12 @@ class PanelLd:
     ) -> None:
         self._genotypes = ScaledGenotypes.of(panel, *panel.moments.standardising)
         self._frequency = (np.minimum(panel.moments.mean, 2 - panel.moments.mean) / 2).astype("f")
-        self._chromosome, self._segments = loci[0], plan_segments(*loci, reach, chained=True)
+        self._loci, self._reach = loci, reach
+        self._segments = plan_segments(*loci, reach, chained=True)
         held = task_bytes(self._segments, panel.source.samples, panel.source.bits)
         threads = engine.resources.at_once(held)
         self._engine = engine.within(replace(engine.resources, threads=threads))
-        self._far: FarLd | None = None
+        self._far: far.FarLd | None = None
 
     @property
     def unlinked(self) -> float:
@@ -109,45 +118,42 @@ class PanelLd:
         while some := [call for _, call in zip(range(count), calls, strict=False)]:
             yield from self._engine.gather(label, some)
 
-    def responses(self, sets: Sequence[Array]) -> Iterator[Responses]:
-        """Each set is a mask. The first ever asked for must be that of all the variants."""
-        for start in range(0, len(sets), SETS_AT_ONCE):
-            chosen = np.array(sets[start : start + SETS_AT_ONCE])
-            calls = [
-                self._call(_solve, each, chosen[:, each.span], self._frequency[each.span])
-                for each in self._segments
-            ]
-            parts = self._engine.gather("Solving for the weights", calls)
-            corrections = self._panel_corrections(chosen, parts)
-            for k, correction in enumerate(corrections.tolist()):
-                found = np.concatenate([part[:, k] for part in parts], axis=1)
-                yield self._completed(chosen[k], found, correction)
+    def responses(self, chosen: Array) -> Iterator[Responses]:
+        """Each row marks a set. The first ever asked for must be that of all the variants."""
+        calls = [
+            self._call(_solve, each, chosen[:, each.span], self._frequency[each.span])
+            for each in self._segments
+        ]
+        parts = self._engine.gather("Solving for the weights", calls)
+        for k, correction in enumerate(self._panel_corrections(chosen, parts).tolist()):
+            found = np.concatenate([part[:, k] for part in parts], axis=1)
+            yield self._completed(chosen[k], found, correction)
 
     def _completed(self, chosen: Array, found: Array, correction: float) -> Responses:
         weights, scores = found[:2]
         if self._far is None:
             self._far = self._fit_far(weights, scores)
-        vectors = _vectors(weights, scores, self._frequency, chosen)
+        vectors = _candidates(weights, scores, self._frequency)
         near = found[2, chosen].sum(dtype=float)
         found[1:] += self._far.times(np.vstack([chosen, vectors]))
         found = found[:, chosen]
         share = 1 - near / found[2].sum(dtype=float)
-        sides = found[2:5], found[[1, 5, 6]]
-        return Responses(self._frequency[chosen], vectors[:3, chosen], *sides, share, correction)
+        frequency, candidates = self._frequency[chosen], vectors[:, chosen]
+        return Responses(frequency, candidates, found[2:], found[1], float(share), correction)
 
     def _panel_corrections(self, chosen: Array, parts: Sequence[Array]) -> Array:
         """In n samples, log w is too large by a term in 1 / n. The halves have twice that."""
-        stride = max(int(chosen.sum(axis=1).min()) // _ENOUGH_FOR_HALVES, 1)
-        some = self._segments[stride // 2 :: stride]
+        numbers = _some(self._segments, int(chosen.sum(axis=1).min()))
+        some = [self._segments[k] for k in numbers]
         calls = [self._call(_halves, each, chosen[:, each.span]) for each in some]
         halves = np.sum(self._engine.gather("Checking the panel's halves", calls), axis=0)
         whole = sum(
-            (part[[0, 2]] * chosen[:, _own(each)]).sum(axis=2, dtype=float)
-            for each, part in zip(some, parts[stride // 2 :: stride], strict=True)
+            (parts[k][[0, 2]] * chosen[:, _own(self._segments[k])]).sum(axis=2, dtype=float)
+            for k in numbers
         )
         return np.divide(*np.asarray(whole)) / (halves[0] / halves[1])
 
-    def _fit_far(self, weights: Array, scores: Array) -> FarLd:
+    def _fit_far(self, weights: Array, scores: Array) -> far.FarLd:
         smooth = np.log(np.maximum(scores, 1)), np.sqrt(self._frequency)
         features = np.array([np.ones_like(weights), weights, *smooth])
         features[1:] -= features[1:].mean(axis=1, keepdims=True)
@@ -155,19 +161,32 @@ class PanelLd:
         for span, own, windows in self._segments:
             for window in (each for each in windows if own.start <= each.start < own.stop):
                 first[span][window.start : window.stop] = span.start + window.first
-        count = self._genotypes.source.samples
-        samples = np.unique(np.linspace(0, count - 1, MOST_SAMPLES).round().astype(int))
+        samples = _evenly(0, self._genotypes.source.samples, far.MOST_SAMPLES)
         genotypes = self._genotypes.take_samples(samples)
-        edges = pairwise(chromosome_edges(self._chromosome))
+        edges = pairwise(chromosome_edges(self._loci[0]))
         chromosomes = [slice(low, high) for low, high in edges if high - low > MIN_CONTEXT // 2]
 
         def call(own: slice) -> Call:
-            some = np.unique(np.linspace(own.start, own.stop - 1, MOST_VARIANTS).round().astype(int))
+            some = _evenly(own.start, own.stop, far.MOST_VARIANTS)
             reach = np.searchsorted(some, first[some])
-            return far_sums, genotypes.take(some), features[:, some].astype(float), reach
+            return far.far_sums, genotypes.take(some), features[:, some].astype(float), reach
 
         sums = self._in_turns("Measuring distant LD", map(call, chromosomes))
-        return FarLd.of(features, chromosomes, sums, len(samples))
+        return far.FarLd.of(features, chromosomes, sums, len(samples))
+
+    def contrasts(self, chosen: Array, signed: Array, z: Array) -> tuple[Array, Array]:
+        """For some of a set's variants: their indices in it, and what `contrasts` finds."""
+        indices, (chromosome, position) = np.flatnonzero(chosen), self._loci
+        segments = plan_segments(chromosome[indices], position[indices], self._reach)
+        some = [segments[k] for k in _some(segments, len(indices))]
+        samples = _evenly(0, self._genotypes.source.samples, contrasts.MOST_SAMPLES)
+        genotypes = self._genotypes.take_samples(samples)
+        calls = [
+            (contrasts.contrasts, genotypes.take(indices[at]), windows, own, signed[at], z[:, at])
+            for at, own, windows in some
+        ]
+        found = np.concatenate(self._engine.gather("Comparing neighbours", calls), axis=2)
+        return np.r_[tuple(map(_own, some))], found
 
     def products(
         self, chosen: Array, rows: Callable[[slice], Array], count: int

@@ -1,0 +1,98 @@
+"""Whether a panel can stand for the people of a GWAS."""
+
+import logging
+import math
+
+from zeroest_cli.ledger import Findings
+from zeroest_cli.study.gwas.frequencies import Comparison
+from zeroest_cli.study.gwas.trait import Gwas
+from zeroest_cli.study.panel import MAX_FST
+
+logger = logging.getLogger(__name__)
+
+# For each pair: where a warning starts, and where the number is unfit to report.
+_SMALL_PANEL, _TOO_SMALL = 300, 200
+_FOREIGN = 2 * MAX_FST
+_LEAST_CORRECTION = 0.75
+_UNLINKED, _FAR_SHARE = 5e-4, 0.35
+_N_SPREAD, _N_RATIO, _FEW_REVERSED = 0.1, 1.4, 0.002
+
+
+def check_comparison(gwas: Gwas, given: Comparison, signs_matter: bool) -> Findings:
+    found, path, name = Findings(), gwas.file.table.path, gwas.name
+    if math.isnan(given.fst):
+        logger.info("%s: its frequencies are unknown, so the panel's match is unchecked.", path)
+    if given.fst > MAX_FST:
+        inferred = ", as its standard errors show them (a wrong N can do this too)"
+        found.warn(
+            "panel_mismatch",
+            f"{path}: its allele frequencies{inferred * (not given.stated)} are not the panel's: "
+            f"Fst is {given.fst:.4f}, above {MAX_FST}. LD then differs too, which biases h2 and "
+            "the intercept. Give a panel of the GWAS's ancestry, or choose one with --keep.",
+            name,
+            "The panel does not match the GWAS, so give one of its ancestry."
+            * (given.fst > _FOREIGN),
+        )
+    if signs_matter and given.share_reversed > _FEW_REVERSED:
+        fate = (
+            "Their signs are in doubt, so they are left out of rg"
+            if given.share_reversed < 0.5
+            else "If the effect allele is mislabelled, every rg has the wrong sign"
+        )
+        found.warn(
+            "frequency_outliers",
+            f"{path}: {given.reversed.sum():,} variants have the frequency that the panel has for "
+            f"the other allele. {fate}. Check the alleles, and name them with --columns a1=NAME.",
+            name,
+        )
+    if given.n_spread > _N_SPREAD:
+        found.warn(
+            "varying_n",
+            f"{path}: its standard errors show that N varies by about {given.n_spread:.0%} more "
+            "than is stated. Poor imputation or a foreign panel can do this too. An N that is too "
+            "large lowers h2. Give each variant's N, or --extract those typed in everyone.",
+            name,
+            "N differs between variants more than is stated, so give each variant's own.",
+        )
+    if gwas.file.prevalence and gwas.case_share and gwas.file.table.is_log_odds:
+        ratio = given.information / (gwas.case_share * (1 - gwas.case_share))
+        if ratio > _N_RATIO or ratio < 1 / _N_RATIO:
+            found.warn(
+                "n_mismatch",
+                f"{path}: its standard errors are those of a study {ratio:.2g} times as large as "
+                f"its N and a case share of {gwas.case_share:.3g} make it. A total N goes with "
+                "cases / N, and an effective N with 0.5. Correct --n or --case-share.",
+                name,
+                "N and the case share do not fit the standard errors, so check both.",
+            )
+    return found
+
+
+def check_panel_ld(
+    name: str, samples: int, correction: float, unlinked: float, far_share: float
+) -> Findings:
+    figures = {"reference_samples": samples, "panel_correction": correction}
+    found = Findings(figures | {"unlinked_r2": unlinked, "far_ld_share": far_share})
+    if samples < _SMALL_PANEL or not correction > _LEAST_CORRECTION:
+        found.warn(
+            "panel_small",
+            f"{name} is small for these variants, with {samples:,} samples. Its noise was "
+            f"corrected by {1 - correction:.0%}, and a large correction goes too far, so h2 may be "
+            "low. Use 500 samples or more.",
+            caution="The panel is too small to show these variants' LD, so give a larger one."
+            * (samples < _TOO_SMALL or not correction > _LEAST_CORRECTION),
+        )
+    if unlinked > _UNLINKED or abs(far_share) > _FAR_SHARE:
+        sign = (
+            f"variants on different chromosomes have an r2 of {unlinked:.2g} beyond chance"
+            if unlinked > _UNLINKED
+            else f"{abs(far_share):.0%} of its LD lies beyond the windows"
+        )
+        found.warn(
+            "panel_structure",
+            f"{name}: {sign}, as in mixed ancestries, families or breeding lines. Summary "
+            "statistics cannot allow for that. Choose unrelated samples of one ancestry with "
+            "--keep. If the GWAS itself is of such samples, use zeroest estimate on genotypes.",
+            caution="The panel is structured or related, so use unrelated samples of one ancestry.",
+        )
+    return found

@@ -1,0 +1,116 @@
+"""What every x^2, or every product of two traits' scores, would be with no genetic signal.
+
+The weights answer to all effects alike, so they cannot tell this from signal. Two things can.
+LD score regression (Bulik-Sullivan et al. 2015, doi:10.1038/ng.3211) takes the value at a score
+of zero. That holds if effects are even. The contrasts of neighbours hold for any effects, but need
+signs, and a panel whose LD is exactly the study's.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.sumstats.heritability import Scores
+from zeroest_cli.estimators.sumstats.jackknife import measured
+from zeroest_cli.estimators.sumstats.weights import Weights
+
+# LDSC leaves out chi-squares over 30. In a large study that would cut the ordinary ones short.
+_LARGEST, _TIMES_EXPECTED = 30, 25
+CLEARLY = 3  # Standard errors.
+# Uneven effects and a small panel move the contrasts' intercept by up to this share of the signal.
+_CONTRAST_ERROR = 0.15
+_MOST_LEAKED, _FEWEST_SIGNED = 0.8, 500
+
+
+def _expected(scores: Scores, ld: Array) -> Array:
+    """x^2 under even effects, for the regression's weights."""
+    shape = scores.n * ld
+    signal = np.minimum(scores.x**2, 10 * _LARGEST).mean() - 1
+    return 1 + max(signal, 0) * shape / shape.mean()
+
+
+def by_ld_scores(weights: Weights, first: Scores, second: Scores) -> Array:
+    """Jackknifed. Each variant is weighed by its variance, and by how often LD repeats it."""
+    ld, precision = np.maximum(weights.ld_scores, 1), np.ones(len(first.x))
+    for scores in (first, second):
+        expected = _expected(scores, ld)
+        precision *= (scores.x**2 < np.maximum(_LARGEST, _TIMES_EXPECTED * expected)) / expected
+    column = np.sqrt(first.n * second.n) * weights.ld_scores
+    return weights.blocks.intercept(first.x * second.x, column, precision / ld)
+
+
+@dataclass(frozen=True)
+class Contrasts:
+    """With s the signal in the weighted mean H of x^2, and L the contrasts' mean square,
+
+    H = a + s        L = a + leak s        so        a = (L - leak H) / (1 - leak)
+    """
+
+    weights: Weights
+    indices: Array
+    variance: Array
+    values: Array  # (traits, halves, indices)
+    leak: float
+
+    @classmethod
+    def of(cls, weights: Weights, indices: Array, found: Array) -> Self | None:
+        """None if the signs are unknown, or there is too little LD to contrast with."""
+        variance, scores = found[:2].sum(axis=1, dtype=float)
+        if np.count_nonzero(variance) < _FEWEST_SIGNED:
+            return None
+        leak = scores.sum() / variance.sum() * weights.weights.mean(dtype=float)
+        return cls(weights, indices, variance, found[2:], leak) if leak < _MOST_LEAKED else None
+
+    def _sums(self, values: Array) -> Array:
+        return self.weights.blocks.jackknifed(
+            np.bincount(self.indices, values, len(self.weights.weights))
+        )
+
+    def intercept(self, traits: tuple[int, int], first: Scores, second: Scores) -> Array:
+        """Jackknifed. `traits` are the numbers that the two have in `values`."""
+        products = (self.values[traits[0]] * self.values[traits[1]]).sum(axis=0)
+        low = self._sums(products) / self._sums(self.variance).clip(1e-300)
+        return (low - self.leak * self.weights.mean(first.x * second.x)) / (1 - self.leak)
+
+
+@dataclass(frozen=True)
+class Intercept:
+    """One trait's, in both ways. Each is jackknifed."""
+
+    scored: Array
+    contrasted: Array | None
+    mean_square: float  # H
+
+    @classmethod
+    def of(cls, weights: Weights, scores: Scores, near: Contrasts | None, trait: int) -> Self:
+        contrasted = near.intercept((trait, trait), scores, scores) if near else None
+        mean = float(weights.mean(scores.x**2)[0])
+        return cls(by_ld_scores(weights, scores, scores), contrasted, mean)
+
+    @property
+    def free(self) -> Array:
+        """LD score regression's, unless the contrasts show it to be too far from one."""
+        if self.contrasted is None:
+            return self.scored
+        value, error = measured(self.scored)
+        misled = abs(self.contrasted[0] - 1) < abs(value - 1) - 2 * error
+        return self.contrasted if misled else self.scored
+
+    def scores_allow(self, value: float) -> bool:
+        found, error = measured(self.scored)
+        return not abs(found - value) > CLEARLY * error
+
+    def contrasts_allow(self, value: float) -> bool:
+        """False if there are none."""
+        if self.contrasted is None:
+            return False
+        found, error = measured(self.contrasted)
+        signal = max(self.mean_square - value, 0)
+        return abs(found - value) < CLEARLY * error + _CONTRAST_ERROR * signal
+
+    def contrasts_prefer(self, value: float, rival: float) -> bool:
+        if self.contrasted is None or not self.contrasts_allow(value):
+            return False
+        return bool(abs(self.contrasted[0] - value) < abs(self.contrasted[0] - rival))

@@ -1,0 +1,1 @@
+"""Files of GWAS summary statistics."""

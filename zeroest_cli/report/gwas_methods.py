@@ -1,0 +1,50 @@
+"""The methods paragraph's account of `sumstats`."""
+
+from zeroest_cli import __version__
+from zeroest_cli.results import Result, SumstatsRow
+
+
+def _span(values: list[int]) -> str:
+    low, high = min(values), max(values)
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+
+def gwas_sentences(result: Result) -> list[str]:
+    settings, rows = result.settings, result.rows
+    given, own = settings["intercept"], (row for row in rows if isinstance(row, SumstatsRow))
+    regression = "LD score regression (Bulik-Sullivan et al. 2015)"
+    intercept = f"The intercept was fixed at {given or 1}, and checked by {regression}."
+    if given == "free":
+        intercept = f"The intercept was estimated by {regression}."
+        if any(row.intercept != row.intercept_used for row in own):
+            intercept += " Where neighbouring z-scores put it nearer 1, they were used."
+    sentences = [
+        f"We estimated SNP heritability with zeroest {__version__} from the summary statistics of "
+        f"{_span([row.n for row in rows])} people, on the {_span([row.variants for row in rows])} "
+        "autosomal variants that passed the filters and were also in a reference panel of "
+        f"{result.counts['samples'].analysed:,} samples. It is the share of variance that those "
+        "variants explain or tag.",
+        "Each squared statistic was weighted for linkage disequilibrium, after the idea of Speed "
+        f"et al. (2012). The weights were solved within {settings['ld_window_kb']:g} kb, and "
+        "corrected for the rest of each chromosome and for the panel's size.",
+        *["The MHC (chromosome 6, 25 to 34 Mb) was left out."] * settings["exclude_mhc"],
+        intercept,
+        "Standard errors drew on a block jackknife. Estimates were not constrained to lie between "
+        "0 and 1.",
+    ]
+    if binary := [trait for trait in result.traits if trait.prevalence]:
+        each = (f"{t.prevalence:g} and {(t.cases or 0) / t.n:.3g} for {t.name}" for t in binary)
+        sentences.append(
+            "The liability scale (Lee et al. 2011) assumed a prevalence and a share of cases of "
+            f"{', '.join(each)}."
+        )
+    if result.correlations:
+        cross = settings["cross_intercept"]
+        how = "estimated" if cross is None else f"fixed at {cross:g}"
+        sentences.append(
+            "Genetic covariances came from the weighted products of two traits' statistics, with "
+            f"an intercept for shared samples that was {how}."
+        )
+    if any(notice.code == "mixed_model" for notice in result.warnings):
+        sentences.append("Statistics came from a mixed model, whose effective N may not be N.")
+    return sentences
