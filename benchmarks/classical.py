@@ -96,3 +96,36 @@ def haseman_elston_shares(calls, categories, traits, covariates):
     per_variant = np.linalg.solve(flat @ flat.T, forms)[:-1] / members.sum(axis=1)[:, None]
     variances = (1.0 * members) @ members.T @ per_variant
     return (variances[:-1] / variances[-1]).T
+
+
+def window_ld_scores(standard, chromosome, position, reach=1e6):
+    """LDSC's: r^2 net of chance, summed within `reach`. `standard` is (variants, people)."""
+    n, scores = standard.shape[1], np.zeros(len(standard))
+    for start in range(0, len(standard), 500):
+        own = slice(start, start + 500)
+        near = chromosome[own, None] == chromosome
+        near &= np.abs(position[own, None] - position) <= reach
+        span = np.flatnonzero(near.any(axis=0))
+        squares = (standard[own] @ standard[span].T / n) ** 2
+        scores[own] = ((squares - (1 - squares) / (n - 2)) * near[:, span]).sum(axis=1)
+    return scores
+
+
+def ld_score_regression(chi2, n, scores):
+    """h2 with the intercept at one, and free, for all variants (LDSC's --not-M-5-50).
+
+    As in LDSC, a free intercept is first fitted on the chi-squares under 30.
+    """
+    x, floor = n * scores / len(scores), np.maximum(scores, 1)
+
+    def fit(intercept, used):
+        h2, a = (chi2.mean() - (intercept or 1)) / x.mean(), intercept or 1
+        for _ in range(3):
+            weights = used / floor / (a + np.clip(h2, 0, 1) * n * floor / len(x)) ** 2
+            if intercept is None:
+                h2, a = np.polyfit(x, chi2, 1, w=np.sqrt(weights))
+            else:
+                h2 = (weights * x) @ (chi2 - a) / ((weights * x) @ x)
+        return h2, a
+
+    return fit(1, 1)[0], fit(fit(None, chi2 < 30)[1], 1)[0]

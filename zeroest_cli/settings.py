@@ -339,7 +339,7 @@ def _with_ld_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
     ld = given.setdefault("ld", "banded" if "ld_ridge" in given else Method.ld)
     if ld != "weighted":
         given.setdefault("ld_window_kb", WHITENING_WINDOW_KB)
-    if ld != "none" and given.get("mac") is None:
+    if ld != "none" and given.get("mac") is None and "sumstats" not in given:
         given["mac"] = DEFAULT_MAC
     return given
 

@@ -271,7 +271,7 @@ SUMSTATS = [
         *_borrowed(*(str(own.name) for own in INPUTS if str(own.name).startswith("ref_"))),
         option("--hard-calls", "Ignore its dosages.", is_flag=True),
         *_borrowed("keep", "remove", "geno", "autosome_num"),
-        option("--mac", f"Drop variants with fewer copies in the panel. Default: {DEFAULT_MAC}."),
+        option("--mac", "Least copies in the panel. Default: 5, or fewer below 500 samples."),
     ),
     *section(
         "Filters (a repeated list is combined)",

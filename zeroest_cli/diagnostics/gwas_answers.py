@@ -1,12 +1,16 @@
-"""What the fit itself shows: confounding, very large loci and the MHC."""
+"""What the fit itself shows: confounding, very large loci, the MHC and shared samples."""
+
+from collections.abc import Sequence
 
 from zeroest_cli.errors import shown
-from zeroest_cli.estimators.sumstats.intercept import Intercept
+from zeroest_cli.estimators.sumstats.intercept import CLEARLY, Intercept
 from zeroest_cli.ledger import Findings
-from zeroest_cli.results import SumstatsRow
+from zeroest_cli.results import SumstatsCorrelationRow, SumstatsRow
+from zeroest_cli.study.gwas.trait import Gwas
 
 # A huge GWAS knows its intercept so well that a gap can be clear, and yet move h2 by nothing.
 _NEGLIGIBLE = 0.03
+_FEW_SHARED = 0.5
 # A large locus has all three: LDAK's share of the variance, LDSC's chi-square, and a share of h2.
 _OF_VARIANCE, _CHI_SQUARE, _OF_H2 = 0.01, 80, 0.05
 
@@ -15,43 +19,37 @@ def check_intercept(
     row: SumstatsRow, given: Intercept, assumed: float, per_unit: float, is_free: bool
 ) -> Findings:
     """One unit of intercept adds `per_unit` to h2. A free one is compared with the `assumed`."""
-    found, name, used = Findings(), shown(row.trait), row.intercept_used
-    estimate = float(given.free[0]) if is_free else row.intercept
-    shift = (estimate - assumed) * per_unit
-    departs = not given.scores_allow(assumed) and abs(shift) > _NEGLIGIBLE * abs(row.h2)
-    if is_free:
-        departs &= not given.contrasts_prefer(assumed, row.intercept)
-    sound = given.contrasts_prefer(used, assumed if is_free else row.intercept)
-    if departs and (is_free or not sound):
+    found, name, near = Findings(), shown(row.trait), given.contrasted
+    matters = abs(row.intercept - assumed) * per_unit > _NEGLIGIBLE * abs(row.h2)
+    uneven = given.is_architecture(assumed)
+    if not given.scores_allow(assumed) and matters and (is_free or not uneven):
         causes = (
             "Stratification or relatives raise it, and so do effects that crowd into low LD"
             if row.intercept > assumed
             else "Genomic control lowers it, and so do effects that crowd into high LD"
         )
-        verdict = (
-            "Neighbouring z-scores point to the first, and h2 allows for it"
-            if sound
-            else "A free intercept allows for the first, and is misled by the second"
+        remedy = (
+            "Neighbouring z-scores point to the latter, so leave out --intercept free."
+            if uneven
+            else "A free intercept allows for the former, and is misled by the latter. Adjust the "
+            "GWAS for ancestry, with no relatives and no genomic control; or report h2 both ways."
         )
         found.warn(
             "intercept",
             f"Trait {name} has an intercept of {row.intercept:.3f} ({row.intercept_se:.3f}), not "
-            f"{assumed:g}. {causes}. {verdict}. Adjust the GWAS for ancestry, and leave out "
-            "relatives and genomic control; or report h2 with the intercept both fixed and free.",
+            f"{assumed:g}. {causes}. {remedy}",
             row.trait,
-            "The intercept is off, so h2 may be confounded. Report it both fixed and free."
-            * (not sound),
+            "The intercept is off, so h2 may be too. See the figures with it fixed and free.",
         )
-    elif given.contrasted is not None and given.contrasted[0] > used:
-        if not given.contrasts_allow(used):
-            found.warn(
-                "neighbours_differ",
-                f"Trait {name}: neighbouring z-scores differ more than the panel's LD allows, as "
-                f"with an intercept of {given.contrasted[0]:.2f}. Imputation and meta-analysis do "
-                "this, with little harm. So do stratification, a foreign panel and flipped "
-                "alleles. Check that the GWAS was adjusted for ancestry, and that the panel fits.",
-                row.trait,
-            )
+    elif near is not None and near[0] > assumed and not given.contrasts_allow(assumed):
+        found.warn(
+            "neighbours_differ",
+            f"Trait {name}: neighbouring z-scores differ more than the panel's LD allows, as "
+            f"with an intercept of {near[0]:.2f}. Imputation and meta-analysis do "
+            "this, with little harm. So do stratification, a foreign panel and flipped "
+            "alleles. Check that the GWAS was adjusted for ancestry, and that the panel fits.",
+            row.trait,
+        )
     return found
 
 
@@ -73,5 +71,33 @@ def check_loci(row: SumstatsRow, lead: str, square: float, n: float, mhc: float 
             f"{mhc:.3f} to h2. No panel shows its LD well, and LDSC leaves it out. Give "
             "--exclude-mhc to do so too, and say that h2 then lacks it.",
             row.trait,
+        )
+    return found
+
+
+def check_signs(pair: Sequence[Gwas], shared: int) -> Findings:
+    found = Findings()
+    if shared < _FEW_SHARED * min(len(gwas.indices) for gwas in pair):
+        found.warn(
+            "few_signs_shared",
+            f"{pair[0].file.table.path} and {pair[1].file.table.path} share only {shared:,} "
+            "variants whose signs are known, so their rg is of those alone, if any. Give files "
+            "with the same variants, an effect allele and a signed effect; see --columns.",
+        )
+    return found
+
+
+def check_shared_samples(row: SumstatsCorrelationRow, fixed: float | None) -> Findings:
+    """The caller marks the pair. No trait's own row is in doubt."""
+    found = Findings()
+    if fixed is not None and abs(row.intercept - fixed) > CLEARLY * row.intercept_se:
+        found.warn(
+            "shared_samples",
+            f"Traits {shown(row.trait1)} and {shown(row.trait2)} have a cross intercept of "
+            f"{row.intercept:.3f} ({row.intercept_se:.3f}), not the {fixed:g} that was given. "
+            "They seem to share samples or confounding, which then counts as genetic. Leave out "
+            "--cross-intercept.",
+            caution="The cross intercept is not the given one, so leave out --cross-intercept.",
+            rows=lambda _: False,
         )
     return found

@@ -11,7 +11,7 @@ from zeroest_cli.study.panel import MAX_FST
 logger = logging.getLogger(__name__)
 
 # For each pair: where a warning starts, and where the number is unfit to report.
-_SMALL_PANEL, _TOO_SMALL = 300, 200
+_SMALL_PANEL, _TOO_SMALL = 350, 250
 _FOREIGN = 2 * MAX_FST
 _LEAST_CORRECTION = 0.75
 _UNLINKED, _FAR_SHARE = 5e-4, 0.35
@@ -22,8 +22,10 @@ def check_comparison(gwas: Gwas, given: Comparison, signs_matter: bool) -> Findi
     found, path, name = Findings(), gwas.file.table.path, gwas.name
     if math.isnan(given.fst):
         logger.info("%s: its frequencies are unknown, so the panel's match is unchecked.", path)
-    if given.fst > MAX_FST:
-        inferred = ", as its standard errors show them (a wrong N can do this too)"
+    # Either fault shows in both figures that the errors give, but far more in its own.
+    is_n = given.n_spread > _N_SPREAD and not given.n_spread**2 < 1.5 * given.fst
+    if given.fst > MAX_FST and (given.stated or not is_n):
+        inferred = ", as its standard errors show them,"
         found.warn(
             "panel_mismatch",
             f"{path}: its allele frequencies{inferred * (not given.stated)} are not the panel's: "
@@ -45,11 +47,11 @@ def check_comparison(gwas: Gwas, given: Comparison, signs_matter: bool) -> Findi
             f"the other allele. {fate}. Check the alleles, and name them with --columns a1=NAME.",
             name,
         )
-    if given.n_spread > _N_SPREAD:
+    if is_n:
         found.warn(
             "varying_n",
             f"{path}: its standard errors show that N varies by about {given.n_spread:.0%} more "
-            "than is stated. Poor imputation or a foreign panel can do this too. An N that is too "
+            "than is stated. Poor imputation can do this too. An N that is too "
             "large lowers h2. Give each variant's N, or --extract those typed in everyone.",
             name,
             "N differs between variants more than is stated, so give each variant's own.",

@@ -42,7 +42,8 @@ def gwas_heritability(result: Result) -> list[Display]:
     display.note("h2 is what the variants that the GWAS and the panel share explain, or tag.")
     for row, trait in zip(rows, result.traits, strict=True):
         name, look = row.trait + mark_of(row, True), (not row.caution, bool(row.caution))
-        numbers = with_error(row.h2, row.h2_se), interval(row, ".3f"), p_value(row.p)
+        style = ".4f" if row.h2_se < 0.003 else ".3f"
+        numbers = with_error(row.h2, row.h2_se, style), interval(row, style), p_value(row.p)
         display.add([name, f"{row.n:,}", f"{row.variants:,}", *numbers], *look)
         if trait.prevalence and trait.cases is not None:
             shares = f"{trait.prevalence:g}", f"{trait.cases / trait.n:.3g}"

@@ -1,7 +1,7 @@
 """The methods paragraph's account of `sumstats`."""
 
 from zeroest_cli import __version__
-from zeroest_cli.results import Result, SumstatsRow
+from zeroest_cli.results import Result
 
 
 def _span(values: list[int]) -> str:
@@ -11,13 +11,11 @@ def _span(values: list[int]) -> str:
 
 def gwas_sentences(result: Result) -> list[str]:
     settings, rows = result.settings, result.rows
-    given, own = settings["intercept"], (row for row in rows if isinstance(row, SumstatsRow))
+    given = settings["intercept"]
     regression = "LD score regression (Bulik-Sullivan et al. 2015)"
     intercept = f"The intercept was fixed at {given or 1}, and checked by {regression}."
     if given == "free":
         intercept = f"The intercept was estimated by {regression}."
-        if any(row.intercept != row.intercept_used for row in own):
-            intercept += " Where neighbouring z-scores put it nearer 1, they were used."
     sentences = [
         f"We estimated SNP heritability with zeroest {__version__} from the summary statistics of "
         f"{_span([row.n for row in rows])} people, on the {_span([row.variants for row in rows])} "

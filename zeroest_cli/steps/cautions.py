@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from zeroest_cli.ledger import Notice, Scope
-from zeroest_cli.results import Result, Row, is_partition_row
+from zeroest_cli.results import CorrelationRow, Result, Row, is_partition_row
 from zeroest_cli.spool import Mapped
 
 
@@ -31,10 +31,15 @@ def with_cautions(result: Result, scopes: Mapping[Notice, Scope]) -> Result:
         for entry in result.regions:
             marked(entry.row)
     headline = {row.trait: row.caution for row in rows if row.headline}
-    pairs = Mapped(
-        lambda pair: replace(pair, caution=_joined(headline[pair.trait1], headline[pair.trait2])),
-        result.correlations,
-    )
+
+    def marked_pair(pair: CorrelationRow) -> CorrelationRow:
+        codes = _joined(headline[pair.trait1], headline[pair.trait2], pair.caution)
+        return replace(pair, caution=codes)
+
+    pairs = Mapped(marked_pair, result.correlations)
+    if by_trait:  # A pair may bring a caution of its own.
+        brought = {code for pair in result.correlations for code in pair.caution.split(",")}
+        used.update(notice for notice, _ in by_trait.get(None, []) if notice.code in brought)
     used.update(own := [notice for notice in scopes if scopes[notice] is is_partition_row])
     codes = [notice.code for notice in own]
     parts = Mapped(

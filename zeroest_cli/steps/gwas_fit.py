@@ -24,7 +24,7 @@ from zeroest_cli.estimators.sumstats.weights import Weights
 from zeroest_cli.ld.marginal.panel import SETS_AT_ONCE, PanelLd, Responses
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.results import SumstatsRow, TraitSummary
-from zeroest_cli.steps.gwas_load import GwasStudy
+from zeroest_cli.steps.gwas_load import GwasStudy, mask_of
 from zeroest_cli.study.gwas.mhc import in_mhc
 from zeroest_cli.study.gwas.trait import Gwas
 
@@ -69,12 +69,6 @@ def variant_sets(ld: PanelLd, keys: Sequence[bytes], size: int) -> Iterator[Vari
         for mask, own in zip(masks, ld.responses(masks), strict=True):
             sides = own.candidates, own.to_candidates, own.ld_scores, own.frequency
             yield VariantSet(mask, Weights.of(*sides, own.panel_correction), own)
-
-
-def mask_of(indices: Array, size: int) -> Array:
-    mask = np.zeros(size, bool)
-    mask[indices] = True
-    return mask
 
 
 def traits_by_set(
@@ -147,8 +141,8 @@ def fit_traits(
     for k, (gwas, scores) in enumerate(zip(traits, all_scores, strict=True)):
         given = Intercept.of(weights, scores, *contrasts[k])
         fixed = with_fixed_intercept(weights, scores, assumed)
-        free = with_free_intercept(weights, scores, given.free)
-        fit = _fit(gwas, free if is_free else fixed, given, given.free if is_free else assumed)
+        free = with_free_intercept(weights, scores, given.scored)
+        fit = _fit(gwas, free if is_free else fixed, given, given.scored if is_free else assumed)
         per_unit = float(weights.weights @ (1 / scores.n))
         ledger.add(check_intercept(fit.row, given, assumed, per_unit, is_free))
         gwas.account.update(
@@ -156,8 +150,7 @@ def fit_traits(
             h2_fixed=(fixed.tau2, fixed.h2_se),
             h2_free=(free.tau2, free.h2_se),
             neighbour_intercept=None if given.contrasted is None else measured(given.contrasted),
-            uneven_effects=not given.scores_allow(assumed)
-            and given.contrasts_prefer(assumed, fit.row.intercept),
+            uneven_effects=given.is_architecture(assumed),
             blocks=len(weights.blocks),
         )
         _check_loci(study, gwas, weights, scores, fit, ledger)

@@ -16,7 +16,7 @@ from zeroest_cli.genotypes.moments import CountedGenotypes, count_variants
 from zeroest_cli.genotypes.store import Store
 from zeroest_cli.ledger import Flow, Ledger
 from zeroest_cli.seeds import Draw
-from zeroest_cli.settings import Filters, Settings, each_of
+from zeroest_cli.settings import DEFAULT_MAC, Filters, Settings, each_of
 from zeroest_cli.steps.gwas_budget import reserve_for_gwas
 from zeroest_cli.steps.load import opening
 from zeroest_cli.study.alignment import NONE
@@ -71,6 +71,12 @@ def _samples(cohort: Cohort, filters: Filters, ledger: Ledger) -> Array:
     return sieve.indices
 
 
+def mask_of(indices: Array, size: int) -> Array:
+    mask = np.zeros(size, bool)
+    mask[indices] = True
+    return mask
+
+
 def _numbers(kept: Array, size: int) -> Array:
     """Each variant's place among the `kept`, or NONE."""
     numbers = np.full(size, NONE, np.int32)
@@ -93,8 +99,10 @@ def _read_traits(
 def _informative(panel: CountedGenotypes, sieve: Sieve, limits: Filters) -> Array:
     filter_by_moments(sieve, panel.moments, limits.geno, limits.maf)
     sieve.drop(panel.moments.variance <= 0, "constant or uncalled")
-    too_few = f"fewer than {limits.mac} copies of the minor allele (--mac)"
-    sieve.drop(panel.moments.minor_copies < (limits.mac or 0), too_few)
+    # A small panel would otherwise lose variants that are common in the GWAS.
+    least = min(DEFAULT_MAC, panel.source.samples // 100) if limits.mac is None else limits.mac
+    too_few = f"fewer than {least} copies of the minor allele (--mac)"
+    sieve.drop(panel.moments.minor_copies < least, too_few)
     return sieve.indices
 
 
@@ -135,7 +143,8 @@ def load_gwas(
     if cohort.source.on_x is not None:
         raise InputError("sumstats analyses only autosomes. Leave X out of --chr.")
     sieve = Sieve(np.ones(len(cohort.variants), bool), flow, cohort.name)
-    sieve.drop(in_mhc(cohort.variants) & options.exclude_mhc, "in the MHC (--exclude-mhc)")
+    if options.exclude_mhc:
+        sieve.drop(in_mhc(cohort.variants), "in the MHC (--exclude-mhc)")
     cohort, listed = cohort.take_variants(sieve.indices), with_canonical_chromosomes(whole).variants
     annotation_files = AnnotationFiles(each_of(settings.annotations.annot), listed)
     job = whole, cohort, len(samples), len(files), annotation_files
@@ -144,7 +153,7 @@ def load_gwas(
     offered, human = len(cohort.variants), may_be_human(listed)
 
     sieve = Sieve(np.ones(offered, bool), flow, cohort.name)
-    sieve.drop(sum(np.bincount(t.indices, minlength=offered) for t in traits) == 0, "in no GWAS")
+    sieve.drop(~mask_of(np.concatenate([t.indices for t in traits]), offered), "in no GWAS")
     orders, cohort = cohort.variants.order, cohort.take_variants(sieve.indices)
     source = decode_panel(cohort.name, cohort.source, samples, store, engine, ledger)
     cohort = replace(cohort, source=source)

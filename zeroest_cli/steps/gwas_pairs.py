@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.diagnostics.gwas_answers import check_shared_samples, check_signs
 from zeroest_cli.estimators.sumstats.correlation import PairFit, cross_intercept, fit_pair
 from zeroest_cli.estimators.sumstats.heritability import Scores
 from zeroest_cli.estimators.sumstats.intercept import Contrasts, Intercept, by_ld_scores
@@ -15,12 +17,10 @@ from zeroest_cli.ld.marginal.panel import PanelLd
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.results import SumstatsCorrelationRow
 from zeroest_cli.settings import SumstatsOptions
-from zeroest_cli.steps.gwas_fit import grouped, mask_of, variant_sets
-from zeroest_cli.steps.gwas_load import GwasStudy
+from zeroest_cli.steps.gwas_fit import grouped, variant_sets
+from zeroest_cli.steps.gwas_load import GwasStudy, mask_of
 from zeroest_cli.steps.pairs import pair_note
 from zeroest_cli.study.gwas.trait import FEWEST_VARIANTS, Gwas
-
-_FEW_SHARED = 0.5
 
 
 def _fit(
@@ -33,11 +33,11 @@ def _fit(
     """Each way to c is trusted only if it finds the traits' own intercepts to be those in use."""
     own = [Intercept.of(weights, s, near, k) for s, k in zip(pair, numbers, strict=True)]
     is_free, given = options.intercept == "free", options.intercept
-    used = [each.free if is_free else float(given or 1) for each in own]
+    used = [each.scored if is_free else float(given or 1) for each in own]
     values, candidates = [float(np.ravel(each)[0]) for each in used], []
-    if near and all(map(Intercept.contrasts_allow, own, values)):
+    if near and not is_free and all(map(Intercept.contrasts_allow, own, values)):
         cross = near.intercept((numbers[0], numbers[1]), *pair)
-        both = np.sum([each.contrasted for each in own], axis=0)
+        both = np.add(*(near.intercept((k, k), s, s) for s, k in zip(pair, numbers, strict=True)))
         candidates.append(cross_intercept(weights, pair, cross, both, used))
     if not candidates or all(map(Intercept.scores_allow, own, values)):
         cross, both = by_ld_scores(weights, *pair), own[0].scored + own[1].scored
@@ -47,18 +47,9 @@ def _fit(
 
 def _row(pair: Sequence[Gwas], found: PairFit, variants: int, note: str) -> SumstatsCorrelationRow:
     names, (n1, n2) = (pair[0].name, pair[1].name), (round(float(np.median(t.n))) for t in pair)
-    numbers = *found.rg, *found.gcov, n1, n2, math.nan, found.p
-    return SumstatsCorrelationRow(*names, *numbers, note, "", *found.intercept, variants)
-
-
-def _warn_of_few(pair: Sequence[Gwas], count: int, ledger: Ledger) -> None:
-    if count < _FEW_SHARED * min(len(gwas.indices) for gwas in pair):
-        ledger.warn(
-            "few_signs_shared",
-            f"{pair[0].file.table.path} and {pair[1].file.table.path} share only {count:,} "
-            "variants whose signs are known, so their rg is of those alone, if any. Give files "
-            "with the same variants, an effect allele and a signed effect; see --columns.",
-        )
+    row = SumstatsCorrelationRow(*names, *found.rg, *found.gcov, n1, n2, math.nan, found.p, note)
+    value, error = found.intercept
+    return replace(row, intercept=value, intercept_se=error, variants=variants)
 
 
 def fit_gwas_pairs(
@@ -72,7 +63,7 @@ def fit_gwas_pairs(
     def usable() -> Iterator[tuple[Array, tuple[int, int]]]:
         for i, j in combinations(range(len(traits)), 2):
             both, pair = signed[i] & signed[j], (traits[i], traits[j])
-            _warn_of_few(pair, count := int(both.sum()), ledger)
+            ledger.add(check_signs(pair, count := int(both.sum())))
             if count >= FEWEST_VARIANTS:
                 yield both, (i, j)
             else:
@@ -90,5 +81,7 @@ def fit_gwas_pairs(
                 on.weights, (scores[numbers[0]], scores[numbers[1]]), near, numbers, options
             )
             all_weak.update(weak := [pair[side].name for side in found.weak])
-            rows[i, j] = _row(pair, found, count, pair_note(found.rg[0], weak))
+            row = _row(pair, found, count, pair_note(found.rg[0], weak))
+            ledger.add(checked := check_shared_samples(row, options.cross_intercept))
+            rows[i, j] = replace(row, caution=",".join(each.code for each in checked.warnings))
     return [rows[key] for key in sorted(rows)], [t.name for t in traits if t.name in all_weak]

@@ -89,15 +89,6 @@ class Intercept:
         mean = float(weights.mean(scores.x**2)[0])
         return cls(by_ld_scores(weights, scores, scores), contrasted, mean)
 
-    @property
-    def free(self) -> Array:
-        """LD score regression's, unless the contrasts show it to be too far from one."""
-        if self.contrasted is None:
-            return self.scored
-        value, error = measured(self.scored)
-        misled = abs(self.contrasted[0] - 1) < abs(value - 1) - 2 * error
-        return self.contrasted if misled else self.scored
-
     def scores_allow(self, value: float) -> bool:
         found, error = measured(self.scored)
         return not abs(found - value) > CLEARLY * error
@@ -110,7 +101,8 @@ class Intercept:
         signal = max(self.mean_square - value, 0)
         return abs(found - value) < CLEARLY * error + _CONTRAST_ERROR * signal
 
-    def contrasts_prefer(self, value: float, rival: float) -> bool:
-        if self.contrasted is None or not self.contrasts_allow(value):
+    def is_architecture(self, value: float) -> bool:
+        """Whether only LD score regression rejects the value, and the contrasts lie nearer it."""
+        if self.contrasted is None or self.scores_allow(value) or not self.contrasts_allow(value):
             return False
-        return bool(abs(self.contrasted[0] - value) < abs(self.contrasted[0] - rival))
+        return bool(abs(self.contrasted[0] - value) < abs(self.contrasted[0] - self.scored[0]))

@@ -93,11 +93,11 @@ def open_files(options: SumstatsOptions, prevalence: Mapping[str | None, float])
     # An N with no name is for the files that lack one. Only if none does, it replaces theirs.
     for_all = all(map(_has_n, tables))
     for name, table in zip(names, tables, strict=True):
+        used = ", ".join(f"{field}={column}" for field, column in table.names.items())
+        logger.info("%s: read as %s. Columns: %s.", table.path, table.layout.name, used)
         n = options.n.get(name, options.n.get(None) if for_all or not _has_n(table) else None)
         if n is None and not _has_n(table):
             raise no_sample_size(table)
         shares = [own.get(name, own.get(None)) for own in (prevalence, options.case_share)]
         found.append(GwasFile(name, table, n, *shares))
-        used = ", ".join(f"{field}={column}" for field, column in table.names.items())
-        logger.info("%s: recognised as %s. Columns: %s.", table.path, table.layout.name, used)
     return found

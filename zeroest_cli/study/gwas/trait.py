@@ -116,8 +116,9 @@ def _nothing_matches(file: GwasFile, records: Records, panel: Variants, flow: Fl
     alleles = "/".join(panel.allele_names[code] for code in panel.alleles[0])
     site = f"{panel.chromosome_names[panel.chromosome[0]]}:{panel.position[0]}"
     return InputError(
-        f"{file.table.path}: only {flow.analysed:,} variants match the panel's, by position or by "
-        f"ID ({flow.summary()}). It has {shown(records.example)}, and the panel "
+        f"{file.table.path}: {flow.analysed:,} of its variants match the panel's, by position or "
+        f"by ID, and {FEWEST_VARIANTS} are needed ({flow.summary()}). "
+        f"It has {shown(records.example)}, and the panel "
         f"{shown(f'{panel.ids[0]} at {site} {alleles}')}. Give a panel that covers the GWAS, with "
         "the same genome build or the same IDs."
     )
