@@ -60,8 +60,8 @@ def check_loci(row: SumstatsRow, lead: str, square: float, n: float, mhc: float 
         found.warn(
             "large_locus",
             f"Trait {shown(row.trait)} has a very large locus: {lead} alone explains "
-            f"{explained:.1%} of its variance. It is counted in h2, and widens the standard error "
-            "more than it need. For the rest of the genome, --exclude a megabase on each side.",
+            f"{explained:.1%} of its variance. It is counted in h2, and rests on the panel's LD "
+            "at that one place. For the rest of the genome, --exclude a megabase on each side.",
             row.trait,
         )
     if mhc is not None:

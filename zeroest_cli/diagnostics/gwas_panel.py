@@ -12,6 +12,7 @@ logger = logging.getLogger(__name__)
 
 # For each pair: where a warning starts, and where the number is unfit to report.
 _SMALL_PANEL, _TOO_SMALL = 350, 250
+_MANY_MISSING, _TOO_MANY = 0.02, 0.05
 _FOREIGN = 2 * MAX_FST
 _LEAST_CORRECTION = 0.75
 _UNLINKED, _FAR_SHARE = 5e-4, 0.35
@@ -21,7 +22,7 @@ _N_SPREAD, _N_RATIO, _FEW_REVERSED = 0.1, 1.4, 0.002
 def check_comparison(gwas: Gwas, given: Comparison, signs_matter: bool) -> Findings:
     found, path, name = Findings(), gwas.file.table.path, gwas.name
     if math.isnan(given.fst):
-        logger.info("%s: its frequencies are unknown, so the panel's match is unchecked.", path)
+        logger.info("%s: nothing in it shows whether the panel's frequencies match.", path)
     # Either fault shows in both figures that the errors give, but far more in its own.
     is_n = given.n_spread > _N_SPREAD and not given.n_spread**2 < 1.5 * given.fst
     if given.fst > MAX_FST and (given.stated or not is_n):
@@ -96,5 +97,17 @@ def check_panel_ld(
             "statistics cannot allow for that. Choose unrelated samples of one ancestry with "
             "--keep. If the GWAS itself is of such samples, use zeroest estimate on genotypes.",
             caution="The panel is structured or related, so use unrelated samples of one ancestry.",
+        )
+    return found
+
+
+def check_panel_calls(name: str, missing_rate: float) -> Findings:
+    found = Findings()
+    if missing_rate > _MANY_MISSING:
+        found.warn(
+            "many_missing_calls",
+            f"{name}: {missing_rate:.1%} of the panel's calls are missing. If neighbours miss the "
+            "same samples, their LD is overstated, and h2 is too low. Impute the panel.",
+            caution="The panel misses many calls, so impute it." * (missing_rate > _TOO_MANY),
         )
     return found

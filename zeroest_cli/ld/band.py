@@ -100,7 +100,7 @@ class Band:
         """Take out the loadings' products, scale both sides, and set the diagonal."""
         for at, strip in self._strips:
             own = slice(at.start, at.stop)
-            strip -= loadings[at.span] @ loadings[own].T
+            strip -= np.dot(loadings[at.span], loadings[own].T)  # @ is slow for one column.
             strip *= scale[at.span, None]
             strip *= scale[own]
             np.fill_diagonal(strip[at.start - at.first :], diagonal[own])

@@ -49,7 +49,7 @@ def _note(annotation: Annotation, found: CategoryFit, fit: TraitFit | None) -> s
     reasons = {
         "continuous, so no share or enrichment": not annotation.is_category,
         "collinear, so no coefficient": math.isnan(found.coefficient[0]),
-        "in too few stretches of the genome for an error": math.isnan(found.h2[1])
+        "it or the rest lies in too few places for an error": math.isnan(found.h2[1])
         and math.isfinite(found.h2[0] + fit.total[1]),
         "h2 is too weak to give a share": fit.weak and annotation.is_category,
     }

@@ -8,7 +8,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.diagnostics.gwas_files import check_file, check_overlap
-from zeroest_cli.diagnostics.gwas_panel import check_comparison
+from zeroest_cli.diagnostics.gwas_panel import check_comparison, check_panel_calls
 from zeroest_cli.errors import InputError
 from zeroest_cli.execution.engine import Engine
 from zeroest_cli.formats.bim import Variants
@@ -163,6 +163,7 @@ def load_gwas(
     sieve = Sieve(np.ones(len(cohort.variants), bool), flow, cohort.name)
     kept = _informative(panel, sieve, limits)
     panel, variants = panel.take(kept), cohort.variants.take(kept)
+    ledger.add(check_panel_calls(cohort.name, panel.moments.missing.mean() / len(samples)))
     numbers = _numbers(variants.order, len(listed))[orders]
     for k, gwas in enumerate(traits):
         in_panel = len(gwas.indices)

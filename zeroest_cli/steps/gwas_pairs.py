@@ -22,6 +22,8 @@ from zeroest_cli.steps.gwas_load import GwasStudy, mask_of
 from zeroest_cli.steps.pairs import pair_note
 from zeroest_cli.study.gwas.trait import FEWEST_VARIANTS, Gwas
 
+_UNTOLD = "shared samples cannot be told from shared effects without --cross-intercept"
+
 
 def _fit(
     weights: Weights,
@@ -81,7 +83,8 @@ def fit_gwas_pairs(
                 on.weights, (scores[numbers[0]], scores[numbers[1]]), near, numbers, options
             )
             all_weak.update(weak := [pair[side].name for side in found.weak])
-            row = _row(pair, found, count, pair_note(found.rg[0], weak))
+            note = _UNTOLD if math.isnan(found.gcov[0]) else pair_note(found.rg[0], weak)
+            row = _row(pair, found, count, note)
             ledger.add(checked := check_shared_samples(row, options.cross_intercept))
             rows[i, j] = replace(row, caution=",".join(each.code for each in checked.warnings))
     return [rows[key] for key in sorted(rows)], [t.name for t in traits if t.name in all_weak]

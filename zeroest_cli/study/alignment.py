@@ -6,7 +6,7 @@ a position or an ID, whichever matches more. Any record with two candidates stay
 
 from collections import defaultdict
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, repeat
 from typing import Self
 
 import numpy as np
@@ -133,11 +133,11 @@ def _position_sites(variants: Variants, chromosomes: dict[str, int]) -> Array:
 
 
 def _id_sites(study: Variants, panel: Variants) -> tuple[Array, Array]:
-    codes = {name: code for code, name in enumerate(study.ids)}
+    codes = dict(zip(study.ids.tolist(), count(), strict=False))
     for nameless in NAMELESS:
         codes.pop(nameless, None)
     own, theirs = (
-        np.fromiter((codes.get(name, NONE) for name in side.ids), np.int64, len(side))
+        np.fromiter(map(codes.get, side.ids.tolist(), repeat(NONE)), np.int64, len(side))
         for side in (study, panel)
     )
     return own, theirs

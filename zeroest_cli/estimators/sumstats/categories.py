@@ -54,9 +54,9 @@ class CategoryEquations:
         )
 
     def _blocks_with(self, members: Array) -> float:
-        """How many blocks a category rests on, in effect."""
-        mass = self._weights.blocks.sums(self._damping * members)
-        return float(mass.sum() ** 2 / np.square(mass).sum())
+        """How many blocks a category rests on in effect, or the rest does if that is fewer."""
+        masses = (self._weights.blocks.sums(self._damping * own) for own in (members, ~members))
+        return float(min(mass.sum() ** 2 / np.square(mass).sum() for mass in masses))
 
     def fit(
         self, trait: int, intercept: Array | float, headline: Estimate, values: Sequence[Array]
@@ -75,7 +75,7 @@ class CategoryEquations:
 
         found = []
         for k, of_variants in enumerate(model.shares.tolist()):
-            blocks = self._blocks_with(values[k]) if of_variants > 0 else len(t) - 1
+            blocks = self._blocks_with(values[k]) if 0 < of_variants < 1 else len(t) - 1
 
             def with_error(jackknifed: Array, blocks: float = blocks) -> Measured:
                 enough = blocks >= FEWEST_BLOCKS

@@ -41,9 +41,9 @@ def cross_intercept(
     """
     sloped: Array = weights.mean(pair[0].x ** 2 + pair[1].x ** 2) - own
     surplus = own - used[0] - used[1]
-    # In weak traits both are noise, and so would their ratio be.
-    if not any(abs(value) > CLEARLY * error for value, error in map(measured, (sloped, surplus))):
-        return cross
+    is_sloped, is_off = (abs(x) > CLEARLY * error for x, error in map(measured, (sloped, surplus)))
+    if not is_sloped:  # The traits are weak, or all their signal looks like an intercept.
+        return cross * np.nan if is_off else cross
     shared = weights.mean(pair[0].x * pair[1].x) - cross
     return cross - shared / sloped * surplus
 

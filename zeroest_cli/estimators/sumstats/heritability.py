@@ -12,7 +12,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import Estimate, upper_tail
-from zeroest_cli.estimators.sumstats.jackknife import measured, variance, widening
+from zeroest_cli.estimators.sumstats.jackknife import measured, widening
 from zeroest_cli.estimators.sumstats.weights import Weights
 
 # Where correlation decays exponentially, RWR = (1 + d) R at distance d. Then the diagonal of RWRWR
@@ -20,6 +20,10 @@ from zeroest_cli.estimators.sumstats.weights import Weights
 _THIRD_MOMENT, _CROSS_PRODUCTS = 1.5, 0.5
 # The weights' own relative error: a floor, and a share of the correction for the panel's size.
 _SCALE_ERROR, _OF_CORRECTION = 0.01, 0.25
+# That of Q w at a single variant: twice what a panel of 500 leaves, as a locus may hold several.
+_LOCUS_ERROR = 0.2
+# LDSC calls chi-squares over 30 large. In a large study the ordinary ones pass that.
+_LARGE, _TIMES_EXPECTED = 30, 25
 
 
 class Scores(NamedTuple):
@@ -32,6 +36,15 @@ class Scores(NamedTuple):
         z, samples = z.astype(float), samples.astype(float)
         return cls(z * np.sqrt((samples - 1) / (z**2 + samples - 2)), samples - 2)
 
+    def expected(self, ld_scores: Array) -> Array:
+        """x^2 under even effects."""
+        shape = self.n * np.maximum(ld_scores, 1)
+        signal = np.minimum(self.x**2, 10 * _LARGE).mean() - 1
+        return 1 + max(signal, 0) * shape / shape.mean()
+
+    def is_large(self, ld_scores: Array) -> Array:
+        return self.x**2 > np.maximum(_LARGE, _TIMES_EXPECTED * self.expected(ld_scores))
+
 
 def covariance(weights: Weights, first: Scores, second: Scores, intercept: Array | float) -> Array:
     """Jackknifed, as the intercept may be. Of a trait with itself, it is h2."""
@@ -41,6 +54,19 @@ def covariance(weights: Weights, first: Scores, second: Scores, intercept: Array
 
 def _scale_variance(weights: Weights) -> float:
     return _SCALE_ERROR**2 + (_OF_CORRECTION * (1 - weights.panel_correction)) ** 2
+
+
+def _spread(weights: Weights, scores: Scores, intercept: float) -> tuple[float, float]:
+    """The jackknife's variance without the large loci, and the variance that those add.
+
+    What one variant explains by itself holds no product of effects, however much it stands out.
+    """
+    blocks, each = weights.blocks, (scores.x**2 - intercept) / scores.n
+    sums, shares = blocks.sums(weights.weights * each), np.diff(blocks.edges) / len(each)
+    leads = np.maximum.reduceat(each * scores.is_large(weights.ld_scores), blocks.edges[:-1])
+    loci = np.clip(sums - np.median(sums), 0, leads.clip(0))
+    gaps = (sums - loci - shares * (sums - loci).sum()) / (1 - shares)
+    return float(gaps @ gaps) * (1 - 1 / len(blocks)), _LOCUS_ERROR**2 * float(loci @ loci)
 
 
 def with_fixed_intercept(weights: Weights, scores: Scores, intercept: float) -> Estimate:
@@ -56,8 +82,9 @@ def with_fixed_intercept(weights: Weights, scores: Scores, intercept: float) -> 
     null = 2 * intercept**2 * float(np.abs(w * weights.response) @ scores.n**-2)
     held, per_sample = min(max(h2, 0), 1), float(w @ (1 / scores.n) / w.sum())
     sampling = null + max(4 * intercept * _THIRD_MOMENT * held - 2 * held**2, 0) * per_sample
-    excess = max(variance(found) - sampling, 0) * widening(len(weights.blocks)) ** 2
-    effects = excess * _CROSS_PRODUCTS / (1 + _CROSS_PRODUCTS)
+    jackknife, of_loci = _spread(weights, scores, intercept)
+    excess = max(jackknife - sampling, 0) * widening(len(weights.blocks)) ** 2
+    effects = of_loci + excess * _CROSS_PRODUCTS / (1 + _CROSS_PRODUCTS)
     error = math.sqrt(sampling + effects + _scale_variance(weights) * h2**2)
     p = upper_tail(h2 / math.sqrt(null), _THIRD_MOMENT * math.sqrt(8 / w.sum()))
     return Estimate(h2, 1 - h2, error, error, error, p)

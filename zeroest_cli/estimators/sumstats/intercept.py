@@ -16,27 +16,20 @@ from zeroest_cli.estimators.sumstats.heritability import Scores
 from zeroest_cli.estimators.sumstats.jackknife import measured
 from zeroest_cli.estimators.sumstats.weights import Weights
 
-# LDSC leaves out chi-squares over 30. In a large study that would cut the ordinary ones short.
-_LARGEST, _TIMES_EXPECTED = 30, 25
 CLEARLY = 3  # Standard errors.
 # Uneven effects and a small panel move the contrasts' intercept by up to this share of the signal.
 _CONTRAST_ERROR = 0.15
 _MOST_LEAKED, _FEWEST_SIGNED = 0.8, 500
 
 
-def _expected(scores: Scores, ld: Array) -> Array:
-    """x^2 under even effects, for the regression's weights."""
-    shape = scores.n * ld
-    signal = np.minimum(scores.x**2, 10 * _LARGEST).mean() - 1
-    return 1 + max(signal, 0) * shape / shape.mean()
-
-
 def by_ld_scores(weights: Weights, first: Scores, second: Scores) -> Array:
-    """Jackknifed. Each variant is weighed by its variance, and by how often LD repeats it."""
+    """Jackknifed, and without the large loci.
+
+    Each variant is weighed by its variance, and by how often LD repeats it.
+    """
     ld, precision = np.maximum(weights.ld_scores, 1), np.ones(len(first.x))
     for scores in (first, second):
-        expected = _expected(scores, ld)
-        precision *= (scores.x**2 < np.maximum(_LARGEST, _TIMES_EXPECTED * expected)) / expected
+        precision *= ~scores.is_large(ld) / scores.expected(ld)
     column = np.sqrt(first.n * second.n) * weights.ld_scores
     return weights.blocks.intercept(first.x * second.x, column, precision / ld)
 

@@ -41,10 +41,11 @@ def unit_rows(x: Array) -> Array:
 
 
 def far_sums(genotypes: ScaledGenotypes, features: Array, first: Array) -> FarSums:
-    """A variant is near those before it from `first` on."""
+    """No feature is negative. A variant is near those before it from `first` on."""
     x = unit_rows(genotypes.read().dense())
     h, chance = features * x.any(axis=1), 1 / (x.shape[1] - 1)
-    grams = np.array([(x.T * own.astype(np.float32)) @ x for own in h]).reshape(len(h), -1)
+    roots = (x * np.sqrt(own, dtype=np.float32)[:, None] for own in h)
+    grams = np.array([root.T @ root for root in roots]).reshape(len(h), -1)
     far = _all_pairs(grams.astype(float), h.sum(axis=1), chance) - (1 - chance) * h @ h.T
     for start in range(0, len(x), _STEP):
         own, before = slice(start, start + _STEP), np.arange(first[start], start + _STEP)
@@ -60,7 +61,7 @@ def _all_pairs(grams: Array, totals: Array, chance: float) -> Array:
 
 
 def _fitted(design: Array, sums: Array) -> Array:
-    inverse = np.linalg.pinv(design, 1e-6, hermitian=True)
+    inverse = np.linalg.pinv(design, 1e-8, hermitian=True)
     return inverse @ sums @ inverse
 
 

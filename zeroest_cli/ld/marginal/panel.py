@@ -156,7 +156,6 @@ class PanelLd:
     def _fit_far(self, weights: Array, scores: Array) -> far.FarLd:
         smooth = np.log(np.maximum(scores, 1)), np.sqrt(self._frequency)
         features = np.array([np.ones_like(weights), weights, *smooth])
-        features[1:] -= features[1:].mean(axis=1, keepdims=True)
         first = np.zeros(len(weights), int)
         for span, own, windows in self._segments:
             for window in (each for each in windows if own.start <= each.start < own.stop):
