@@ -28,6 +28,11 @@ check-package:
 example-data: $(VENV)/.demo
 	$(BIN)/zeroest simulate --out $(EXAMPLE) --traits 2 --rg 0.6 --architecture low-ld --seed 4
 	$(BIN)/python -m benchmarks.example_annotation $(EXAMPLE)
+	plink2 --bfile $(EXAMPLE) --pheno $(EXAMPLE).pheno --covar $(EXAMPLE).covar \
+		--glm hide-covar cols=+a1freq --out $(EXAMPLE)
+	for trait in trait1 trait2; do \
+		gzip -9n < $(EXAMPLE).$$trait.glm.linear > example_data/$$trait.glm.linear.gz; done
+	rm $(EXAMPLE).log $(EXAMPLE).*.glm.linear
 
 docker:
 	docker build --tag zeroest --tag zeroest.local/zeroest .

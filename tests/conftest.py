@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
-from tests.support import Data
+from tests.gwas import GwasData, regress
+from tests.support import Data, read_rows
 
 settings.register_profile(
     "quick",
@@ -32,3 +34,16 @@ def small(tmp_path_factory):
 @pytest.fixture(scope="session")
 def baseline(small):
     return small.estimate()
+
+
+@pytest.fixture(scope="session")
+def gwas(tmp_path_factory):
+    """Two traits' GWAS in the same 2,000 people, with a panel of 500."""
+    plan = {"samples": 2000, "ref_samples": 500, "variants": 2000, "traits": 2}
+    data = Data.simulate(tmp_path_factory.mktemp("gwas"), **plan)
+    study, covariates = data.study(), np.array(read_rows(f"{data.prefix}.covar")[1:])[:, 2:]
+    columns = np.c_[
+        covariates[:, :2].astype(float), covariates[:, 2:] == np.unique(covariates[:, 2])
+    ]
+    traits = data.traits() - columns @ np.linalg.lstsq(columns, data.traits(), rcond=None)[0]
+    return GwasData(study, f"{data.prefix}.ref", list(regress(study, traits)))

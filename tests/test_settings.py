@@ -6,14 +6,18 @@ import pytest
 
 from zeroest_cli import InputError
 from zeroest_cli.cli.main import zeroest
-from zeroest_cli.settings import DEFAULTS, Settings
+from zeroest_cli.settings import DEFAULTS, OF_SUMSTATS, Settings
 
 
 def test_every_flag_has_a_keyword_and_every_keyword_a_flag():
     flags = {
-        option.name for name in ("local", "partition") for option in zeroest.commands[name].params
+        option.name
+        for name in ("local", "partition", "sumstats")
+        for option in zeroest.commands[name].params
     }
     assert flags == {*DEFAULTS, "out", "report", "format", "quiet", "verbose"}
+    own = {option.name for option in zeroest.commands["sumstats"].params}
+    assert own & DEFAULTS.keys() == OF_SUMSTATS
 
 
 def test_keywords_reach_their_groups_in_one_form():

@@ -153,3 +153,14 @@ print(sorted(pools))
     environment = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
     found = subprocess.check_output([sys.executable, "-c", code], text=True, env=environment)
     assert found.strip() == "[('blas', 1), ('openmp', 1)]"
+
+
+def test_sumstats_holds_no_row_that_the_panel_lacks(wide, tmp_path):
+    rows = [
+        f"{row[1]} {row[4]} {row[5]} 900 0.{k}"
+        for k, row in enumerate(read_rows(f"{wide.prefix}.bim"))
+    ]
+    others = (f"rs{k} A G 900 1.5" for k in range(1_500_000))
+    (path := tmp_path / "long").write_text("\n".join(["SNP A1 A2 N Z", *others, *rows]))
+    flags = "--sumstats", path, "--ref-bfile", f"{wide.prefix}.ref", "--by", "maf"
+    assert within_its_budget("sumstats", *flags) < 400

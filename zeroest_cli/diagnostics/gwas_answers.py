@@ -1,8 +1,12 @@
 """What the fit itself shows: confounding, very large loci, the MHC and shared samples."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from zeroest_cli.arrays import Array
 from zeroest_cli.errors import shown
+from zeroest_cli.estimators.sumstats.heritability import Scores
 from zeroest_cli.estimators.sumstats.intercept import CLEARLY, Intercept
 from zeroest_cli.ledger import Findings
 from zeroest_cli.results import SumstatsCorrelationRow, SumstatsRow
@@ -11,8 +15,8 @@ from zeroest_cli.study.gwas.trait import Gwas
 # A huge GWAS knows its intercept so well that a gap can be clear, and yet move h2 by nothing.
 _NEGLIGIBLE = 0.03
 _FEW_SHARED = 0.5
-# A large locus has all three: LDAK's share of the variance, LDSC's chi-square, and a share of h2.
-_OF_VARIANCE, _CHI_SQUARE, _OF_H2 = 0.01, 80, 0.05
+# A very large locus passes LDAK's share of the variance, and far more than its LD would give it.
+_OF_VARIANCE, _CHI_SQUARE, _TIMES_EXPECTED = 0.01, 80, 15
 
 
 def check_intercept(
@@ -53,17 +57,26 @@ def check_intercept(
     return found
 
 
-def check_loci(row: SumstatsRow, lead: str, square: float, n: float, mhc: float | None) -> Findings:
-    """The `lead` variant has the largest x^2 / n. `mhc` is the h2 there, if it was analysed."""
-    found, explained = Findings(), square / n
-    if square > _CHI_SQUARE and explained > max(_OF_VARIANCE, _OF_H2 * row.h2):
+def check_loci(
+    row: SumstatsRow, scores: Scores, ld_scores: Array, name: Callable[[int], str]
+) -> Findings:
+    found, squares = Findings(), scores.x**2
+    large = squares > np.maximum(_CHI_SQUARE, _TIMES_EXPECTED * scores.expected(ld_scores))
+    lead = int(np.argmax(shares := large * squares / scores.n))
+    if (explained := shares[lead]) > _OF_VARIANCE:
         found.warn(
             "large_locus",
-            f"Trait {shown(row.trait)} has a very large locus: {lead} alone explains "
+            f"Trait {shown(row.trait)} has a very large locus: {name(lead)} alone explains "
             f"{explained:.1%} of its variance. It is counted in h2, and rests on the panel's LD "
             "at that one place. For the rest of the genome, --exclude a megabase on each side.",
             row.trait,
         )
+    return found
+
+
+def check_mhc(row: SumstatsRow, mhc: float | None) -> Findings:
+    """`mhc` is the h2 there, if it was analysed."""
+    found = Findings()
     if mhc is not None:
         found.warn(
             "mhc",

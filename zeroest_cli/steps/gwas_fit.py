@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.diagnostics.gwas_answers import check_intercept, check_loci
+from zeroest_cli.diagnostics.gwas_answers import check_intercept, check_loci, check_mhc
 from zeroest_cli.diagnostics.gwas_panel import check_panel_ld
 from zeroest_cli.errors import shown
 from zeroest_cli.estimators.estimate import Estimate
@@ -114,13 +114,16 @@ def _check_loci(
     study: GwasStudy, gwas: Gwas, weights: Weights, scores: Scores, fit: TraitFit, ledger: Ledger
 ) -> None:
     variants, each = study.variants, (scores.x**2 - fit.row.intercept_used) / scores.n
-    lead = int(np.argmax(scores.x**2 / scores.n))
-    at = gwas.indices[lead]
-    site = f"{variants.chromosome_names[variants.chromosome[at]]}:{variants.position[at]}"
+
+    def name(index: int) -> str:
+        at = gwas.indices[index]
+        site = f"{variants.chromosome_names[variants.chromosome[at]]}:{variants.position[at]}"
+        return f"{shown(variants.ids[at])} at {shown(site)}"
+
+    ledger.add(check_loci(fit.row, scores, weights.ld_scores, name))
     inside = in_mhc(variants)[gwas.indices] & study.human
     mhc = float(weights.weights[inside] @ each[inside]) if inside.any() else None
-    name = f"{shown(variants.ids[at])} at {shown(site)}"
-    ledger.add(check_loci(fit.row, name, scores.x[lead] ** 2, scores.n[lead], mhc))
+    ledger.add(check_mhc(fit.row, mhc))
 
 
 def fit_traits(

@@ -159,11 +159,12 @@ def load_gwas(
     cohort = replace(cohort, source=source)
     if numbered:
         cohort = settle_numbered_x(cohort, numbered, samples, False, engine, own)
-    (panel,) = count_variants(cohort.source, [samples], engine, "Counting the panel's alleles")
+    source, everyone = cohort.source.take_samples(samples), np.arange(len(samples))
+    (panel,) = count_variants(source, [everyone], engine, "Counting the panel's alleles")
     sieve = Sieve(np.ones(len(cohort.variants), bool), flow, cohort.name)
     kept = _informative(panel, sieve, limits)
     panel, variants = panel.take(kept), cohort.variants.take(kept)
-    ledger.add(check_panel_calls(cohort.name, panel.moments.missing.mean() / len(samples)))
+    ledger.add(check_panel_calls(cohort.name, float(panel.moments.missing.mean()) / len(samples)))
     numbers = _numbers(variants.order, len(listed))[orders]
     for k, gwas in enumerate(traits):
         in_panel = len(gwas.indices)

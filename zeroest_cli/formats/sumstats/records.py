@@ -117,8 +117,8 @@ def read_records(table: SumstatsFile, wanted: Wanted, most: int) -> Records:
         if "test" in cells:
             additive = np.fromiter(map("ADD".__eq__, cells["test"]), bool, len(lines))
         kept = additive & wanted(cells["id"], cells["chr"], positions)
-        left_out[OTHER_TEST] += np.count_nonzero(~additive)
-        left_out[NOT_WANTED] += np.count_nonzero(additive & ~kept)
+        left_out[OTHER_TEST] += int(np.sum(~additive))
+        left_out[NOT_WANTED] += int(np.sum(additive & ~kept))
         if not kept.any():
             continue
         if not kept.all():

@@ -20,6 +20,7 @@ from zeroest_cli.ld.windows import Segment, Window, plan_segments
 SETS_AT_ONCE = 4
 # The halves of the panel only give ratios, for which this many variants are enough.
 _ENOUGH_FOR_HALVES = 40_000
+_LEAST_LEFT = 0.2
 
 
 @dataclass(frozen=True)
@@ -134,12 +135,13 @@ class PanelLd:
         if self._far is None:
             self._far = self._fit_far(weights, scores)
         vectors = _candidates(weights, scores, self._frequency)
-        near = found[2, chosen].sum(dtype=float)
-        found[1:] += self._far.times(np.vstack([chosen, vectors]))
-        found = found[:, chosen]
-        share = 1 - near / found[2].sum(dtype=float)
+        distant = self._far.times(np.vstack([chosen, vectors]))
+        near, beyond = (float(own[chosen].sum(dtype=float)) for own in (found[2], distant[1]))
+        # Strong structure can cancel all the response. The run is then unfit, but must end.
+        found[1:] += distant * (near + beyond > _LEAST_LEFT * near)
+        found, share = found[:, chosen], beyond / (near + abs(beyond))
         frequency, candidates = self._frequency[chosen], vectors[:, chosen]
-        return Responses(frequency, candidates, found[2:], found[1], float(share), correction)
+        return Responses(frequency, candidates, found[2:], found[1], share, correction)
 
     def _panel_corrections(self, chosen: Array, parts: Sequence[Array]) -> Array:
         """In n samples, log w is too large by a term in 1 / n. The halves have twice that."""
@@ -151,7 +153,7 @@ class PanelLd:
             (parts[k][[0, 2]] * chosen[:, _own(self._segments[k])]).sum(axis=2, dtype=float)
             for k in numbers
         )
-        return np.divide(*np.asarray(whole)) / (halves[0] / halves[1])
+        return (np.divide(*np.asarray(whole)) / (halves[0] / halves[1])).clip(_LEAST_LEFT, 2)
 
     def _fit_far(self, weights: Array, scores: Array) -> far.FarLd:
         smooth = np.log(np.maximum(scores, 1)), np.sqrt(self._frequency)
