@@ -94,6 +94,7 @@ def json_pieces(result: Result) -> Iterator[str]:
         "command": result.command,
         "results": list(found.values())[-1],
         **({"heritability": found["h2"]} if result.correlations or result.partition else {}),
+        **({"correlations": found["rg"]} if result.correlations and result.partition else {}),
         "warnings": [vars(notice) for notice in result.warnings],
         "traits": [vars(trait) for trait in result.traits],
         "counts": {

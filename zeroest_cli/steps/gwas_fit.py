@@ -10,7 +10,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.diagnostics.gwas_answers import check_intercept, check_loci, check_mhc
 from zeroest_cli.diagnostics.gwas_panel import check_panel_ld
-from zeroest_cli.errors import shown
+from zeroest_cli.errors import InputError, shown
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.estimators.liability import liability_factor
 from zeroest_cli.estimators.sumstats.heritability import (
@@ -61,14 +61,20 @@ def grouped(masks: Iterable[tuple[Array, T]]) -> dict[bytes, list[T]]:
     return groups
 
 
-def variant_sets(ld: PanelLd, keys: Sequence[bytes], size: int) -> Iterator[VariantSet]:
+def variant_sets(study: GwasStudy, ld: PanelLd, keys: Sequence[bytes]) -> Iterator[VariantSet]:
     """For the keys of `grouped`, a few at a time."""
     for start in range(0, len(keys), SETS_AT_ONCE):
         packed = (np.frombuffer(key, np.uint8) for key in keys[start : start + SETS_AT_ONCE])
-        masks = np.array([np.unpackbits(own, count=size) for own in packed], bool)
+        masks = np.array([np.unpackbits(own, count=len(study.variants)) for own in packed], bool)
         for mask, own in zip(masks, ld.responses(masks), strict=True):
             sides = own.candidates, own.to_candidates, own.ld_scores, own.frequency
-            yield VariantSet(mask, Weights.of(*sides, own.panel_correction), own)
+            weights = Weights.of(*sides, own.panel_correction)
+            if not weights.weights.sum() > 0:
+                raise InputError(
+                    f"{study.panel_name}: its LD is too noisy to weigh the variants by. Give a "
+                    "panel with more samples, or with fewer missing calls."
+                )
+            yield VariantSet(mask, weights, own)
 
 
 def traits_by_set(
@@ -78,7 +84,7 @@ def traits_by_set(
     size = len(study.variants)
     groups = {np.packbits(np.ones(size, bool)).tobytes(): list[Gwas]()}
     groups |= grouped((mask_of(gwas.indices, size), gwas) for gwas in study.traits)
-    sets = zip(variant_sets(ld, list(groups), size), groups.values(), strict=True)
+    sets = zip(variant_sets(study, ld, list(groups)), groups.values(), strict=True)
     for number, (found, traits) in enumerate(sets):
         if not number:
             own, samples = found.responses, study.panel.source.samples

@@ -72,7 +72,7 @@ def fit_gwas_pairs(
                 rows[i, j] = _row(pair, PairFit(), count, "too few variants with known signs")
 
     groups = grouped(usable())
-    for on, pairs in zip(variant_sets(ld, list(groups), size), groups.values(), strict=True):
+    for on, pairs in zip(variant_sets(study, ld, list(groups)), groups.values(), strict=True):
         members = sorted({k for pair in pairs for k in pair})
         narrowed = (traits[k].take(on.chosen[traits[k].indices]) for k in members)
         scores = [Scores.of(gwas.z, gwas.n) for gwas in narrowed]
