@@ -27,7 +27,7 @@ LAYOUTS = [
      "MissingRate=0 BETA=beta SE=se Tstat=7 var=7 p.value=p p.value.NA=7 N_case=half N_ctrl=half"),
     ("BOLT-LMM", f"{_BOLT} BETA=beta SE=se P_BOLT_LMM_INF=p P_BOLT_LMM=0.7"),
     ("BOLT-LMM, its linear regression",
-     f"{_BOLT} CHISQ_LINREG=chisq P_LINREG=p BETA=beta SE=7 P_BOLT_LMM_INF=0.7"),
+     f"{_BOLT} CHISQ_LINREG=chisq P_LINREG=p BETA=beta SE=se P_BOLT_LMM_INF=0.7"),
     ("fastGWA", "CHR=chr SNP=id POS=pos A1=a1 A2=a2 N=n AF1=freq T=7 SE_T=7 P_noSPA=0.7 BETA=beta "
      "SE=se P=p CONVERGE=1"),
     ("METAL", f"{_METAL} Weight=n Zscore=z P-value=p Direction=+?-"),
@@ -117,6 +117,17 @@ def test_what_plink_writes(gwas, tmp_path, monkeypatch, program, flags, suffix, 
     assert found.name == "o.y" if program == "plink2" else found.name == "o"
     assert sum(found.flow.dropped.values()) == 400 * ("--covar" in flags)
     assert "z_p_mismatch" not in codes(ledger)
+
+
+def test_bolts_signs_are_its_mixed_models(gwas, table, tmp_path):
+    mixed = table["z"] + np.random.default_rng(0).normal(0, 1, 400)
+    own = table | {"beta": mixed * table["se"], "lmm": 2 * stats.norm.sf(np.abs(mixed))}
+    layout = f"{_BOLT} CHISQ_LINREG=chisq P_LINREG=p BETA=beta SE=se P_BOLT_LMM_INF=lmm"
+    path = write(tmp_path / "t", own, layout)
+    assert_read(loaded(gwas, path, n=2000)[0], table, signed=False)
+    found, ledger = loaded(gwas, path, n=2000, columns="beta=BETA")
+    assert_read(found, table | {"z": mixed})
+    assert [own.code for own in ledger.warnings if own.caution] == ["mixed_model"]
 
 
 def vcf(path, table, samples, meta=""):

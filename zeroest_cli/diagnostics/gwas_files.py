@@ -3,6 +3,7 @@
 import numpy as np
 
 from zeroest_cli.errors import shown
+from zeroest_cli.formats.sumstats.layouts import BOLT_MIXED
 from zeroest_cli.ledger import Findings
 from zeroest_cli.study.gwas.trait import Gwas
 
@@ -24,6 +25,8 @@ def check_file(gwas: Gwas) -> Findings:
             "goes as 1 / N, so it may be off by tens of percent. Prefer a plain regression in "
             "unrelated people, or give the effective N with --n.",
             name,
+            "BOLT-LMM's mixed model inflates h2, so run it with --verboseStats for a plain test."
+            * (table.layout == BOLT_MIXED),
         )
     if (own := gwas.agreement) and (
         abs(own.ratio - 1) > _RATIO_APART or own.share_apart > _SHARE_APART

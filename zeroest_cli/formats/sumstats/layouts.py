@@ -52,6 +52,10 @@ class Layout:
 
 
 _BOLT = "snp bp genpos allele1 allele0"
+BOLT_LINEAR = Layout(
+    "BOLT-LMM, its linear regression", f"{_BOLT} chisq_linreg", "chisq=chisq_linreg p=p_linreg"
+)
+BOLT_MIXED = Layout("BOLT-LMM", f"{_BOLT} a1freq", "p=p_bolt_lmm_inf", True)
 _METAL = "a1=allele1 a2=allele2 logp=log(p)"
 _REGENIE = "chrom genpos id allele0 allele1 test"
 LAYOUTS = (
@@ -61,9 +65,8 @@ LAYOUTS = (
     Layout("PLINK 1.9", "chr snp bp nmiss beta se r2 t p", "z=t"),
     Layout("PLINK 1.9", "chr snp bp a1 f_a f_u a2 p", "freq=f_u"),
     Layout("regenie", _REGENIE, "pos=genpos test=test error=extra", True, "n_cases"),
-    Layout("BOLT-LMM, its linear regression", f"{_BOLT} chisq_linreg",
-           "chisq=chisq_linreg p=p_linreg"),
-    Layout("BOLT-LMM", f"{_BOLT} a1freq", "p=p_bolt_lmm_inf", True),
+    BOLT_LINEAR,
+    BOLT_MIXED,
     Layout("SAIGE", "allele1 allele2 af_allele2 tstat p.value",
            "id=markerid|rsid|snpid a1=allele2 a2=allele1 freq=af_allele2 z=", True, "p.value.na"),
     Layout("fastGWA", "chr snp pos a1 a2 n af1 beta se p", "error=converge", True, "p_nospa"),

@@ -14,6 +14,8 @@ from zeroest_cli.errors import InputError, listed, shown
 from zeroest_cli.formats.delimiter import split_line
 from zeroest_cli.formats.sumstats import gwas_vcf
 from zeroest_cli.formats.sumstats.layouts import (
+    BOLT_LINEAR,
+    BOLT_MIXED,
     GWAS_VCF,
     UNKNOWN,
     Layout,
@@ -99,8 +101,8 @@ class SumstatsFile:
         """Those of the user's names that the header lacks are passed over."""
         present = set(map(plain, self.header))
         named = {key: name for key, name in named.items() if plain(name) in present}
-        found = find_columns(self.layout, self.header, named)
-        return replace(self, columns=found)
+        layout = BOLT_MIXED if self.layout == BOLT_LINEAR and "beta" in named else self.layout
+        return replace(self, layout=layout, columns=find_columns(layout, self.header, named))
 
     def require_usable(self) -> None:
         has = self.columns.keys()

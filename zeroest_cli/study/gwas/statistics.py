@@ -13,6 +13,7 @@ _FEWEST_DIGITS = 3
 # Programs cap tiny p-values in many ways, so only those above about 1e-15 are compared.
 _LARGEST_COMPARED = 8
 _LARGEST_Z = 1e6
+_ALIKE = 0.99  # Then under 5% of signs differ, and only where z is near zero.
 
 
 class ZScores(NamedTuple):
@@ -92,3 +93,11 @@ def agreement(z: Array, samples: Array, mlogp: Array) -> Agreement | None:
     contradicted[compared] = gross = gap > 1 + 0.3 * np.minimum(own, stated)
     ratio = np.square(stated[~gross]).sum() / max(np.square(own[~gross]).sum(), 1e-300)
     return Agreement(float(ratio), float(np.mean(gap > 0.1 + 0.05 * own)), contradicted)
+
+
+def signs_carry_over(z: Array, values: Mapping[str, Array]) -> bool:
+    """BOLT-LMM's only effects are its mixed model's, whose signs may not be the regression's."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mixed = values.get("beta", np.nan) / values.get("se", np.full(len(z), np.nan))
+    a, b = (np.nan_to_num(np.abs(own) * np.isfinite(z + mixed), posinf=0) for own in (z, mixed))
+    return bool(a @ b > _ALIKE * np.sqrt((a @ a) * (b @ b)))

@@ -9,6 +9,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, listed, shown
 from zeroest_cli.formats.bim import Variants
+from zeroest_cli.formats.sumstats.layouts import BOLT_LINEAR
 from zeroest_cli.formats.sumstats.records import OTHER_TEST, Records, read_records
 from zeroest_cli.ledger import Flow, Ledger
 from zeroest_cli.settings import Filters
@@ -16,7 +17,7 @@ from zeroest_cli.study.alignment import NONE
 from zeroest_cli.study.filters import Sieve
 from zeroest_cli.study.gwas.files import GwasFile, no_sample_size
 from zeroest_cli.study.gwas.matching import PanelSites
-from zeroest_cli.study.gwas.statistics import Agreement, agreement, z_scores
+from zeroest_cli.study.gwas.statistics import Agreement, agreement, signs_carry_over, z_scores
 
 logger = logging.getLogger(__name__)
 
@@ -143,6 +144,8 @@ def read_gwas(
     rows, swapped = found.row[indices], found.swapped[indices]
     values = {field: own[rows] for field, own in records.values.items()}
     scores = z_scores(table.path, table.names, values, records.se_digits)
+    if table.layout == BOLT_LINEAR and not signs_carry_over(scores.z, values):
+        scores = scores._replace(signed=False, source=["chisq"])
     n, share = _sample_sizes(file, values, len(rows), ledger)
     if file.prevalence and not (share := file.case_share or share):
         raise InputError(
