@@ -1,86 +1,25 @@
 """Every option of a run, in small groups. The names are those of the flags."""
 
-import math
-import os
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from zeroest_cli.errors import InputError, listed, shown
-from zeroest_cli.estimators.table import check_name
-from zeroest_cli.formats.sumstats.layouts import FIELDS
+from zeroest_cli.option_values import (
+    BY_TRAIT,
+    FILESETS,
+    ID_LISTS,
+    Paths,
+    SettingsError,
+    checked,
+    flag,
+)
 
-CHOICES = {
-    "by": ("chr", "maf", "ld"),
-    "ld": ("weighted", "banded", "none"),
-    "ld_source": ("auto", "panel", "pooled"),
-    "reader": ("packed", "pandas-plink"),
-    "trait_type": ("auto", "binary", "quantitative"),
-}
-RANGES: dict[str, tuple[float, float | None]] = {
-    "mpheno": (1, None),
-    "autosome_num": (1, None),
-    "maf": (0.0, 0.5),
-    "mac": (0, None),
-    "min_info": (0.0, 1.0),
-    "geno": (0.0, 1.0),
-    "mind": (0.0, 1.0),
-    "rel_cutoff": (0.0, 2.0),
-    "pcs": (0, 100),
-    "ld_window_kb": (0.0, None),
-    "ld_ridge": (1e-4, 100.0),
-    "probes": (2, 2000),
-    "seed": (0, None),
-    "threads": (1, 1024),
-    "memory": (1, None),
-    "chunk_size": (1, None),
-    "flank_kb": (0.0, 1e6),
-    "cross_intercept": (-100.0, 100.0),
-}
 # Rarer variants cannot be told from noise. docs/validation.md has the measurement.
 DEFAULT_MAC = 5
 WHITENING_WINDOW_KB = 500.0
 # Their defaults depend on one another, so `Settings.of` must see which were given.
 INTERDEPENDENT = ("ld", "ld_window_kb", "ld_ridge")
-# Each of these may name several files, and all are used.
-_TABLES = ("pheno", "covar", "qcovar", "catcovar")
-_ID_LISTS = ("keep", "remove", "extract", "exclude")
-FILE_LISTS = (*_TABLES, *_ID_LISTS, "regions", "annot", "mbfile", "ref_mbfile", "sumstats")
-FILESETS = ("bfile", "bed", "bim", "fam", "pfile", "pgen", "pvar", "psam", "bgen", "sample", "vcf")
-_CODES = ("missing_phenotype", "missing_covariate", "real_values")
-_NAME_LISTS = ("pheno_name", "covar_name", "trait_name")
-_LISTS = (*_NAME_LISTS, "as_categories", "as_numbers", "chr", "estimator")
-# Each has a value for all traits, under None, or for some by name. Both limits are excluded.
-_SHARE = 1e-9, 1 - 1e-9, "a share between 0 and 1"
-_BY_TRAIT = {"prevalence": _SHARE, "case_share": _SHARE, "n": (29, 1e10, "from 30 to ten billion")}
 _OWNERS = {"regions": "estimate_local", "annotations": "estimate_partition"}
-# No trait can be analysed with so few samples, so this many texts are no column of values.
-_TOO_FEW_FOR_A_COLUMN = 10
-
-
-class SettingsError(InputError):
-    """Options that are wrong whatever the files hold."""
-
-
-class Paths(tuple[str, ...]):
-    """The files of a repeated flag."""
-
-
-def each_of(given: Any) -> Sequence[Any]:
-    """A setting's files or tables, however many it has."""
-    return given if isinstance(given, Paths) else () if given is None else (given,)
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def last_wins(name: str, values: Sequence[Any]) -> str:
-    return (
-        f"{flag(name)} was given {len(values)} times. The last value, {shown(values[-1], 200)}, is "
-        f"used, and not {listed(values[:-1])}."
-    )
 
 
 @dataclass(frozen=True)
@@ -237,11 +176,12 @@ class Settings:
         for name, value in _with_ld_defaults(options).items():
             if name not in _HOMES:
                 raise TypeError(f"got an unexpected keyword argument {name!r}")
-            given.setdefault(_HOMES[name], {})[name.removeprefix("ref_")] = _checked(name, value)
+            group = given.setdefault(_HOMES[name], {})
+            group[name.removeprefix("ref_")] = checked(name, value, DEFAULTS[name])
         groups = {group: type(getattr(cls, group))(**values) for group, values in given.items()}
         settings = cls(
             **groups,
-            out=_checked("out", out),
+            out=checked("out", out),
             report=report,
             overridden=overridden or {},
             spooled=spooled,
@@ -289,7 +229,7 @@ class Settings:
 
         names = OF_SUMSTATS if self.gwas.sumstats else _HOMES.keys() - vars(self.gwas).keys()
         found = {name: plain(self.value(name)) for name in _HOMES if name in names}
-        for name in found.keys() & {*_BY_TRAIT, "columns"}:
+        for name in found.keys() & {*BY_TRAIT, "columns"}:
             found[name] = {key or "*": value for key, value in self.value(name).items()}
         return found
 
@@ -304,7 +244,7 @@ DEFAULTS = {name: Settings().value(name) for name in _HOMES}
 OF_SUMSTATS = {
     *(name for name, group in _HOMES.items() if group in ("gwas", "panel", "annotations")),
     *(name for name, group in _HOMES.items() if group == "computing"),
-    *_ID_LISTS,
+    *ID_LISTS,
     *("chr", "autosome_num", "maf", "mac", "min_info", "geno", "hard_calls", "temp_dir"),
     *("prevalence", "ld_window_kb"),
 }
@@ -342,70 +282,3 @@ def _with_ld_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
     if ld != "none" and given.get("mac") is None and "sumstats" not in given:
         given["mac"] = DEFAULT_MAC
     return given
-
-
-def _names_files(name: str, value: Any) -> bool:
-    """A table can also be given as a list of its values, which may be text."""
-    if not isinstance(value, list | tuple):
-        return False
-    if name not in _TABLES or isinstance(value, Paths):
-        return True
-    return all(isinstance(item, str | os.PathLike) for item in value) and (
-        len(value) <= _TOO_FEW_FOR_A_COLUMN or all(map(os.path.exists, value))
-    )
-
-
-def _fixed_intercept(value: Any) -> float:
-    with suppress(TypeError, ValueError):
-        if 0 < float(value) < 1e6:
-            return float(value)
-    raise SettingsError(f"--intercept is {shown(value)}, but must be free or a positive number.")
-
-
-def _column_names(given: Any) -> dict[str, str]:
-    """From a mapping, or from FIELD=NAME in a list or between commas."""
-    items = given.split(",") if isinstance(given, str) else given
-    pairs = given.items() if isinstance(given, Mapping) else (i.partition("=")[::2] for i in items)
-    found = {str(key).strip().lower(): str(name) for key, name in pairs}
-    for key in (key for key, name in found.items() if key not in FIELDS or not name):
-        raise SettingsError(
-            f"--columns has {shown(key)}, but takes FIELD=NAME for any of {', '.join(FIELDS)}."
-        )
-    return found
-
-
-def _checked(name: str, value: Any) -> Any:
-    """The value as its group holds it."""
-    if name in _CODES:
-        codes = value if isinstance(value, list | tuple | set) else [] if value is None else [value]
-        return ",".join(map(str, codes)) if codes else None
-    if name in FILE_LISTS and _names_files(name, value):
-        paths = Paths(dict.fromkeys(_checked(name, os.fspath(path)) for path in value))
-        return paths if len(paths) > 1 else next(iter(paths), None)
-    if isinstance(value, str) and not value:
-        raise SettingsError(f"{flag(name)} is empty. Give it a value, or leave it out.")
-    if name in ("annot", "sumstats") and not isinstance(value, str | os.PathLike | None):
-        raise SettingsError(f"{name} takes a path, or a list of paths. Write the table to a file.")
-    if name in _LISTS:
-        items = str(value).split(",") if value and isinstance(value, str | int) else value or ()
-        value = tuple(dict.fromkeys(filter(None, (str(item).strip() for item in items))))
-    if name in CHOICES and value not in (*CHOICES[name], DEFAULTS[name]):
-        raise SettingsError(f"{flag(name)} must be one of {', '.join(CHOICES[name])}.")
-    if name in RANGES and value is not None:
-        low, high = RANGES[name]
-        if not (low <= value <= (high or value) and math.isfinite(value)):
-            limits = f"between {low:g} and {high:g}" if high else f"at least {low:g}"
-            raise SettingsError(f"{flag(name)} is {value}, but must be {limits}.")
-    if name in _BY_TRAIT:
-        low, high, limits = _BY_TRAIT[name]
-        value = value if isinstance(value, Mapping) else {} if value is None else {None: value}
-        for wrong in (own for own in value.values() if not low < own < high):
-            raise SettingsError(f"{flag(name)} is {wrong}, but must be {limits}.")
-    if name == "intercept" and value not in (None, "free"):
-        value = _fixed_intercept(value)
-    if name == "columns":
-        value = _column_names(value or {})
-    if name == "estimator":
-        for estimator in (item for item in value if item != "all"):
-            check_name(estimator, "genotypes", SettingsError)
-    return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -22,7 +22,7 @@ from zeroest_cli.execution.address import find_scheduler
 from zeroest_cli.execution.cluster import ClusterEngine
 from zeroest_cli.execution.engine import no_progress
 from zeroest_cli.execution.resources import Resources
-from zeroest_cli.settings import flag
+from zeroest_cli.option_values import flag
 
 
 class Cluster:

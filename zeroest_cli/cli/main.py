@@ -13,19 +13,18 @@ from typing import Any
 import click
 
 import zeroest_cli
+from zeroest_cli.cli.option_kinds import GroupedCommand, overridden
 from zeroest_cli.cli.options import (
     ANNOTATIONS,
     INPUTS,
     REGIONS,
     SIMULATION,
     SUMSTATS,
-    GroupedCommand,
-    overridden,
 )
 from zeroest_cli.errors import ZeroestError
 from zeroest_cli.ledger import logging_to
+from zeroest_cli.option_values import SettingsError, last_wins
 from zeroest_cli.report.text import printable
-from zeroest_cli.settings import SettingsError, last_wins
 
 _BLAS_THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS",

@@ -6,8 +6,9 @@ from zeroest_cli.diagnostics.traits import check_regions, check_traits
 from zeroest_cli.execution.engine import Progress
 from zeroest_cli.execution.resources import Need
 from zeroest_cli.formats.regions import read_regions
+from zeroest_cli.option_values import SettingsError, each_of
 from zeroest_cli.results import Result
-from zeroest_cli.settings import Settings, SettingsError, each_of
+from zeroest_cli.settings import Settings
 from zeroest_cli.steps.budget import Sizes
 from zeroest_cli.steps.checks import check_study, part_to_check
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits

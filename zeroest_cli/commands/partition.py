@@ -4,8 +4,9 @@ from functools import partial
 from typing import Any
 
 from zeroest_cli.execution.engine import Progress
+from zeroest_cli.option_values import SettingsError
 from zeroest_cli.results import Result
-from zeroest_cli.settings import Settings, SettingsError
+from zeroest_cli.settings import Settings
 from zeroest_cli.steps.categories import Partitioned, category_rows, effect_model
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
 from zeroest_cli.steps.genome import add_components, fit_genome

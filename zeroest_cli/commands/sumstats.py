@@ -5,8 +5,9 @@ from typing import Any
 from zeroest_cli.diagnostics.traits import check_answers, check_weak
 from zeroest_cli.execution.engine import Progress
 from zeroest_cli.ld.marginal.panel import PanelLd
+from zeroest_cli.option_values import SettingsError
 from zeroest_cli.results import Result
-from zeroest_cli.settings import Settings, SettingsError
+from zeroest_cli.settings import Settings
 from zeroest_cli.steps.categories import Partitioned, category_rows
 from zeroest_cli.steps.gwas_categories import fit_categories, gwas_annotations
 from zeroest_cli.steps.gwas_fit import TraitFit, fit_traits, traits_by_set

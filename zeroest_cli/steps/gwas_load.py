@@ -15,8 +15,9 @@ from zeroest_cli.formats.bim import Variants
 from zeroest_cli.genotypes.moments import CountedGenotypes, count_variants
 from zeroest_cli.genotypes.store import Store
 from zeroest_cli.ledger import Flow, Ledger
+from zeroest_cli.option_values import each_of
 from zeroest_cli.seeds import Draw
-from zeroest_cli.settings import DEFAULT_MAC, Filters, Settings, each_of
+from zeroest_cli.settings import DEFAULT_MAC, Filters, Settings
 from zeroest_cli.steps.gwas_budget import reserve_for_gwas
 from zeroest_cli.steps.load import opening
 from zeroest_cli.study.alignment import NONE

@@ -14,7 +14,8 @@ from zeroest_cli.formats.bim import Variants
 from zeroest_cli.genotypes.store import DECODER_BYTES, Store
 from zeroest_cli.ld.reference import StudyAndReference
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.settings import Settings, each_of
+from zeroest_cli.option_values import each_of
+from zeroest_cli.settings import Settings
 from zeroest_cli.steps.budget import MoreNeeds, reserve_memory
 from zeroest_cli.study.analysed import apply_filters
 from zeroest_cli.study.annotations import Annotation, AnnotationFiles, on_analysed

@@ -19,9 +19,10 @@ from zeroest_cli.execution.scratch import Scratch
 from zeroest_cli.genotypes.store import Store
 from zeroest_cli.kernels.choice import choose_kernel
 from zeroest_cli.ledger import Ledger, WhileAnyRuns, logger, logging_to
+from zeroest_cli.option_values import FILESETS, flag, last_wins
 from zeroest_cli.report.files import Transcript, write_results
 from zeroest_cli.results import Result, Row, TraitSummary
-from zeroest_cli.settings import FILESETS, Computing, Settings, flag, last_wins
+from zeroest_cli.settings import Computing, Settings
 from zeroest_cli.steps.budget import uses_lasso
 from zeroest_cli.steps.cautions import with_cautions
 

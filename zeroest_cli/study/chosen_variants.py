@@ -12,7 +12,8 @@ from zeroest_cli.errors import listed
 from zeroest_cli.execution.engine import Engine
 from zeroest_cli.genotypes.readers import Undecoded
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.settings import Filters, each_of
+from zeroest_cli.option_values import each_of
+from zeroest_cli.settings import Filters
 from zeroest_cli.study.chromosomes import (
     UNPLACED,
     canonical,

@@ -16,7 +16,7 @@ from zeroest_cli.formats.fam import Samples
 from zeroest_cli.formats.headings import Heading, Role
 from zeroest_cli.formats.memory import table_from_memory
 from zeroest_cli.formats.table import Request, SampleTable, read_table
-from zeroest_cli.settings import each_of
+from zeroest_cli.option_values import each_of
 
 logger = logging.getLogger(__name__)
 

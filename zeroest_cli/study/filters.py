@@ -9,7 +9,8 @@ from zeroest_cli.errors import InputError
 from zeroest_cli.formats.fam import Samples
 from zeroest_cli.genotypes.moments import CountedGenotypes, Moments
 from zeroest_cli.ledger import Flow, Ledger
-from zeroest_cli.settings import Filters, each_of
+from zeroest_cli.option_values import each_of
+from zeroest_cli.settings import Filters
 from zeroest_cli.study.lists import listed_samples
 
 # Rates are ratios of counts, so a threshold that is met exactly must not fail by rounding.

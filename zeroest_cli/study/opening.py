@@ -30,7 +30,8 @@ from zeroest_cli.genotypes.readers import (
     Undecoded,
 )
 from zeroest_cli.genotypes.source import ABSENT, Source
-from zeroest_cli.settings import GenotypeFiles, each_of
+from zeroest_cli.option_values import each_of
+from zeroest_cli.settings import GenotypeFiles
 from zeroest_cli.study.cohort import Cohort
 
 logger = logging.getLogger(__name__)

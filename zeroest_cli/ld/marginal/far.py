@@ -18,7 +18,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 
-# Of a chromosome. On a human genome these limits leave an error of about 0.3% of h2.
+# Of a chromosome. On a million array variants these limits leave an error of about 0.1% of h2.
 MOST_VARIANTS, MOST_SAMPLES = 6144, 640
 _STEP = 256
 

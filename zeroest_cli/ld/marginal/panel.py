@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -116,7 +116,7 @@ class PanelLd:
     def _in_turns(self, label: str, calls: Iterator[Call]) -> Iterator[Any]:
         """For results that are too large to hold together."""
         count = 2 * self._engine.resources.threads
-        while some := [call for _, call in zip(range(count), calls, strict=False)]:
+        while some := list(islice(calls, count)):
             yield from self._engine.gather(label, some)
 
     def responses(self, chosen: Array) -> Iterator[Responses]:

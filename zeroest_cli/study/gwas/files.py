@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from zeroest_cli.errors import InputError, listed, shown
 from zeroest_cli.formats.sumstats.layouts import plain
 from zeroest_cli.formats.sumstats.table import SumstatsFile, open_sumstats
-from zeroest_cli.settings import SumstatsOptions, each_of
+from zeroest_cli.option_values import each_of
+from zeroest_cli.settings import SumstatsOptions
 
 logger = logging.getLogger(__name__)
 
