@@ -76,10 +76,14 @@ def _pairs_of_values(population, architecture, count, rng):
     return first, RG * first + np.sqrt(1 - RG**2) * other / other.std(axis=0)
 
 
+def _own_pairs(result):
+    return [row for row in result.correlations if row.trait1 == row.trait2.replace("b.", "a.")]
+
+
 def correlation(job):
     """(shared, replicate, column): rg and SE, then rg and caution with a cross intercept of 0."""
     name, architecture, cohort, cache = job
-    (population, rng, people), count, size, found = _drawn(name, cohort, cache), 12, 6000, []
+    (population, rng, people), count, size, found = _drawn(name, cohort, cache), 8, 6000, []
     first, second = _pairs_of_values(population, architecture, count, rng)
     # The environments correlate far more than the genes, so that shared samples show.
     noise = rng.normal(size=(2, *first.shape))
@@ -92,25 +96,26 @@ def correlation(job):
         for share in SHARED:
             others = people[round((1 - share) * size) :][:size]
             more = run_gwas(write_people(f"{folder}/b", population, others), traits[1, others])
-            runs = (analyse(files + more, panel, rg=True, cross_intercept=c) for c in (None, 0))
-            free, fixed = (
-                [r for r in run.correlations if r.trait1 == r.trait2.replace("b.", "a.")]
-                for run in runs
-            )
-            pairs = zip(free, fixed, strict=True)
-            found.append([[a.rg, a.rg_se, b.rg, "shared_samples" in b.caution] for a, b in pairs])
+            free = _own_pairs(analyse(files + more, panel, rg=True))
+            fixed = [(np.nan, np.nan)] * count
+            if share == SHARED[1]:
+                denied = _own_pairs(analyse(files + more, panel, rg=True, cross_intercept=0))
+                fixed = [(row.rg, "shared_samples" in row.caution) for row in denied]
+            found.append(np.c_[[(row.rg, row.rg_se) for row in free], fixed])
     return np.array(found)
 
 
 def print_correlation(options):
     rows = []
     for name, architecture in product(("array", "dense"), scenarios.BY_LD):
-        jobs = [(name, architecture, cohort, options.cache) for cohort in range(COHORTS)]
+        cohorts = 8 if name == "array" else 4
+        jobs = [(name, architecture, cohort, options.cache) for cohort in range(cohorts)]
         found = np.array(cached_map(correlation, jobs, options))
         for k, share in enumerate(SHARED):
             own = found[:, k]
             bias = f"{own[..., 0].mean() - RG:+.3f} ±{scenarios.mean_error(own[..., 0]):.3f}"
             fixed = f"{own[..., 2].mean() - RG:+.3f}, {own[..., 3].mean():.0%}"
+            fixed *= share == SHARED[1]
             cells = bias, f"{own[..., 0].std():.3f}", f"{scenarios.coverage(own, RG):.0%}", fixed
             rows.append([name, architecture, f"{share:.0%}", *cells])
     header = ["data", "effects", "shared", "bias", "SD", "coverage", "--cross-intercept 0: caution"]

@@ -42,7 +42,8 @@ class VariantSet:
 
     def contrasts(self, ld: PanelLd, signed: Array, scores: Sequence[Scores]) -> Contrasts | None:
         values = np.array([own.x for own in scores], np.float32)
-        return Contrasts.of(self.weights, *ld.contrasts(self.chosen, signed, values))
+        found = ld.contrasts(self.chosen, signed, values)
+        return Contrasts.of(self.weights, *found, self.responses.far_share)
 
 
 class TraitFit(NamedTuple):

@@ -48,12 +48,12 @@ class Contrasts:
     leak: float
 
     @classmethod
-    def of(cls, weights: Weights, indices: Array, found: Array) -> Self | None:
+    def of(cls, weights: Weights, indices: Array, found: Array, far_share: float) -> Self | None:
         """None if the signs are unknown, or there is too little LD to contrast with."""
         variance, scores = found[:2].sum(axis=1, dtype=float)
         if np.count_nonzero(variance) < _FEWEST_SIGNED:
             return None
-        leak = scores.sum() / variance.sum() * weights.weights.mean(dtype=float)
+        leak = scores.sum() / variance.sum() * weights.weights.mean(dtype=float) + far_share
         return cls(weights, indices, variance, found[2:], leak) if leak < _MOST_LEAKED else None
 
     def _sums(self, values: Array) -> Array:

@@ -26,14 +26,17 @@ def contrasts(
     A variant that is not `signed` gets zeros.
     """
     both, found = genotypes.read().dense(), np.zeros((2 + len(z), 2, len(signed)), np.float32)
-    halves = [unit_rows(both[:, half::2]) for half in (0, 1)]
+    # A GWAS scales each variant by its true variance, which the whole panel misses by about as
+    # much as it misses a half's. So G keeps the whole panel's scale, and is tested on a half's own.
+    halves = [both[:, half::2] - both[:, half::2].mean(axis=1, keepdims=True) for half in (0, 1)]
+    sides = [(halves[k] / halves[k].shape[1] ** 0.5, unit_rows(halves[1 - k])) for k in (0, 1)]
     for window in (each for each in windows if own.start <= each.start < own.stop):
         block = window.start + np.flatnonzero(signed[window.start : window.stop])
-        for half, (fitting, testing) in enumerate((halves, halves[::-1])):
+        for half, (fitting, testing) in enumerate(sides):
             x, around = fitting[block], testing[window.span]
             inverse = _RIDGE * np.linalg.inv(x @ x.T + _RIDGE * np.eye(len(x), dtype=np.float32))
             # A variant with no carrier in a half has no correlations there.
-            inverse *= x.any(axis=1) & testing[block].any(axis=1)
+            inverse *= (np.abs(x).max(axis=1, initial=0) > 1e-4) & testing[block].any(axis=1)
             left = inverse @ testing[block]
             variance, df = np.square(left).sum(axis=1), left.shape[1] - 1
             squares = np.square(left @ around.T).sum(axis=1)
