@@ -112,7 +112,9 @@ def checked(name: str, value: Any, default: Any = None) -> Any:
         codes = value if isinstance(value, list | tuple | set) else [] if value is None else [value]
         return ",".join(map(str, codes)) if codes else None
     if name in FILE_LISTS and _names_files(name, value):
-        paths = Paths(dict.fromkeys(checked(name, os.fspath(path)) for path in value))
+        given = [checked(name, os.fspath(path)) for path in value]
+        # Each GWAS is a trait with a name of its own. Any other file adds nothing the second time.
+        paths = Paths(given if name == "sumstats" else dict.fromkeys(given))
         return paths if len(paths) > 1 else next(iter(paths), None)
     if isinstance(value, str) and not value:
         raise SettingsError(f"{flag(name)} is empty. Give it a value, or leave it out.")

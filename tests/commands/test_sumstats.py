@@ -90,7 +90,7 @@ def test_a_trait_with_itself_its_opposite_and_no_signs(gwas, files, tmp_path):
     own = gwas.tables[0]
     opposite = write(tmp_path / "c", own | {"beta": -own["beta"]})
     unsigned = write(tmp_path / "d", own, "SNP=id P=p N=n")
-    found = gwas.analyse([files[0], write(tmp_path / "a.txt", own), opposite, unsigned], rg=True)
+    found = gwas.analyse([files[0], files[0], opposite, unsigned], rg=True)
     rg = [pair.rg for pair in found.correlations]
     np.testing.assert_allclose(rg, [1, -1, np.nan, -1, np.nan, np.nan], atol=1e-4)
     assert "few_signs_shared" in codes(found) and len({row.trait for row in found.rows}) == 4

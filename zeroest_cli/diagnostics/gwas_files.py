@@ -39,7 +39,9 @@ def check_file(gwas: Gwas) -> Findings:
             name,
             "Its z and p disagree, so check which columns are right.",
         )
-    if np.mean(np.abs(gwas.z) < 0.5) < 0.02:
+    # Of normal scores of any variance, 5% are under a tenth of the median, and 16% under 0.3.
+    size = np.abs(gwas.z)
+    if np.mean(size <= np.median(size) * (0.1 if len(size) > 200 else 0.3)) < 0.005:
         found.warn(
             "top_hits_only",
             f"{table.path}: almost no z is near zero, so it seems to hold only the strongest "

@@ -81,9 +81,7 @@ LAYOUTS = (
     Layout("LDSC", "snp a1 a2 n z"),
     Layout("LDAK", "predictor a1 a2 n", "chisq=stat direction=direction"),
 )  # fmt: skip
-GWAS_VCF = Layout(
-    "GWAS-VCF", "", "id=id a1=alt a2=ref z=ez n=ss|ns neff=ne cases=nc info=si", False, "nc"
-)
+GWAS_VCF = Layout("GWAS-VCF", "", "id=id a1=alt a2=ref z=ez n=ss|ns neff=ne cases=nc info=si")
 UNKNOWN = Layout("a table of no known program", "")
 
 
@@ -104,7 +102,12 @@ def find_columns(layout: Layout, header: Sequence[str], named: Mapping[str, str]
     choices = {field: given.split("|") for field, given in own.items()}
     choices |= {field: usual.split() for field, usual in FIELDS.items() if field not in own}
     # A statistic that the user names must not lose to one that would be preferred.
-    rivals = [("z", "chisq", "beta", "or"), ("p", "mlogp", "logp"), ("n", "neff"), ("freq", "maf")]
+    rivals = [
+        ("z", "chisq", "beta", "or"),
+        ("p", "mlogp", "logp"),
+        ("n", "neff", "controls"),
+        ("freq", "maf"),
+    ]
     barred = {field for group in rivals if found.keys() & group for field in group}
     barred -= {"beta", "or"} if "chisq" in named else set()
     for field, candidates in choices.items():

@@ -56,7 +56,7 @@ class SumstatsFile:
     @property
     def is_log_odds(self) -> bool:
         marks = set(self.layout.log_odds.split()).intersection(map(plain, self.header))
-        return "or" in self.columns or bool(marks and self.sample is None)
+        return "or" in self.columns or bool(marks)
 
     def batches(self) -> Iterator[tuple[Array, Cells]]:
         """The rows' line numbers, and each field's cells."""

@@ -81,8 +81,8 @@ def _sample_sizes(
     cases = values.get("cases", nothing)
     choices = {
         "n": values.get("n", nothing),
-        "cases": cases + values.get("controls", nothing),
         "neff": values.get("neff", nothing),
+        "cases": cases + values.get("controls", nothing),
         "stated": np.full(count, stated.get("n", np.nan)),
     }
     source = next((key for key, own in choices.items() if (own > 0).any()), None)
