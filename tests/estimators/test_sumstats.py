@@ -102,3 +102,16 @@ def test_categories_against_solving_again(rng, squares):
         shares[0] * covariance(weights, scores, scores, 1.2)[0], 1e-4
     )
     assert np.isfinite(lone.share[0]) and np.isnan([lone.share[1], lone.p]).all()
+
+
+def test_in_a_huge_study_the_error_is_the_products_of_neighbours(rng):
+    """Correlation decays exponentially, and every trait's h2 is exactly one half."""
+    size, n = 1500, np.full(1500, 1e7)
+    ld = 0.9 ** np.abs(np.subtract.outer(*[np.arange(size)] * 2))
+    w, scores = np.linalg.solve(ld**2, np.ones(size)), (ld**2).sum(axis=1)
+    weights, effects = Weights(w, w**0, scores, Blocks.of(w), 1.0), rng.normal(size=(size, 400))
+    marginal = ld @ effects
+    marginal *= np.sqrt(0.5 / (marginal * effects).sum(axis=0))
+    fits = [with_fixed_intercept(weights, Scores(own * n**0.5, n), 1.0) for own in marginal.T]
+    h2, errors = np.transpose([(fit.h2, fit.h2_se) for fit in fits])
+    assert abs(h2.mean() - 0.5) < 0.01 and 0.9 < errors.mean() / h2.std() < 1.3
