@@ -164,3 +164,12 @@ def test_sumstats_holds_no_row_that_the_panel_lacks(wide, tmp_path):
     (path := tmp_path / "long").write_text("\n".join(["SNP A1 A2 N Z", *others, *rows]))
     flags = "--sumstats", path, "--ref-bfile", f"{wide.prefix}.ref", "--by", "maf"
     assert within_its_budget("sumstats", *flags) < 400
+
+
+def test_sumstats_holds_no_text_of_the_files_that_wait(wide, tmp_path):
+    rows = (
+        f"{row[1]} 900 0.{k} {'x' * 4000}"
+        for k, row in enumerate(read_rows(f"{wide.prefix}.bim")[:600])
+    )
+    (path := tmp_path / "wordy").write_text("\n".join(["SNP N Z NOTE", *rows]))
+    within_its_budget("sumstats", *["--sumstats", path] * 60, "--ref-bfile", f"{wide.prefix}.ref")

@@ -197,6 +197,10 @@ def test_a_pipe_is_read_once(gwas, table, tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=write, args=(pipe, table), daemon=True).start()
     assert_read(loaded(gwas, pipe)[0], table)
+    short = rows_of(table, slice(5))
+    threading.Thread(target=vcf, args=(pipe, short, "ab"), daemon=True).start()
+    with pytest.raises(InputError, match="2 traits, and a pipe can be read for only one"):
+        gwas.load(pipe)
 
 
 def test_rows_go_on_across_blocks(gwas, table, tmp_path, monkeypatch):

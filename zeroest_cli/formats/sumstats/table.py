@@ -60,7 +60,6 @@ class SumstatsFile:
 
     def batches(self) -> Iterator[tuple[Array, Cells]]:
         """The rows' line numbers, and each field's cells."""
-        # A pipe can be read only once, so the first trait goes on from the header.
         blocks = self._opened.pop() if self._opened else read_blocks(self.path, zstd=True)
         wanted = self.columns if self.sample is None else gwas_vcf.columns(self.sample)
         for first, text in blocks:
@@ -177,7 +176,9 @@ def open_sumstats(path: str, named: Mapping[str, str]) -> list[SumstatsFile]:
     if len(first_row) == len(header) + 1 and first_row[-1]:  # R writes no name over its row names.
         header.insert(0, "")
     table = SumstatsFile(path, recognise(header), header, {}, delimiter, number + 1, len(header))
-    table._opened.append(blocks)
+    # Many files' first blocks would fill the memory, so only what cannot be read again is held.
+    if is_pipe := not os.path.isfile(path):
+        table._opened.append(blocks)
     if gwas_vcf.is_header(header):
         meta, rows = ([line for _, line in part] for part in (lines[:at], lines[at + 1 :]))
         found = [
@@ -189,6 +190,11 @@ def open_sumstats(path: str, named: Mapping[str, str]) -> list[SumstatsFile]:
         found = [replace(table, stated=stated, zero_based=zero_based)]
     else:
         found = _by_trait(table)
+    if is_pipe and found[1:]:
+        raise InputError(
+            f"{path}: it holds {len(found)} traits, and a pipe can be read for only one. Give the "
+            "file itself."
+        )
     found = [each.with_columns(named) for each in found]
     for each in found:
         each.require_usable()
