@@ -1,13 +1,12 @@
 """Wall time and peak memory of `zeroest sumstats` on a million variants. Needs plink2.
 
-python -m benchmarks.speed_sumstats [--ldsc PATH]      run it on an idle machine
+python -m benchmarks.speed_sumstats      run it on an idle machine
 """
 
 from __future__ import annotations
 
 import argparse
 import gzip
-import shutil
 import sys
 from functools import partial
 from pathlib import Path
@@ -55,7 +54,6 @@ def ten_million_rows(prefix):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ldsc", default="ldsc.py", help="times its LD scores, if it is found")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--cache", type=Path, default=Path(".cache"))
     options = parser.parse_args()
@@ -77,9 +75,6 @@ def main():
             array, "--memory", 1200, file=ten_million_rows(array)
         ),
     }
-    if shutil.which(options.ldsc):
-        flags = "--l2", "--bfile", f"{array}.ref", "--ld-wind-kb", 1000, "--out", folder / "ldsc"
-        runs["LDSC, its LD scores alone"] = partial(measure, [options.ldsc, *flags])
     table = [
         [name, with_range([t.seconds for t in own]), f"{max(t.peak for t in own):,}"]
         for name, own in in_turns(runs, options.rounds).items()

@@ -11,6 +11,10 @@ from zeroest_cli.report.cells import (
 from zeroest_cli.results import Result, SumstatsRow
 
 
+def _style(row: SumstatsRow) -> str:
+    return ".4f" if row.h2_se < 0.003 else ".3f"
+
+
 def _intercepts(result: Result, rows: list[SumstatsRow]) -> Display:
     given = result.settings["intercept"]
     fixed = f"h2, intercept {1 if given in (None, 'free') else given:g}"
@@ -19,7 +23,7 @@ def _intercepts(result: Result, rows: list[SumstatsRow]) -> Display:
     for row in rows:
         own = result.diagnostics["sumstats"][row.trait]
         near = with_error(*own["neighbour_intercept"]) if own["neighbour_intercept"] else "NA"
-        both = with_error(*own["h2_fixed"]), with_error(*own["h2_free"])
+        both = (with_error(h2, se, _style(row)) for h2, se in (own["h2_fixed"], own["h2_free"]))
         display.add([row.trait, with_error(row.intercept, row.intercept_se), near, *both])
         if own["uneven_effects"]:
             display.note(
@@ -42,7 +46,7 @@ def gwas_heritability(result: Result) -> list[Display]:
     display.note("h2 is what the variants that the GWAS and the panel share explain, or tag.")
     for row, trait in zip(rows, result.traits, strict=True):
         name, look = row.trait + mark_of(row, True), (not row.caution, bool(row.caution))
-        style = ".4f" if row.h2_se < 0.003 else ".3f"
+        style = _style(row)
         numbers = with_error(row.h2, row.h2_se, style), interval(row, style), p_value(row.p)
         display.add([name, f"{row.n:,}", f"{row.variants:,}", *numbers], *look)
         if trait.prevalence and trait.cases is not None:

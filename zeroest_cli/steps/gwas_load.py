@@ -154,7 +154,10 @@ def load_gwas(
     offered, human = len(cohort.variants), may_be_human(listed)
 
     sieve = Sieve(np.ones(offered, bool), flow, cohort.name)
-    sieve.drop(~mask_of(np.concatenate([t.indices for t in traits]), offered), "in no GWAS")
+    sieve.drop(
+        ~mask_of(np.concatenate([t.indices for t in traits]), offered),
+        "in no GWAS, or dropped from each",
+    )
     orders, cohort = cohort.variants.order, cohort.take_variants(sieve.indices)
     source = decode_panel(cohort.name, cohort.source, samples, store, engine, ledger)
     cohort = replace(cohort, source=source)
