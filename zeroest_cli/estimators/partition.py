@@ -10,7 +10,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import NAN, Estimate
 from zeroest_cli.estimators.joint_fit import Calibration, JointFit
 
-_WEAK_BELOW = 2
+WEAK_BELOW = 2
 
 Measured = tuple[float, float]
 """A value and its standard error."""
@@ -51,7 +51,7 @@ def partition(
         (genetic, math.sqrt(2 * whole @ calibration.inverse @ whole)),
         (headline.h2, headline.h2_se),
     )
-    weak = not all(value > _WEAK_BELOW * error for value, error in totals)
+    weak = not all(value > WEAK_BELOW * error for value, error in totals)
     scale = 1 / unit if weak else headline.h2 / genetic
     # The headline errs as the fit's own 1 - sigma2 does, but by its own amount.
     slope = -noise * np.nan_to_num(headline.h2_se / total[1], nan=1)

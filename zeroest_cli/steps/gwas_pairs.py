@@ -27,19 +27,19 @@ _UNTOLD = "shared samples cannot be told from shared effects without --cross-int
 
 def _fit(
     weights: Weights,
-    pair: tuple[Scores, Scores],
+    pair: Sequence[Scores],
+    own: Sequence[Intercept],
     near: Contrasts | None,
     numbers: Sequence[int],
     options: SumstatsOptions,
 ) -> PairFit:
     """Each way to c is trusted only if it finds the traits' own intercepts to be those in use."""
-    own = [Intercept.of(weights, s, near, k) for s, k in zip(pair, numbers, strict=True)]
     is_free, given = options.intercept == "free", options.intercept
     used = [each.scored if is_free else float(given or 1) for each in own]
     values, candidates = [float(np.ravel(each)[0]) for each in used], []
     if near and not is_free and all(map(Intercept.contrasts_allow, own, values)):
         cross = near.intercept((numbers[0], numbers[1]), *pair)
-        both = np.add(*(near.intercept((k, k), s, s) for s, k in zip(pair, numbers, strict=True)))
+        both = np.add(*(each.contrasted for each in own if each.contrasted is not None))
         candidates.append(cross_intercept(weights, pair, cross, both, used))
     if not candidates or all(map(Intercept.scores_allow, own, values)):
         cross, both = by_ld_scores(weights, *pair), own[0].scored + own[1].scored
@@ -77,11 +77,11 @@ def fit_gwas_pairs(
         narrowed = (traits[k].take(on.chosen[traits[k].indices]) for k in members)
         scores = [Scores.of(gwas.z, gwas.n) for gwas in narrowed]
         near = on.contrasts(ld, np.ones(count := int(on.chosen.sum()), bool), scores)
+        intercepts = [Intercept.of(on.weights, own, near, k) for k, own in enumerate(scores)]
         for i, j in pairs:
             numbers, pair = [members.index(i), members.index(j)], (traits[i], traits[j])
-            found = _fit(
-                on.weights, (scores[numbers[0]], scores[numbers[1]]), near, numbers, options
-            )
+            sides = [scores[k] for k in numbers], [intercepts[k] for k in numbers]
+            found = _fit(on.weights, *sides, near, numbers, options)
             all_weak.update(weak := [pair[side].name for side in found.weak])
             note = _UNTOLD if math.isnan(found.gcov[0]) else pair_note(found.rg[0], weak)
             row = _row(pair, found, count, note)

@@ -13,13 +13,12 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.effect_model import EffectModel
 from zeroest_cli.estimators.estimate import NAN, Estimate
-from zeroest_cli.estimators.partition import MISSING, CategoryFit, Measured, TraitFit
+from zeroest_cli.estimators.partition import MISSING, WEAK_BELOW, CategoryFit, Measured, TraitFit
 from zeroest_cli.estimators.sumstats.heritability import Scores, covariance
 from zeroest_cli.estimators.sumstats.jackknife import measured, two_sided_p
 from zeroest_cli.estimators.sumstats.weights import Weights
 
 FEWEST_BLOCKS = 3
-_WEAK_BELOW = 2
 # A trace of each block stays in, or a category that lies within one would leave no solution.
 _LEFT_OUT = 1 - 1e-6
 
@@ -67,7 +66,7 @@ class CategoryEquations:
         t = squares - np.reshape(intercept, (-1, 1)) * ones
         genetic, h2 = t @ model.total, covariance(self._weights, scores, scores, intercept)
         total = measured(genetic)
-        strong = total[0] > _WEAK_BELOW * total[1] and headline.h2 > _WEAK_BELOW * headline.h2_se
+        strong = total[0] > WEAK_BELOW * total[1] and headline.h2 > WEAK_BELOW * headline.h2_se
         weak = not (strong and genetic.min() > 0)
 
         def as_h2(own: Array, of_variants: float) -> Array:

@@ -9,13 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.partition import MISSING, Measured
+from zeroest_cli.estimators.partition import MISSING, WEAK_BELOW, Measured
 from zeroest_cli.estimators.sumstats.heritability import Scores, covariance, with_fixed_intercept
 from zeroest_cli.estimators.sumstats.intercept import CLEARLY
 from zeroest_cli.estimators.sumstats.jackknife import measured, two_sided_p, variance
 from zeroest_cli.estimators.sumstats.weights import Weights
-
-_WEAK_BELOW = 2
 
 
 @dataclass(frozen=True)
@@ -64,7 +62,7 @@ def fit_pair(
         a, error = used[k], measured(h2[k])[1]
         if isinstance(a, float):
             error = with_fixed_intercept(weights, pair[k], a).h2_se
-        return not (h2[k][0] > _WEAK_BELOW * error and h2[k].min() > 0)
+        return not (h2[k][0] > WEAK_BELOW * error and h2[k].min() > 0)
 
     weak = list(filter(is_weak, (0, 1)))
     rg = MISSING if weak else measured(gcov / np.sqrt(h2[0] * h2[1]))

@@ -33,11 +33,11 @@ class NearLd:
         scale = np.sqrt(gain / np.maximum(squares, _LEAST_SEEN * n)).astype(np.float32)
         band.adjust(means, scale, gain)
         band.set_to_squares(band, ((n - 1) / (n - 2)) ** 0.5)
-        band.subtract_outer((gain / np.sqrt(n - 2)).astype(np.float32))
+        self._chance = (gain / np.sqrt(n - 2)).astype(np.float32)
+        band.subtract_outer(self._chance)
         for window in windows:
             band.clear_before(window.first, slice(window.start, window.stop))
         self._spans = np.array([(w.first, w.last, w.stop - w.start) for w in windows]).T
-        self._chance = (gain / np.sqrt(n - 2)).astype(np.float32)
 
     def times(self, vectors: Array) -> Array:
         """Q times each row."""
