@@ -79,8 +79,10 @@ def check_calls(kernel, case):
 
 def check_dosages(kernel, case):
     groups = case.rng.integers(0, 2, (case.stored.samples, 3)).astype(np.float32)[:, [0, 1, 1, 2]]
-    stored = np.rint(127 * case.dosages.astype(float))
-    powers = [np.where(np.isnan(stored), 0, stored**k) @ groups for k in range(5)]
+    # In integers, as a power of floats is a last bit off on some processors.
+    called = ~np.isnan(case.dosages)
+    stored = np.rint(127 * np.nan_to_num(case.dosages)).astype(np.int64)
+    powers = [(called * stored**k) @ groups.astype(np.int64) for k in range(5)]
     np.testing.assert_array_equal(kernel.sum_powers(case.stored, groups), powers)
     weights = case.rng.normal(size=len(stored))
     assert_close(kernel.sum_squares(case.centred, weights), weights @ case.matrix**2)
