@@ -15,7 +15,7 @@ RUN python3 -m venv /opt/zeroest \
  && /opt/zeroest/bin/pip install --no-cache-dir ".${EXTRAS}" \
  && /opt/zeroest/bin/pip uninstall --yes pip \
  && cd /opt/zeroest/lib/python3*/site-packages \
- && test -f zeroest_cli/kernels/_native.abi3.so \
+ && test -f zeroest_cli/native/_native.abi3.so \
  && find scipy sklearn matplotlib dask distributed $(ls -d pandas xarray pyarrow 2>/dev/null) \
       -type d -name tests -prune -exec rm -rf {} +
 

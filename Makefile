@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 EXAMPLE := example_data/study
-BUILT_FROM := pyproject.toml $(wildcard zeroest_cli/kernels/c/*)
+BUILT_FROM := pyproject.toml $(wildcard zeroest_cli/native/c/*)
 # The development environment is compiled as it is imported, and must keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 

@@ -7,8 +7,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from zeroest_cli.formats.bed import MAGIC
-from zeroest_cli.formats.packed import pack_dosages
+from zeroest_cli.formats.genotypes.bed import MAGIC
+from zeroest_cli.formats.genotypes.packed import pack_dosages
 from zeroest_cli.simulation.effects import draw_effects, effect_sd
 
 ARCHITECTURES = ["even", "common", "rare", "low-ld", "high-ld", "sparse"]

@@ -23,9 +23,9 @@ import numpy as np
 from benchmarks.harness import print_table
 from benchmarks.speed_data import coalescent_study, simulated_study, write_traits
 from benchmarks.timing import THREADS, Timing, in_turns, measure, with_range
-from zeroest_cli.formats.packed import ByteDosages, PackedCalls, pack_dosages
-from zeroest_cli.kernels.choice import fastest_kernel
-from zeroest_cli.kernels.protocol import Centred
+from zeroest_cli.formats.genotypes.packed import ByteDosages, PackedCalls, pack_dosages
+from zeroest_cli.native.choice import fastest_kernel
+from zeroest_cli.native.protocol import Centred
 
 
 def zeroest(prefix, *options, command="estimate", pheno=None, python=sys.executable, **environment):
@@ -233,7 +233,8 @@ def inputs(folder, _):
     with open(folder / "long.fam", "w") as stream:
         stream.writelines(f"S{k} S{k} 0 0 0 -9\n" for k in range(1, 500_001))
     write_traits(folder / "long.pheno", np.random.default_rng(1).normal(size=(500_000, 40)))
-    start = "from zeroest_cli.formats import bim, fam, table; "
+    start = "from zeroest_cli.formats.genotypes import bim, fam; "
+    start += "from zeroest_cli.formats.tables import table; "
     tables = (
         f"table.read_table('{folder}/long.pheno', fam.read_fam('{folder}/long.fam'), table."
         "Request(lambda names: range"

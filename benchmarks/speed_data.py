@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import coalescent
-from zeroest_cli.formats.bed import MAGIC
-from zeroest_cli.formats.packed import pack_dosages
+from zeroest_cli.formats.genotypes.bed import MAGIC
+from zeroest_cli.formats.genotypes.packed import pack_dosages
 from zeroest_cli.simulation import files
 
 PANEL, TRAITS = 4000, 100

@@ -17,9 +17,9 @@ import numpy as np
 from benchmarks.harness import print_table
 from benchmarks.speed_data import coalescent_study
 from zeroest_cli import estimate_heritability
-from zeroest_cli.formats.bed import MAGIC
-from zeroest_cli.formats.packed import pack_dosages
-from zeroest_cli.kernels.choice import choose_kernel
+from zeroest_cli.formats.genotypes.bed import MAGIC
+from zeroest_cli.formats.genotypes.packed import pack_dosages
+from zeroest_cli.native.choice import choose_kernel
 from zeroest_cli.simulation import files
 
 
@@ -93,7 +93,7 @@ def chain(folder):
     for name, chromosomes in ("array", "1-16"), ("dense", "1-4"):
         job = _coalescent(folder, name, 8) | {"chr": chromosomes}
         found = answers(job)
-        with patch("zeroest_cli.ld.weighting.CHAINED_FROM", (np.inf, np.inf)):
+        with patch("zeroest_cli.grm.ld_weighted.CHAINED_FROM", (np.inf, np.inf)):
             table.append([name, *(f"{gap:.3f}" for gap in _gaps(found, answers(job))[:2])])
     print_table(["data", "spectral", "naive"], table)
 

@@ -15,7 +15,7 @@ from zeroest_cli.execution.scratch import Scratch
 from zeroest_cli.genotypes.store import Store
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.settings import Settings
-from zeroest_cli.steps.gwas_load import load_gwas
+from zeroest_cli.steps.sumstats.load import load_gwas
 
 EXAMPLE_FILES = [str(EXAMPLE.parent / f"trait{k}.glm.linear.gz") for k in (1, 2)]
 USUAL = "SNP=id CHR=chr BP=pos A1=a1 A2=a2 EAF=freq BETA=beta SE=se P=p N=n"

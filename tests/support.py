@@ -12,13 +12,13 @@ import numpy as np
 from benchmarks.scenarios import mean_error
 from zeroest_cli import estimate_heritability
 from zeroest_cli.commands.simulate import Simulation, simulate
-from zeroest_cli.estimators.design import Design, orthonormal_basis
+from zeroest_cli.estimators.core.design import Design, orthonormal_basis
 from zeroest_cli.execution.engine import Engine, ThreadedEngine, no_progress
 from zeroest_cli.execution.resources import MEGABYTE, Resources
 from zeroest_cli.execution.scratch import Scratch
-from zeroest_cli.formats.bed import MAGIC
-from zeroest_cli.formats.packed import ByteDosages, pack_dosages
-from zeroest_cli.formats.table import Request
+from zeroest_cli.formats.genotypes.bed import MAGIC
+from zeroest_cli.formats.genotypes.packed import ByteDosages, pack_dosages
+from zeroest_cli.formats.tables.table import Request
 from zeroest_cli.genotypes.moments import count_variants
 from zeroest_cli.genotypes.readers import ArrayReader
 from zeroest_cli.genotypes.source import Source

@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from zeroest_cli.errors import InputError, listed, shown
-from zeroest_cli.estimators.table import check_name
-from zeroest_cli.formats.sumstats.layouts import FIELDS
+from zeroest_cli.estimators.catalogue import check_name
+from zeroest_cli.formats.sumstats.programs import FIELDS
 
 CHOICES = {
     "by": ("chr", "maf", "ld"),

@@ -10,7 +10,7 @@ import pytest
 
 from tests.support import assert_same, liability_factor, message
 from zeroest_cli import InputError, estimate_correlation, estimate_heritability, estimate_local
-from zeroest_cli.estimators.table import GENERAL
+from zeroest_cli.estimators.catalogue import GENERAL
 from zeroest_cli.ledger import logger
 
 

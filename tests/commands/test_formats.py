@@ -27,7 +27,7 @@ from tests.support import (
     zeroest,
 )
 from zeroest_cli import InputError, estimate_correlation, estimate_local
-from zeroest_cli.formats import encoded
+from zeroest_cli.formats.genotypes import encoded
 from zeroest_cli.report.methods import methods_paragraph
 
 

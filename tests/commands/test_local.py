@@ -6,7 +6,7 @@ import pytest
 from benchmarks.scenarios import write_plink
 from tests.support import codes, write_rows
 from zeroest_cli import estimate_local
-from zeroest_cli.ld.passes import Passes
+from zeroest_cli.grm.passes import Passes
 from zeroest_cli.steps import checks
 
 
@@ -80,9 +80,9 @@ def test_cis_pairs_regions_with_their_own_traits(small, tmp_path):
 
 
 def test_a_large_region_gets_the_same_answer_outside_a_task(small, monkeypatch):
-    monkeypatch.setattr("zeroest_cli.steps.regions._EXACT_VARIANTS", 10)
+    monkeypatch.setattr("zeroest_cli.steps.fit.regions._EXACT_VARIANTS", 10)
     inside = small.estimate(estimate_local, by_chr=True).regions
-    monkeypatch.setattr("zeroest_cli.steps.regions._TASK_CALLS", 301 * inside[-1].row.variants)
+    monkeypatch.setattr("zeroest_cli.steps.fit.regions._TASK_CALLS", 301 * inside[-1].row.variants)
     assert inside[0].row.variants > inside[-1].row.variants
     found = small.estimate(estimate_local, by_chr=True).regions
     assert [e.row.h2 for e in found] == pytest.approx([e.row.h2 for e in inside], abs=1e-5)
@@ -90,7 +90,7 @@ def test_a_large_region_gets_the_same_answer_outside_a_task(small, monkeypatch):
 
 def test_more_probes_bring_a_region_to_its_exact_answer(small, monkeypatch):
     exact = small.estimate(estimate_local, by_chr=True).regions
-    monkeypatch.setattr("zeroest_cli.steps.regions._EXACT_VARIANTS", 10)
+    monkeypatch.setattr("zeroest_cli.steps.fit.regions._EXACT_VARIANTS", 10)
     probed = small.estimate(estimate_local, by_chr=True, probes=2000).regions
     for found, expected in zip(probed, exact, strict=True):
         assert found.row.h2 == pytest.approx(expected.row.h2, abs=3 * found.row.h2_se / 2000**0.5)

@@ -9,8 +9,8 @@ from scipy.stats import f_oneway
 from tests.support import codes, message
 from zeroest_cli.diagnostics.covariates import check_integer_covariates
 from zeroest_cli.diagnostics.groups import between_groups
-from zeroest_cli.study.covariates import Covariate
-from zeroest_cli.study.traits import Trait
+from zeroest_cli.study.phenotypes.covariates import Covariate
+from zeroest_cli.study.phenotypes.traits import Trait
 
 N, RNG = 2000, np.random.default_rng(0)
 NOISE, COUNT = RNG.normal(size=N), np.arange(N)

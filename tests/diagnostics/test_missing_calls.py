@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import codes, message
 from zeroest_cli.diagnostics.missing_calls import check_call_blocks, check_missing_calls
-from zeroest_cli.study.call_blocks import CallBlocks
+from zeroest_cli.study.samples.call_blocks import CallBlocks
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from tests.support import Plink, codes, example, message
 from zeroest_cli import estimate_local
 from zeroest_cli.diagnostics.kinship import Kinship
 from zeroest_cli.diagnostics.relatives import check_duplicates, population_remedy
-from zeroest_cli.study.breeding import Breeding, Kind
-from zeroest_cli.study.traits import Trait
+from zeroest_cli.study.phenotypes.traits import Trait
+from zeroest_cli.study.samples.breeding import Breeding, SampleKind
 
 
 @pytest.mark.parametrize(
@@ -69,10 +69,10 @@ def test_samples_that_were_entered_twice_are_named(small, tmp_path):
 @pytest.mark.parametrize(
     ("kind", "pairs", "copied", "unfit"),
     [
-        (Kind.POPULATION, 20, False, True),
-        (Kind.POPULATION, 4, True, False),
-        (Kind.PEDIGREE, 20, False, False),
-        (Kind.LINES, 20, True, True),
+        (SampleKind.POPULATION, 20, False, True),
+        (SampleKind.POPULATION, 4, True, False),
+        (SampleKind.PEDIGREE, 20, False, False),
+        (SampleKind.LINES, 20, True, True),
     ],
 )
 def test_when_duplicates_undermine_a_trait(baseline, kind, pairs, copied, unfit):

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from scipy.stats import bernoulli, norm
 
 from tests.support import liability_factor
-from zeroest_cli.estimators.design import Design, orthonormal_basis
+from zeroest_cli.estimators.core.design import Design, orthonormal_basis
 from zeroest_cli.estimators.liability import ThresholdModel, is_ascertained
 
 

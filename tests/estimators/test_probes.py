@@ -1,6 +1,6 @@
 import pytest
 
-from zeroest_cli.estimators.probes import probe_counts
+from zeroest_cli.estimators.core.probes import probe_counts
 
 
 @pytest.mark.parametrize(

@@ -165,7 +165,7 @@ def test_a_worker_with_another_dask(cluster, small, tmp_path):
 
 
 def test_a_worker_that_dies_in_a_task(cluster, small, tmp_path):
-    fatal = "import os, zeroest_cli.ld.tasks as tasks; tasks.Chunk.read = lambda _: os._exit(9)"
+    fatal = "import os, zeroest_cli.grm.tasks as tasks; tasks.Chunk.read = lambda _: os._exit(9)"
     (tmp_path / "fatal.py").write_text(fatal)
     cluster.add_workers(1, "--preload", "fatal.py")
     assert "has had no workers" in only_message(cluster, small)

@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 
 from tests.support import EVERY_COLUMN
 from zeroest_cli import InputError
-from zeroest_cli.formats.bim import VariantsBuilder, read_bim
-from zeroest_cli.formats.fam import Samples, read_fam
-from zeroest_cli.formats.fileset import read_fileset_lists
+from zeroest_cli.formats.genotypes.bim import VariantsBuilder, read_bim
+from zeroest_cli.formats.genotypes.fam import Samples, read_fam
+from zeroest_cli.formats.genotypes.fileset import read_fileset_lists
+from zeroest_cli.formats.genotypes.psam import read_oxford_sample, read_psam
+from zeroest_cli.formats.genotypes.pvar import read_pvar
 from zeroest_cli.formats.lists import read_variant_ids
-from zeroest_cli.formats.psam import read_oxford_sample, read_psam
-from zeroest_cli.formats.pvar import read_pvar
 from zeroest_cli.formats.regions import read_regions
-from zeroest_cli.formats.table import read_table
+from zeroest_cli.formats.tables.table import read_table
 
 KNOWN = Samples("study.fam", ["a", "1", "0"], ["a", "1", "b"], [1, 2, 3], [""] * 3)
 WORDS = [

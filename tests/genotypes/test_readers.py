@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import assert_same
 from zeroest_cli import InputError, ZeroestError
-from zeroest_cli.formats.fileset import from_prefix
+from zeroest_cli.formats.genotypes.fileset import from_prefix
 from zeroest_cli.genotypes import readers
 from zeroest_cli.genotypes.block import LinearScaling
 from zeroest_cli.study.opening import Opening, open_filesets

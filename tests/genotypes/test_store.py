@@ -20,7 +20,7 @@ from tests.genotype_files import blurred, read_back, run, vcf_of, write_pgen
 from tests.support import write_rows, zeroest
 from zeroest_cli import InputError, ZeroestError
 from zeroest_cli.execution import scratch
-from zeroest_cli.formats.isolated import isolated
+from zeroest_cli.formats.genotypes.isolated import isolated
 
 
 @pytest.fixture(scope="module")
@@ -101,7 +101,7 @@ def waiting_run(small, vcf, temp, start):
     code = f"""
 import itertools, sys, time, zeroest_cli
 from zeroest_cli.cli.main import main
-from zeroest_cli.formats.vcf import VcfFile
+from zeroest_cli.formats.genotypes.vcf import VcfFile
 whole = VcfFile.feed
 def feed(*arguments):
     yield from itertools.islice(whole(*arguments), 300)

@@ -8,7 +8,7 @@ import pytest
 from zeroest_cli.ledger import Flow
 from zeroest_cli.report import figures
 from zeroest_cli.report.display import displays
-from zeroest_cli.report.formats import as_hsq
+from zeroest_cli.report.machine_readable import as_hsq
 from zeroest_cli.report.methods import methods_paragraph
 from zeroest_cli.results import CorrelationRow, PartitionRow, RegionRow, Result, Row, TraitSummary
 

@@ -5,7 +5,7 @@ import pytest
 from tests.support import codes
 from zeroest_cli import InputError
 from zeroest_cli.steps import choose
-from zeroest_cli.study import relatives
+from zeroest_cli.study.samples import rel_cutoff
 
 
 def test_zero_estimators_say_why_they_cannot_run(small):
@@ -21,8 +21,8 @@ def test_zero_estimators_say_why_they_cannot_run(small):
 
 def test_limits_refuse_before_the_work(small, monkeypatch):
     monkeypatch.setattr(choose, "MAX_MATRIX_CALLS", 1000)
-    monkeypatch.setattr(relatives, "MAX_SAMPLES", 100)
-    monkeypatch.setattr("zeroest_cli.steps.genome.StreamedOperator", None)
+    monkeypatch.setattr(rel_cutoff, "MAX_SAMPLES", 100)
+    monkeypatch.setattr("zeroest_cli.steps.fit.genome.StreamedOperator", None)
     for options, message in [
         ({"estimator": "lasso"}, "its limit is 1,000 genotypes"),
         ({"rel_cutoff": 0.1}, "at most 100"),

@@ -8,9 +8,9 @@ import pytest
 from tests.genotype_files import run
 from tests.support import Plink, assert_same, codes, read_rows, write_rows
 from zeroest_cli import InputError
-from zeroest_cli.formats.fileset import from_prefix
+from zeroest_cli.formats.genotypes.fileset import from_prefix
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.study.chromosomes import non_autosomes, parse_chromosomes
+from zeroest_cli.study.variants.chromosomes import non_autosomes, parse_chromosomes
 
 
 def test_a_scrambled_panel_gives_the_aligned_result(small, tmp_path):

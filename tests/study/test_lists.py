@@ -3,8 +3,8 @@
 import pytest
 
 from tests.support import codes, message, write_rows
-from zeroest_cli.formats.fam import Samples
-from zeroest_cli.study.near_misses import near_samples
+from zeroest_cli.formats.genotypes.fam import Samples
+from zeroest_cli.study.samples.near_misses import near_samples
 
 
 def listing(folder, stem, spans):

@@ -14,8 +14,8 @@ from rich.text import Text
 
 from zeroest_cli.report.cells import Display
 from zeroest_cli.report.display import displays
-from zeroest_cli.report.formats import json_pieces, tables, tsv_lines
-from zeroest_cli.report.text import printable
+from zeroest_cli.report.escaping import printable
+from zeroest_cli.report.machine_readable import json_pieces, tables, tsv_lines
 from zeroest_cli.results import Result
 
 _MOST_ROWS = 40

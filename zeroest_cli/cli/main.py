@@ -24,7 +24,7 @@ from zeroest_cli.cli.options import (
 from zeroest_cli.errors import ZeroestError
 from zeroest_cli.ledger import logging_to
 from zeroest_cli.option_values import SettingsError, last_wins
-from zeroest_cli.report.text import printable
+from zeroest_cli.report.escaping import printable
 
 _BLAS_THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS",

@@ -58,14 +58,16 @@ def path(flags: str, text: str, metavar: str = "FILE", **details: Any) -> Groupe
     return option(flags, text, type=click.Path(readable=False), metavar=metavar, **details)
 
 
-def listed(flags: str, text: str) -> GroupedOption:
+def list_option(flags: str, text: str) -> GroupedOption:
     def split(_: click.Context, __: click.Parameter, values: Sequence[str]) -> list[str]:
         return [item for value in values for item in value.split(",")]
 
     return option(flags, text, multiple=True, metavar="A,B", callback=split)
 
 
-def number(flags: str, text: str, default: float, low: int, high: int = 10**9) -> GroupedOption:
+def number_option(
+    flags: str, text: str, default: float, low: int, high: int = 10**9
+) -> GroupedOption:
     kind, metavar = (click.IntRange, "N") if isinstance(default, int) else (click.FloatRange, "X")
     return option(flags, text, type=kind(low, high), metavar=metavar, default=default)
 

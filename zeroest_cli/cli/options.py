@@ -7,14 +7,14 @@ import click
 from zeroest_cli.cli.option_kinds import (
     GroupedOption,
     by_trait,
-    listed,
-    number,
+    list_option,
+    number_option,
     option,
     path,
     section,
 )
-from zeroest_cli.estimators.table import GENERAL
-from zeroest_cli.formats.sumstats.layouts import FIELDS
+from zeroest_cli.estimators.catalogue import GENERAL
+from zeroest_cli.formats.sumstats.programs import FIELDS
 from zeroest_cli.settings import DEFAULT_MAC
 
 INPUTS = [
@@ -54,11 +54,13 @@ INPUTS = [
     *section(
         "Traits",
         path("--pheno", "Table of traits; repeatable. Default: the .fam's, .psam's or .sample's."),
-        listed("--pheno-name", "Traits to use. Default: all."),
+        list_option("--pheno-name", "Traits to use. Default: all."),
         option("--mpheno", "Use only the Nth trait."),
         option("--trait-type", "With auto, two values mean binary."),
-        listed("--missing-phenotype", "Codes for missing in place of -9, or NA for none."),
-        listed("--real-values", "Numbers in traits or covariates that only look like such codes."),
+        list_option("--missing-phenotype", "Codes for missing in place of -9, or NA for none."),
+        list_option(
+            "--real-values", "Numbers in traits or covariates that only look like such codes."
+        ),
         by_trait(
             "--prevalence",
             "Population share of cases; adds the liability scale. Repeatable.",
@@ -72,10 +74,12 @@ INPUTS = [
         path("--covar", "Table of covariates; repeatable. Text is categorical, dates are days."),
         path("--qcovar", "Covariates that are all numeric."),
         path("--catcovar", "Covariates that are all categorical."),
-        listed("--covar-name", "Covariates to use, such as age,PC1-PC10. Default: all."),
-        listed("--as-categories", "Covariates whose numbers or dates are codes, as for a site."),
-        listed("--as-numbers", "Covariates whose whole numbers are quantities."),
-        listed("--missing-covariate", "Codes for missing. Default: those of the traits."),
+        list_option("--covar-name", "Covariates to use, such as age,PC1-PC10. Default: all."),
+        list_option(
+            "--as-categories", "Covariates whose numbers or dates are codes, as for a site."
+        ),
+        list_option("--as-numbers", "Covariates whose whole numbers are quantities."),
+        list_option("--missing-covariate", "Codes for missing. Default: those of the traits."),
         option("--pcs", "Compute N principal components and adjust for them."),
     ),
     *section(
@@ -84,7 +88,7 @@ INPUTS = [
         path("--remove", "Drop these samples."),
         path("--extract", "Use only these variant IDs."),
         path("--exclude", "Drop these variant IDs."),
-        listed("--chr", "Chromosomes to use, such as 1-5,7,X."),
+        list_option("--chr", "Chromosomes to use, such as 1-5,7,X."),
         option("--autosome-num", "The species' number of autosomes."),
         option("--maf", "Drop variants with a lower minor allele frequency."),
         option(
@@ -99,7 +103,7 @@ INPUTS = [
     ),
     *section(
         "Method",
-        listed("--estimator", f"Any of {', '.join(GENERAL)}, pcgc, NAME+zero; or all."),
+        list_option("--estimator", f"Any of {', '.join(GENERAL)}, pcgc, NAME+zero; or all."),
         option(
             "--ld",
             "Allow for LD by weights, by whitening, or not at all, which is REML. Default: "
@@ -169,7 +173,7 @@ SUMSTATS = [
     *section(
         "Summary statistics",
         path("--sumstats", "A GWAS's results, plain or gzipped. Repeatable, a trait each."),
-        listed("--trait-name", "The traits' names, in order. Default: those of the files."),
+        list_option("--trait-name", "The traits' names, in order. Default: those of the files."),
         option(
             "--columns",
             f"For a header that is not recognised. Fields: {', '.join(FIELDS)}.",
@@ -192,7 +196,7 @@ SUMSTATS = [
         "Filters (a repeated list is combined)",
         path("--extract", "Use only these of the panel's variant IDs."),
         path("--exclude", "Drop these."),
-        listed("--chr", "Autosomes to use, such as 1-5,7."),
+        list_option("--chr", "Autosomes to use, such as 1-5,7."),
         option("--exclude-mhc", "Drop the human MHC: chromosome 6, 25 to 34 Mb.", is_flag=True),
         option("--maf", "Least minor allele frequency. Default: 0.01, where the GWAS states it."),
         option("--min-info", "Least imputation quality. Default: 0.9, where the GWAS states it."),
@@ -215,20 +219,22 @@ SUMSTATS = [
 SIMULATION = section(
     "Options",
     path("--out", "Where to write the files.", "PREFIX", required=True),
-    number("--samples", "In the study.", 2000, 1),
-    number("--ref-samples", "In the panel; 0 for none.", 4000, 0),
-    number("--variants", "About 3.75 kb apart.", 2200, 1),
-    number("--chromosomes", "Of equal size.", 4, 1, 22),
-    number("--traits", "Each with its own effects.", 1, 1),
-    number("--h2", "True heritability, net of covariates.", 0.5, 0, 1),
-    number("--rg", "Correlation of each later trait's effects with the first's.", 0.0, -1, 1),
+    number_option("--samples", "In the study.", 2000, 1),
+    number_option("--ref-samples", "In the panel; 0 for none.", 4000, 0),
+    number_option("--variants", "About 3.75 kb apart.", 2200, 1),
+    number_option("--chromosomes", "Of equal size.", 4, 1, 22),
+    number_option("--traits", "Each with its own effects.", 1, 1),
+    number_option("--h2", "True heritability, net of covariates.", 0.5, 0, 1),
+    number_option(
+        "--rg", "Correlation of each later trait's effects with the first's.", 0.0, -1, 1
+    ),
     option(
         "--architecture",
         "Which variants carry the effects.",
         type=click.Choice(["even", "common", "rare", "low-ld", "high-ld", "sparse"]),
         default="even",
     ),
-    number("--missing", "Share of the study's calls that are missing.", 0.0, 0, 1),
+    number_option("--missing", "Share of the study's calls that are missing.", 0.0, 0, 1),
     option("--seed", "The same seed gives the same files.", type=click.IntRange(0)),
     option("--quiet -q", "Print nothing.", is_flag=True),
 )

@@ -8,8 +8,8 @@ from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.budget import genome_needs
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
-from zeroest_cli.steps.genome import add_components, fit_genome
-from zeroest_cli.steps.kernels import Kernels
+from zeroest_cli.steps.fit.genome import add_components, fit_genome
+from zeroest_cli.steps.grms import Kernels
 from zeroest_cli.steps.load import load_study
 from zeroest_cli.steps.run import start_run
 

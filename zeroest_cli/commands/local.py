@@ -12,13 +12,18 @@ from zeroest_cli.settings import Settings
 from zeroest_cli.steps.budget import Sizes
 from zeroest_cli.steps.checks import check_study, part_to_check
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
-from zeroest_cli.steps.genome import add_components
-from zeroest_cli.steps.kernels import Kernels
+from zeroest_cli.steps.fit.genome import add_components
+from zeroest_cli.steps.fit.regions import fit_regions, region_needs
+from zeroest_cli.steps.grms import Kernels
 from zeroest_cli.steps.load import load_study
-from zeroest_cli.steps.regions import fit_regions, region_needs
 from zeroest_cli.steps.run import start_run
-from zeroest_cli.study.breeding import Kind
-from zeroest_cli.study.regions import locate, place_regions, whole_chromosomes, with_own_trait
+from zeroest_cli.study.samples.breeding import SampleKind
+from zeroest_cli.study.variants.regions import (
+    locate,
+    place_regions,
+    whole_chromosomes,
+    with_own_trait,
+)
 
 __all__ = ["estimate_local"]
 
@@ -67,7 +72,7 @@ def estimate_local(
         check_study(study, kernels, settings, ledger, regional=True)
         del kernels
         entries, traits = fit_regions(study, regions, estimators, cis, method, engine)
-        lines = study.breeding.kind is Kind.LINES
+        lines = study.breeding.kind is SampleKind.LINES
         ledger.add(check_traits(traits, settings.traits.inverse_normal, lines))
         ledger.add(check_regions(entry.row for entry in entries))
         return run.finish(study, [], traits, regions=entries)

@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError
-from zeroest_cli.estimators import table
+from zeroest_cli.estimators import catalogue
 from zeroest_cli.estimators.estimate import Estimate
-from zeroest_cli.estimators.on_matrix import MatrixProblem, SelectionRule
-from zeroest_cli.estimators.operator import MatrixOperator
 from zeroest_cli.estimators.paper import bootstrap
 from zeroest_cli.estimators.paper.choosing import gap_rule
 from zeroest_cli.estimators.paper.lasso import standardise
 from zeroest_cli.estimators.paper.naive import beta_squared
-from zeroest_cli.estimators.reference_noise import ReferenceNoise
-from zeroest_cli.estimators.white_matrix import inverse_root, split_rows, whiten_by_rows
+from zeroest_cli.estimators.paper.on_matrix import MatrixProblem, SelectionRule
+from zeroest_cli.estimators.whitened.reference_noise import ReferenceNoise
+from zeroest_cli.estimators.whitened.white_matrix import inverse_root, split_rows, whiten_by_rows
+from zeroest_cli.grm.operator import MatrixOperator
 
 __all__ = ["estimate_signal"]
 
@@ -83,9 +83,9 @@ def estimate_signal(
     n, p = matrix.shape
     outcome = _real("y", y, (n,))
     # A function is corrected as a named estimator would be, and needs what that needs.
-    name = "naive" + table.BOOTSTRAP if callable(estimator) else estimator
-    table.check_name(name, "matrix")
-    needs, split = table.row_of(name).needs, split and (selected is None or callable(selected))
+    name = "naive" + catalogue.BOOTSTRAP if callable(estimator) else estimator
+    catalogue.check_name(name, "matrix")
+    needs, split = catalogue.row_of(name).needs, split and (selected is None or callable(selected))
     fewest = _FEWEST_SAMPLES * (2 if split and "selected" in needs else 1)
     if n < fewest or p < 1:
         raise InputError(f"X has shape {matrix.shape}. Give at least {fewest} rows and a column.")
@@ -117,7 +117,7 @@ def estimate_signal(
         problem = pose(MatrixOperator(white), truth=(centred @ effects, tau2))
     else:
         rows = _real("unlabeled", unlabeled, (None, p))
-        fitting, held = split_rows(rows, table.needs_held_out(name), seed)
+        fitting, held = split_rows(rows, catalogue.needs_held_out(name), seed)
         operator, centre = whiten_by_rows(matrix, rows[fitting], rows[held]), rows.mean(axis=0)
         truth = (matrix - centre) @ effects, (rows[held] - centre) @ effects
         noise = ReferenceNoise(len(fitting) - p, includes_study=False)

@@ -8,12 +8,12 @@ from zeroest_cli.ld.marginal.panel import PanelLd
 from zeroest_cli.option_values import SettingsError
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
-from zeroest_cli.steps.categories import Partitioned, category_rows
-from zeroest_cli.steps.gwas_categories import fit_categories, gwas_annotations
-from zeroest_cli.steps.gwas_fit import TraitFit, fit_traits, traits_by_set
-from zeroest_cli.steps.gwas_load import load_gwas
-from zeroest_cli.steps.gwas_pairs import fit_gwas_pairs
+from zeroest_cli.steps.fit.categories import Partitioned, category_rows
 from zeroest_cli.steps.run import start_run
+from zeroest_cli.steps.sumstats.categories import fit_categories, gwas_annotations
+from zeroest_cli.steps.sumstats.load import load_gwas
+from zeroest_cli.steps.sumstats.pairs import fit_gwas_pairs
+from zeroest_cli.steps.sumstats.traits import GwasFit, fit_gwas_traits, traits_by_set
 
 __all__ = ["estimate_from_sumstats"]
 
@@ -36,10 +36,10 @@ def estimate_from_sumstats(
         study, engine = load_gwas(settings, run.store, run.engine, ledger)
         loci = study.variants.chromosome, study.variants.position
         ld = PanelLd(study.panel, loci, 1000 * settings.method.ld_window_kb, engine)
-        fits, parts, annotations = dict[str, TraitFit](), list[Partitioned](), None
+        fits, parts, annotations = dict[str, GwasFit](), list[Partitioned](), None
         for on, traits in traits_by_set(study, ld, ledger):
             annotations = annotations or gwas_annotations(study, on, by)
-            scores, found = fit_traits(study, ld, on, traits, gwas.intercept, ledger)
+            scores, found = fit_gwas_traits(study, ld, on, traits, gwas.intercept, ledger)
             fits |= {fit.row.trait: fit for fit in found}
             if annotations and traits:
                 parts += fit_categories(annotations, ld, on, scores, found, ledger)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import listed, shown
 from zeroest_cli.ledger import Findings
-from zeroest_cli.study.annotations import Annotation
+from zeroest_cli.study.annotations.reading import Annotation
 
 
 def check_annotations(annotations: Sequence[Annotation], spanned: Array) -> Findings:

@@ -10,8 +10,8 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.diagnostics.groups import differing_traits
 from zeroest_cli.errors import listed, shown
 from zeroest_cli.ledger import Findings
-from zeroest_cli.study.covariates import Covariate
-from zeroest_cli.study.traits import Trait
+from zeroest_cli.study.phenotypes.covariates import Covariate
+from zeroest_cli.study.phenotypes.traits import Trait
 
 _FEW_VALUES = 10
 _CODE_NAMES = re.compile(

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import fdtrc
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.study.covariates import Covariate
-from zeroest_cli.study.traits import Trait
-from zeroest_cli.study.usable import by_pattern, design_of
+from zeroest_cli.study.phenotypes.covariates import Covariate
+from zeroest_cli.study.phenotypes.traits import Trait
+from zeroest_cli.study.phenotypes.usable import by_pattern, design_of
 
 # The chance that any of a run's traits is flagged for nothing.
 _FALSE_ALARMS = 1e-3

@@ -3,7 +3,7 @@
 import numpy as np
 
 from zeroest_cli.errors import shown
-from zeroest_cli.formats.sumstats.layouts import BOLT_MIXED
+from zeroest_cli.formats.sumstats.programs import BOLT_MIXED
 from zeroest_cli.ledger import Findings
 from zeroest_cli.study.gwas.trait import Gwas
 

@@ -6,7 +6,7 @@ import math
 from zeroest_cli.ledger import Findings
 from zeroest_cli.study.gwas.frequencies import Comparison
 from zeroest_cli.study.gwas.trait import Gwas
-from zeroest_cli.study.panel import MAX_FST
+from zeroest_cli.study.panel.finding import MAX_FST
 
 logger = logging.getLogger(__name__)
 

@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.forms import column_dots
-from zeroest_cli.estimators.operator import ROUGH
-from zeroest_cli.estimators.probes import Probes, random_signs
-from zeroest_cli.ld.operator import StreamedOperator
+from zeroest_cli.estimators.core.probes import Probes, random_signs
+from zeroest_cli.estimators.whitened.forms import column_dots
+from zeroest_cli.grm.operator import ROUGH
+from zeroest_cli.grm.streamed import StreamedOperator
 from zeroest_cli.ledger import Findings, Scope
 from zeroest_cli.seeds import Draw
-from zeroest_cli.study.covariates import Covariate, design_on
+from zeroest_cli.study.phenotypes.covariates import Covariate, design_on
 
 RELATED_SHARE = 0.05
 STRUCTURED_SHARE = 0.2

@@ -9,9 +9,9 @@ from zeroest_cli.diagnostics.groups import differing_traits
 from zeroest_cli.errors import listed
 from zeroest_cli.genotypes.moments import Moments
 from zeroest_cli.ledger import Findings
-from zeroest_cli.study.call_blocks import CallBlocks
-from zeroest_cli.study.covariates import Covariate
-from zeroest_cli.study.traits import Trait
+from zeroest_cli.study.phenotypes.covariates import Covariate
+from zeroest_cli.study.phenotypes.traits import Trait
+from zeroest_cli.study.samples.call_blocks import CallBlocks
 
 MANY_MISSING, _MANY_UNCERTAIN = 0.05, 0.01
 # How far the correction for calls missing at random has been validated, with weights and without.

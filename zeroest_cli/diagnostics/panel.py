@@ -4,7 +4,7 @@ import numpy as np
 
 from zeroest_cli.genotypes.moments import Moments
 from zeroest_cli.ledger import Findings
-from zeroest_cli.study.panel import MAX_FST, SMALLEST_ALONE
+from zeroest_cli.study.panel.finding import MAX_FST, SMALLEST_ALONE
 
 SMALL_PANEL = 500
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from zeroest_cli.diagnostics.kinship import Kinship
 from zeroest_cli.errors import shown
-from zeroest_cli.estimators.table import row_of
+from zeroest_cli.estimators.catalogue import row_of
 from zeroest_cli.ledger import Findings
-from zeroest_cli.study.breeding import Breeding, Kind
-from zeroest_cli.study.relatives import MAX_SAMPLES
-from zeroest_cli.study.traits import Trait
+from zeroest_cli.study.phenotypes.traits import Trait
+from zeroest_cli.study.samples.breeding import Breeding, SampleKind
+from zeroest_cli.study.samples.rel_cutoff import MAX_SAMPLES
 
 # Strangers' kinships scatter by 1 / sqrt(Me), and a cutoff must lie this many times as far out.
 _CUTOFF_SDS, _HIGHEST_CUTOFF = 4.5, 0.45
@@ -19,7 +19,7 @@ _USUAL_PCS, _MOST_PCS = 10, 100
 _DUPLICATES_THAT_MATTER = 0.005
 # Along less than this, strangers who share a few haplotypes look like siblings.
 _SHORT_GENOME = 50_000_000
-_NAMES = {Kind.LINES: "a panel of lines", Kind.PEDIGREE: "a pedigree"}
+_NAMES = {SampleKind.LINES: "a panel of lines", SampleKind.PEDIGREE: "a pedigree"}
 
 
 def population_remedy(kinship: Kinship, samples: int, pcs: int, cutoff: float | None) -> str:
@@ -37,20 +37,20 @@ def population_remedy(kinship: Kinship, samples: int, pcs: int, cutoff: float | 
 
 
 def check_relatives(
-    evidence: str, kind: Kind, remedy: str, regional: bool, span: int = 0
+    evidence: str, kind: SampleKind, remedy: str, regional: bool, span: int = 0
 ) -> Findings:
     """In a pedigree or a panel of lines, kinship is the design, and spectral allows for it.
 
     `span` is the length of the analysed genome, in bases.
     """
-    found, designed = Findings(), kind is not Kind.POPULATION
+    found, designed = Findings(), kind is not SampleKind.POPULATION
     if regional:
         remedy = "report only the whole genome, from zeroest estimate" if designed else remedy
         meaning = "Each region then also stands for the rest of the genome, and the shares add up "
         meaning += f"to far more than the total. Instead, {remedy}."
         caution = f"Among relatives a region also stands for the rest of the genome, so {remedy}."
     elif designed:
-        short = kind is Kind.PEDIGREE and 0 < span < _SHORT_GENOME
+        short = kind is SampleKind.PEDIGREE and 0 < span < _SHORT_GENOME
         where = "a pedigree, or along so short a stretch of genome" if short else _NAMES[kind]
         meaning = (
             f"That is expected in {where}, so keep them all. Only spectral allows for the "
@@ -86,7 +86,7 @@ def check_duplicates(
         copied = not trait.binary and alike.sum() > 0.9 * np.isfinite(first + second).sum()
         count = alike.sum() if copied else np.isfinite(first + second).sum()
         many = count > _DUPLICATES_THAT_MATTER * np.isfinite(trait.values).sum()
-        if many and (breeding.kind is Kind.POPULATION or (copied and count > 5)):
+        if many and (breeding.kind is SampleKind.POPULATION or (copied and count > 5)):
             unfit.add(trait.name)
     counted = f"{len(named):,} samples have" if named[1:] else "1 sample has"
     found.warn(

@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from zeroest_cli.errors import shown
+from zeroest_cli.estimators.catalogue import needs_held_out
 from zeroest_cli.estimators.estimate import Z_95
-from zeroest_cli.estimators.table import needs_held_out
 from zeroest_cli.ledger import Findings
 from zeroest_cli.results import Row, TraitSummary
-from zeroest_cli.study.prepared import FALLBACK
-from zeroest_cli.study.traits import Trait
+from zeroest_cli.study.phenotypes.prepared import FALLBACK
+from zeroest_cli.study.phenotypes.traits import Trait
 
 # For each pair: where a warning starts, and where the number is unfit to report.
 HEAVY_TAILS, RULED_BY_OUTLIERS = 4.0, 20.0

@@ -14,7 +14,7 @@ u_i sqrt(P_i (1 - P_i)) in g, so the status has a genetic variance of tau2 = (me
 With no covariates, that is the observed h2 times the factor of Lee et al. (2011).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Self
 
@@ -22,10 +22,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.design import Design, orthonormal_basis
-from zeroest_cli.estimators.estimate import Estimate
-from zeroest_cli.estimators.forms import QuadraticForms
-from zeroest_cli.estimators.paper.naive import naive
+from zeroest_cli.estimators.core.design import Design, orthonormal_basis
 
 _FARTHEST = 8.0
 _SETTLED_DEVIANCE = 0.01
@@ -123,10 +120,3 @@ class ThresholdModel:
             float(variance / slope.mean() ** 2 / (1 + explained)),
             explained,
         )
-
-
-def pcgc(threshold: ThresholdModel, weighted_forms: QuadraticForms) -> Estimate:
-    """On the 0/1 scale and net of covariates, as every other estimator is."""
-    found, unit = naive(weighted_forms), threshold.unit
-    h2, error = found.tau2 / unit, found.tau2_se / unit
-    return replace(found, tau2=h2, sigma2=1 - h2, tau2_se=error, sigma2_se=error, h2_se=error)

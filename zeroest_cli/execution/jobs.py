@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from zeroest_cli.execution.engine import Progress
-from zeroest_cli.formats.encoded import Job
+from zeroest_cli.formats.genotypes.encoded import Job
 
 logger = logging.getLogger(__name__)
 _STEPS, _POLL_SECONDS = 200, 0.1

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.bim import parse_position
 from zeroest_cli.formats.cells import GROUPED, MISSING, starts_comment
-from zeroest_cli.formats.delimiter import split_line
-from zeroest_cli.formats.id_columns import plain_name
+from zeroest_cli.formats.genotypes.bim import parse_position
+from zeroest_cli.formats.tables.delimiter import split_line
+from zeroest_cli.formats.tables.id_columns import plain_name
 from zeroest_cli.formats.text import Blocks, lines_in, read_blocks, split_words
 
 _COLUMN_NAMES = (

@@ -8,9 +8,9 @@ from typing import Literal, Self
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.formats.packed import StoredGenotypes
-from zeroest_cli.kernels.choice import fastest_kernel
-from zeroest_cli.kernels.protocol import Centred
+from zeroest_cli.formats.genotypes.packed import StoredGenotypes
+from zeroest_cli.native.choice import fastest_kernel
+from zeroest_cli.native.protocol import Centred
 
 # A tolerance that is as good as single precision.
 PRECISE = 3e-6

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.formats.packed import IS_HETEROZYGOUS, IS_MISSING, PackedCalls, dosages
+from zeroest_cli.formats.genotypes.packed import IS_HETEROZYGOUS, IS_MISSING, PackedCalls, dosages
 from zeroest_cli.genotypes.block import LinearScaling, StoredBlock
 
 _DIGIT = 4096

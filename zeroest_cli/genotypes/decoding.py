@@ -11,11 +11,11 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import ZeroestError
-from zeroest_cli.formats.encoded import Decoder, UnusableRecordError
-from zeroest_cli.formats.isolated import RecordError
-from zeroest_cli.formats.packed import MISSING_DOSAGE, ByteDosages
-from zeroest_cli.formats.pgen import MISSING
-from zeroest_cli.kernels.choice import fastest_kernel
+from zeroest_cli.formats.genotypes.encoded import Decoder, UnusableRecordError
+from zeroest_cli.formats.genotypes.isolated import RecordError
+from zeroest_cli.formats.genotypes.packed import MISSING_DOSAGE, ByteDosages
+from zeroest_cli.formats.genotypes.pgen import MISSING
+from zeroest_cli.native.choice import fastest_kernel
 
 UNCALLED = "dosages too uncertain to call"
 # How far from a whole number a dosage may be: to be stored as one, and for PLINK to call it.

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.formats.packed import MISSING_DOSAGE, ByteDosages
+from zeroest_cli.formats.genotypes.packed import MISSING_DOSAGE, ByteDosages
 from zeroest_cli.genotypes.block import PRECISE, LinearScaling, StoredBlock
 
 _UNIT = ByteDosages.PER_COPY

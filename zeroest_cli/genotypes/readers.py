@@ -17,13 +17,18 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError
-from zeroest_cli.formats.bed import BedFile
-from zeroest_cli.formats.encoded import EncodedFile, damaged
-from zeroest_cli.formats.fileset import Fileset
-from zeroest_cli.formats.packed import ByteDosages, PackedCalls, StoredGenotypes, pack_dosages
-from zeroest_cli.formats.pgen import PgenFile
-from zeroest_cli.formats.stamp import StampedFile
-from zeroest_cli.kernels.choice import fastest_kernel
+from zeroest_cli.formats.genotypes.bed import BedFile
+from zeroest_cli.formats.genotypes.encoded import EncodedFile, damaged
+from zeroest_cli.formats.genotypes.fileset import Fileset
+from zeroest_cli.formats.genotypes.packed import (
+    ByteDosages,
+    PackedCalls,
+    StoredGenotypes,
+    pack_dosages,
+)
+from zeroest_cli.formats.genotypes.pgen import PgenFile
+from zeroest_cli.formats.genotypes.stamp import StampedFile
+from zeroest_cli.native.choice import fastest_kernel
 
 _UNPACKED_CALLS = 1 << 22
 _opened = threading.local()

@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.formats.packed import ByteDosages, PackedCalls, StoredGenotypes
+from zeroest_cli.formats.genotypes.packed import ByteDosages, PackedCalls, StoredGenotypes
 from zeroest_cli.genotypes.block import PRECISE, LinearScaling, StoredBlock
 from zeroest_cli.genotypes.calls import CallBlock
 from zeroest_cli.genotypes.dosages import DosageBlock
 from zeroest_cli.genotypes.readers import Reader, StoreReader, Undecoded
-from zeroest_cli.kernels.choice import fastest_kernel
+from zeroest_cli.native.choice import fastest_kernel
 
 # Giving unused samples no weight is cheaper than repacking, unless most are unused.
 _REPACK_BELOW = 0.3

@@ -15,11 +15,11 @@ from zeroest_cli.execution.engine import Engine, Progress
 from zeroest_cli.execution.jobs import run_jobs
 from zeroest_cli.execution.limits import MEGABYTE
 from zeroest_cli.execution.scratch import Scratch
-from zeroest_cli.formats.encoded import EncodedFile, Job
-from zeroest_cli.formats.isolated import isolated, tracked
-from zeroest_cli.formats.packed import ByteDosages, PackedCalls, StoredGenotypes
-from zeroest_cli.formats.pgen import PgenFile
-from zeroest_cli.formats.stamp import StampedFile
+from zeroest_cli.formats.genotypes.encoded import EncodedFile, Job
+from zeroest_cli.formats.genotypes.isolated import isolated, tracked
+from zeroest_cli.formats.genotypes.packed import ByteDosages, PackedCalls, StoredGenotypes
+from zeroest_cli.formats.genotypes.pgen import PgenFile
+from zeroest_cli.formats.genotypes.stamp import StampedFile
 from zeroest_cli.genotypes.decoding import Decoding, Written, cannot_write
 from zeroest_cli.genotypes.readers import PgenReader, Reader, StoreReader, Undecoded
 from zeroest_cli.genotypes.source import ABSENT, Source

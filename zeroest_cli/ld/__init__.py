@@ -1,1 +1,1 @@
-"""The band of LD, the weights and the whitening that are made of it, and the passes."""
+"""The band of LD, and the weights and the whitening that are made of it."""

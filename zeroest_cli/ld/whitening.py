@@ -14,10 +14,11 @@ from zeroest_cli.errors import InputError
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.ld import cholesky
 from zeroest_cli.ld.band import Band, LdBlock
-from zeroest_cli.ld.factor import Banded
 
 
-def fit_factor(groups: list[ScaledGenotypes], blocks: Sequence[LdBlock], ridge: Array) -> Banded:
+def whitening_rows(
+    groups: list[ScaledGenotypes], blocks: Sequence[LdBlock], ridge: Array
+) -> list[Array]:
     """Fit the blocks' rows of L on all the groups' samples, each group centred on its own."""
     band, rows = Band([block.span for block in blocks]), []
     for group in groups:
@@ -32,4 +33,4 @@ def fit_factor(groups: list[ScaledGenotypes], blocks: Sequence[LdBlock], ridge: 
         except np.linalg.LinAlgError as error:
             message = "The reference's LD matrix is singular at this ridge. Raise --ld-ridge."
             raise InputError(message) from error
-    return Banded(blocks, rows)
+    return rows

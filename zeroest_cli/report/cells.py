@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from zeroest_cli.report.text import printable
+from zeroest_cli.report.escaping import printable
 from zeroest_cli.results import CorrelationRow, PartitionRow, Result, Row
 
 Marked = Row | CorrelationRow | PartitionRow

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import Z_95
-from zeroest_cli.report.text import printable
+from zeroest_cli.report.escaping import printable
 from zeroest_cli.results import CorrelationRow, PartitionRow, RegionRow, Row
-from zeroest_cli.study.chromosomes import canonical, natural_order
+from zeroest_cli.study.variants.chromosomes import canonical, natural_order
 
 MOST_FOREST_TRAITS = 150
 MOST_GENOME_TRAITS = 12

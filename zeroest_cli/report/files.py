@@ -8,9 +8,9 @@ from zeroest_cli.atomic import write_together
 from zeroest_cli.errors import listed
 from zeroest_cli.formats.lists import sample_list
 from zeroest_cli.ledger import logger
-from zeroest_cli.report.formats import as_hsq, json_pieces, tables, tsv_lines
+from zeroest_cli.report.escaping import file_name_parts, printable
+from zeroest_cli.report.machine_readable import as_hsq, json_pieces, tables, tsv_lines
 from zeroest_cli.report.stale import stale_results
-from zeroest_cli.report.text import file_name_parts, printable
 from zeroest_cli.results import Result
 
 

@@ -12,9 +12,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from zeroest_cli.report.cells import Marked
 from zeroest_cli.report.display import displays
-from zeroest_cli.report.formats import versions
+from zeroest_cli.report.escaping import printable
+from zeroest_cli.report.machine_readable import versions
 from zeroest_cli.report.methods import methods_paragraph
-from zeroest_cli.report.text import printable
 from zeroest_cli.results import PartitionRow, RegionRow, Result
 
 _MOST_TABLE_ROWS = 200

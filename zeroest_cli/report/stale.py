@@ -6,7 +6,7 @@ import os
 from collections.abc import Collection
 from itertools import takewhile
 
-from zeroest_cli.report.text import file_name_parts
+from zeroest_cli.report.escaping import file_name_parts
 
 # Others may write under the prefix too, so a file is ours only if its start holds these words.
 _TELLTALES = {

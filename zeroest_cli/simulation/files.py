@@ -7,8 +7,8 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.execution.engine import Progress
-from zeroest_cli.formats.bed import MAGIC
-from zeroest_cli.formats.packed import pack_dosages
+from zeroest_cli.formats.genotypes.bed import MAGIC
+from zeroest_cli.formats.genotypes.packed import pack_dosages
 from zeroest_cli.simulation.effects import GeneticValues
 from zeroest_cli.simulation.haplotypes import Population
 

@@ -5,21 +5,22 @@ from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators import pca, table
-from zeroest_cli.estimators.probes import paired_counts, probe_counts
+from zeroest_cli.estimators import catalogue
+from zeroest_cli.estimators.core import pca
+from zeroest_cli.estimators.core.probes import paired_counts, probe_counts
 from zeroest_cli.execution.limits import MEGABYTE
 from zeroest_cli.execution.resources import Need, Resources
-from zeroest_cli.formats.bim import Variants
+from zeroest_cli.formats.genotypes.bim import Variants
 from zeroest_cli.genotypes.store import decoder_bytes, index_bytes
+from zeroest_cli.grm.ld_weighted import weights_bytes
 from zeroest_cli.ld.band import BLOCK, longest_context
-from zeroest_cli.ld.weighting import weights_bytes
 from zeroest_cli.settings import Method, Settings
-from zeroest_cli.study import relatives
-from zeroest_cli.study.annotations import AnnotationFiles
+from zeroest_cli.study.annotations.reading import AnnotationFiles
 from zeroest_cli.study.cohort import Cohort
-from zeroest_cli.study.covariates import column_counts
-from zeroest_cli.study.reference_choice import LD_SAMPLES
-from zeroest_cli.study.usable import Phenotypes, by_pattern
+from zeroest_cli.study.panel.reference_choice import LD_SAMPLES
+from zeroest_cli.study.phenotypes.covariates import column_counts
+from zeroest_cli.study.phenotypes.usable import Phenotypes, by_pattern
+from zeroest_cli.study.samples import rel_cutoff
 
 MAX_MATRIX_CALLS = 100_000_000
 MAX_BOOTSTRAP_SAMPLES = 5_000
@@ -53,10 +54,10 @@ MoreNeeds: TypeAlias = Callable[[Sizes], Sequence[Need]]
 
 def matrix_needs(method: Method, samples: int, variants: int) -> Iterator[Need]:
     """Of the estimators that load the genotypes. Past their limits, they are refused later."""
-    for name in filter(table.needs_matrix, table.expanded(method.estimator)):
-        resampled = name.endswith(table.BOOTSTRAP) * min(samples, MAX_BOOTSTRAP_SAMPLES) ** 2
+    for name in filter(catalogue.needs_matrix, catalogue.expanded(method.estimator)):
+        resampled = name.endswith(catalogue.BOOTSTRAP) * min(samples, MAX_BOOTSTRAP_SAMPLES) ** 2
         # The lasso keeps every variant's coefficient at each of its penalties.
-        paths = 1000 * variants * (table.row_of(name).name == "lasso")
+        paths = 1000 * variants * (catalogue.row_of(name).name == "lasso")
         yield Need(name, 40 * (min(samples * variants, MAX_MATRIX_CALLS) + resampled) + paths)
 
 
@@ -65,12 +66,14 @@ def genome_needs(method: Method, sizes: Sizes) -> list[Need]:
 
 
 def uses_whitening(method: Method) -> bool:
-    rows = map(table.row_of, table.expanded(method.estimator))
+    rows = map(catalogue.row_of, catalogue.expanded(method.estimator))
     return method.ld == "banded" or any(row.whitens for row in rows)
 
 
 def uses_lasso(method: Method) -> bool:
-    return any(table.row_of(name).name == "lasso" for name in table.expanded(method.estimator))
+    return any(
+        catalogue.row_of(name).name == "lasso" for name in catalogue.expanded(method.estimator)
+    )
 
 
 def library_bytes(settings: Settings, traits: int) -> int:
@@ -145,7 +148,7 @@ def reserve_memory(
         each = 32 * pca.PASSES * samples + resources.column_bytes(samples)
         needs.append(Need("--pcs", vectors * each))
     if settings.filters.rel_cutoff is not None:
-        needs.append(Need("--rel-cutoff", relatives.least_bytes(samples, bits, resources.threads)))
+        needs.append(Need("--rel-cutoff", rel_cutoff.least_bytes(samples, bits, resources.threads)))
     if method.ld == "weighted":
         # A panel may yet be left out, and fewer samples are held less compactly.
         pooled = min(sum(len(cohort.samples) for cohort in cohorts), LD_SAMPLES[1])

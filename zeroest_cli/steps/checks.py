@@ -14,13 +14,13 @@ from zeroest_cli.diagnostics.missing_calls import (
 )
 from zeroest_cli.diagnostics.relatives import check_duplicates, check_relatives, population_remedy
 from zeroest_cli.diagnostics.samples import check_samples
-from zeroest_cli.estimators.table import row_of
+from zeroest_cli.estimators.catalogue import row_of
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.settings import Settings
-from zeroest_cli.steps.kernels import Kernels
+from zeroest_cli.steps.grms import Kernels
 from zeroest_cli.steps.load import Study
-from zeroest_cli.study.breeding import Kind
-from zeroest_cli.study.regions import Placed
+from zeroest_cli.study.samples.breeding import SampleKind
+from zeroest_cli.study.variants.regions import Placed
 
 _FEWEST_FAMILIES = 4
 STRETCHES, STRETCH = 16, 1024
@@ -44,7 +44,7 @@ def _kinship_evidence(study: Study, kinship: Kinship) -> str:
             "where unrelated samples give 0%"
         )
     # A family's own variants all segregate in it, so the families look alike but for their gaps.
-    blocks, designed = study.call_blocks, study.breeding.kind is not Kind.POPULATION
+    blocks, designed = study.call_blocks, study.breeding.kind is not SampleKind.POPULATION
     if blocks and designed and blocks.count >= _FEWEST_FAMILIES:
         return f"they fall into {blocks.count} groups that lack their own variants, as families do"
     return ""
@@ -62,7 +62,9 @@ def check_study(
         ledger.add(check_call_blocks(blocks, by_variant, study.traits, study.covariates))
     measures = study.missing_rate, study.heterozygosity, kernels.main.lengths
     ledger.add(
-        check_samples(labels, *measures, blocks.labels if blocks else None, kind is Kind.LINES)
+        check_samples(
+            labels, *measures, blocks.labels if blocks else None, kind is SampleKind.LINES
+        )
     )
     ledger.add(check_duplicates(study.breeding, labels, study.traits))
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from zeroest_cli.diagnostics.traits import check_omissions
 from zeroest_cli.errors import InputError
-from zeroest_cli.estimators import table
+from zeroest_cli.estimators import catalogue
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.steps.budget import MAX_BOOTSTRAP_SAMPLES, MAX_MATRIX_CALLS
 from zeroest_cli.steps.load import Study
@@ -16,11 +16,11 @@ def choose_estimators(
     """In the order of the output. `with_held_out` joins the default if it can run."""
     if not asked:
         return ["spectral", "naive", *([] if study.why_none_held_out else with_held_out)]
-    wanted = table.expanded(asked)
-    chosen = [name for name in table.names_for("genotypes") if name in wanted]
+    wanted = catalogue.expanded(asked)
+    chosen = [name for name in catalogue.names_for("genotypes") if name in wanted]
     if "pcgc" in chosen and all(trait.prevalence is None for trait in study.traits):
         raise InputError("pcgc is for binary traits with a known prevalence. Give --prevalence.")
-    impossible = list(filter(table.needs_held_out, chosen)) if study.why_none_held_out else []
+    impossible = list(filter(catalogue.needs_held_out, chosen)) if study.why_none_held_out else []
     if impossible:
         message = (
             f"Cannot run {', '.join(impossible)}: no sample is held out, because "
@@ -36,8 +36,8 @@ def choose_estimators(
 
 
 def require_matrix_fits(estimators: Sequence[str], samples: int, variants: int) -> None:
-    for name in filter(table.needs_matrix, estimators):
-        resampled = name.endswith(table.BOOTSTRAP)
+    for name in filter(catalogue.needs_matrix, estimators):
+        resampled = name.endswith(catalogue.BOOTSTRAP)
         if samples * variants > MAX_MATRIX_CALLS or (resampled and samples > MAX_BOOTSTRAP_SAMPLES):
             also = f" and {MAX_BOOTSTRAP_SAMPLES:,} samples" if resampled else ""
             raise InputError(

@@ -10,34 +10,34 @@ from zeroest_cli.diagnostics.missing_calls import check_uncertain_calls
 from zeroest_cli.diagnostics.panel import check_panel
 from zeroest_cli.execution.engine import Engine
 from zeroest_cli.execution.resources import Resources
-from zeroest_cli.formats.bim import Variants
+from zeroest_cli.formats.genotypes.bim import Variants
 from zeroest_cli.genotypes.store import DECODER_BYTES, Store
-from zeroest_cli.ld.reference import StudyAndReference
+from zeroest_cli.grm.reference import StudyAndReference
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.option_values import each_of
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.budget import MoreNeeds, reserve_memory
 from zeroest_cli.study.analysed import apply_filters
-from zeroest_cli.study.annotations import Annotation, AnnotationFiles, on_analysed
-from zeroest_cli.study.breeding import Breeding, describe_breeding
-from zeroest_cli.study.call_blocks import CallBlocks, find_call_blocks
-from zeroest_cli.study.chosen_variants import (
+from zeroest_cli.study.annotations.reading import Annotation, AnnotationFiles, on_analysed
+from zeroest_cli.study.cohort import Cohort
+from zeroest_cli.study.decoded import decode_study, ignores_dosages
+from zeroest_cli.study.filters import Sieve, filter_samples
+from zeroest_cli.study.opening import Opening, open_cohort
+from zeroest_cli.study.panel.finding import find_panel
+from zeroest_cli.study.panel.reference_choice import LdSample, choose_reference
+from zeroest_cli.study.phenotypes.covariate_tables import load_covariates
+from zeroest_cli.study.phenotypes.covariates import Covariate, sex_covariate
+from zeroest_cli.study.phenotypes.missing_codes import MissingCodes
+from zeroest_cli.study.phenotypes.traits import Trait, as_analysed, load_traits
+from zeroest_cli.study.phenotypes.usable import Phenotypes, with_any_value
+from zeroest_cli.study.samples.breeding import Breeding, describe_breeding
+from zeroest_cli.study.samples.call_blocks import CallBlocks, find_call_blocks
+from zeroest_cli.study.samples.sex import with_males, with_updated_sexes
+from zeroest_cli.study.variants.chosen import (
     filter_variants,
     settle_numbered_x,
     with_canonical_chromosomes,
 )
-from zeroest_cli.study.cohort import Cohort
-from zeroest_cli.study.covariate_tables import load_covariates
-from zeroest_cli.study.covariates import Covariate
-from zeroest_cli.study.decoded import decode_study, ignores_dosages
-from zeroest_cli.study.filters import Sieve, filter_samples
-from zeroest_cli.study.missing_codes import MissingCodes
-from zeroest_cli.study.opening import Opening, open_cohort
-from zeroest_cli.study.panel import find_panel
-from zeroest_cli.study.reference_choice import LdSample, choose_reference
-from zeroest_cli.study.sex import sex_covariate, with_males, with_updated_sexes
-from zeroest_cli.study.traits import Trait, as_analysed, load_traits
-from zeroest_cli.study.usable import Phenotypes, with_any_value
 
 logger = logging.getLogger(__name__)
 

@@ -17,8 +17,8 @@ from zeroest_cli.execution.limits import MEGABYTE
 from zeroest_cli.execution.resources import Resources
 from zeroest_cli.execution.scratch import Scratch
 from zeroest_cli.genotypes.store import Store
-from zeroest_cli.kernels.choice import choose_kernel
 from zeroest_cli.ledger import Ledger, WhileAnyRuns, logger, logging_to
+from zeroest_cli.native.choice import choose_kernel
 from zeroest_cli.option_values import FILESETS, flag, last_wins
 from zeroest_cli.report.files import Transcript, write_results
 from zeroest_cli.results import Result, Row, TraitSummary

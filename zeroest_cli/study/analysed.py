@@ -11,7 +11,6 @@ from zeroest_cli.genotypes.moments import CountedGenotypes, count_samples, count
 from zeroest_cli.genotypes.source import Source
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.settings import Filters
-from zeroest_cli.study import relatives, usable
 from zeroest_cli.study.cohort import Cohort
 from zeroest_cli.study.filters import (
     Sieve,
@@ -20,8 +19,10 @@ from zeroest_cli.study.filters import (
     exceeds,
     filter_by_moments,
 )
-from zeroest_cli.study.traits import Trait
-from zeroest_cli.study.usable import Phenotypes
+from zeroest_cli.study.phenotypes import usable
+from zeroest_cli.study.phenotypes.traits import Trait
+from zeroest_cli.study.phenotypes.usable import Phenotypes
+from zeroest_cli.study.samples import rel_cutoff
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,9 @@ def apply_filters(
 ) -> Analysed:
     """The filters that need the calls: --mind, --geno, --maf, --mac, --rel-cutoff, in order."""
     if limits.rel_cutoff is not None:
-        relatives.require_few_enough(int((samples.kept & usable.with_any_value(read.traits)).sum()))
+        rel_cutoff.require_few_enough(
+            int((samples.kept & usable.with_any_value(read.traits)).sum())
+        )
     missing_rate, heterozygosity = rates = np.zeros((2, len(cohort.samples)))
     rates[:, samples.kept] = _sample_rates(cohort.source.take_samples(samples.indices), engine)
     if limits.mind is not None:
@@ -96,9 +99,9 @@ def apply_filters(
         drop_poorly_called(variants, study.moments, ledger)
 
     if limits.rel_cutoff is not None:
-        pairs = relatives.related_pairs(study.take(variants.indices), limits.rel_cutoff, engine)
+        pairs = rel_cutoff.related_pairs(study.take(variants.indices), limits.rel_cutoff, engine)
         related = np.zeros_like(genotyped)
-        related[samples.indices] = relatives.samples_to_drop(pairs, len(samples.indices))
+        related[samples.indices] = rel_cutoff.samples_to_drop(pairs, len(samples.indices))
         samples.drop(related, "related above --rel-cutoff")
         genotyped = genotyped & ~related
         traits, redundant = usable.usable_traits(replace(read, traits=traits), genotyped, ledger)

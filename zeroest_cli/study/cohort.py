@@ -7,8 +7,8 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.bim import Variants
-from zeroest_cli.formats.fam import Samples
+from zeroest_cli.formats.genotypes.bim import Variants
+from zeroest_cli.formats.genotypes.fam import Samples
 from zeroest_cli.genotypes.source import ABSENT, Source
 
 

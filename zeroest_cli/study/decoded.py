@@ -7,15 +7,15 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.execution.engine import Engine
-from zeroest_cli.formats.vcf_values import DOSAGE_FIELDS, HALF_MISSING
+from zeroest_cli.formats.genotypes.vcf_values import DOSAGE_FIELDS, HALF_MISSING
 from zeroest_cli.genotypes.decoding import UNCALLED
 from zeroest_cli.genotypes.readers import Undecoded
 from zeroest_cli.genotypes.source import Source
 from zeroest_cli.genotypes.store import Decoded, Store
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.study.chosen_variants import below_quality
 from zeroest_cli.study.cohort import Cohort
 from zeroest_cli.study.filters import Sieve
+from zeroest_cli.study.variants.chosen import below_quality
 
 logger = logging.getLogger(__name__)
 

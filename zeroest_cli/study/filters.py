@@ -6,7 +6,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError
-from zeroest_cli.formats.fam import Samples
+from zeroest_cli.formats.genotypes.fam import Samples
 from zeroest_cli.genotypes.moments import CountedGenotypes, Moments
 from zeroest_cli.ledger import Flow, Ledger
 from zeroest_cli.option_values import each_of

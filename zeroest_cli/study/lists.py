@@ -8,15 +8,15 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.bim import Variants
-from zeroest_cli.formats.fam import Samples
-from zeroest_cli.formats.layout import EmptyTableError
+from zeroest_cli.formats.genotypes.bim import Variants
+from zeroest_cli.formats.genotypes.fam import Samples
 from zeroest_cli.formats.lists import as_listed, read_variant_ids
-from zeroest_cli.formats.table import SampleTable, read_table
+from zeroest_cli.formats.tables.layout import EmptyTableError
+from zeroest_cli.formats.tables.table import SampleTable, read_table
 from zeroest_cli.formats.text import Blocks
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.study import matching
-from zeroest_cli.study.near_misses import near_variants
+from zeroest_cli.study.samples import matching
+from zeroest_cli.study.samples.near_misses import near_variants
 
 logger = logging.getLogger(__name__)
 

@@ -11,17 +11,17 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.execution.engine import Progress, no_progress
 from zeroest_cli.execution.jobs import run_jobs
-from zeroest_cli.formats.bed import HEADER_BYTES, MAGIC, check_bed, check_magic
-from zeroest_cli.formats.bgen import scan_bgen
-from zeroest_cli.formats.bim import Variants, VariantsBuilder, read_bim
-from zeroest_cli.formats.encoded import EncodedFile, Job
-from zeroest_cli.formats.fam import Samples, by_sex, read_fam
-from zeroest_cli.formats.fileset import Fileset, Format, from_prefix, read_fileset_lists
-from zeroest_cli.formats.pgen import check_pgen
-from zeroest_cli.formats.psam import read_psam
-from zeroest_cli.formats.pvar import read_pvar
-from zeroest_cli.formats.stamp import StampedFile
-from zeroest_cli.formats.vcf import scan_vcf
+from zeroest_cli.formats.genotypes.bed import HEADER_BYTES, MAGIC, check_bed, check_magic
+from zeroest_cli.formats.genotypes.bgen import scan_bgen
+from zeroest_cli.formats.genotypes.bim import Variants, VariantsBuilder, read_bim
+from zeroest_cli.formats.genotypes.encoded import EncodedFile, Job
+from zeroest_cli.formats.genotypes.fam import Samples, by_sex, read_fam
+from zeroest_cli.formats.genotypes.fileset import Fileset, Format, from_prefix, read_fileset_lists
+from zeroest_cli.formats.genotypes.pgen import check_pgen
+from zeroest_cli.formats.genotypes.psam import read_psam
+from zeroest_cli.formats.genotypes.pvar import read_pvar
+from zeroest_cli.formats.genotypes.stamp import StampedFile
+from zeroest_cli.formats.genotypes.vcf import scan_vcf
 from zeroest_cli.genotypes.readers import (
     ArrayReader,
     PackedReader,

@@ -8,10 +8,10 @@ import pytest
 from scipy.optimize import minimize
 
 from zeroest_cli import InputError, estimate_signal
+from zeroest_cli.estimators.catalogue import GENERAL
 from zeroest_cli.estimators.paper.choosing import above_largest_gap, split_in_two
 from zeroest_cli.estimators.paper.selection import variance_correction
-from zeroest_cli.estimators.table import GENERAL
-from zeroest_cli.estimators.white_matrix import whiten_by_rows
+from zeroest_cli.estimators.whitened.white_matrix import whiten_by_rows
 
 
 @pytest.fixture(params=[(9, 4), (8, 12)], ids=["tall", "wide"])

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.design import Design
-from zeroest_cli.estimators.operator import Operator
+from zeroest_cli.estimators.core.design import Design
 from zeroest_cli.estimators.paper.naive import beta_squared
 from zeroest_cli.estimators.paper.selection import SelectedVariants
+from zeroest_cli.grm.operator import Operator
 
 MOST_CHOSEN = 16
 _NEIGHBOURS = 32

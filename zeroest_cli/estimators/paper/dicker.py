@@ -1,8 +1,8 @@
 """Dicker's (2014) estimator: with known moments, (|Z'r|^2 - p |r|^2) / (n (n + 1))."""
 
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
-from zeroest_cli.estimators.forms import QuadraticForms
 from zeroest_cli.estimators.paper.naive import with_naive_errors
+from zeroest_cli.estimators.whitened.forms import QuadraticForms
 
 
 def dicker(forms: QuadraticForms) -> Estimate:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate, upper_tail
-from zeroest_cli.estimators.forms import QuadraticForms
 from zeroest_cli.estimators.paper.naive import naive
 from zeroest_cli.estimators.paper.zero import corrected
+from zeroest_cli.estimators.whitened.forms import QuadraticForms
 
 
 def full(forms: QuadraticForms) -> Estimate:

@@ -13,7 +13,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate, upper_tail
-from zeroest_cli.estimators.forms import QuadraticForms
+from zeroest_cli.estimators.whitened.forms import QuadraticForms
 
 
 def beta_squared(matrix: Array, response: Array) -> Array:

@@ -4,8 +4,8 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import Estimate
-from zeroest_cli.estimators.forms import QuadraticForms
 from zeroest_cli.estimators.paper.zero import corrected
+from zeroest_cli.estimators.whitened.forms import QuadraticForms
 
 
 def oracle(forms: QuadraticForms, truth: tuple[Array, float | Array]) -> Estimate:

@@ -7,9 +7,9 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import Estimate
-from zeroest_cli.estimators.forms import QuadraticForms
 from zeroest_cli.estimators.paper.naive import beta_squared
 from zeroest_cli.estimators.paper.zero import corrected
+from zeroest_cli.estimators.whitened.forms import QuadraticForms
 
 
 @dataclass(frozen=True)

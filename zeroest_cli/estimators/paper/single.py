@@ -7,9 +7,9 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import Estimate
-from zeroest_cli.estimators.forms import QuadraticForms
-from zeroest_cli.estimators.operator import Operator
 from zeroest_cli.estimators.paper.zero import corrected
+from zeroest_cli.estimators.whitened.forms import QuadraticForms
+from zeroest_cli.grm.operator import Operator
 
 
 @dataclass(frozen=True)

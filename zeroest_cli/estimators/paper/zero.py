@@ -10,8 +10,8 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import Estimate
-from zeroest_cli.estimators.forms import QuadraticForms
 from zeroest_cli.estimators.paper.naive import naive
+from zeroest_cli.estimators.whitened.forms import QuadraticForms
 
 
 def deliverable(samples: int, held_out: Array | None) -> float:

@@ -11,12 +11,18 @@ from itertools import chain, pairwise
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.effect_model import EffectModel
 from zeroest_cli.estimators.estimate import NAN, Estimate
-from zeroest_cli.estimators.partition import MISSING, WEAK_BELOW, CategoryFit, Measured, TraitFit
+from zeroest_cli.estimators.partition.effect_model import EffectModel
+from zeroest_cli.estimators.partition.shares import (
+    MISSING,
+    WEAK_BELOW,
+    CategoryFit,
+    Measured,
+    PartitionFit,
+)
 from zeroest_cli.estimators.sumstats.heritability import Scores, covariance
 from zeroest_cli.estimators.sumstats.jackknife import measured, two_sided_p
-from zeroest_cli.estimators.sumstats.weights import Weights
+from zeroest_cli.estimators.sumstats.tilted_weights import TiltedWeights
 
 FEWEST_BLOCKS = 3
 # A trace of each block stays in, or a category that lies within one would leave no solution.
@@ -28,7 +34,7 @@ class CategoryEquations:
 
     def __init__(
         self,
-        weights: Weights,
+        weights: TiltedWeights,
         model: EffectModel,
         products: Iterable[tuple[slice, Array]],
         traits: Sequence[Scores],
@@ -59,7 +65,7 @@ class CategoryEquations:
 
     def fit(
         self, trait: int, intercept: Array | float, headline: Estimate, values: Sequence[Array]
-    ) -> TraitFit:
+    ) -> PartitionFit:
         """As for genotypes, a category's h2 is its share of the headline. `values` are F's own."""
         model, scores = self._model, self._traits[trait]
         squares, ones = np.moveaxis(self._solved[:, :, 2 * trait : 2 * trait + 2], 2, 0)
@@ -94,4 +100,4 @@ class CategoryEquations:
             elif not model.is_spanned[k]:
                 added = with_error(as_h2(t @ model.coefficients[k], 0))
             found.append(CategoryFit(part, share, (added[0] / count, added[1] / count), p))
-        return TraitFit(found, total, weak)
+        return PartitionFit(found, total, weak)

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.partition import MISSING, WEAK_BELOW, Measured
+from zeroest_cli.estimators.partition.shares import MISSING, WEAK_BELOW, Measured
 from zeroest_cli.estimators.sumstats.heritability import Scores, covariance, with_fixed_intercept
 from zeroest_cli.estimators.sumstats.intercept import CLEARLY
 from zeroest_cli.estimators.sumstats.jackknife import measured, two_sided_p, variance
-from zeroest_cli.estimators.sumstats.weights import Weights
+from zeroest_cli.estimators.sumstats.tilted_weights import TiltedWeights
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class PairFit:
 
 
 def cross_intercept(
-    weights: Weights,
+    weights: TiltedWeights,
     pair: Sequence[Scores],
     cross: Array,
     own: Array,
@@ -47,7 +47,7 @@ def cross_intercept(
 
 
 def fit_pair(
-    weights: Weights,
+    weights: TiltedWeights,
     pair: Sequence[Scores],
     used: Sequence[Array | float],
     candidates: Sequence[Array],

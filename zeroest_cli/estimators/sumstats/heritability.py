@@ -13,7 +13,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import Estimate, upper_tail
 from zeroest_cli.estimators.sumstats.jackknife import measured, widening
-from zeroest_cli.estimators.sumstats.weights import Weights
+from zeroest_cli.estimators.sumstats.tilted_weights import TiltedWeights
 
 # Where correlation decays exponentially, RWR = (1 + d) R at distance d. Then the diagonal of RWRWR
 # is 3/2, and the squares of RWR - R add up to half of those of R.
@@ -46,17 +46,19 @@ class Scores(NamedTuple):
         return self.x**2 > np.maximum(_LARGE, _TIMES_EXPECTED * self.expected(ld_scores))
 
 
-def covariance(weights: Weights, first: Scores, second: Scores, intercept: Array | float) -> Array:
+def covariance(
+    weights: TiltedWeights, first: Scores, second: Scores, intercept: Array | float
+) -> Array:
     """Jackknifed, as the intercept may be. Of a trait with itself, it is h2."""
     each = 1 / np.sqrt(first.n * second.n)
     return weights.total(first.x * second.x * each) - intercept * weights.total(each)
 
 
-def _scale_variance(weights: Weights) -> float:
+def _scale_variance(weights: TiltedWeights) -> float:
     return _SCALE_ERROR**2 + (_OF_CORRECTION * (1 - weights.panel_correction)) ** 2
 
 
-def _spread(weights: Weights, scores: Scores, intercept: float) -> tuple[float, float]:
+def _spread(weights: TiltedWeights, scores: Scores, intercept: float) -> tuple[float, float]:
     """The jackknife's variance without the large loci, and the variance that those add.
 
     What one variant explains by itself holds no product of effects, however much it stands out.
@@ -69,7 +71,7 @@ def _spread(weights: Weights, scores: Scores, intercept: float) -> tuple[float, 
     return float(gaps @ gaps) * (1 - 1 / len(blocks)), _LOCUS_ERROR**2 * float(loci @ loci)
 
 
-def with_fixed_intercept(weights: Weights, scores: Scores, intercept: float) -> Estimate:
+def with_fixed_intercept(weights: TiltedWeights, scores: Scores, intercept: float) -> Estimate:
     """Sampling the people gives a variance of
 
         2 a^2 sum of w (Q w) / n^2  +  (4 a k h2 - 2 h2^2) / n,       k = 3/2
@@ -90,7 +92,7 @@ def with_fixed_intercept(weights: Weights, scores: Scores, intercept: float) -> 
     return Estimate(h2, 1 - h2, error, error, error, p)
 
 
-def with_free_intercept(weights: Weights, scores: Scores, intercept: Array) -> Estimate:
+def with_free_intercept(weights: TiltedWeights, scores: Scores, intercept: Array) -> Estimate:
     """The intercept's error rules here, so the jackknife is taken whole."""
     h2, spread = measured(covariance(weights, scores, scores, intercept))
     error = math.sqrt(spread**2 + _scale_variance(weights) * h2**2)

@@ -14,7 +14,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.sumstats.heritability import Scores
 from zeroest_cli.estimators.sumstats.jackknife import measured
-from zeroest_cli.estimators.sumstats.weights import Weights
+from zeroest_cli.estimators.sumstats.tilted_weights import TiltedWeights
 
 CLEARLY = 3  # Standard errors.
 # Uneven effects and a small panel move the contrasts' intercept by up to this share of the signal.
@@ -22,7 +22,7 @@ _CONTRAST_ERROR = 0.15
 _MOST_LEAKED, _FEWEST_SIGNED = 0.8, 500
 
 
-def by_ld_scores(weights: Weights, first: Scores, second: Scores) -> Array:
+def by_ld_scores(weights: TiltedWeights, first: Scores, second: Scores) -> Array:
     """Jackknifed, and without the large loci.
 
     Each variant is weighed by its variance, and by how often LD repeats it.
@@ -41,14 +41,16 @@ class Contrasts:
     H = a + s        L = a + leak s        so        a = (L - leak H) / (1 - leak)
     """
 
-    weights: Weights
+    weights: TiltedWeights
     indices: Array
     variance: Array
     values: Array  # (traits, halves, indices)
     leak: float
 
     @classmethod
-    def of(cls, weights: Weights, indices: Array, found: Array, far_share: float) -> Self | None:
+    def of(
+        cls, weights: TiltedWeights, indices: Array, found: Array, far_share: float
+    ) -> Self | None:
         """None if the signs are unknown, or there is too little LD to contrast with."""
         variance, scores = found[:2].sum(axis=1, dtype=float)
         if np.count_nonzero(variance) < _FEWEST_SIGNED:
@@ -77,7 +79,7 @@ class Intercept:
     mean_square: float  # H
 
     @classmethod
-    def of(cls, weights: Weights, scores: Scores, near: Contrasts | None, trait: int) -> Self:
+    def of(cls, weights: TiltedWeights, scores: Scores, near: Contrasts | None, trait: int) -> Self:
         contrasted = near.intercept((trait, trait), scores, scores) if near else None
         mean = float(weights.mean(scores.x**2)[0])
         return cls(by_ld_scores(weights, scores, scores), contrasted, mean)

@@ -12,10 +12,15 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.bim import MAX_POSITION, Variants, VariantsBuilder, parse_position
 from zeroest_cli.formats.cells import Column
+from zeroest_cli.formats.genotypes.bim import (
+    MAX_POSITION,
+    Variants,
+    VariantsBuilder,
+    parse_position,
+)
 from zeroest_cli.formats.sumstats import gwas_vcf
-from zeroest_cli.formats.sumstats.layouts import NUMERIC
+from zeroest_cli.formats.sumstats.programs import NUMERIC
 from zeroest_cli.formats.sumstats.table import Cells, SumstatsFile
 
 Wanted: TypeAlias = Callable[[Sequence[str], Sequence[str], Array], Array]

@@ -11,18 +11,18 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, listed, shown
-from zeroest_cli.formats.delimiter import split_line
 from zeroest_cli.formats.sumstats import gwas_vcf
-from zeroest_cli.formats.sumstats.layouts import (
+from zeroest_cli.formats.sumstats.programs import (
     BOLT_LINEAR,
     BOLT_MIXED,
     GWAS_VCF,
     UNKNOWN,
-    Layout,
+    GwasProgram,
     find_columns,
     plain,
     recognise,
 )
+from zeroest_cli.formats.tables.delimiter import split_line
 from zeroest_cli.formats.text import Blocks, lines_in, read_blocks, read_lines, split_words
 
 Cells = dict[str, list[str]]
@@ -37,7 +37,7 @@ class SumstatsFile:
     """One trait's statistics. `columns` has each field's place in `header`."""
 
     path: str
-    layout: Layout
+    layout: GwasProgram
     header: Sequence[str]
     columns: Mapping[str, int]
     delimiter: str | None

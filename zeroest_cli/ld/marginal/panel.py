@@ -14,7 +14,7 @@ from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.ld.band import MIN_CONTEXT, chromosome_edges
 from zeroest_cli.ld.marginal import contrasts, far
 from zeroest_cli.ld.marginal.near import NearLd
-from zeroest_cli.ld.weighting import held_bytes
+from zeroest_cli.ld.weights.window_ld import held_bytes
 from zeroest_cli.ld.windows import Segment, Window, plan_segments
 
 SETS_AT_ONCE = 4

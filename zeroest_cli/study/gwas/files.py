@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from zeroest_cli.errors import InputError, listed, shown
-from zeroest_cli.formats.sumstats.layouts import plain
+from zeroest_cli.formats.sumstats.programs import plain
 from zeroest_cli.formats.sumstats.table import SumstatsFile, open_sumstats
 from zeroest_cli.option_values import each_of
 from zeroest_cli.settings import SumstatsOptions

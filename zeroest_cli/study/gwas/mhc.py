@@ -3,7 +3,7 @@
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.formats.bim import Variants
+from zeroest_cli.formats.genotypes.bim import Variants
 
 # Wide enough for GRCh37 and GRCh38.
 _START, _END = 25_000_000, 34_000_000

@@ -8,16 +8,16 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, listed, shown
-from zeroest_cli.formats.bim import Variants
-from zeroest_cli.formats.sumstats.layouts import BOLT_LINEAR
+from zeroest_cli.formats.genotypes.bim import Variants
+from zeroest_cli.formats.sumstats.programs import BOLT_LINEAR
 from zeroest_cli.formats.sumstats.records import OTHER_TEST, Records, read_records
 from zeroest_cli.ledger import Flow, Ledger
 from zeroest_cli.settings import Filters
-from zeroest_cli.study.alignment import NONE
 from zeroest_cli.study.filters import Sieve
 from zeroest_cli.study.gwas.files import GwasFile, no_sample_size
-from zeroest_cli.study.gwas.matching import PanelSites
+from zeroest_cli.study.gwas.sites import PanelSites
 from zeroest_cli.study.gwas.statistics import Agreement, agreement, signs_carry_over, z_scores
+from zeroest_cli.study.variants.alignment import NONE
 
 logger = logging.getLogger(__name__)
 

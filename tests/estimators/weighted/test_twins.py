@@ -1,0 +1,164 @@
+"""The weighted estimator and REML, by exact traces and by probes, against dense matrices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from scipy.linalg import null_space
+from scipy.optimize import minimize_scalar
+
+from tests.support import design_on
+from zeroest_cli.estimators.bivariate.covariance import genetic_covariances
+from zeroest_cli.estimators.bivariate.cross_forms import pair_aim, weighted_forms
+from zeroest_cli.estimators.core.design import Group
+from zeroest_cli.estimators.core.probes import Probes, random_signs
+from zeroest_cli.estimators.core.solver import Level
+from zeroest_cli.estimators.weighted import stochastic
+from zeroest_cli.estimators.weighted.exact import fit_exactly
+from zeroest_cli.estimators.weighted.stochastic import fit_by_probes
+from zeroest_cli.grm.operator import Aim, MatrixOperator
+
+N, P = 160, 400
+
+
+class Formed(MatrixOperator):
+    def form(self):
+        return (self.matrix @ self.matrix.T).astype(np.float32)
+
+
+@dataclass
+class Kernel:
+    operator: Formed
+    left_out: np.ndarray
+    near_response: float = 0.0
+    captured_variance_fraction: float = 1.0
+
+
+class Setting:
+    """With a `decay`, the eigenvalues span orders of magnitude, as among relatives."""
+
+    def __init__(self, decay, h2):
+        rng = self.rng = np.random.default_rng(0)
+        self.matrix = rng.normal(size=(N, P)) * np.arange(1, P + 1) ** -decay
+        self.operator, self.weights = Formed(self.matrix), rng.uniform(0.2, 1, P)
+        self.design = design_on(np.arange(10, N), rng)
+        genetic = self.matrix[10:] @ random_signs(P, len(h2), rng) / np.linalg.norm(self.matrix)
+        traits = np.sqrt(N * h2) * genetic + np.sqrt(1 - h2) * rng.normal(size=genetic.shape)
+        responses, self.df = self.design.project(traits), N - 12
+        self.group = Group(self.design, responses / np.sqrt(np.sum(responses**2, 0) / self.df))
+        self.basis = null_space(self.design.basis.T)
+        self.responses = self.basis.T @ self.group.responses
+        plain = self.inside(self.matrix @ self.matrix.T)
+        self.unit = np.trace(plain) / self.df
+        self.plain = plain / self.unit
+
+    def inside(self, matrix):
+        return self.basis.T @ matrix[10:, 10:] @ self.basis
+
+    def kernel(self, aim):
+        """Any weights will do, so long as they differ between aims."""
+        operator = Formed(self.matrix * self.weights ** (1 + np.log2(aim.strength) % 2))
+        return Kernel(operator, operator.diagonal * aim.pairs_only)
+
+    def at(self, aims):
+        return list(map(self.kernel, aims))
+
+    def exact(self):
+        return fit_exactly(self.operator, self.group, self)
+
+    def probes(self, count):
+        signal = self.matrix @ random_signs(P, count, self.rng)
+        return Probes(signal, self.noise(count))
+
+    def noise(self, count):
+        return random_signs(N, count, self.rng).astype(np.float32)
+
+    def by_probes(self, probes, precision=1, **options):
+        def more(_):
+            return self.noise(probes.counts[1])
+
+        return fit_by_probes(self.operator, [self.group], probes, self, precision, more, **options)[
+            0
+        ]
+
+
+@pytest.fixture(params=[0, 0.7], ids=["unrelated", "related"])
+def setting(request):
+    return Setting(request.param, np.r_[0.2, 0.4, 0.5, 0.6, 0.7])
+
+
+def test_exact_traces_solve_the_two_equations(setting):
+    for fit, r in zip(setting.exact(), setting.responses.T, strict=True):
+        level, kernel = fit.level, setting.kernel(fit.level.aim)
+        inverse = np.linalg.inv(level.h * setting.plain + (1 - level.h) * np.eye(setting.df))
+        strength = level.h * np.trace(inverse) / setting.unit
+        assert level.aim.strength == pytest.approx(strength, rel=1e-3)
+        assert np.log2(level.aim.strength) % 1 == 0
+        assert level.aim.pairs_only == (np.linalg.eigvalsh(setting.plain).var() < 1)
+        scores = setting.inside(kernel.operator.form() - np.diag(kernel.left_out))
+        forms = [inverse @ scores @ inverse, inverse @ inverse]
+        means = [[np.sum(form * setting.plain), np.trace(form)] for form in forms]
+        sigma2 = np.linalg.solve(means, [r @ form @ r for form in forms])[1]
+        assert fit.weighted.h2 == pytest.approx(1 - sigma2, abs=1e-4)
+
+
+def test_reml_is_the_likelihoods_maximum(setting):
+    inside = 0
+    for fit, r in zip(setting.exact(), setting.responses.T, strict=True):
+
+        def deviance(h, r=r):
+            V = h * setting.plain + (1 - h) * np.eye(setting.df)
+            return np.linalg.slogdet(V)[1] + setting.df * np.log(r @ np.linalg.solve(V, r))
+
+        best = minimize_scalar(deviance, bounds=(0, 1), options={"xatol": 1e-7}).x
+        assert np.clip(fit.reml.h2, 0, 1) == pytest.approx(best, abs=2e-4)
+        inside += 0.01 < best < 0.99
+    assert inside >= 4
+
+
+@pytest.mark.parametrize("kept", [2, stochastic.KEPT_STEPS, 48])
+def test_complete_probes_give_the_exact_answer_when_the_passes_stop(setting, kept):
+    found = setting.by_probes(Probes(setting.matrix, np.eye(N, dtype=np.float32)), kept=kept)
+    for fit, exact in zip(found, setting.exact(), strict=True):
+        assert fit.level.aim == exact.level.aim
+        for own, expected in ((fit.reml, exact.reml), (fit.weighted, exact.weighted)):
+            assert own.h2 == pytest.approx(expected.h2, abs=0.05 * expected.h2_se)
+
+
+def test_pairs_of_probes_give_the_exact_errors(setting):
+    for fit, exact in zip(setting.by_probes(setting.probes(600)), setting.exact(), strict=True):
+        for name in ("h2_se", "tau2_se", "sigma2_se"):
+            found, expected = (getattr(own.weighted, name) for own in (fit, exact))
+            assert found == pytest.approx(expected, rel=0.1), name
+
+
+@pytest.mark.parametrize("decay", [0.3, 0.7])
+def test_reml_draws_probes_until_it_is_precise(decay):
+    setting, gaps = Setting(decay, np.r_[0.6]), []
+    exact = setting.exact()[0].reml
+    for precision in (1, 0.1):
+        found = [setting.by_probes(setting.probes(8), precision)[0].reml.h2 for _ in range(25)]
+        gaps.append(np.sqrt(np.mean((np.array(found) - exact.h2) ** 2)) / exact.h2_se)
+    assert gaps[1] < 0.1 * (1 + 3 / np.sqrt(2 * 25)) < gaps[0]
+
+
+def test_the_errors_are_the_spread_of_the_estimates():
+    replicates = 1500
+    found = [fit.weighted for fit in Setting(0.2, np.full(replicates, 0.5)).exact()]
+    spread, printed = np.std([f.h2 for f in found]), np.mean([f.h2_se**2 for f in found]) ** 0.5
+    # The samples' own genetic variance is held fixed here, which is worth up to 4% of the error.
+    assert printed == pytest.approx(spread, rel=0.04 + 3 / np.sqrt(2 * replicates))
+
+
+def test_a_traits_covariance_with_itself_is_its_heritability(setting):
+    fit, probes = setting.exact()[2], Probes(setting.matrix, np.eye(N, dtype=np.float32))
+    groups = [(Group(setting.design, setting.group.responses[:, [2]]), fit.level)] * 2
+    forms = weighted_forms(setting.operator, setting, groups, probes)
+    found = dict(genetic_covariances(forms, probes))[0, 1]
+    assert found.gcov == pytest.approx(fit.weighted.h2, abs=0.05 * fit.weighted.h2_se)
+
+
+def test_a_pairs_weights_lie_between_its_traits():
+    weak, strong = (Level(0.5, 1, 1, Aim(c, pairs), 8) for c, pairs in ((0, True), (1, False)))
+    assert pair_aim(weak, strong) == Aim(0.25, False)  # (1 + 8 c)^2 = 9.
+    assert (pair_aim(weak, weak), pair_aim(strong, strong)) == (weak.aim, strong.aim)

@@ -1,0 +1,1 @@
+"""Genetic covariances and correlations of pairs of traits."""

@@ -1,0 +1,1 @@
+"""What the estimators on genotypes share: components, the solver and the fit of moments."""

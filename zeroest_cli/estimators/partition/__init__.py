@@ -1,0 +1,1 @@
+"""Heritability by category of variant."""

@@ -1,0 +1,1 @@
+"""One-component REML: the cross-check under the table, and the estimator of --ld none."""

@@ -1,0 +1,53 @@
+"""The last step of the weights: a tilt and a scale, now that the far LD is known.
+
+The solved weights know only the windows. Far LD belongs mostly to variants in high LD, so they
+still count too much. Three candidates are mixed such that Q w averages one, and leans neither on
+the rank of LD score nor on that of frequency.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.partition.effect_model import ranks
+from zeroest_cli.estimators.sumstats.jackknife import Blocks
+
+# Where a tilt moves the response too little to be known, as with no LD, it stays near zero.
+_RIDGE = 1e-3
+
+
+@dataclass(frozen=True)
+class TiltedWeights:
+    weights: Array
+    response: Array  # Q w.
+    ld_scores: Array
+    blocks: Blocks
+    panel_correction: float
+
+    @classmethod
+    def of(
+        cls, candidates: Array, responses: Array, scores: Array, frequency: Array, correction: float
+    ) -> Self:
+        solved, means = candidates[0], responses.mean(axis=1, dtype=float)
+        # Each tilt leaves the mean response alone, and is about as large as the weights.
+        mix = np.c_[-means[1:] / means[0], np.eye(2)]
+        mix /= np.abs(mix @ candidates).sum(axis=1, keepdims=True).clip(1e-6) / solved.sum()
+        features = np.array([ranks(scores), ranks(frequency)]) - 0.5
+        leaning = 12**0.5 * features @ responses.T / len(solved)
+        moved = leaning @ mix.T
+        tilts = np.linalg.solve(moved.T @ moved + _RIDGE * np.eye(2), -moved.T @ leaning[:, 0])
+        best = (np.eye(3)[0] + tilts @ mix) * correction / means[0]
+        weights, response = ((best @ own).astype(np.float32) for own in (candidates, responses))
+        return cls(weights, response, scores, Blocks.of(solved), correction)
+
+    def total(self, per_variant: Array) -> Array:
+        """The jackknifed sum of w times the values, scaled up to the whole genome."""
+        share = self.blocks.jackknifed(np.ones(len(per_variant))) / len(per_variant)
+        return self.blocks.jackknifed(self.weights * per_variant) / share
+
+    def mean(self, per_variant: Array) -> Array:
+        """The jackknifed mean under w."""
+        sums = self.blocks.jackknifed(self.weights * per_variant)
+        return sums / self.blocks.jackknifed(self.weights)

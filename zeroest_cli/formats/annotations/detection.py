@@ -1,0 +1,158 @@
+"""Finding annotation files, and telling which of the formats each is.
+
+A table is keyed by ID if its header says so, and otherwise follows the variants' order.
+"""
+
+import glob
+import os
+import re
+from collections.abc import Container, Sequence
+from itertools import chain, islice
+
+from zeroest_cli.errors import InputError
+from zeroest_cli.formats.annotations.file import (
+    KEY_NAMES,
+    AnnotationFile,
+    AnnotationFormat,
+    data_lines,
+)
+from zeroest_cli.formats.cells import parse_number
+from zeroest_cli.formats.regions import names_columns
+from zeroest_cli.formats.tables.delimiter import split_line
+from zeroest_cli.formats.tables.id_columns import ROW_NAME_HEADERS, plain_name
+from zeroest_cli.formats.text import read_blocks
+
+_SAMPLED_LINES, _TITLE_LINES = 2000, 10
+_ENDINGS = re.compile(r"(?i)(\.(annot|bed|txt|tsv|csv|list|snps|snplist|b?gz))+$")
+_CHROMOSOME = r"(?:chr)?(?:\d{1,9}|[XYZW]|XY|MT)"
+
+
+def stem(path: str) -> str:
+    name = os.path.basename(path)
+    return _ENDINGS.sub("", name) or name
+
+
+def files_of(given: str) -> dict[str, str]:
+    """The file itself, or LDSC's PREFIX1.annot.gz and so on, each with its chromosome.
+
+    An @ may stand for the chromosome.
+    """
+    if os.path.exists(given) and not os.path.isdir(given):
+        return {given: ""}
+    before, _, after = given.rpartition("@") if "@" in os.path.basename(given) else (given, "", "")
+    ending = re.escape(after) + r"(\.annot(\.gz)?)" + "?" * bool(after)
+    pattern, found = re.compile(rf"[._-]?({_CHROMOSOME}){ending}"), dict[str, str]()
+    for path in sorted(glob.glob(glob.escape(before) + "*")):
+        if match := pattern.fullmatch(path, len(before)):
+            found.setdefault(match[1], path)
+    names = sorted(found, key=lambda name: (len(name), name))
+    return {found[name]: name for name in names} or {given: ""}
+
+
+def _delimiter(lines: Sequence[str]) -> str | None:
+    """A tab counts only if spaces part no numbers, so that a header's names may hold spaces."""
+    for delimiter in "\t;,":
+        rows = [split_line(line, delimiter) for line in (lines[0], lines[len(lines) // 2])]
+        if min(map(len, rows)) > 1 and not any(" " in cell for cell in rows[1][:2] + rows[1][-1:]):
+            return delimiter
+    return None
+
+
+def _is_number(cell: str) -> bool:
+    return parse_number(cell) is not None
+
+
+def _are_regions(rows: Sequence[list[str]]) -> bool:
+    """Whole numbers in order, and not the zeros and ones of a matrix."""
+    spans = [[parse_number(cell) or 0 for cell in row[1:3]] for row in rows if len(row) >= 3]
+    fitting = sum(end > 1 and 0 <= start <= end and not start % 1 + end % 1 for start, end in spans)
+    return fitting > 0.9 * len(rows)
+
+
+def _keys(header: Sequence[str]) -> tuple[dict[str, int], list[int]]:
+    """The columns that name a row's variant, and those that hold values."""
+    plain = list(map(plain_name, header))
+    places = {
+        key: [plain.index(name) for name in names if name in plain]
+        for key, names in KEY_NAMES.items()
+    }
+    if not places["id"] and not (places["chromosome"] and places["position"]):
+        places = {}
+    taken = {*chain(*places.values()), *[0] * (header[0] in ROW_NAME_HEADERS)}
+    keys = {key: own[0] for key, own in places.items() if own and key != "unused"}
+    return keys, [k for k in range(len(header)) if k not in taken]
+
+
+def _layout(
+    path: str, rows: list[list[str]], known: Container[str]
+) -> tuple[AnnotationFormat, bool]:
+    """The kind of file that starts with these rows, and whether the first is a header."""
+    first, body = rows[0], rows[1:] or rows
+    keys, columns = _keys(first)
+    if first[0].split()[:1] in (["track"], ["browser"]) or names_columns(first):
+        return AnnotationFormat.BED, False
+    if keys:
+        return (AnnotationFormat.KEYED if columns else AnnotationFormat.LIST), True
+    ids = [row[0] for row in body]
+    named = len(set(ids)) > 0.9 * len(ids) > 1 and not set(ids) <= {"0", "1"}
+    if len(first) > 2 and _are_regions(body) and not (named and ids[0] in known):
+        return AnnotationFormat.BED, False
+    if re.search(r"(?i)\.bed(\.b?gz)?$", path):
+        return AnnotationFormat.BED, False
+    header = not all(map(_is_number, first))
+    numeric = sum(map(_is_number, ids)) > len(ids) / 2
+    by_rows = first[0] in ROW_NAME_HEADERS or len(body[0]) == len(first) + 1
+    if numeric and (by_rows or not named or sum(each in known for each in ids) < len(ids) / 2):
+        if by_rows and not all(map(_is_number, body[0][1:])):
+            return AnnotationFormat.LIST, False
+        return (AnnotationFormat.THIN if header else AnnotationFormat.MATRIX), header
+    values = [cell for row in body for cell in row[1:]]
+    several_ids = len(set(values)) > max(0.9 * len(values), 2) and all(v in known for v in values)
+    if not several_ids and sum(map(_is_number, values)) > 0.9 * len(values):
+        return AnnotationFormat.KEYED, not all(map(_is_number, first[1:]))
+    # Every word of a list counts, so a table would put all its variants into one category.
+    if any(set(column) == {"0", "1"} for column in zip(*body[len(body) // 2 :], strict=False)):
+        raise InputError(
+            f"{path}: it looks like a table of annotations, but its first line names no column of "
+            "variant IDs. Start it with a header, and name that column SNP."
+        )
+    return AnnotationFormat.LIST, False
+
+
+def _without_title(sample: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """From the header on, if one that names the variants' column follows a few other lines."""
+    for k, (_, line) in enumerate(sample[:_TITLE_LINES]):
+        cells = re.split(r'["\s,;]+', line.strip())
+        if (keys := _keys(cells)[0]) and len(cells) > len(keys):
+            return sample[k:]
+    return sample
+
+
+def open_annotations(path: str, known: Container[str]) -> AnnotationFile:
+    """`known` holds the study's variant IDs, as those can look like numbers."""
+    rest, held, sample = read_blocks(path), [], list[tuple[int, str]]()
+    while len(sample) < 2 and (block := next(rest, None)):
+        held.append(block)
+        sample += islice(data_lines([block]), _SAMPLED_LINES)
+    blocks = chain(held, rest)
+    if not sample:
+        return AnnotationFile(path, AnnotationFormat.LIST, blocks)
+    sample = _without_title(sample)
+    delimiter = _delimiter([line for _, line in sample])
+    rows = [split_line(line, delimiter) for _, line in sample]
+    while len(rows) > 2 and len(rows[0]) > 1 and not any(row[-1] for row in rows):
+        rows = [row[:-1] for row in rows]
+    kind, has_header = _layout(path, rows, known)
+    if kind in (AnnotationFormat.BED, AnnotationFormat.LIST):
+        return AnnotationFile(path, kind, blocks)
+    header, body = rows[0], rows[has_header:]
+    if has_header and body and len(body[0]) == len(header) + 1:  # R's row names have no heading.
+        header = ["", *header]
+    keys, columns = _keys(header) if has_header else ({}, list(range(len(header))))
+    if kind is AnnotationFormat.KEYED and not keys:
+        keys, columns = {"id": 0}, list(range(1, len(header)))
+    whole = [row for row in body if len(row) == len(header)]
+    continuous = sum(not {row[k] for row in whole} <= {"0", "1"} for k in columns)
+    names = [header[k] for k in columns] if has_header else []
+    layout = keys, delimiter, len(header), sample[0][0] + has_header
+    return AnnotationFile(path, kind, blocks, names, columns, *layout, continuous)

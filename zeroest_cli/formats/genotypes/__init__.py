@@ -1,0 +1,1 @@
+"""Files of genotypes, with their lists of samples and variants."""

@@ -1,0 +1,236 @@
+"""BGEN 1.1 to 1.3. The bgen package decodes the probabilities, and the second allele is counted.
+
+The variants' blocks are found and inflated here, because the package skips zlib's checksum, and
+can reach a variant only by holding all the others.
+"""
+
+import io
+import os
+import struct
+from array import array
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.errors import InputError, shown
+from zeroest_cli.formats.genotypes.bim import Variants, VariantsBuilder
+from zeroest_cli.formats.genotypes.encoded import (
+    POLYPLOID,
+    Decoder,
+    EncodedFile,
+    Job,
+    Record,
+    UnusableRecordError,
+    damaged,
+    require_packages,
+)
+from zeroest_cli.formats.genotypes.fam import Samples, named_samples
+from zeroest_cli.formats.genotypes.psam import read_oxford_sample
+from zeroest_cli.formats.genotypes.stamp import StampedFile
+
+_PLAIN, _ZLIB, _ZSTD = range(3)
+_HEADER = struct.Struct("<IIII4s")
+_SHORT, _LONG = struct.Struct("<H"), struct.Struct("<I")
+_BATCH, _MOST_TEXT_BYTES, MAX_SAMPLES = 4096, 16 << 20, 8_000_000
+# These stand in for a variant's own ID, rsID and chromosome, and for its alleles.
+_NAMES, _ALLELES = b"\1\0v" * 3, b"\1\0\0\0A\1\0\0\0C"
+# Where a block states its least and greatest ploidy. They go to the decoder as the position.
+_PLOIDIES, _DIPLOID = slice(6, 8), b"\2\2"
+# A diploid takes at most nine. This lets a polyploid get as far as its own message.
+_MOST_BYTES_PER_SAMPLE = 36
+
+_Site: TypeAlias = tuple[str, str, int, str, str]
+"""A chromosome, an ID, a position, the later alleles between commas, and the first allele."""
+
+
+class _Header(NamedTuple):
+    first: int  # Where the variants start.
+    variants: int
+    samples: int
+    compression: int
+    layout: int
+    names: list[str]
+
+
+def _texts(data: bytes, at: int, count: int, length: struct.Struct) -> tuple[list[str], int]:
+    """Each comes after its length. Also where they end, which may be past the data."""
+    texts = []
+    for _ in range(count):
+        start = at + length.size
+        at = start + length.unpack_from(data, at)[0]
+        texts.append(data[start:at].decode(errors="replace"))
+    return texts, at
+
+
+def _read_header(path: str, file: StampedFile) -> _Header:
+    offset, length, variants, samples, magic = _HEADER.unpack(
+        file.start(_HEADER.size).ljust(_HEADER.size, b"?")
+    )
+    if magic not in (b"bgen", bytes(4)) or not _HEADER.size <= length <= offset:
+        raise InputError(f"{path}: this is not a BGEN file. Check the flags, or copy it again.")
+    if offset > min(file.size, _MOST_TEXT_BYTES + 1000 * samples) or samples > MAX_SAMPLES:
+        raise damaged(path, "its header states sizes that cannot be right")
+    data, names = file.start(offset + 4), list[str]()
+    (flags,) = _LONG.unpack_from(data, length)
+    compression, layout = flags & 3, flags >> 2 & 15
+    if compression > _ZSTD or layout not in (1, 2):
+        raise InputError(
+            f"{path}: only versions 1.1 to 1.3 of BGEN are read. Write it again with qctool or "
+            "plink2."
+        )
+    if not samples or not variants:
+        raise InputError(f"{path}: it holds no {'variants' if samples else 'samples'}. Check it.")
+    if flags >> 31:
+        if _LONG.unpack_from(data, length + 8) != (samples,):
+            raise damaged(path, "its header gives two numbers of samples")
+        names = _texts(data, length + 12, samples, _SHORT)[0]
+    return _Header(offset + 4, variants, samples, compression, layout, names)
+
+
+def _records(_: Counter[str]) -> Iterator[Record]:
+    from bgen import BgenReader
+
+    for variant in BgenReader("/dev/stdin"):
+        least, most = variant.pos.to_bytes(2, "little")
+        if most > 2:
+            raise UnusableRecordError(POLYPLOID)
+        dosages = variant.alt_dosage
+        if least < 2:
+            dosages *= np.array([np.nan, 2, 1], np.float32)[variant.ploidy]
+        yield Record(dosages)
+
+
+@dataclass(frozen=True, eq=False)
+class BgenFile(EncodedFile):
+    compression: int
+    layout: int
+    blocks: Array  # (variants, 2): where each one's probabilities start and end.
+
+    def decoder(self, rows: Array, use_dosages: bool) -> Decoder:
+        return _records
+
+    def _inflated(self, block: bytes) -> bytes:
+        """Raises ValueError if it is damaged."""
+        import zstandard
+        from isal import isal_zlib
+
+        if self.compression == _PLAIN:
+            return block
+        size = 6 * self.samples
+        if self.layout == 2:
+            size, block = int.from_bytes(block[:4], "little"), block[4:]
+        if not 0 < size <= _MOST_BYTES_PER_SAMPLE * self.samples + 16:
+            raise ValueError
+        try:
+            if self.compression == _ZLIB:
+                inflater = isal_zlib.decompressobj()
+                data = inflater.decompress(block, size + 1)
+                size *= inflater.eof
+            else:
+                data = zstandard.ZstdDecompressor().stream_reader(block).read(size + 1)
+        except (isal_zlib.error, zstandard.ZstdError) as error:  # type: ignore[misc]
+            raise ValueError from error
+        if len(data) != size or not size:
+            raise ValueError
+        return data
+
+    def feed(self, rows: Array) -> Iterator[bytes]:
+        flags = _LONG.pack(self.layout << 2)
+        yield _HEADER.pack(_HEADER.size, _HEADER.size, len(rows), self.samples, b"bgen") + flags
+        with self.file.open_unchanged() as stream:
+            for row in rows.tolist():
+                start, end = self.blocks[row].tolist()
+                stream.seek(start)
+                try:
+                    data = self._inflated(stream.read(end - start))
+                except ValueError as error:
+                    cause = f"variant {row + 1:,} cannot be unpacked"
+                    raise damaged(self.file.path, cause) from error
+                if self.layout == 1:
+                    yield _LONG.pack(self.samples) + _NAMES + _DIPLOID + b"\0\0" + _ALLELES
+                else:
+                    position, size = data[_PLOIDIES].ljust(4, b"\0"), _LONG.pack(len(data))
+                    yield _NAMES + position + _SHORT.pack(2) + _ALLELES + size
+                yield data
+
+
+def _parse_site(data: bytes, header: _Header) -> tuple[_Site, int, int]:
+    """With where its probabilities start, and their size. Raises struct.error for too few data."""
+    (own, rsid, chromosome), at = _texts(data, 4 * (header.layout == 1), 3, _SHORT)
+    (position,), count, at = _LONG.unpack_from(data, at), 2, at + 4
+    if header.layout == 2:
+        (count,), at = _SHORT.unpack_from(data, at), at + 2
+    alleles, at = _texts(data, at, count, _LONG)
+    (size,) = _LONG.unpack_from(data, at)
+    # With fewer than two alleles it cannot be decoded either, so it is marked as having more.
+    first, *others = alleles if count > 1 else [".", ".", "."]
+    name = rsid if rsid not in ("", ".") else own or "."
+    site = "0" if chromosome in ("", "NA") else chromosome, name, position, ",".join(others), first
+    if header.layout == 1 and header.compression == _PLAIN:
+        return site, at, 6 * header.samples
+    return site, at + 4, size
+
+
+def _sites(stream: io.BufferedReader, header: _Header, blocks: "array[int]") -> Iterator[_Site]:
+    end = header.first
+    for _ in range(header.variants):
+        for length in 256, 1 << 14, _MOST_TEXT_BYTES:  # An allele may be long.
+            try:
+                site, start, size = _parse_site(os.pread(stream.fileno(), length, end), header)
+                break
+            except struct.error:
+                if length == _MOST_TEXT_BYTES:
+                    raise
+        blocks.extend((end + start, end := end + start + size))
+        yield site
+
+
+def _samples(path: str, sample_path: str, header: _Header, anonymous: bool) -> Samples:
+    if not sample_path:
+        if not header.names and not anonymous:
+            raise InputError(f"{path}: it holds no sample IDs. Give its .sample with --sample.")
+        return named_samples(path, header.names or [f"{path}:{k}" for k in range(header.samples)])
+    samples = read_oxford_sample(sample_path)
+    if len(samples) != header.samples:
+        raise InputError(
+            f"{path}: it has {header.samples:,} samples, but {sample_path} lists {len(samples):,}. "
+            "Give the .sample file that came with it."
+        )
+    joined = map("_".join, zip(samples.fids, samples.iids, strict=True))
+    for listed in list(joined), samples.iids:
+        # Other names may be a biobank's own. The same ones in another order are a mistake.
+        if listed != header.names and sorted(listed) == sorted(header.names):
+            own = next(a for a, b in zip(header.names, listed, strict=True) if a != b)
+            raise InputError(
+                f"{sample_path}: it has the samples of {path} in another order, from {shown(own)} "
+                "on. Give the .sample file as it came, unsorted."
+            )
+    return samples
+
+
+def scan_bgen(
+    path: str, sample_path: str, anonymous: bool
+) -> Job[tuple[Samples, Variants, BgenFile]]:
+    """`anonymous` allows samples without IDs, as a panel's may be."""
+    file, builder, blocks = StampedFile.of(path), VariantsBuilder(), array("q")
+    try:
+        header = _read_header(path, file)
+        require_packages(path, "bgen", "isal", "zstandard")
+        with file.open_unchanged() as stream:
+            sites = _sites(stream, header, blocks)
+            while batch := list(islice(sites, _BATCH)):
+                chromosomes, ids, positions, counted, other = zip(*batch, strict=True)
+                builder.add(chromosomes, ids, np.array(positions, np.int64), counted, other)
+                yield builder.size / header.variants
+    except struct.error:
+        raise damaged(path, f"it breaks off after {len(blocks) // 2:,} variants") from None
+    if blocks[-1] != file.size:
+        raise damaged(path, f"it does not end with the {header.variants:,} variants of its header")
+    spans = np.frombuffer(blocks, np.int64).reshape(-1, 2)
+    found = BgenFile(file, header.samples, True, header.compression, header.layout, spans)
+    return _samples(path, sample_path, header, anonymous), builder.build(), found

@@ -1,0 +1,96 @@
+"""The genotypes of VCF and BCF records, through cyvcf2: copies of ALT, from DS, HDS, GP or GT."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.formats.genotypes.encoded import POLYPLOID, Record, UnusableRecordError
+
+DOSAGE_FIELDS = ("DS", "HDS", "GP")
+HALF_MISSING = "half-missing calls"
+_NO_ALLELE, _NO_COPY = -1, -2  # As cyvcf2 writes the dot in ./1, and a haploid's second allele.
+_NAN = np.float32(np.nan)
+
+
+def _calls(variant: Any, notes: Counter[str]) -> tuple[Array, Array | None]:
+    """The calls, and which samples are haploid."""
+    table = variant.genotype.array()  # The last column is the phase, 0 or 1.
+    alleles = table[:, :-1]
+    if (alleles[:, 2:] != _NO_COPY).any():
+        raise UnusableRecordError(POLYPLOID)
+    if table.max() > 1:
+        raise ValueError("a call has an allele that the record does not list")
+    if alleles.shape[1] == 2 and table.min() >= 0:
+        return np.add(alleles[:, 0], alleles[:, 1], dtype=np.float32), None
+    first = alleles[:, 0]
+    second = alleles[:, 1] if alleles.shape[1] > 1 else np.full_like(first, _NO_COPY)
+    haploid = second == _NO_COPY
+    second = np.where(haploid, first, second)
+    if half := np.count_nonzero((first < 0) != (second < 0)):
+        notes[HALF_MISSING] += half
+    calls = np.where((first < 0) | (second < 0), _NAN, first + second)
+    # A lone dot may stand for a diploid's call too.
+    return calls, haploid & (haploid & (first != _NO_ALLELE)).any()
+
+
+def _from_probabilities(values: Array) -> Array:
+    """A haploid has two. Before version 4.3, VCF put them on the Phred scale."""
+    if values.shape[1] > 3 and not np.isnan(values[:, 3:]).all():
+        raise UnusableRecordError(POLYPLOID)
+    if (values < 0).any():
+        raise UnusableRecordError("has a GP below zero. Give probabilities, or --hard-calls")
+    values = np.pad(values, ((0, 0), (0, 2)), constant_values=np.nan)[:, :3]
+    if (values > 1.01).any():
+        values = 10 ** (values / -10)
+    none, one, two = values.T
+    haploid = np.isnan(two)
+    one, two = np.where(haploid, 0, one), np.where(haploid, one, two)
+    total = none + one + two
+    return (one + 2 * two) / np.where(total > 0, total, _NAN)  # Three zeros mean no call.
+
+
+def _dosages(values: Array, field: str, haploid: Array | None) -> Array:
+    if field == "GP":
+        return _from_probabilities(values)
+    first = values[:, 0]
+    if field == "HDS":
+        return first + np.where(np.isnan(values[:, -1]), first, values[:, -1])
+    if not np.isnan(values[:, 1:]).all():
+        raise UnusableRecordError("has several values of DS for one ALT. Write decimals with a dot")
+    # Most programs give a haploid from 0 to 1, but some have doubled it already.
+    if haploid is not None and haploid.any() and not (first[haploid] > 1.01).any():
+        return np.where(haploid, 2 * first, first)
+    return first
+
+
+def _values(variant: Any, field: str) -> Array | None:
+    values = variant.format(field)
+    if values is None or values.dtype.kind == "f":
+        return values
+    if values.dtype.kind != "i":
+        raise UnusableRecordError(f"has text for {field}. Give it Type=Float in the header")
+    # A missing integer is the lowest that there is.
+    return np.where(values < -(1 << 30), _NAN, values.astype(np.float32))
+
+
+def vcf_records(use_dosages: bool, notes: Counter[str]) -> Iterator[Record]:
+    """From standard input. Without `use_dosages`, they are read only where there are no calls."""
+    from cyvcf2 import VCF
+
+    reader = VCF("-")
+    uncalled = np.full(len(reader.samples), _NAN)
+    for variant in reader:
+        fields = variant.FORMAT
+        calls, haploid = _calls(variant, notes) if "GT" in fields else (None, None)
+        dosages = uncalled if calls is None else calls
+        field = next((name for name in DOSAGE_FIELDS if name in fields), "")
+        values = _values(variant, field) if field and (use_dosages or calls is None) else None
+        if values is not None:
+            notes[field] += 1
+            # PLINK leaves out a dosage that equals the call.
+            own = _dosages(values, field, haploid)
+            dosages = np.where(absent, dosages, own) if (absent := np.isnan(own)).any() else own
+        yield Record(dosages, None if calls is None else calls.view)

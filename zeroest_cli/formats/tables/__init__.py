@@ -1,0 +1,1 @@
+"""Tables of samples: phenotypes, covariates and lists."""

@@ -1,0 +1,205 @@
+"""The streamed genotypes as the `Operator` that the estimators are written against."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.execution.engine import Engine, Shared
+from zeroest_cli.genotypes.scaled import ScaledGenotypes
+from zeroest_cli.grm import tasks
+from zeroest_cli.grm.passes import Passes
+from zeroest_cli.grm.reference import StudyAndReference
+
+_STRIP_ROWS = 1024
+_LARGEST_FORMED = 8192
+_TYPICAL_PASSES = 6
+# The kernel is about this many times as fast as BLAS.
+_KERNEL_GAIN = 2
+SCORED_VARIANTS = 4096
+
+
+def row_scale(lengths: Array) -> Array:
+    """Factors that give every row of Z the same length.
+
+    The mean length counts the independent variants. With fewer of them than samples, the rows
+    are left alone: their lengths then carry signal, from rare variants and rare recombinants,
+    and the diagonal of K is too small a part of it to do harm.
+    """
+    if lengths.mean() < len(lengths):
+        return np.ones(len(lengths))
+    return np.sqrt(lengths.mean() / np.maximum(lengths, 1e-3 * lengths.mean()))
+
+
+def _dense(genotypes: ScaledGenotypes) -> Array:
+    return genotypes.read().dense().T
+
+
+class StreamedOperator:
+    """K = S Z Z' S, where Z = X L'. Only `matrices` holds n x p values.
+
+    If `groups` has samples to fit it, L is the whitening and S scales the rows. Otherwise S is the
+    identity, and so is L until it is given weights.
+    """
+
+    def __init__(
+        self, groups: StudyAndReference, engine: Engine, passes: Passes | None = None
+    ) -> None:
+        self.groups, self.engine = groups, engine
+        self.passes = passes or Passes.fit(groups, engine)
+        self.samples, self.variants = groups.study.source.samples, groups.study.source.variants
+        self._formed: Array | None = None
+
+    def weighted_by(self, weights: Array) -> Self:
+        """X diag(weights) X', from an operator that does not whiten."""
+        return type(self)(self.groups, self.engine, self.passes.weighted_by(weights))
+
+    @cached_property
+    def _row_squares(self) -> Array:
+        """(half of the genome, sample)."""
+        sums = np.zeros((2, self.samples))
+        for half in (0, 1):
+            if calls := self.passes.calls(tasks.row_squares, half=half):
+                sums[half] = self.engine.total("Measuring the rows", calls)
+        return sums
+
+    @property
+    def lengths(self) -> Array:
+        """Each sample's sum of z^2, before the rows are scaled."""
+        return self._row_squares.sum(axis=0)
+
+    @cached_property
+    def scale(self) -> Array:
+        scale = row_scale(self.lengths) if self.groups.fitting else np.ones(self.samples)
+        return scale.astype(np.float32)[:, None]
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return self.lengths * self.scale[:, 0].astype(float) ** 2
+
+    def _stream(
+        self, vectors: Array, slack: float, plain: int = 0, half: int | None = None
+    ) -> Array:
+        # Errors let in between the two halves of a pass would go unwhitened, and be magnified.
+        slack = 0.0 if self.groups.fitting else slack
+        calls = self.passes.calls(tasks.product, Shared(vectors), plain, half=half, slack=slack)
+        return self.engine.total("Pass over the genotypes", calls)
+
+    def _scaled(self, vectors: Array) -> Array:
+        scaled = self.scale * vectors if self.groups.fitting else vectors
+        return scaled.astype(np.float32, copy=False)
+
+    def product(self, vectors: Array, slack: float = 0.0) -> Array:
+        scaled = self._scaled(vectors)
+        if self._formed is None:
+            return self._scaled(self._stream(scaled, slack))
+        strips = range(0, self.samples, _STRIP_ROWS // 4)
+        calls = [(np.matmul, self._formed[a : a + strips.step], scaled) for a in strips]
+        # The formed matrix is on this machine, so it is multiplied here even with a cluster.
+        return self.scale * np.concatenate(self.engine.local().gather("Product with K", calls))
+
+    def forms(self, vectors: Array, spans: Sequence[slice], slack: float = 0.0) -> list[Array]:
+        calls = self.passes.calls(tasks.forms, Shared(self._scaled(vectors)), spans, slack=slack)
+        sizes = [vectors[:0, span].shape[1] for span in spans]
+        edges = np.cumsum([vectors.shape[1], *(size**2 for size in sizes)])[:-1]
+        diagonal, *blocks = np.split(self.engine.total("Scoring variants", calls), edges)
+        return [diagonal, *(b.reshape(size, size) for b, size in zip(blocks, sizes, strict=True))]
+
+    def half_product(
+        self, vectors: Array, plain: Array, half: int, slack: float = 0.0
+    ) -> tuple[Array, Array, float]:
+        """For half of the genome: (K - diag K) V, XX' times `plain`, and the mean of diag K."""
+        diagonal = self._row_squares[half, :, None] * self.scale**2
+        both = np.hstack([self.scale * vectors, plain]).astype(np.float32)
+        product = self._stream(both, slack, plain.shape[1], half)
+        own, other = np.hsplit(product, [vectors.shape[1]])
+        return self.scale * own - diagonal * vectors, other, float(diagonal.mean())
+
+    def loadings(self, vectors: Array, slack: float = 0.0) -> Array:
+        calls = self.passes.calls(tasks.loadings, Shared(self._scaled(vectors)), slack=slack)
+        return np.concatenate(self.engine.gather("Scoring variants", calls), axis=2)
+
+    def scores(self, vectors: Array) -> Iterator[tuple[slice, Array]]:
+        """Z'V, a run of variants at a time. Only as many chunks are held as there are threads."""
+        calls = self.passes.calls(tasks.scores, Shared(self._scaled(vectors)))
+        step, start = self.engine.resources.threads, 0
+        for first in range(0, len(calls), step):
+            for part in self.engine.gather("Scoring variants", calls[first : first + step]):
+                for own in np.array_split(part, -(-len(part) // SCORED_VARIANTS)):
+                    yield slice(start, start := start + len(own)), own
+
+    def form_if_cheaper(self, columns: int) -> bool:
+        """Form K once, if that fits and beats streaming `columns` vectors through the passes."""
+        n, p, resources = self.samples, self.variants, self.engine.resources
+        formed = n * n * (p + 2 * _TYPICAL_PASSES * columns)
+        streamed = 4 * n * p * _TYPICAL_PASSES * columns / _KERNEL_GAIN
+        fits = 4 * n * n <= resources.kept_bytes and 20 * n * _STRIP_ROWS <= resources.task_bytes
+        if n <= _LARGEST_FORMED and fits and formed < streamed:
+            self.form()
+        return self._formed is not None
+
+    def form(self) -> Array:
+        """ZZ', which is kept for later products."""
+        if self._formed is None:
+            formed = np.empty((self.samples, self.samples), np.float32)
+            for start in range(0, self.samples, _STRIP_ROWS):
+                stop = min(start + _STRIP_ROWS, self.samples)
+                formed[start:stop, :stop] = strip = self.passes.strip(start, stop)
+                formed[:start, start:stop] = strip[:, :start].T
+            self._formed = formed
+        return self._formed
+
+    def genetic_values(self, signs: Array) -> tuple[Array, float]:
+        """Missing calls are predicted through the whitening, if there is one."""
+        deflation = self.groups.ld_inverse_deflation if self.groups.fitting else 0
+        return self.passes.genetic_values(signs, deflation)
+
+    @cached_property
+    def matrices(self) -> tuple[Array, Array, float]:
+        """For a small job: S Z, and what `genetic_values` gives for each variant alone."""
+        parts = self.engine.gather("Loading genotypes", self.passes.calls(tasks.matrices))
+        joined = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        whitened, standardised = (matrix.T for matrix in joined)
+        del parts
+        if not self.groups.fitting:
+            return whitened, standardised, 1.0
+        whitened *= row_scale(np.einsum("ij,ij->i", whitened, whitened))[:, None]
+        study = self.groups.study
+        signal, added = standardised / study.sd.astype(np.float32), study.imputation_variance
+        if not added.any():
+            return whitened, signal, 1.0
+        # X (I - d L'L E), as in `tasks.genetic_values`, with no identity matrix of the variants.
+        seen = signal.var(axis=0, dtype=float).sum()
+        noise = (self.groups.ld_inverse_deflation * added / study.sd).astype(np.float32)
+        parts = self.engine.gather("Loading genotypes", self.passes.calls(tasks.precision))
+        for chunk, part in zip(self.passes.chunks, parts, strict=True):
+            signal[:, chunk.span] -= part.T * noise[chunk.span]
+        return whitened, signal, signal.var(axis=0, dtype=float).sum() / seen * (1 + added.mean())
+
+    # The zero-estimators work on the variants as they are, X, and not on Z. Effects of one sign,
+    # or on one locus, keep that shape only before the whitening.
+
+    @cached_property
+    def _held_out(self) -> tuple[ScaledGenotypes, Array]:
+        """Those samples, and how much more variance missing calls add to the study's variants."""
+        study, held = self.groups.study, self.groups.held_out
+        assert held is not None
+        return held, study.imputation_variance * study.sd**2 - held.imputation_variance * held.sd**2
+
+    @cached_property
+    def pair_sums(self) -> tuple[Array, Array | None]:
+        """Half the square of each sample's sum. Its terms x_j^2 barely vary, and are left in."""
+        held, excess = self._held_out
+        sides = (replace(self.passes, genotypes=group) for group in (self.groups.study, held))
+        calls = (side.calls(tasks.sum_of_x) for side in sides)
+        own, sums = (self.engine.total("Summing variants", each).astype(float) for each in calls)
+        return own**2 / 2, (sums**2 + excess.sum()) / 2
+
+    def columns(self, variants: Array) -> tuple[Array, Array | None, Array]:
+        held, excess = self._held_out
+        calls = [(_dense, group.take(variants)) for group in (self.groups.study, held)]
+        own, held_out = self.engine.gather("Reading chosen variants", calls)
+        return own, held_out, excess[variants]

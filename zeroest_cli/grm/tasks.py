@@ -1,0 +1,98 @@
+"""What one task computes on one chunk of variants."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.genotypes.block import GenotypeBlock
+from zeroest_cli.genotypes.scaled import ScaledGenotypes
+from zeroest_cli.grm.factor import Banded, Factor
+
+
+class Chunk(NamedTuple):
+    """Some blocks of variants, preceded by `lead` that are only their context."""
+
+    genotypes: ScaledGenotypes
+    lead: int
+    tolerance: float
+
+    def read(self) -> GenotypeBlock:
+        return self.genotypes.read(tolerance=self.tolerance)
+
+
+def loadings(chunk: Chunk, factor: Factor, vectors: Array) -> Array:
+    """(2, columns, variants): V'Z and V'X."""
+    raw = chunk.read().transpose_product(vectors)
+    return np.stack([factor.apply(raw).T, raw[chunk.lead :].T])
+
+
+def scores(chunk: Chunk, factor: Factor, vectors: Array) -> Array:
+    """Z'V."""
+    return factor.apply(chunk.read().transpose_product(vectors))
+
+
+def forms(chunk: Chunk, factor: Factor, vectors: Array, spans: Sequence[slice]) -> Array:
+    """The diagonal of V'ZZ'V, and its block for each span, end to end."""
+    own = scores(chunk, factor, vectors)
+    blocks = (own[:, span].astype(float) for span in spans)
+    diagonal = np.einsum("ij,ij->j", own, own, dtype=float)
+    return np.concatenate([diagonal, *((block.T @ block).ravel() for block in blocks)])
+
+
+def product(chunk: Chunk, factor: Factor, vectors: Array, plain: int) -> Array:
+    """ZZ'V = X L'L X'V, but XX'V for the last `plain` columns. L acts on the thin middle."""
+    block, factored = chunk.read(), vectors.shape[1] - plain
+    middle = block.transpose_product(vectors)
+    middle[:, :factored] = factor.precision(middle[:, :factored])
+    middle[: chunk.lead, factored:] = 0
+    return block.product(middle)
+
+
+def sum_of_x(chunk: Chunk, _: Factor) -> Array:
+    own = np.arange(chunk.genotypes.source.variants) >= chunk.lead
+    return chunk.read().power_sums(own, 1)
+
+
+def row_squares(chunk: Chunk, factor: Factor) -> Array:
+    """Each sample's sum of z^2."""
+    return factor.row_squares(chunk.read()).astype(float)
+
+
+def genetic_values(chunk: Chunk, factor: Factor, signs: Array, deflation: float) -> Array:
+    """XW for effects W of these signs. With a `deflation` d, X (I - d L'L E) W comes before it.
+
+    Missing calls add independent noise of variance E to the variants, and d L'L estimates the
+    noisy variants' inverse covariance. So that is the best prediction of the complete calls' XW.
+    """
+    genotypes = chunk.genotypes
+    weights = signs * genotypes.orientation()[:, None]
+    if isinstance(factor, Banded):  # Its X is scaled by a panel's variances, and not by its own.
+        weights /= genotypes.sd[:, None].astype(np.float32)
+    own = weights.copy()
+    own[: chunk.lead] = 0
+    if deflation:
+        noise = (deflation * genotypes.imputation_variance[:, None]).astype(np.float32)
+        own = np.hstack([own - factor.precision(noise * weights), own])
+    return chunk.read().product(own)
+
+
+def matrices(chunk: Chunk, factor: Factor) -> tuple[Array, Array]:
+    """Z' and X', each (variants, samples)."""
+    dense = chunk.read().dense()
+    return factor.apply(dense), dense[chunk.lead :]
+
+
+def precision(chunk: Chunk, factor: Factor) -> Array:
+    """These blocks' share of L'L X'."""
+    return factor.precision(chunk.read().dense())
+
+
+def strip(chunk: Chunk, factor: Factor, start: int, stop: int) -> Array:
+    """Rows start to stop of ZZ', up to column stop."""
+    block = chunk.genotypes.take_samples(slice(stop)).read()
+    result = np.zeros((stop - start, stop), np.float32)
+    for part in factor.dense_parts(block):
+        result += part[:, start:].T @ part
+    return result

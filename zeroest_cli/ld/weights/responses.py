@@ -1,0 +1,111 @@
+"""One weight per variant, such that the filtered scores count every variant's signal alike.
+
+The scores are u = X'V^-1 r. Near the diagonal, X'V^-1 X is proportional to T = S (I + cS)^-1, for
+the LD matrix S and the filter's strength c. An effect on variant j adds
+
+    T_jk^2 - nu_j nu_k / N   to u_k^2, and   nu_j = T_jj - c sum of T_jk^2   to |V^-1 r|^2,
+
+where the term in 1 / N is what chance adds to T_jk^2 in N samples. The weights make the first,
+summed over k, equal to the second: Q w = nu. At c = 0 that is the aim of LDAK's weights (Speed et
+al. 2012, doi:10.1016/j.ajhg.2012.10.010): squared correlations times w are one.
+"""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.ld.weights.window_ld import LdSamples, StudyVariants, WindowLd, window_ld
+from zeroest_cli.ld.windows import Window
+
+Aim: TypeAlias = tuple[float, bool]
+"""The filter's strength c, and whether the forms leave out each sample's product with itself."""
+
+UNFILTERED_AIM: Aim = (0.0, True)
+_ROUNDS, _MOST_MOMENTUM = 24, 0.7
+# Chance can make an entry of Q w negative, so it is held to this share of its own term.
+_LEAST_OF_OWN = 0.9
+
+
+class _Responses:
+    """Q and nu on one segment, for effects on the calls as seen and on the complete genotypes.
+
+    Missing calls add noise of variance E to a variant, and effects act on the variant without it.
+    With g = 1 + cE, its row of T becomes g T_j - E e_j, and its nu becomes
+
+        g^2 nu + 2 c E g T_jj - E (1 + 2 c E)
+    """
+
+    def __init__(
+        self, ld: WindowLd, windows: Sequence[Window], study: StudyVariants, aim: Aim
+    ) -> None:
+        c, pairs_only = aim
+        diagonal, sums, self._times_squares = ld.squares(windows, c)
+        nu = np.maximum(diagonal - c * (diagonal**2 + sums), 1e-6 * diagonal)
+        self._spans = np.array([(w.first, w.last, w.stop - w.start) for w in windows]).T
+        self._samples, self._kept = ld.residual_df, 1 - study.own_share * pairs_only
+        # The noise cannot exceed what the covariates and the neighbours leave of the variant.
+        left = diagonal / (1 - c * diagonal).clip(1e-9)
+        # In N samples the filter also takes up a share of anything, by chance.
+        passed = 1 - c * self._in_window(diagonal) / self._samples
+        noise = np.minimum(study.variance * study.missing_rate * passed.clip(0), 0.9 * left)
+        gain = 1 + c * noise
+        whole = gain**2 * nu + noise * (2 * c * (gain * diagonal - noise) - 1)
+        self.seen = np.ones_like(gain), diagonal, nu
+        self.complete = gain, gain * diagonal - noise, np.maximum(whole, 0.1 * nu)
+
+    def _in_window(self, values: Array) -> Array:
+        """For each variant, the sum over its window."""
+        (firsts, lasts, sizes), running = self._spans, np.concatenate([[0], np.cumsum(values)])
+        return np.repeat(running[lasts] - running[firsts], sizes)
+
+    def times(self, kind: tuple[Array, Array, Array], weights: Array) -> Array:
+        """Q w, for `seen` or `complete`."""
+        (gain, diagonal, _), nu = kind, self.seen[2]
+        near = self._times_squares(weights.astype(np.float32))
+        chance = nu * self._in_window(nu * weights) / self._samples
+        return self._kept * (gain**2 * (near - chance) + diagonal**2 * weights)
+
+    def solve(self) -> Array:
+        """Q w = nu with w >= 0, by multiplicative updates. Where w nears zero, Q w stays above.
+
+        Nesterov's momentum, on log w, does the work of over twice as many rounds.
+        """
+        _, diagonal, nu = self.complete
+        weights = before = np.ones(len(nu))
+        floor = _LEAST_OF_OWN * self._kept * diagonal**2
+        for k in range(_ROUNDS):
+            ahead = weights * (weights / before) ** min(max(k - 1, 0) / (k + 2), _MOST_MOMENTUM)
+            ahead *= nu / np.maximum(self.times(self.complete, ahead), floor * ahead)
+            # Denormal numbers would slow every later product.
+            before, weights = weights, np.maximum(ahead, 1e-12)
+        return weights
+
+
+def fit_weights(
+    samples: Sequence[LdSamples],
+    windows: Sequence[Window],
+    study: StudyVariants,
+    aims: Sequence[Aim],
+    own: slice,
+    chained: bool,
+) -> list[tuple[Array, Array, Array]]:
+    """For each aim: the weights of a segment's `own` variants, four sums over them, and LD scores.
+
+    The sums are those of Q w and nu: first for complete genotypes, then for the calls as seen.
+    The scores are Q 1 / nu for the unfiltered aim, and empty for the others.
+    """
+    ld = window_ld(samples, windows, study, chained)
+
+    def fit(aim: Aim) -> tuple[Array, Array, Array]:
+        found = _Responses(ld, windows, study, aim)
+        weights = found.solve()
+        sides = [(found.times(kind, weights), kind[2]) for kind in (found.complete, found.seen)]
+        sums = np.array(sides)[:, :, own].sum(axis=2).ravel()
+        scores = np.zeros(0)
+        if aim == UNFILTERED_AIM:
+            scores = found.times(found.complete, np.ones(len(weights))) / found.complete[2]
+        return weights[own].astype(np.float32), sums, scores[own].astype(np.float32)
+
+    return [fit(aim) for aim in aims]

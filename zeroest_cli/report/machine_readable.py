@@ -1,0 +1,137 @@
+"""The machine-readable results. They hold no times, so the same command gives the same bytes."""
+
+import csv
+import json
+import math
+import platform
+from collections.abc import Iterator, Sequence
+from functools import partial
+from importlib import metadata
+from typing import Any
+
+from zeroest_cli import __version__
+from zeroest_cli.report.escaping import spreadsheet_safe
+from zeroest_cli.results import PartitionRow, RegionRow, Result, Row, TraitSummary
+from zeroest_cli.spool import Mapped
+
+SCHEMA_VERSION = 1
+_LIABILITY = ("h2_liability", "h2_liability_se")
+_DEPENDENCIES = ("numpy", "scipy", "dask")
+
+Record = dict[str, Any]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, float):
+        return f"{value:.7g}" if math.isfinite(value) else "NA"
+    if isinstance(value, int):
+        return str(value)
+    return spreadsheet_safe(",".join(value) if isinstance(value, tuple) else value) or "NA"
+
+
+class _Echo:
+    """With it, a `csv.writer` returns each line."""
+
+    def write(self, line: str) -> str:
+        return line
+
+
+def tsv_lines(records: Sequence[Record]) -> Iterator[str]:
+    writer = csv.writer(_Echo(), delimiter="\t", lineterminator="\n")
+    yield writer.writerow(records[0])
+    for record in records:
+        yield writer.writerow(v if name == "caution" else _cell(v) for name, v in record.items())
+
+
+def _record(entry: Row | RegionRow | PartitionRow, liability: bool) -> Record:
+    if isinstance(entry, RegionRow):
+        place = {name: value for name, value in vars(entry).items() if name != "row"}
+        return place | _record(entry.row, liability)
+    return {
+        name: value for name, value in vars(entry).items() if liability or name not in _LIABILITY
+    }
+
+
+def tables(result: Result) -> dict[str, Sequence[Record]]:
+    """The result's tables by their files' suffixes. The command's own table comes last."""
+    record = partial(_record, liability=any(trait.prevalence for trait in result.traits))
+    found: dict[str, Sequence[Record]] = {
+        "h2": Mapped(record, result.rows),
+        "local": Mapped(record, result.regions),
+        "rg": Mapped(vars, result.correlations),
+        "partition": Mapped(record, result.partition),
+    }
+    return {suffix: records for suffix, records in found.items() if records}
+
+
+def versions() -> dict[str, str]:
+    found = {"zeroest": __version__, "python": platform.python_version()}
+    return found | {name: metadata.version(name) for name in _DEPENDENCIES}
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def _indented(value: Any, depth: int) -> str:
+    return json.dumps(_plain(value), indent=1, allow_nan=False).replace("\n", "\n" + " " * depth)
+
+
+def json_pieces(result: Result) -> Iterator[str]:
+    """One document, with its tables written a row at a time."""
+    found = tables(result)
+    document = {
+        "schema_version": SCHEMA_VERSION,
+        "command": result.command,
+        "results": list(found.values())[-1],
+        **({"heritability": found["h2"]} if result.correlations or result.partition else {}),
+        **({"correlations": found["rg"]} if result.correlations and result.partition else {}),
+        "warnings": [vars(notice) for notice in result.warnings],
+        "traits": [vars(trait) for trait in result.traits],
+        "counts": {
+            noun.replace(" ", "_"): {
+                "read": flow.read,
+                "dropped": flow.dropped,
+                "analysed": flow.analysed,
+            }
+            for noun, flow in result.counts.items()
+        },
+        "diagnostics": result.diagnostics,
+        "settings": result.settings,
+        "versions": versions(),
+    }
+    for number, (key, value) in enumerate(document.items()):
+        yield f'{"," if number else "{"}\n "{key}": '
+        if isinstance(value, Mapped):
+            yield from (
+                f"{',' if k else '['}\n  {_indented(row, 2)}" for k, row in enumerate(value)
+            )
+            yield "\n ]"
+        else:
+            yield _indented(value, 1)
+    yield "\n}\n"
+
+
+def as_hsq(row: Row, trait: TraitSummary) -> str:
+    """GCTA's layout. There is no likelihood, so of its rows only Pval is given."""
+    total = row.tau2 + row.sigma2
+    lines = [
+        ("V(G)", row.tau2, row.tau2_se),
+        ("V(e)", row.sigma2, row.sigma2_se),
+        ("Vp", total, total * math.sqrt(max(trait.kurtosis + 2, 0) / row.n)),
+        ("V(G)/Vp", row.h2, row.h2_se),
+    ]
+    if trait.prevalence:
+        lines.append(("V(G)/Vp_L", row.h2_liability, row.h2_liability_se))
+    body = "".join(f"{name}\t{_cell(value)}\t{_cell(error)}\n" for name, value, error in lines)
+    caution = f"Caution\t{row.caution}\n" * bool(row.caution)
+    return f"Source\tVariance\tSE\n{body}n\t{row.n}\nPval\t{_cell(row.p)}\n{caution}"

@@ -1,0 +1,91 @@
+"""A study's annotations, their effect model, and the rows that report on them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from zeroest_cli.diagnostics.annotations import check_annotations, check_totals
+from zeroest_cli.estimators.partition.effect_model import Baseline, EffectModel
+from zeroest_cli.estimators.partition.shares import CategoryFit, PartitionFit
+from zeroest_cli.ledger import Ledger
+from zeroest_cli.results import PartitionRow
+from zeroest_cli.spool import Spool
+from zeroest_cli.steps.grms import Kernels
+from zeroest_cli.steps.load import Study
+from zeroest_cli.study.annotations import bins
+from zeroest_cli.study.annotations.reading import Annotation
+
+
+class Partitioned(NamedTuple):
+    trait: str
+    liability_factor: float
+    annotations: Sequence[Annotation]  # On the trait's variants.
+    fit: PartitionFit | None
+
+
+def effect_model(
+    study: Study, kernels: Kernels, by: str | None, ledger: Ledger
+) -> tuple[Sequence[Annotation], EffectModel]:
+    """Under --ld none there are no LD scores, and no baseline but a constant."""
+    mean = study.groups.study.scaling.mean
+    minor, scores = np.minimum(mean, 2 - mean) / 2, np.zeros(0)
+    baseline = Baseline.none(len(minor))
+    if kernels.weighting:
+        baseline = Baseline.of(scores := kernels.weighting.ld_scores, minor)
+    annotations = bins.binned(by, study.variants, minor, scores) or study.annotations
+    model = EffectModel([own.values for own in annotations], baseline)
+    ledger.note(baseline_columns=model.size - model.named)
+    ledger.add(check_annotations(annotations, model.is_spanned))
+    return annotations, model
+
+
+def _note(annotation: Annotation, found: CategoryFit, fit: PartitionFit | None) -> str:
+    if not annotation.variants:
+        return "holds no analysed variant"
+    if not fit:
+        return "the trait has no h2"
+    reasons = {
+        "continuous, so no share or enrichment": not annotation.is_category,
+        "collinear, so no coefficient": math.isnan(found.coefficient[0]),
+        "it or the rest lies in too few places for an error": math.isnan(found.h2[1])
+        and math.isfinite(found.h2[0] + fit.total[1]),
+        "h2 is too weak to give a share": fit.weak and annotation.is_category,
+    }
+    return "; ".join(text for text, applies in reasons.items() if applies)
+
+
+def _row(trait: Partitioned, annotation: Annotation, found: CategoryFit) -> PartitionRow:
+    share = annotation.variants / len(annotation.values) if annotation.is_category else math.nan
+    per_variant, factor = 1 / share if share else math.nan, trait.liability_factor
+    return PartitionRow(
+        trait.trait,
+        annotation.name,
+        annotation.variants,
+        share,
+        *found.h2,
+        *found.share,
+        *(per_variant * found.share[0], per_variant * found.share[1]),
+        found.p,
+        *found.coefficient,
+        *(factor * found.h2[0], factor * found.h2[1]),
+        _note(annotation, found, trait.fit),
+    )
+
+
+def category_rows(
+    names: Sequence[str], traits: Iterable[Partitioned], ledger: Ledger
+) -> Spool[PartitionRow]:
+    """In the order of the traits' `names`, then by annotation."""
+    number, rows = {name: k for k, name in enumerate(names)}, Spool[PartitionRow]()
+    totals: dict[str, tuple[tuple[float, float], bool]] = {}
+    for trait in traits:
+        name, _, annotations, fit = trait
+        for k, annotation in enumerate(annotations):
+            found = fit.categories[k] if fit else CategoryFit()
+            rows.add(number[name] * len(annotations) + k, _row(trait, annotation, found))
+        if fit:
+            totals[name] = fit.total, fit.weak
+    ledger.add(check_totals({name: totals[name] for name in number if name in totals}))
+    return rows

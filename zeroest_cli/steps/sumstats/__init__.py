@@ -1,0 +1,1 @@
+"""The steps of `sumstats`, from a GWAS's files to its rows."""

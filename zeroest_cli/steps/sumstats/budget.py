@@ -1,0 +1,53 @@
+"""The memory that `sumstats` takes. It follows the panel, as no other row of a GWAS is held."""
+
+from zeroest_cli.estimators.partition.effect_model import most_columns
+from zeroest_cli.estimators.sumstats.jackknife import MOST_BLOCKS
+from zeroest_cli.execution.limits import MEGABYTE
+from zeroest_cli.execution.resources import Need, Resources
+from zeroest_cli.genotypes.store import decoder_bytes, index_bytes
+from zeroest_cli.ld.marginal.panel import SETS_AT_ONCE, task_bytes
+from zeroest_cli.ld.windows import plan_segments
+from zeroest_cli.settings import Settings
+from zeroest_cli.steps.budget import ROW_BYTES, SAMPLE_BYTES, library_bytes
+from zeroest_cli.study.annotations.bins import most_bins
+from zeroest_cli.study.annotations.reading import AnnotationFiles
+from zeroest_cli.study.cohort import Cohort
+
+# For each variant of the panel: its listing, and one file's rows while they are matched.
+_LISTED, _MATCHING = 330, 560
+# For each that is analysed: a trait's statistics and scores, and a set's weights.
+_TRAIT, _SET = 50, 60
+_TEXT_IN_HAND = 70 * MEGABYTE
+
+
+def reserve_for_gwas(
+    whole: Cohort,
+    chosen: Cohort,
+    samples: int,
+    traits: int,
+    annotations: AnnotationFiles,
+    settings: Settings,
+    resources: Resources,
+) -> Resources:
+    variants, source, by = chosen.variants, chosen.source, settings.annotations.by
+    reach = 1000 * settings.method.ld_window_kb
+    segments = plan_segments(variants.chromosome, variants.position, reach, chained=True)
+    listed = _LISTED * len(whole.variants) + SAMPLE_BYTES * len(whole.samples)
+    sets = _SET * len(variants) * (2 + min(traits, SETS_AT_ONCE))
+    needs = [
+        Need("the panel's variants", listed, lasting=True),
+        Need("the statistics", traits * (_TRAIT * len(variants) + traits * ROW_BYTES), True),
+        Need("the libraries", library_bytes(settings, traits), lasting=True),
+        Need("the chunks of calls", resources.smallest_chunks(source.bytes_per_variant, 0), True),
+        Need("a .pgen's index", resources.threads * index_bytes(source), lasting=True),
+        Need("matching the variants", _MATCHING * len(whole.variants) + _TEXT_IN_HAND),
+        Need("decoding", decoder_bytes(source)),
+        Need("the weights", sets + task_bytes(segments, samples, source.bits)),
+        *annotations.needs,
+    ]
+    if count := annotations.count or (by and most_bins(by, variants)):
+        columns, longest = most_columns(count), max(s.span.stop - s.span.start for s in segments)
+        blocks = 4 * (MOST_BLOCKS + 12) * columns * (columns + 6 * traits)
+        pieces = 8 * columns * longest * (2 * resources.threads + 3)
+        needs.append(Need("partitioning", blocks + pieces + len(variants) * (150 + count), True))
+    return resources.reserve(needs)

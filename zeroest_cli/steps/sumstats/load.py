@@ -1,0 +1,190 @@
+"""From the summary statistics and the panel's files to the variants that they share."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.diagnostics.gwas_files import check_file, check_overlap
+from zeroest_cli.diagnostics.gwas_panel import check_comparison, check_panel_calls
+from zeroest_cli.errors import InputError
+from zeroest_cli.execution.engine import Engine
+from zeroest_cli.formats.genotypes.bim import Variants
+from zeroest_cli.genotypes.moments import CountedGenotypes, count_variants
+from zeroest_cli.genotypes.store import Store
+from zeroest_cli.ledger import Flow, Ledger
+from zeroest_cli.option_values import each_of
+from zeroest_cli.seeds import Draw
+from zeroest_cli.settings import DEFAULT_MAC, Filters, Settings
+from zeroest_cli.steps.load import opening
+from zeroest_cli.steps.sumstats.budget import reserve_for_gwas
+from zeroest_cli.study.annotations.reading import Annotation, AnnotationFiles, on_analysed
+from zeroest_cli.study.cohort import Cohort
+from zeroest_cli.study.decoded import decode_panel
+from zeroest_cli.study.filters import Sieve, filter_by_moments, filter_samples
+from zeroest_cli.study.gwas.files import GwasFile, open_files
+from zeroest_cli.study.gwas.frequencies import compare
+from zeroest_cli.study.gwas.mhc import in_mhc, may_be_human
+from zeroest_cli.study.gwas.sites import PanelSites
+from zeroest_cli.study.gwas.trait import Gwas, read_gwas
+from zeroest_cli.study.opening import open_cohort
+from zeroest_cli.study.variants.alignment import NONE
+from zeroest_cli.study.variants.chosen import (
+    filter_variants,
+    settle_numbered_x,
+    with_canonical_chromosomes,
+)
+
+logger = logging.getLogger(__name__)
+
+FEWEST_SAMPLES = 50
+# The correction for the panel's size is under 1% here, and the time grows with each sample.
+MOST_SAMPLES = 5000
+
+
+@dataclass(frozen=True)
+class GwasStudy:
+    """The variants are those that any trait has, and each trait's `indices` count among them."""
+
+    panel_name: str
+    panel: CountedGenotypes
+    variants: Variants
+    traits: list[Gwas]
+    annotations: list[Annotation]
+    human: bool
+    frequencies: Array | None
+    sample_columns: dict[str, list[str]]
+
+
+def _samples(cohort: Cohort, filters: Filters, ledger: Ledger) -> Array:
+    sieve = filter_samples(cohort.samples, filters, ledger)
+    cohort.require_in_every_file(sieve.kept)
+    if (count := len(sieve.indices)) < FEWEST_SAMPLES:
+        raise InputError(
+            f"{cohort.name}: the panel has {count} samples, too few to measure LD. Give one of "
+            f"500 or more; {FEWEST_SAMPLES} is the least that is accepted."
+        )
+    surplus = np.zeros(len(sieve.kept), bool)
+    surplus[Draw.LD.rng(1).permutation(sieve.indices)[MOST_SAMPLES:]] = True
+    sieve.drop(surplus, f"beyond the {MOST_SAMPLES:,} that LD needs")
+    return sieve.indices
+
+
+def mask_of(indices: Array, size: int) -> Array:
+    mask = np.zeros(size, bool)
+    mask[indices] = True
+    return mask
+
+
+def _numbers(kept: Array, size: int) -> Array:
+    """Each variant's place among the `kept`, or NONE."""
+    numbers = np.full(size, NONE, np.int32)
+    numbers[kept] = np.arange(len(kept))
+    return numbers
+
+
+def _read_traits(
+    files: Sequence[GwasFile], listed: Variants, chosen: Variants, limits: Filters, ledger: Ledger
+) -> list[Gwas]:
+    """Rows are matched with all that the panel lists, or filters would pass for mismatches."""
+    sites, numbers, traits = PanelSites(listed), _numbers(chosen.order, len(listed)), []
+    for file in files:
+        flow = ledger.flow(f"variants of {file.name}" if files[1:] else "variants")
+        gwas = read_gwas(file, sites, flow, limits, ledger)
+        traits.append(gwas.within(numbers, "off the autosomes, or left out by a flag"))
+    return traits
+
+
+def _informative(panel: CountedGenotypes, sieve: Sieve, limits: Filters) -> Array:
+    filter_by_moments(sieve, panel.moments, limits.geno, limits.maf)
+    sieve.drop(panel.moments.variance <= 0, "constant or uncalled")
+    # A small panel would otherwise lose variants that are common in the GWAS.
+    least = min(DEFAULT_MAC, panel.source.samples // 100) if limits.mac is None else limits.mac
+    too_few = f"fewer than {least} copies of the minor allele (--mac)"
+    sieve.drop(panel.moments.minor_copies < least, too_few)
+    return sieve.indices
+
+
+def _compared(
+    traits: list[Gwas], panel: CountedGenotypes, signs_matter: bool, ledger: Ledger
+) -> tuple[list[Gwas], Array | None]:
+    """The traits less any doubtful signs, and the first stated frequencies beside the panel's."""
+    frequencies, checked = None, []
+    for gwas in traits:
+        found = compare(gwas, moments := panel.moments.take(gwas.indices))
+        ledger.add(check_comparison(gwas, found, signs_matter))
+        gwas.account.update(fst=found.fst, unstated_n_spread=found.n_spread)
+        if frequencies is None and found.stated:
+            own = moments.mean / 2
+            shown = np.array([gwas.frequency, np.minimum(own, 1 - own) if gwas.folded else own])
+            frequencies = shown[:, np.isfinite(gwas.frequency)]
+            ledger.note(fst=found.fst)
+        doubtful = found.reversed & (found.share_reversed < 0.5)
+        checked.append(replace(gwas, signed=gwas.signed & ~doubtful))
+    return checked, frequencies
+
+
+def load_gwas(
+    settings: Settings, store: Store, engine: Engine, ledger: Ledger
+) -> tuple[GwasStudy, Engine]:
+    """The study, and an engine whose budget is what it leaves."""
+    options, limits = settings.gwas, settings.filters
+    files = open_files(options, settings.traits.prevalence)
+    if options.rg and len(files) < 2:
+        raise InputError("--rg needs two traits or more. Give --sumstats once for each.")
+    how = replace(opening(settings, store, engine.resources), is_panel=True)
+    whole = open_cohort(settings.panel, replace(how, samples_may_differ=bool(limits.keep)))
+    assert whole is not None
+    samples = _samples(whole, limits, ledger)
+    # What would count a study's variants counts the panel's here.
+    own = replace(ledger, flows={"variants": (flow := ledger.flow("panel variants"))})
+    cohort, _, numbered = filter_variants(whole, limits, own)
+    if cohort.source.on_x is not None:
+        raise InputError("sumstats analyses only autosomes. Leave X out of --chr.")
+    sieve = Sieve(np.ones(len(cohort.variants), bool), flow, cohort.name)
+    if options.exclude_mhc:
+        sieve.drop(in_mhc(cohort.variants), "in the MHC (--exclude-mhc)")
+    cohort, listed = cohort.take_variants(sieve.indices), with_canonical_chromosomes(whole).variants
+    annotation_files = AnnotationFiles(each_of(settings.annotations.annot), listed)
+    job = whole, cohort, len(samples), len(files), annotation_files
+    engine = engine.within(reserve_for_gwas(*job, settings, engine.resources))
+    traits = _read_traits(files, listed, cohort.variants, limits, ledger)
+    offered, human = len(cohort.variants), may_be_human(listed)
+
+    sieve = Sieve(np.ones(offered, bool), flow, cohort.name)
+    sieve.drop(
+        ~mask_of(np.concatenate([t.indices for t in traits]), offered),
+        "in no GWAS, or dropped from each",
+    )
+    orders, cohort = cohort.variants.order, cohort.take_variants(sieve.indices)
+    source = decode_panel(cohort.name, cohort.source, samples, store, engine, ledger)
+    cohort = replace(cohort, source=source)
+    if numbered:
+        cohort = settle_numbered_x(cohort, numbered, samples, False, engine, own)
+    source, everyone = cohort.source.take_samples(samples), np.arange(len(samples))
+    (panel,) = count_variants(source, [everyone], engine, "Counting the panel's alleles")
+    sieve = Sieve(np.ones(len(cohort.variants), bool), flow, cohort.name)
+    kept = _informative(panel, sieve, limits)
+    panel, variants = panel.take(kept), cohort.variants.take(kept)
+    ledger.add(check_panel_calls(cohort.name, float(panel.moments.missing.mean()) / len(samples)))
+    numbers = _numbers(variants.order, len(listed))[orders]
+    for k, gwas in enumerate(traits):
+        in_panel = len(gwas.indices)
+        traits[k] = gwas = gwas.within(numbers, "too rare or poorly called in the panel")
+        ledger.add(check_overlap(gwas, in_panel, offered, len(listed)))
+        ledger.add(check_file(gwas))
+    traits, frequencies = _compared(traits, panel, options.rg, ledger)
+
+    if files[1:]:
+        ledger.flows["variants"] = Flow.total("variants", [gwas.flow for gwas in traits])
+    ledger.note(sumstats={gwas.name: gwas.account for gwas in traits})
+    annotations = on_analysed(annotation_files.read(variants, ledger), variants)
+    ids = {"FID": whole.samples.fids, "IID": whole.samples.iids}
+    columns = {name: [each[k] for k in samples.tolist()] for name, each in ids.items()}
+    logger.info(f"Analysing {len(variants):,} variants, with LD from {len(samples):,} samples.")
+    found = GwasStudy(
+        cohort.name, panel, variants, traits, annotations, human, frequencies, columns
+    )
+    return found, engine

@@ -1,0 +1,1 @@
+"""The categories and continuous annotations of the analysed variants."""

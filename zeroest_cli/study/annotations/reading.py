@@ -1,0 +1,230 @@
+"""The annotations of --annot, on the study's variants."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.errors import InputError, shown
+from zeroest_cli.execution.resources import Need
+from zeroest_cli.formats.annotations.detection import files_of, open_annotations, stem
+from zeroest_cli.formats.annotations.file import AnnotationFile, AnnotationFormat
+from zeroest_cli.formats.genotypes.bim import Variants
+from zeroest_cli.formats.regions import read_regions
+from zeroest_cli.ledger import Findings, Ledger
+from zeroest_cli.results import is_partition_row
+from zeroest_cli.study.annotations.rows import KeyedMatcher, Matched, compact, in_order
+from zeroest_cli.study.lists import named_in
+from zeroest_cli.study.variants.regions import variants_inside
+
+logger = logging.getLogger(__name__)
+
+MAX_ANNOTATIONS = 200
+_NO_TABLES = (AnnotationFormat.LIST, AnnotationFormat.BED)
+_MOSTLY_ABSENT = "Most variants have no row in an annotation, so add their rows or leave them out."
+_CHROMOSOME_IN_NAME = re.compile(r"[._-]?(chr)?(\d+|(?<![A-Za-z])[XY]+$|(?<=chr)[XY]+$)(?=\D*$)")
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """A value for each variant: booleans for a category, and numbers if it is continuous."""
+
+    name: str
+    values: Array
+
+    @property
+    def is_category(self) -> bool:
+        return bool(self.values.dtype == bool)
+
+    @cached_property
+    def variants(self) -> int:
+        return int(np.count_nonzero(self.values))
+
+
+@dataclass
+class _Table:
+    """One file, or those that each hold some chromosomes' rows of the same columns."""
+
+    title: str
+    files: list[AnnotationFile]
+    parts: list[Matched]
+
+    def absorbs(self, other: Self, chromosome: Array) -> bool:
+        """Join a file of the same set, if it holds none of the chromosomes that these do."""
+        file, (mine, its) = other.files[0], (own.indices for own in (self, other))
+        if file.kind in _NO_TABLES or _family(file) != _family(self.files[0]):
+            return False
+        if np.isin(np.unique(chromosome[its]), chromosome[mine]).any():
+            return False
+        self.title = _family(file)[0] or self.title
+        self.files, self.parts = self.files + other.files, self.parts + other.parts
+        return True
+
+    @property
+    def indices(self) -> Array:
+        return np.concatenate([part.indices for part in self.parts])
+
+    @property
+    def names(self) -> list[str]:
+        names, count = self.files[0].names, len(self.files[0].columns)
+        if count == 1 and list(names) in ([], ["ANNOT"]):  # LDSC's make_annot.py names it so.
+            return [self.title]
+        return [name or f"{self.title}_{k}" for k, name in enumerate(names or [""] * count, 1)]
+
+
+def _family(file: AnnotationFile) -> tuple[str, AnnotationFormat, tuple[str, ...], int]:
+    """What the files of a set that is split by chromosome have in common."""
+    rest = _CHROMOSOME_IN_NAME.sub("", stem(file.path))
+    return rest, file.kind, tuple(file.names), len(file.columns)
+
+
+def _require_few(count: int, path: str) -> None:
+    if count > MAX_ANNOTATIONS:
+        raise InputError(
+            f"{path}: with it there are {count:,} annotations, and the limit is {MAX_ANNOTATIONS}. "
+            "Fit them in several runs, each with those that the others may depend on."
+        )
+
+
+class AnnotationFiles:
+    """Opened, so that their size is known before the memory is shared out."""
+
+    def __init__(self, given: Sequence[str], variants: Variants) -> None:
+        """`variants` are all that the genotypes list, with canonical chromosomes."""
+        self._listed, self._matcher, self._files = variants, KeyedMatcher(variants), []
+        self._known = known = set(variants.ids) if given else set()
+        for own in given:
+            paths = files_of(own)
+            self._files.append((open_annotations(next(iter(paths)), known), own, paths))
+            _require_few(self.count, own)
+
+    @property
+    def _distinct(self) -> list[AnnotationFile]:
+        """Wide files that were given one by one are taken for a set, if they look like one."""
+        files = [file for file, *_ in self._files]
+        wide = {_family(file): file for file in files if len(file.columns) > 1}
+        return [*wide.values(), *(file for file in files if len(file.columns) == 1)]
+
+    @property
+    def count(self) -> int:
+        return sum(len(file.columns) for file in self._distinct)
+
+    @property
+    def needs(self) -> list[Need]:
+        """The values in pieces and whole, the lookups by ID and position, and the text in hand."""
+        each = self.count + 3 * sum(file.continuous for file in self._distinct)
+        size = len(self._listed) * (3 * each + 350) + (3 * len(self._files) + 40 << 20)
+        return [Need("the annotations", size, lasting=True)] if self._files else []
+
+    def _matched(self, file: AnnotationFile, chromosome: str, ledger: Ledger) -> Matched:
+        variants = self._listed
+        if file.kind is AnnotationFormat.KEYED:
+            return self._matcher.match(file, ledger)
+        if file.kind is AnnotationFormat.LIST:
+            inside = named_in(file.path, "--annot", variants, self._known, ledger, file.blocks)
+        elif file.kind is AnnotationFormat.BED:
+            regions = read_regions(file.path, file.blocks)
+            inside = variants_inside(regions, variants, file.path, ledger)
+        else:
+            return in_order(file, variants, chromosome)
+        return Matched(np.flatnonzero(inside), [inside[inside]])
+
+    def _table(
+        self, first: AnnotationFile, given: str, paths: dict[str, str], ledger: Ledger
+    ) -> _Table:
+        title = stem(given).replace("@", "").strip("._-") if paths[first.path] else ""
+        table = _Table(title or stem(first.path), [], [])
+        for path, chromosome in paths.items():
+            file = open_annotations(path, self._known) if table.files else first
+            if _family(file)[1:] != _family(first)[1:]:
+                raise InputError(
+                    f"{path}: its columns are not those of {first.path}. Give every "
+                    "chromosome's file the same columns, in the same order."
+                )
+            table.files.append(file)
+            table.parts.append(self._matched(file, chromosome, ledger))
+        return table
+
+    def read(self, chosen: Variants, ledger: Ledger) -> list[Annotation]:
+        """With a value for every listed variant. Only the `chosen` ones need a row."""
+        tables: list[_Table] = []
+        for first, given, paths in self._files:
+            table = self._table(first, given, paths, ledger)
+            if not any(own.absorbs(table, self._listed.chromosome) for own in tables):
+                tables.append(table)
+            _require_few(sum(len(own.files[0].columns) for own in tables), given)
+        found = [(own.title, each) for own in tables for each in self._filled(own, chosen, ledger)]
+        if found and not any(own.values[chosen.order].any() for _, own in found):
+            raise InputError(
+                f"{self._files[0][0].path}: it was read as {self._files[0][0].kind.value}, and no "
+                "annotation holds any of the study's variants, such as "
+                f"{_example(chosen, 0)}. Check the IDs, the chromosomes' names and the build."
+            )
+        return _named_apart(found)
+
+    def _filled(self, table: _Table, chosen: Variants, ledger: Ledger) -> list[Annotation]:
+        """A variant with no row is in no category, and has a continuous annotation's mean."""
+        first, others = table.files[0], len(table.files) - 1
+        source = first.path + f" and {others} more files" * bool(others)
+        count = len(first.columns)
+        logger.info(
+            "%s: %s, with %d annotation%s.", source, first.kind.value, count, "s" * (count > 1)
+        )
+        indices, found = table.indices, []
+        for k, name in enumerate(table.names):
+            own = np.concatenate([part.columns[k] for part in table.parts])
+            # A table with no header lists only the variants that have a value, as LDAK's do.
+            absent = 0 if own.dtype == bool or not first.names else own.mean(dtype=float)
+            values = np.full(len(self._listed), absent, own.dtype)
+            values[indices] = own
+            found.append(Annotation(name, values))
+        lacking = np.flatnonzero(~np.isin(chosen.order, indices))
+        if len(lacking) and (first.names or first.kind is AnnotationFormat.MATRIX):
+            # A table of IDs alone may list just the categories' members. LDSC's list every variant.
+            unfit = 2 * len(lacking) > len(chosen) and set(first.keys) != {"id"}
+            (findings := Findings()).warn(
+                "annotation_rows",
+                f"{source}: {len(lacking):,} of the study's {len(chosen):,} variants have no row, "
+                f"such as {_example(chosen, lacking[0])}. They count as in none of its categories. "
+                "If that is wrong, add their rows, or leave them out with --extract or --chr.",
+                caution=_MOSTLY_ABSENT * unfit,
+                rows=is_partition_row if unfit else None,
+            )
+            ledger.add(findings)
+        return found
+
+
+def _example(variants: Variants, index: int) -> str:
+    name = variants.chromosome_names[variants.chromosome[index]]
+    return f"{shown(variants.ids[index])} at {shown(f'{name}:{variants.position[index]}')}"
+
+
+def _named_apart(found: Sequence[tuple[str, Annotation]]) -> list[Annotation]:
+    """A name that is used twice gets its file's before it, and then a number."""
+    uses, taken = Counter(own.name for _, own in found), dict[str, Annotation]()
+    for title, own in found:
+        name = base = (
+            f"{title}:{own.name}" if uses[own.name] > 1 and title != own.name else own.name
+        )
+        repeat = 1
+        while name in taken:
+            name = f"{base}_{(repeat := repeat + 1)}"
+        taken[name] = replace(own, name=name)
+    return list(taken.values())
+
+
+def on_analysed(annotations: Sequence[Annotation], variants: Variants) -> list[Annotation]:
+    found = [replace(own, values=compact(own.values[variants.order])) for own in annotations]
+    counts = [
+        f"{shown(own.name)} {f'{own.variants:,}' if own.is_category else 'is continuous'}"
+        for own in found
+    ]
+    if counts:
+        logger.info("Analysed variants in each category: %s.", ", ".join(counts))
+    return found

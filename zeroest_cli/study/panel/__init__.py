@@ -1,0 +1,1 @@
+"""The reference panel, and whose samples show the LD."""

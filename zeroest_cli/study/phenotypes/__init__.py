@@ -1,0 +1,1 @@
+"""Traits and covariates, from their tables to the estimators' designs."""

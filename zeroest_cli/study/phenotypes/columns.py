@@ -1,0 +1,119 @@
+"""What traits and covariates share: choosing columns from a flag's tables, and joining them."""
+
+import difflib
+import logging
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.errors import InputError, listed, shown
+from zeroest_cli.formats.cells import Column
+from zeroest_cli.formats.genotypes.fam import Samples
+from zeroest_cli.formats.headings import Heading, Role
+from zeroest_cli.formats.tables.in_memory import table_from_memory
+from zeroest_cli.formats.tables.table import Request, SampleTable, read_table
+from zeroest_cli.option_values import each_of
+
+logger = logging.getLogger(__name__)
+
+_BRACED = re.compile(r"(.*)\{(\d{1,4}):(\d{1,4})\}(.*)")
+
+
+def columns_named(item: str, names: Sequence[str]) -> Sequence[int]:
+    """By a name, by PLINK's range of columns PC1-PC10, or by regenie's PC{1:10}."""
+    if item in names:
+        return [k for k, name in enumerate(names) if name == item]
+    if found := _BRACED.fullmatch(item):
+        wanted = [f"{found[1]}{k}{found[4]}" for k in range(int(found[2]), int(found[3]) + 1)]
+        return list(map(names.index, wanted)) if set(wanted) <= set(names) else []
+    for cut in (k for k, character in enumerate(item) if character == "-"):
+        ends = item[:cut].strip(), item[cut + 1 :].strip()
+        if all(end in names for end in ends):
+            first, last = sorted(map(names.index, ends))
+            return range(first, last + 1)
+    return []
+
+
+def no_such_column(item: str, names: Sequence[str], path: str) -> InputError:
+    near = difflib.get_close_matches(item, names[:2000], 3, 0.5) or names[:5]
+    return InputError(
+        f"{path}: there is no column called {shown(item)}. Its columns include "
+        f"{listed(near) or 'only IDs'}. Give one of its names, or a range of them as FIRST-LAST."
+    )
+
+
+@dataclass
+class Selection:
+    """Chooses from each table in turn: the `wanted`, the `number`th, or else all of `roles`."""
+
+    roles: Collection[Role]
+    wanted: Sequence[str] = ()
+    number: int | None = None
+    seen: list[Heading] = field(default_factory=list)
+    # Each chosen name's place among the wanted.
+    rank: dict[str, int] = field(default_factory=dict)
+    _found: set[str] = field(default_factory=set)
+
+    @property
+    def counted(self) -> int:
+        return sum(heading.counted for heading in self.seen)
+
+    def __call__(self, headings: list[Heading]) -> list[int]:
+        before, names = self.counted, [heading.name for heading in headings]
+        self.seen += headings
+        if self.number:
+            counted = [k for k, heading in enumerate(headings) if heading.counted]
+            return counted[self.number - before - 1 :][:1] if self.number > before else []
+        if not self.wanted:
+            unused = [heading.name for heading in headings if heading.role not in self.roles]
+            if unused:
+                logger.info("Not using %s, which would have to be named.", listed(unused))
+            return [k for k, heading in enumerate(headings) if heading.role in self.roles]
+        chosen = set()
+        for place, item in enumerate(self.wanted):
+            for index in columns_named(item, names):
+                self.rank.setdefault(names[index], place)
+                self._found.add(item)
+                chosen.add(index)
+        return sorted(chosen)
+
+    def require_all_found(self, paths: str) -> None:
+        for item in (item for item in self.wanted if item not in self._found):
+            raise no_such_column(item, [heading.name for heading in self.seen], paths)
+
+
+def read_tables(
+    given: Any, label: str, samples: Samples, selection: Selection, request: Request
+) -> Iterator[SampleTable]:
+    """Columns with no header are numbered on from one file to the next."""
+    start = len(selection.seen)
+    for source in each_of(given):
+        own = replace(request, skipped=len(selection.seen) - start)
+        if isinstance(source, str):
+            yield read_table(source, samples, own)
+        else:
+            yield table_from_memory(source, samples, label, own)
+
+
+def joined(name: str, earlier: Array, later: Array, path: str, samples: Samples) -> Array:
+    """A column that two files have. Each may hold other samples, but they may not disagree."""
+    for index in np.flatnonzero((earlier != later) & ~np.isnan(earlier + later)):
+        raise InputError(
+            f"{path}: an earlier file also has a column called {shown(name)}, with another value "
+            f"for {shown(samples.label(index))}. Every file of a repeated flag is used, so rename "
+            "one of the columns, or leave one file out."
+        )
+    logger.info("%s: joined column %s to an earlier one of that name.", path, shown(name))
+    return np.where(np.isnan(earlier), later, earlier)
+
+
+def describe_text(column: Column) -> str:
+    assert column.first_text is not None
+    line, cell = column.first_text
+    spaced = re.fullmatch(r"[-+]?\d{1,3}([\s'\u2019,.]\d{3})+([.,]\d+)?", cell)
+    why = "has a thousands separator" if spaced else "is not a number"
+    return f"column {shown(column.name)} has {shown(cell)} on line {line}, which {why}"

@@ -1,0 +1,162 @@
+"""Traits: which columns are used, and how each is read."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.errors import InputError, shown
+from zeroest_cli.estimators.liability import is_ascertained
+from zeroest_cli.estimators.partition.ranks import mean_ranks
+from zeroest_cli.formats.genotypes.fam import Samples
+from zeroest_cli.formats.headings import Role
+from zeroest_cli.formats.tables.table import Request, SampleTable, fam_table
+from zeroest_cli.ledger import Ledger
+from zeroest_cli.settings import TraitOptions
+from zeroest_cli.study.phenotypes.columns import Selection, describe_text, joined, read_tables
+from zeroest_cli.study.phenotypes.missing_codes import MissingCodes
+from zeroest_cli.study.samples.matching import by_sample, rows_by_sample
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Trait:
+    """`values` has an entry per sample, NaN if missing. A binary trait is 1 for cases, else 0."""
+
+    name: str
+    values: Array
+    coding: str = "quantitative"
+    prevalence: float | None = None
+
+    @property
+    def binary(self) -> bool:
+        return self.coding != "quantitative"
+
+    @property
+    def oversampled(self) -> bool:
+        return self.prevalence is not None and is_ascertained(self.prevalence, self.values)
+
+
+def _read(
+    options: TraitOptions, samples: Samples, codes: MissingCodes
+) -> tuple[list[SampleTable], Selection]:
+    if options.pheno is None and samples.traits == ():
+        raise InputError(f"{samples.path}: this format holds no traits. Give them with --pheno.")
+    from_fam = options.pheno is None and samples.traits is not None
+    number = options.mpheno or (1 if from_fam and not options.pheno_name else None)
+    selection = Selection((Role.ANY, Role.TRAIT), options.pheno_name, number)
+    request = Request(selection, "PHENO", missing_words=codes.words)
+    if from_fam:
+        return [fam_table(samples, request)], selection
+    given = samples.path if options.pheno is None else options.pheno
+    return list(read_tables(given, "pheno", samples, selection, request)), selection
+
+
+def _require_some(tables: Sequence[SampleTable], selection: Selection, paths: str) -> None:
+    selection.require_all_found(paths)
+    if selection.number and 0 < selection.counted < selection.number:
+        raise InputError(
+            f"{paths}: --mpheno {selection.number} is past its {selection.counted} traits. Count "
+            "from 1."
+        )
+    for table in tables:
+        chosen = selection.wanted or (selection.number and selection.counted)
+        if not table.columns and not chosen:
+            raise InputError(
+                f"{table.path}: it has sample IDs but no traits. Give a --pheno file with some, "
+                "or name a column with --pheno-name."
+            )
+
+
+def _interpret(name: str, values: Array, kind: str, path: str, ledger: Ledger) -> Trait:
+    present = values[~np.isnan(values)]
+    # Most traits show more than three values at once, which saves sorting them.
+    levels = np.unique(present[:50] if len(np.unique(present[:50])) > 3 else present).tolist()
+    if levels == [0, 1, 2] and kind == "auto":
+        ledger.warn(
+            "ambiguous_coding",
+            f"Trait {shown(name)} has the values 0, 1 and 2, and was read as a quantitative score. "
+            "If 0 means missing, 1 control and 2 case, as in PLINK, give --trait-type binary. "
+            "--trait-type quantitative confirms a score.",
+            name,
+            "Its 0 may mean missing or be a score, so say which with --trait-type.",
+        )
+    if levels == [0, 1, 2] and kind == "binary":
+        coded = np.where(values == 0, np.nan, values - 1)
+        return Trait(name, coded, "binary (0 missing, 1 control, 2 case)")
+    if len(levels) > 2 and kind == "binary":
+        raise InputError(
+            f"{path}: trait {shown(name)} has more than two values, so it cannot be binary. "
+            "Name the binary traits with --pheno-name, or leave out --trait-type."
+        )
+    if len(levels) == 2 and kind != "quantitative":
+        coded = np.where(np.isnan(values), np.nan, values == levels[1])
+        return Trait(name, coded, f"binary ({levels[0]:g} control, {levels[1]:g} case)")
+    return Trait(name, values)
+
+
+def load_traits(options: TraitOptions, samples: Samples, ledger: Ledger) -> tuple[list[Trait], str]:
+    """The usable columns, and their files' names. A named column with text in it is an error."""
+    codes = MissingCodes.of_traits(options)
+    tables, selection = _read(options, samples, codes)
+    matched = [rows_by_sample(table, samples, ledger) for table in tables]
+    paths, found = " and ".join(table.path for table in tables), dict[str, Array]()
+    _require_some(tables, selection, paths)
+    named = options.pheno_name or sum(len(table.columns) for table in tables) == 1
+    for table, rows in zip(tables, matched, strict=True):
+        for column in table.columns:
+            name, path = column.name, table.path
+            if column.first_text:
+                remedy = "Correct it, or if it means missing, name it in --missing-phenotype."
+                if named:
+                    raise InputError(f"{path}: {describe_text(column)}. {remedy}")
+                message = f"{path}: {describe_text(column)}, so it was skipped. {remedy}"
+                ledger.warn("trait_skipped", message, name)
+                continue
+            own = by_sample(codes.blanked(column, path, ledger), rows)
+            found[name] = joined(name, found[name], own, path, samples) if name in found else own
+    if not found:
+        raise InputError(f"{paths}: no column holds only numbers. Correct them, or write NA.")
+    traits = []
+    for name in sorted(found, key=lambda name: selection.rank.get(name, 0)):
+        codes.check(name, found[name], ledger)
+        traits.append(_interpret(name, found[name], options.trait_type, paths, ledger))
+    return _with_prevalences(traits, options.prevalence), paths
+
+
+def _with_prevalences(traits: list[Trait], given: Mapping[str | None, float]) -> list[Trait]:
+    """The key None stands for every binary trait that is not named."""
+    binary = {trait.name for trait in traits if trait.binary}
+    for name in given:
+        if name not in binary and not (name is None and binary):
+            subject = f"{shown(name)} is not a chosen trait that is" if name else "no trait is"
+            raise InputError(
+                f"--prevalence needs a binary trait, but {subject} binary. Check the name, and "
+                "give --trait-type binary if 0 means missing."
+            )
+    default = given.get(None)
+    return [replace(t, prevalence=given.get(t.name, default)) if t.binary else t for t in traits]
+
+
+def inverse_normal(values: Array) -> Array:
+    """Normal scores of the ranks, with Blom's offset. Ties share their mean rank."""
+    return ndtri((mean_ranks(values) - 0.375) / (len(values) + 0.25))
+
+
+def as_analysed(traits: Sequence[Trait], samples: Array, normalise: bool) -> list[Trait]:
+    found = [replace(trait, values=trait.values[samples]) for trait in traits]
+    for trait in found:
+        present = ~np.isnan(trait.values)
+        if normalise and not trait.binary:
+            trait.values[present] = inverse_normal(trait.values[present])
+        counts = f"{present.sum():,} samples"
+        if trait.binary:
+            counts = f"{np.sum(trait.values == 1):,} cases, {np.sum(trait.values == 0):,} controls"
+        # Hundreds of quantitative traits would scroll everything else off the screen.
+        level = logging.INFO if trait.binary or len(traits) <= 10 else logging.DEBUG
+        logger.log(level, "Trait %s: %s, %s.", shown(trait.name), trait.coding, counts)
+    return found

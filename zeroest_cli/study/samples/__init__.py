@@ -1,0 +1,1 @@
+"""Who the samples are: their IDs, sexes, relatives and kind of breeding."""

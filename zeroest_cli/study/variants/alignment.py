@@ -1,0 +1,184 @@
+"""The one place where a panel's variants are aligned to the study's.
+
+A pair of records matches when they share a site and their alleles agree, as letters. A site is
+a position or an ID, whichever matches more. Any record with two candidates stays unmatched.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import count, repeat
+from typing import Self
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.formats.genotypes.bim import MAX_POSITION, Variants
+from zeroest_cli.study.variants.chromosomes import canonical
+
+NONE = -1
+NAMELESS = (".", "0", "NA", "")
+_BASES = "ACGT"  # In this order, the other strand's code is 3 minus a base's own.
+_UNKNOWN = len(_BASES)
+# The share of strand flips that can be put down to stray errors.
+_STRAY_FLIPS = 0.005
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """For each study variant: its panel row or NONE, and what had to be done to the alleles."""
+
+    row: Array
+    swapped: Array
+    other_strand: Array
+    strand_unknown: Array  # A/T and C/G matches that were given up.
+    site_shared: Array  # The panel has the site, whatever its alleles.
+    matched_by: str
+
+
+def _allele_codes(variants: Variants, codes: dict[str, int]) -> Array:
+    names = variants.allele_names
+    exact = np.array([codes[name] for name in names])[variants.alleles]
+    folded = np.array([codes[name.upper()] for name in names])[variants.alleles]
+    # Case is ignored, unless it is all that tells the two alleles apart, as in D/d.
+    return np.where((folded[:, 0] == folded[:, 1])[:, None], exact, folded)
+
+
+def _joint_codes(*columns: tuple[Array, Array]) -> tuple[Array, Array]:
+    """One integer per distinct combination of the columns, for the study's rows and the panel's."""
+    key = np.zeros(sum(map(len, columns[0])), np.int64)
+    for column in columns:
+        distinct, codes = np.unique(np.concatenate(column), return_inverse=True)
+        key = key * len(distinct) + codes
+        if key.max(initial=0) > len(key):
+            key = np.unique(key, return_inverse=True)[1]
+    return key[: len(columns[0][0])], key[len(columns[0][0]) :]
+
+
+def _one_to_one(own: Array, theirs: Array) -> tuple[Array, Array]:
+    """The indices of the keys that each side has exactly once."""
+    size = max(own.max(initial=0), theirs.max(initial=0)) + 1
+    single = (np.bincount(own, minlength=size) == 1) & (np.bincount(theirs, minlength=size) == 1)
+    index = np.zeros(size, int)
+    index[theirs] = np.arange(len(theirs))
+    found = np.flatnonzero(single[own])
+    return found, index[own[found]]
+
+
+class _Matcher:
+    def __init__(self, own: Array, theirs: Array, unsigned: bool) -> None:
+        self.own, self.theirs, self._unsigned = own, theirs, unsigned
+        self.row = np.full(len(own), NONE)
+        self.swapped, self.other_strand = np.zeros((2, len(own)), bool)
+        self._free = np.ones(len(theirs), bool)
+        self._complement = np.where(own < len(_BASES), len(_BASES) - 1 - own, own)
+        self.is_snv: Array = (own < len(_BASES)).all(axis=1)
+        self.is_palindrome = self.is_snv & (self._complement[:, 0] == own[:, 1])
+
+    def _open(self, sites: tuple[Array, Array]) -> tuple[Array, Array]:
+        own = (self.row == NONE) & (sites[0] != NONE) & (self.own[:, 0] != self.own[:, 1])
+        return np.flatnonzero(own), np.flatnonzero(self._free & (sites[1] != NONE))
+
+    def _record(self, own: Array, theirs: Array, letters: Array, other_strand: bool) -> None:
+        self.row[own], self._free[theirs] = theirs, False
+        panel = self.theirs[theirs]
+        self.swapped[own] = (letters[own, 0] == panel[:, 1]) | (letters[own, 1] == panel[:, 0])
+        self.other_strand[own] = other_strand
+
+    def _by_both_alleles(
+        self, sites: tuple[Array, Array], letters: Array, other_strand: bool
+    ) -> None:
+        own, theirs = self._open(sites)
+        if other_strand:
+            own = own[self.is_snv[own]]
+        if len(own) and len(theirs):
+            a, b = np.sort(letters[own], axis=1), np.sort(self.theirs[theirs], axis=1)
+            at = (sites[0][own], sites[1][theirs])
+            left, right = _one_to_one(*_joint_codes(at, (a[:, 0], b[:, 0]), (a[:, 1], b[:, 1])))
+            self._record(own[left], theirs[right], letters, other_strand)
+
+    def _by_one_allele(
+        self, sites: tuple[Array, Array], letters: Array, other_strand: bool
+    ) -> None:
+        """PLINK writes 0 for the allele that a monomorphic panel never shows."""
+        own, theirs = self._open(sites)
+        if len(own) and (self.theirs[theirs] == _UNKNOWN).any():
+            left, right = _one_to_one(*_joint_codes((sites[0][own], sites[1][theirs])))
+            own, theirs = own[left], theirs[right]
+            panel = self.theirs[theirs]
+            known = np.where(panel[:, 0] == _UNKNOWN, panel[:, 1], panel[:, 0])
+            fits = (panel == _UNKNOWN).any(axis=1) & (letters[own] == known[:, None]).any(axis=1)
+            fits &= (letters[own] != _UNKNOWN).all(axis=1)
+            self._record(own[fits], theirs[fits], letters, other_strand)
+
+    def _by_site(self, sites: tuple[Array, Array]) -> None:
+        """For records that name no allele, and so give no sign."""
+        own, theirs = self._open(sites)
+        if len(own) and len(theirs) and (self.theirs == _UNKNOWN).all():
+            left, right = _one_to_one(*_joint_codes((sites[0][own], sites[1][theirs])))
+            self._record(own[left], theirs[right], self.own, False)
+
+    def match(self, sites: tuple[Array, Array]) -> Self:
+        for method in (self._by_both_alleles, self._by_one_allele):
+            method(sites, self.own, False)
+            method(sites, self._complement, True)
+        if self._unsigned:
+            self._by_site(sites)
+        return self
+
+
+def _position_sites(variants: Variants, chromosomes: dict[str, int]) -> Array:
+    codes = np.array([chromosomes[canonical(name)] for name in variants.chromosome_names], np.int64)
+    sites = codes[variants.chromosome] * (MAX_POSITION + 1) + variants.position
+    return np.where(variants.position > 0, sites, NONE)
+
+
+def _id_sites(study: Variants, panel: Variants) -> tuple[Array, Array]:
+    codes = dict(zip(study.ids.tolist(), count(), strict=False))
+    for nameless in NAMELESS:
+        codes.pop(nameless, None)
+    own, theirs = (
+        np.fromiter(map(codes.get, side.ids.tolist(), repeat(NONE)), np.int64, len(side))
+        for side in (study, panel)
+    )
+    return own, theirs
+
+
+def align(study: Variants, panel: Variants, unsigned: bool = False) -> Alignment:
+    """With `unsigned`, a match whose sign is unknown keeps its row."""
+    letters: dict[str, int] = defaultdict(count(_UNKNOWN + 1).__next__)
+    letters.update(
+        {base: code for code, base in enumerate(_BASES)}, **{"0": _UNKNOWN, ".": _UNKNOWN}
+    )
+    alleles = _allele_codes(study, letters), _allele_codes(panel, letters)
+    chromosomes: dict[str, int] = defaultdict(count().__next__)
+    positions = _position_sites(study, chromosomes), _position_sites(panel, chromosomes)
+    ids = _id_sites(study, panel)
+    # Agreeing on both settles duplicates, such as an insertion and a deletion at one position.
+    joint = _joint_codes(positions, ids)
+    both = np.where(ids[0] == NONE, NONE, joint[0]), np.where(ids[1] == NONE, NONE, joint[1])
+
+    matcher, matched_by = _Matcher(*alleles, unsigned).match(both).match(positions), "position"
+    if (matcher.row == NONE).any():
+        by_id = _Matcher(*alleles, unsigned).match(both).match(ids)
+        common = (matcher.row != NONE) & (by_id.row != NONE)
+        consistent = common.any() and np.mean(matcher.row[common] == by_id.row[common]) > 0.95
+        if (by_id.row != NONE).sum() > (matcher.row != NONE).sum():
+            matcher, matched_by = by_id, "ID"
+        if consistent:
+            matcher.match(positions if matcher is by_id else ids)
+
+    matched = matcher.row != NONE
+    telling = matched & matcher.is_snv & ~matcher.is_palindrome
+    strands_agree = telling.any() and matcher.other_strand[telling].mean() <= _STRAY_FLIPS
+    unknown = matched & matcher.is_palindrome & (not strands_agree)
+    if unsigned and (alleles[1] == _UNKNOWN).all():
+        unknown = matched
+    sites = ids if matched_by == "ID" else positions
+    return Alignment(
+        np.where(unknown & (not unsigned), NONE, matcher.row),
+        matcher.swapped,
+        matcher.other_strand,
+        unknown,
+        (sites[0] != NONE) & np.isin(sites[0], sites[1]),
+        matched_by,
+    )
