@@ -44,6 +44,10 @@ def run(arguments, folder):
     return sorted(set(os.listdir(folder)) - before)
 
 
+def command_names():
+    return re.findall(r"(?m)^  (\w+)  ", _zeroest("--help").partition("Commands:")[2])
+
+
 def flags(command):
     """Each flag that --help lists, with its choices. None marks one that takes no value."""
     pattern = r"(?m)^  (-[\w-]+(?:, -[\w-]+)*)(?: (\S+))?"
@@ -66,7 +70,7 @@ def _members(kind):
 
 def python_names():
     functions = [name for name in zeroest_cli.__all__ if name.startswith("estimate_")]
-    records = ("Row", "RegionRow", "CorrelationRow", "Result", "TraitSummary", "Flow", "Notice")
+    records = [*results.__all__, "TraitSummary", "Flow", "Notice"]
     kinds = {name: getattr(results, name) for name in records}
     kinds["Estimate"] = type(zeroest_cli.estimate_signal(np.eye(3), [0, 1, 2]))
     return {
@@ -111,7 +115,7 @@ def record(folder):
             path.unlink()
     surface = {
         "files": files,
-        "flags": {name: flags(name) for name in {c[0]: 0 for c in commands(folder).values()}},
+        "flags": {name: flags(name) for name in command_names()},
         "warning_codes": warning_codes(Path(zeroest_cli.__file__).parent.parent),
         "python": python_names(),
         "estimate_signal": signal_calls(),

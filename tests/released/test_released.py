@@ -15,32 +15,57 @@ import zeroest_cli
 from tests.released import surface
 from tests.support import ROOT, read_rows
 
-RELEASE = Path(__file__).parent / "6bf8fab"
-COMMANDS = surface.commands(RELEASE)
-STORED = json.loads((RELEASE / "surface.json").read_text())
-ANALYSES = [name for name in COMMANDS if name != "simulate"]
-FUNCTIONS = {"estimate": "heritability", "local": "local", "correlate": "correlation"}
+
+class Release:
+    def __init__(self, commit):
+        self.commit, self.folder = commit, Path(__file__).parent / commit
+        self.commands = surface.commands(self.folder)
+        self.surface = self.read_json("surface")
+
+    def read_json(self, name):
+        return json.loads((self.folder / f"{name}.json").read_text())
+
+    def copy_inputs(self, folder):
+        for prefix in ("study", "wide", "inputs"):
+            for path in self.folder.glob(f"{prefix}.*"):
+                shutil.copy(path, folder)
+
+
+FIRST, SECOND = RELEASES = Release("6bf8fab"), Release("73a49e1")
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.commit)
+every_analysis = pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        pytest.param(release, name, id=f"{release.commit}-{name}")
+        for release in RELEASES
+        for name in release.commands
+        if name != "simulate"
+    ],
+)
+FUNCTIONS = {
+    "estimate": zeroest_cli.estimate_heritability,
+    "local": zeroest_cli.estimate_local,
+    "correlate": zeroest_cli.estimate_correlation,
+    "partition": zeroest_cli.estimate_partition,
+    "sumstats": zeroest_cli.estimate_from_sumstats,
+}
 # An estimate may move by a third of the standard error that stands beside it.
-ERROR_OF = {name: f"{name}_se" for name in ("h2", "tau2", "sigma2", "h2_liability", "rg", "gcov")}
+ESTIMATES = "h2 tau2 sigma2 h2_liability rg gcov share_h2 enrichment coefficient intercept reml_h2"
+ERROR_OF = {name: f"{name}_se" for name in ESTIMATES.split()}
 ERROR_OF |= {"h2_low": "h2_se", "h2_high": "h2_se"}
 ERROR_OF |= {name: name for name in ERROR_OF.values()}
 # The lasso has no standard error, and it draws no probes.
 WITHOUT_ERROR = 0.01
 # They follow from the numbers that are checked, or are wording.
 UNPINNED = ("p", "variance_removed", "selected", "note")
-# The release's one wrong result: with covariates, the trait `common` had a liability h2 net of
+# The first release's one wrong result: with covariates, the trait `common` had a liability h2 net of
 # them, and pcgc's variances for `rare` included them. Both are too high by what the covariates
 # explain, and are held to the stored number once that is taken out.
 LEFT_BY_COVARIATES = {
     trait["name"]: trait["variance"]
     / (trait["cases"] / trait["n"] * (1 - trait["cases"] / trait["n"]))
-    for trait in json.loads((RELEASE / "disease.json").read_text())["traits"]
+    for trait in FIRST.read_json("disease")["traits"]
 }
-
-
-def copy_inputs(folder):
-    for path in [*RELEASE.glob("study.*"), *RELEASE.glob("inputs.*")]:
-        shutil.copy(path, folder)
 
 
 def number(cell):
@@ -52,16 +77,16 @@ def assert_near(found, stored, error):
     assert number(found) == pytest.approx(number(stored), abs=tolerance, nan_ok=True)
 
 
-def corrected(row):
-    if np.isnan(number(row.get("h2_liability"))):
+def corrected(release, row):
+    if release is not FIRST or np.isnan(number(row.get("h2_liability"))):
         return row
     names = {"common": ["h2_liability"], "rare": ["tau2", "sigma2"] * (row["estimator"] == "pcgc")}
     columns = [name + end for name in names[row["trait"]] for end in ("", "_se")]
     return row | {name: number(row[name]) * LEFT_BY_COVARIATES[row["trait"]] for name in columns}
 
 
-def assert_same_rows(found, stored):
-    for new, old in zip(found, map(corrected, stored), strict=True):
+def assert_same_rows(release, found, stored):
+    for new, old in zip(found, (corrected(release, row) for row in stored), strict=True):
         assert list(new)[: len(old)] == list(old)
         for column, value in old.items():
             if column in ERROR_OF:
@@ -80,27 +105,28 @@ def assert_has_the_keys(found, stored):
         assert_has_the_keys(found[0], stored[0])
 
 
-def assert_same_tsv(*paths):
-    assert_same_rows(*(csv.DictReader(p.read_text().splitlines(), delimiter="\t") for p in paths))
+def assert_same_tsv(release, *paths):
+    tables = (csv.DictReader(path.read_text().splitlines(), delimiter="\t") for path in paths)
+    assert_same_rows(release, *tables)
 
 
-def assert_same_hsq(*paths):
+def assert_same_hsq(release, *paths):
     found, stored = map(read_rows, paths)
     assert [row[0] for row in found[: len(stored)]] == [row[0] for row in stored]
     wrong = {"disease.common.hsq": ["V(G)/Vp_L"], "disease.rare.hsq": ["V(G)", "V(e)", "Vp"]}
     for new, old in zip(found, stored, strict=False):
         if old[0].startswith("V"):
             value, error = map(number, old[1:])
-            if old[0] in wrong.get(paths[1].name, ()):
+            if release is FIRST and old[0] in wrong.get(paths[1].name, ()):
                 share = LEFT_BY_COVARIATES[paths[1].name.split(".")[1]]
                 value, error = share * value, share * error
             assert_near(new[1], value, error)
             assert_near(new[2], error, error)
-        else:
+        elif old[0] != "Pval":
             assert new == old
 
 
-def assert_same_json(*paths):
+def assert_same_json(release, *paths):
     found, stored = (json.loads(path.read_text()) for path in paths)
     warned = [{(w["code"], w["trait"]) for w in each["warnings"]} for each in (found, stored)]
     assert warned[0] >= warned[1]
@@ -109,63 +135,92 @@ def assert_same_json(*paths):
     assert_has_the_keys(found, stored)
     for key in ("schema_version", "command", "counts"):
         assert found[key] == stored[key]
-    for key in {"results", "heritability"} & stored.keys():
-        assert_same_rows(found[key], stored[key])
+    for key in {"results", "heritability", "correlations"} & stored.keys():
+        assert_same_rows(release, found[key], stored[key])
+    for new, old in zip(found["traits"], stored["traits"], strict=True):
+        for key in {"reml_h2", "reml_h2_se"} & old.keys():
+            assert_near(new[key], old[key], old["reml_h2_se"])
+    if "exact_traces" in stored["diagnostics"]:
+        assert found["diagnostics"]["exact_traces"] == stored["diagnostics"]["exact_traces"]
 
 
-@pytest.mark.parametrize("name", ANALYSES)
-def test_a_command_writes_what_it_wrote(tmp_path, name):
-    copy_inputs(tmp_path)
-    assert set(surface.run(COMMANDS[name], tmp_path)) >= set(STORED["files"][name])
+@every_analysis
+def test_a_command_writes_what_it_wrote(tmp_path, release, name):
+    release.copy_inputs(tmp_path)
+    files = release.surface["files"][name]
+    assert set(surface.run(release.commands[name], tmp_path)) >= set(files)
     checks = {".tsv": assert_same_tsv, ".hsq": assert_same_hsq, ".json": assert_same_json}
-    for file in STORED["files"][name]:
+    for file in files:
         if not file.endswith(surface.UNSTORED):
-            checks[Path(file).suffix](tmp_path / file, RELEASE / file)
+            checks[Path(file).suffix](release, tmp_path / file, release.folder / file)
 
 
 def test_simulate_writes_what_it_wrote(tmp_path):
-    assert set(surface.run(COMMANDS["simulate"], tmp_path)) >= set(STORED["files"]["simulate"])
-    for file in STORED["files"]["simulate"]:
+    files = FIRST.surface["files"]["simulate"]
+    assert set(surface.run(FIRST.commands["simulate"], tmp_path)) >= set(files)
+    for file in files:
+        paths = tmp_path / file, FIRST.folder / file
         if file.endswith(".pheno"):  # Single-precision sums, whose last digit depends on the BLAS.
-            found, stored = (np.array(read_rows(folder / file)) for folder in (tmp_path, RELEASE))
+            found, stored = (np.array(read_rows(path)) for path in paths)
             assert found[0].tolist() == stored[0].tolist()
             values = (table[1:, 2:].astype(float) for table in (found, stored))
             np.testing.assert_allclose(*values, atol=2e-4)
         else:
-            assert (tmp_path / file).read_bytes() == (RELEASE / file).read_bytes(), file
+            assert paths[0].read_bytes() == paths[1].read_bytes(), file
 
 
-@pytest.mark.parametrize("name", ANALYSES)
-def test_a_stored_json_repeats_its_run_from_python(monkeypatch, name):
-    """Its settings hold every keyword of the release."""
-    stored = json.loads((RELEASE / f"{name}.json").read_text())
-    settings = stored["settings"]
-    settings["prevalence"] = {k.strip("*") or None: v for k, v in settings["prevalence"].items()}
-    monkeypatch.chdir(RELEASE)
-    function = getattr(zeroest_cli, f"estimate_{FUNCTIONS[stored['command']]}")
-    result = function(settings.pop("bfile"), settings.pop("pheno"), **settings, progress=None)
+def run_again(stored, **changes):
+    """A JSON's settings hold every keyword of its release."""
+    settings = stored["settings"] | changes
+    for name in {"prevalence", "case_share", "n"} & settings.keys():
+        settings[name] = {key.strip("*") or None: value for key, value in settings[name].items()}
+    first_two = ("sumstats", "ref_bfile") if stored["command"] == "sumstats" else ("bfile", "pheno")
+    positional = [settings.pop(name) for name in first_two]
+    return FUNCTIONS[stored["command"]](*positional, **settings, progress=None)
+
+
+@every_analysis
+def test_a_stored_json_repeats_its_run_from_python(monkeypatch, release, name):
+    monkeypatch.chdir(release.folder)
+    stored = release.read_json(name)
+    result = run_again(stored)
     found = [vars(entry) | vars(entry.row) for entry in result.regions]
-    found = found or [vars(row) for row in result.correlations or result.rows]
+    found = found or [vars(row) for row in result.partition or result.correlations or result.rows]
     assert_same_rows(
+        release,
         [{column: new[column] for column in stored["results"][0]} for new in found],
         stored["results"],
     )
 
 
-@pytest.mark.parametrize("command", STORED["flags"])
-def test_the_flags_and_their_choices_are_still_there(command):
-    found = surface.flags(command)
-    for flag, choices in STORED["flags"][command].items():
-        assert found[flag] is None if choices is None else set(found[flag]) >= set(choices), flag
+@pytest.mark.parametrize("name", ["defaults", "correlate"])
+def test_the_default_ld_has_the_diagnostics_that_the_first_default_had(monkeypatch, name):
+    """That was --ld banded, so a script that names no --ld now reads another mode's JSON."""
+    monkeypatch.chdir(FIRST.folder)
+    stored = FIRST.read_json(name)
+    result = run_again(stored, ld=None, ld_ridge=None, ld_window_kb=None, probes=None)
+    assert result.settings["ld"] == "weighted"
+    assert_has_the_keys(result.diagnostics, stored["diagnostics"])
 
 
-def test_the_warning_codes_are_still_there():
+@every_release
+def test_the_flags_and_their_choices_are_still_there(release):
+    for command, stored in release.surface["flags"].items():
+        found = surface.flags(command)
+        for flag, choices in stored.items():
+            kept = found[flag] is None if choices is None else set(found[flag]) >= set(choices)
+            assert kept, (command, flag)
+
+
+@every_release
+def test_the_warning_codes_are_still_there(release):
     """The diagnostics' tests check that the manual lists exactly the codes in the source."""
-    assert set(surface.warning_codes(ROOT)) >= set(STORED["warning_codes"])
+    assert set(surface.warning_codes(ROOT)) >= set(release.surface["warning_codes"])
 
 
-def test_the_python_names_are_still_there():
-    found, stored = surface.python_names(), STORED["python"]
+@every_release
+def test_the_python_names_are_still_there(release):
+    found, stored = surface.python_names(), release.surface["python"]
     assert set(found["exported"]) >= set(stored["exported"])
     for name, parameters in stored["functions"].items():
         positional = [p for p in parameters if "POSITIONAL" in p]
@@ -178,8 +233,9 @@ def test_the_python_names_are_still_there():
     assert issubclass(zeroest_cli.InputError, ValueError)
 
 
-def test_estimate_signal_gives_what_it_gave():
+@every_release
+def test_estimate_signal_gives_what_it_gave(release):
     found = surface.signal_calls()
-    for call, numbers in STORED["estimate_signal"].items():
+    for call, numbers in release.surface["estimate_signal"].items():
         new, old = (np.array(text.split(), float) for text in (found[call], numbers))
         np.testing.assert_allclose(new, old, rtol=1e-3, err_msg=call)
