@@ -45,7 +45,8 @@ class Spool(Sequence[T]):
         if not self._sorted:
             order = np.argsort(self._keys, kind="stable")
             self._keys, self._starts = (
-                array("q", np.take(own, order).tobytes()) for own in (self._keys, self._starts)
+                array("q", np.take(column, order).tobytes())
+                for column in (self._keys, self._starts)
             )
             self._sorted = True
         self._file.seek(self._starts[index])

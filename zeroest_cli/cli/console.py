@@ -69,8 +69,8 @@ def _draw(display: Display) -> None:
 
 def print_result(result: Result, style: str) -> None:
     if style != "table":
-        *_, own = tables(result).values()
-        sys.stdout.writelines(json_pieces(result) if style == "json" else tsv_lines(own))
+        *_, last_table = tables(result).values()
+        sys.stdout.writelines(json_pieces(result) if style == "json" else tsv_lines(last_table))
         return
     for index, display in enumerate(displays(result, _MOST_ROWS)):
         if index:

@@ -73,22 +73,22 @@ def number_option(
 
 
 def section(title: str, *options: GroupedOption) -> list[click.Parameter]:
-    for each in options:
-        each.section = title
+    for flag in options:
+        flag.section = title
     return list(options)
 
 
 def by_trait(flags: str, text: str, letter: str, example: str) -> GroupedOption:
     def parse(_: click.Context, __: click.Parameter, values: Sequence[str]) -> dict[Any, float]:
-        found: dict[str | None, float] = {}
+        by_name: dict[str | None, float] = {}
         for value in values:
-            name, _separator, own = value.rpartition("=")
+            name, _separator, number = value.rpartition("=")
             try:
-                if found.setdefault(name or None, float(own)) != float(own):
+                if by_name.setdefault(name or None, float(number)) != float(number):
                     raise ValueError
             except ValueError:
                 forms = f"{letter} or NAME={letter}, once, with {letter} such as {example}"
                 raise click.BadParameter(f"{value!r}: give {forms}.") from None
-        return found
+        return by_name
 
     return option(flags, text, multiple=True, metavar=f"[NAME=]{letter}", callback=parse)

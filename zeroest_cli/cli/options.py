@@ -165,7 +165,7 @@ ANNOTATIONS = section(
 
 def _borrowed(*names: str) -> list[GroupedOption]:
     """Options of the commands on genotypes, to put under another title."""
-    known = {own.name: own for own in INPUTS if isinstance(own, GroupedOption)}
+    known = {flag.name: flag for flag in INPUTS if isinstance(flag, GroupedOption)}
     return [copy(known[name]) for name in names]
 
 
@@ -187,7 +187,7 @@ SUMSTATS = [
     ),
     *section(
         "Reference panel, of the GWAS's ancestry",
-        *_borrowed(*(str(own.name) for own in INPUTS if str(own.name).startswith("ref_"))),
+        *_borrowed(*(str(flag.name) for flag in INPUTS if str(flag.name).startswith("ref_"))),
         option("--hard-calls", "Ignore its dosages.", is_flag=True),
         *_borrowed("keep", "remove", "geno", "autosome_num"),
         option("--mac", "Least copies in the panel. Default: 5, or fewer below 500 samples."),
@@ -213,7 +213,7 @@ SUMSTATS = [
         option("--ld-window-kb", "How far LD is followed pair by pair. Default: 1000."),
     ),
     *ANNOTATIONS,
-    *(own for own in INPUTS if getattr(own, "section", "") in ("Resources", "Output")),
+    *(flag for flag in INPUTS if getattr(flag, "section", "") in ("Resources", "Output")),
 ]
 
 SIMULATION = section(

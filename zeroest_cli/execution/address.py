@@ -42,16 +42,16 @@ def _from_file(path: str) -> str:
 
 
 def _certificates(address: str, given: tuple[str | None, ...]) -> dict[str, str]:
-    found = {
+    paths = {
         name: path or dask.config.get(setting, None)
         for (name, setting), path in zip(_TLS.values(), given, strict=True)
     }
-    if not (found["tls_ca_file"] and found["tls_client_cert"]):
+    if not (paths["tls_ca_file"] and paths["tls_client_cert"]):
         raise InputError(
             f"The scheduler at {shown(address)} needs certificates. Give --tls-ca-file, --tls-cert "
             "and --tls-key, or set them under distributed.comm.tls in Dask's configuration."
         )
-    return {name: path for name, path in found.items() if path}
+    return {name: path for name, path in paths.items() if path}
 
 
 def _handshake(connection: socket.socket, address: str, files: Mapping[str, str]) -> None:

@@ -118,8 +118,8 @@ class ClusterEngine(ThreadedEngine):
         """Wait for one, and size the tasks for the smallest."""
         assert self._client.scheduler is not None
         versions = self._ask(partial(self._client.sync, self._client.scheduler.versions))
-        found, where = versions["packages"]["distributed"], f"The scheduler at {self._address}"
-        require_same("Dask", found, _DASK, where)
+        version, where = versions["packages"]["distributed"], f"The scheduler at {self._address}"
+        require_same("Dask", version, _DASK, where)
         watch = Watch(self._address, self._patience)
         while not self._workers():
             watch.check([])
@@ -130,14 +130,16 @@ class ClusterEngine(ThreadedEngine):
             if isinstance(error, ImportError):
                 raise ZeroestError(f"The worker at {address} has no zeroest. Install it there.")
         self._watched(self._client.submit(self._runner, int, pure=False).result)
-        if limits := [own.bytes_per_thread for own in self._workers() if own.bytes_per_thread]:
+        if limits := [
+            worker.bytes_per_thread for worker in self._workers() if worker.bytes_per_thread
+        ]:
             usable = max(int(_USABLE_SHARE * min(limits)) - BASE_BYTES, 0)
             self.resources = replace(self.resources, per_worker_thread=usable)
 
     def require_shared(self, folder: str) -> None:
         with self._explained():
             seen = self._watched(partial(self._client.run, _can_enter, folder))
-        for address in (address for address, found in seen.items() if not found):
+        for address in (address for address, can_enter in seen.items() if not can_enter):
             raise ZeroestError(
                 f"The worker at {address} cannot see {folder}, where the decoded genotypes go. "
                 "Give --temp-dir a folder on a file system that all workers share."
@@ -172,8 +174,8 @@ class ClusterEngine(ThreadedEngine):
 
     def _workers(self) -> list[WorkerState]:
         workers = self._ask(partial(self._client.run_on_scheduler, worker_states))
-        for own in workers:
-            require_same("Dask", own.dask, _DASK, f"The worker at {own.address}")
+        for worker in workers:
+            require_same("Dask", worker.dask, _DASK, f"The worker at {worker.address}")
         return list(workers)
 
     def _watched(self, function: Callable[[], Any], tick: Callable[[], None] = lambda: None) -> Any:

@@ -22,21 +22,22 @@ def worker_states(dask_scheduler: Any) -> list[WorkerState]:
     """It runs on the scheduler."""
     return [
         WorkerState(
-            own.address,
-            own.status.name == "paused",
-            bool(own.processing or own.has_what),
-            own.last_seen,
-            own.versions.get("packages", {}).get("distributed", ""),
-            (own.memory_limit or 0) // max(own.nthreads, 1),
+            worker.address,
+            worker.status.name == "paused",
+            bool(worker.processing or worker.has_what),
+            worker.last_seen,
+            worker.versions.get("packages", {}).get("distributed", ""),
+            (worker.memory_limit or 0) // max(worker.nthreads, 1),
         )
-        for own in dask_scheduler.workers.values()
+        for worker in dask_scheduler.workers.values()
     ]
 
 
-def require_same(what: str, found: str, own: str, where: str) -> None:
-    if found != own:
+def require_same(what: str, remote_version: str, local_version: str, where: str) -> None:
+    if remote_version != local_version:
         raise ZeroestError(
-            f"{where} runs {what} {found}, but this is {own}. Install the same version everywhere."
+            f"{where} runs {what} {remote_version}, but this is {local_version}. Install the same "
+            "version everywhere."
         )
 
 

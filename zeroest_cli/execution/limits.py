@@ -32,8 +32,8 @@ def _cgroup_folders(controller: str) -> Iterator[Path]:
         fields = [re.sub(r"\\(\d{3})", lambda m: chr(int(m[1], 8)), f) for f in line.split(" ")]
         root, mount, kind, options = fields[3], Path(fields[4]), fields[-3], fields[-1].split(",")
         if kind in paths and (kind == "cgroup2" or controller in options):
-            own = paths[kind].relative_to(root) if paths[kind].is_relative_to(root) else Path()
-            yield from (mount / folder for folder in (own, *own.parents))
+            cgroup = paths[kind].relative_to(root) if paths[kind].is_relative_to(root) else Path()
+            yield from (mount / folder for folder in (cgroup, *cgroup.parents))
 
 
 def _numbers(folder: Path, *names: str) -> list[int]:
@@ -53,8 +53,8 @@ def _slurm_cpus() -> int:
 
 
 def available_threads() -> int:
-    own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [own or 1, _slurm_cpus()]
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [cpus or 1, _slurm_cpus()]
     for folder in _cgroup_folders("cpu"):
         share = _numbers(folder, "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
         limits.append(math.ceil(share[0] / share[1]) if len(share) == 2 else 0)

@@ -46,11 +46,11 @@ def sweep(parent: str | None) -> None:
     """Remove the folders of this user's runs that were killed."""
     folders = []
     with suppress(OSError), os.scandir(parent or tempfile.gettempdir()) as entries:
-        folders = [(entry, found) for entry in entries if (found := _NAME.fullmatch(entry.name))]
-    for entry, found in folders:
+        folders = [(entry, match) for entry in entries if (match := _NAME.fullmatch(entry.name))]
+    for entry, match in folders:
         with suppress(OSError):
             status = entry.stat(follow_symlinks=False)
-            here = any(a == b for a, b in zip(found.groups(), _machine(), strict=True))
+            here = any(a == b for a, b in zip(match.groups(), _machine(), strict=True))
             old = time.time() - status.st_mtime > OTHERS_AGE_SECONDS
             if (
                 entry.is_dir(follow_symlinks=False)

@@ -36,7 +36,7 @@ def _pieces(word: str, known: Container[str]) -> Iterator[str]:
 
 def as_listed(name: str) -> str:
     """An ID that neither a terminal nor a spreadsheet will run. Any other stays as it is."""
-    name = _CONTROLS.sub(lambda found: f"\\x{ord(found[0]):02x}", name)
+    name = _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", name)
     return "'" + name if _FORMULA.match(name) else name
 
 

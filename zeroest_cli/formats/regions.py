@@ -42,12 +42,14 @@ def _split(line: str) -> list[str]:
 def names_columns(header: Sequence[str]) -> list[int] | None:
     """Where a header has the chromosome, start, end and name. None if it has no such names."""
     names = [plain_name(name) for name in header]
-    found = [[k for k, name in enumerate(names) if own.fullmatch(name)] for own in _COLUMN_NAMES]
-    if not all(found[:3]):
+    matching = [
+        [k for k, name in enumerate(names) if pattern.fullmatch(name)] for pattern in _COLUMN_NAMES
+    ]
+    if not all(matching[:3]):
         return None
-    place = [own[0] for own in found[:3]]
+    place = [columns[0] for columns in matching[:3]]
     after = max(place) + 1
-    return [*place, after if after in found[3] or not found[3] else found[3][0]]
+    return [*place, after if after in matching[3] or not matching[3] else matching[3][0]]
 
 
 def _rows(blocks: Blocks) -> Iterator[tuple[int, str, list[str]]]:
@@ -105,10 +107,10 @@ def read_regions(path: str, blocks: Blocks | None = None) -> list[Region]:
     # Row numbers push a chromosome into the start, and the end into the name.
     first = parse_position(regions[0].chromosome)
     if first in (0, 1) and all(
-        each.chromosome == str(k)
-        and 0 < each.start < 100
-        and (parse_position(each.name) or 0) > each.end
-        for k, each in enumerate(regions, first)
+        region.chromosome == str(k)
+        and 0 < region.start < 100
+        and (parse_position(region.name) or 0) > region.end
+        for k, region in enumerate(regions, first)
     ):
         raise InputError(
             f"{path}: its first column seems to number the rows. Remove it, or add a header that "

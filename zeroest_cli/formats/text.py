@@ -49,10 +49,10 @@ _NOT_TEXT = {
 
 def _as_windows_1252(path: str, number: int, text: str) -> str:
     """Read what was not UTF-8. Bytes that the code page lacks stay distinct, as in Latin-1."""
-    found = _UNDECODED.search(text)
-    if found is None:
+    undecoded = _UNDECODED.search(text)
+    if undecoded is None:
         return text
-    line = number + text.count("\n", 0, found.start())
+    line = number + text.count("\n", 0, undecoded.start())
     logger.info("%s: line %d is not UTF-8, so such text was read as Windows-1252.", path, line)
     return text.translate(_WINDOWS_1252)
 

@@ -107,11 +107,11 @@ class StoredBlock(GenotypeBlock):
 
     def product(self, weights: Array, start: int = 0) -> Array:
         """XW = C (slope * W) + 1 offset'W."""
-        own = slice(start, start + len(weights))
-        scaled = self._slope[own, None] * weights
-        result = self._kernel.per_sample(self._centred.take(own), scaled, self._tolerance)
+        variants = slice(start, start + len(weights))
+        scaled = self._slope[variants, None] * weights
+        result = self._kernel.per_sample(self._centred.take(variants), scaled, self._tolerance)
         if self._offset.any():
-            result += self._offset[own] @ weights
+            result += self._offset[variants] @ weights
         return result
 
     @cached_property
@@ -121,14 +121,19 @@ class StoredBlock(GenotypeBlock):
         return self._kernel.per_variant(self._centred, ones, self._tolerance)[:, 0]
 
     def cross(self, first: int, start: int, stop: int) -> Array:
-        rows, own, slope, offset = slice(first, stop), slice(start, stop), self._slope, self._offset
+        rows, columns, slope, offset = (
+            slice(first, stop),
+            slice(start, stop),
+            self._slope,
+            self._offset,
+        )
         result = self._kernel.cross(self._centred.take(rows), stop - start, self._tolerance)
         result *= slope[rows, None]
-        result *= slope[own]
+        result *= slope[columns]
         # X'X = slope C'C slope + slope C'1 offset' + offset 1'X, and the kernel added C'1 shift'.
         sums = slope[rows] * self._sums[rows]
-        shift = self._centred.stored.shift(self._scaling.mean[own]).astype(np.float32)
-        totals = sums[start - first :] + self.samples * offset[own]
-        left, right = [sums, offset[rows]], [offset[own] - slope[own] * shift, totals]
+        shift = self._centred.stored.shift(self._scaling.mean[columns]).astype(np.float32)
+        totals = sums[start - first :] + self.samples * offset[columns]
+        left, right = [sums, offset[rows]], [offset[columns] - slope[columns] * shift, totals]
         result += np.transpose(left) @ right
         return result

@@ -39,12 +39,12 @@ def imputation_quality(dosages: Array, males: Array | None = None) -> float:
     they are judged only where there are hardly any others.
     """
     haploid = males is not None and males.mean() > 0.9
-    own = dosages if males is None else dosages[males == haploid]
-    own = own[~np.isnan(own)]
-    if not (np.abs(own - np.rint(own)) > _WHOLE).any():
+    judged = dosages if males is None else dosages[males == haploid]
+    judged = judged[~np.isnan(judged)]
+    if not (np.abs(judged - np.rint(judged)) > _WHOLE).any():
         return 1.0
-    mean = float(own.mean(dtype=float))
-    return float(own.var(dtype=float)) / max(mean * (1 - mean / 2), 1e-12) / (1 + haploid)
+    mean = float(judged.mean(dtype=float))
+    return float(judged.var(dtype=float)) / max(mean * (1 - mean / 2), 1e-12) / (1 + haploid)
 
 
 @dataclass(frozen=True)
@@ -67,19 +67,19 @@ class Decoding:
         first = (self.samples == np.arange(width)).all()
         chosen = slice(width) if first else self.samples
         for index, row in enumerate(self.rows.tolist()):
-            own = batch[index % len(batch)]
+            dosages = batch[index % len(batch)]
             try:
                 if (record := next(records, None)) is None:
                     raise ValueError("the records end early")
-                own[:] = record.dosages[chosen]
+                dosages[:] = record.dosages[chosen]
                 if self.rated[index]:
                     quality[index] = imputation_quality(
-                        own, self.males if self.on_x[index] else None
+                        dosages, self.males if self.on_x[index] else None
                     )
                 if self.hard_calls and record.calls:
-                    uncertain = np.isnan(calls := record.calls()[chosen]) & ~np.isnan(own)
+                    uncertain = np.isnan(calls := record.calls()[chosen]) & ~np.isnan(dosages)
                     notes[UNCALLED] += np.count_nonzero(uncertain)
-                    own[:] = calls
+                    dosages[:] = calls
             except Exception as error:
                 raise RecordError(row) from error
             if index % len(batch) == len(batch) - 1 or index == len(self.rows) - 1:

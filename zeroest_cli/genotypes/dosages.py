@@ -38,10 +38,10 @@ class DosageBlock(StoredBlock):
         return counts if stored.rows is None else counts[:, stored.rows]
 
     def dense(self, start: int = 0, stop: int | None = None) -> Array:
-        own = slice(start, stop)
-        result = self._dosages.take(own).centred(self._scaling.mean[own])
-        result *= self._slope[own, None]
-        result += self._offset[own, None]
+        variants = slice(start, stop)
+        result = self._dosages.take(variants).centred(self._scaling.mean[variants])
+        result *= self._slope[variants, None]
+        result += self._offset[variants, None]
         return result
 
     def power_sums(self, weights: Array, power: Literal[1, 2]) -> Array:

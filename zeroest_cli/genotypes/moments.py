@@ -34,7 +34,7 @@ class Moments:
 
     def take(self, variants: Array | slice) -> Self:
         columns = (self.missing, self.mean, self.variance, self.kurtosis)
-        sexes = Sexes(*(own[..., variants] for own in self.sexes)) if self.sexes else None
+        sexes = Sexes(*(field[..., variants] for field in self.sexes)) if self.sexes else None
         missing, mean, variance, kurtosis = (column[variants] for column in columns)
         return type(self)(self.samples, missing, mean, variance, kurtosis, sexes)
 
@@ -44,7 +44,7 @@ class Moments:
         Each sex is then scaled to the common variance. If only one varies, it carries all of it.
         """
         called, mean, variance, kurtosis = (
-            np.array([getattr(own, name) for own in (females, males)])
+            np.array([getattr(sex, name) for sex in (females, males)])
             for name in ("called", "mean", "variance", "kurtosis")
         )
         worth, total = called * [[1], [0.5]], np.maximum(self.called, 1)
@@ -116,17 +116,23 @@ def count_variants(
         membership[group, column] = 1
     males, on_x = source.males, source.on_x
     if males is not None:
-        membership = np.hstack([membership * own[:, None] for own in (males | True, ~males, males)])
+        membership = np.hstack(
+            [membership * mask[:, None] for mask in (males | True, ~males, males)]
+        )
     shared = Shared(membership)
     parts = engine.gather(label, [(_moments, chunk, shared) for chunk in _chunks(source, engine)])
     moments = np.concatenate(parts, axis=1)
     sizes = np.count_nonzero(membership, axis=0).tolist()
-    found = [Moments(size, *moments[:, :, column]) for column, size in enumerate(sizes)]
+    by_column = [Moments(size, *moments[:, :, column]) for column, size in enumerate(sizes)]
     counted = []
     for column, group in enumerate(groups):
-        own, *sexes = found[column :: len(groups)]
-        own = own.with_sexes(sexes[0], sexes[1], on_x) if sexes and on_x is not None else own
-        counted.append(CountedGenotypes(source.take_samples(group), own))
+        group_moments, *sexes = by_column[column :: len(groups)]
+        group_moments = (
+            group_moments.with_sexes(sexes[0], sexes[1], on_x)
+            if sexes and on_x is not None
+            else group_moments
+        )
+        counted.append(CountedGenotypes(source.take_samples(group), group_moments))
     return counted
 
 

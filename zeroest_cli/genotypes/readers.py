@@ -116,9 +116,9 @@ class PgenReader:
             _opened.reader, _opened.file = self.pgen.open(), self.pgen.file
         counts = np.empty((max(1, _UNPACKED_CALLS // 2 // self.samples), self.samples), np.int8)
         for start in range(0, len(variants), len(counts)):
-            own = slice(start, start + len(counts))
-            _opened.reader.read_list(rows := variants[own].astype(np.uint32), counts)
-            yield own, counts[: len(rows)]
+            batch = slice(start, start + len(counts))
+            _opened.reader.read_list(rows := variants[batch].astype(np.uint32), counts)
+            yield batch, counts[: len(rows)]
 
     def try_all(self, variants: Array) -> None:
         deque(self._counts(variants), 0)
@@ -127,8 +127,8 @@ class PgenReader:
     def read(self, variants: Array, out: Array) -> None:
         with self.pgen.file.open_unchanged():
             try:
-                for own, counts in self._counts(variants):
-                    out[own] = fastest_kernel().pack_counts(counts)
+                for batch, counts in self._counts(variants):
+                    out[batch] = fastest_kernel().pack_counts(counts)
             except RuntimeError as error:
                 raise damaged(self.pgen.file.path, f"it cannot be decoded ({error})") from error
 

@@ -29,7 +29,11 @@ class ScaledGenotypes:
         """
         mean, added = group.moments.mean, group.moments.imputation_variance
         scaling = LinearScaling(mean, (1 + added) / scale, (mean - centre) / scale, added == 0)
-        sexes = zip(own.mean, own.factor, strict=True) if (own := group.moments.sexes) else ()
+        sexes = (
+            zip(sex_moments.mean, sex_moments.factor, strict=True)
+            if (sex_moments := group.moments.sexes)
+            else ()
+        )
         by_sex = tuple(replace(scaling, mean=at, slope=by * scaling.slope) for at, by in sexes)
         return cls(group.source, scaling, np.sqrt(group.moments.variance) / scale, added, by_sex)
 

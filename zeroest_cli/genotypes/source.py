@@ -70,7 +70,9 @@ class Source:
     def take_samples(self, chosen: Array | slice) -> Self:
         taken = {id(indices): indices[chosen] for indices in self.indices}
         males = None if self.males is None else self.males[chosen]
-        return replace(self, indices=tuple(taken[id(own)] for own in self.indices), males=males)
+        return replace(
+            self, indices=tuple(taken[id(indices)] for indices in self.indices), males=males
+        )
 
     def without_idle_readers(self) -> Self:
         used, file = np.unique(self.file, return_inverse=True)
@@ -86,7 +88,7 @@ class Source:
         """By default the dosages are unscaled. `compact` leaves out unused samples, however few."""
         breaks = [0, *(np.flatnonzero(np.diff(self.file)) + 1).tolist(), self.variants]
         files = self.file[breaks[:-1]].tolist()
-        kind = max((self.readers[file].kind for file in files), key=lambda own: own.BITS)
+        kind = max((self.readers[file].kind for file in files), key=lambda kind: kind.BITS)
         indices, width = self.indices[files[0]], self.readers[files[0]].samples
         alike = all(self.indices[k] is indices and self.readers[k].samples == width for k in files)
         whole = alike and self.samples == width and (np.diff(indices) == 1).all()

@@ -110,7 +110,7 @@ class Store:
         except OSError as error:
             raise cannot_write(stem, error) from error
         files = zip(map(StampedFile.of, paths), _KINDS, strict=True)
-        return written, [StoreReader(own, len(kept), 0, kind) for own, kind in files]
+        return written, [StoreReader(stamped, len(kept), 0, kind) for stamped, kind in files]
 
     def decode(
         self,
@@ -146,13 +146,15 @@ class Store:
             stored = source.indices[0]  # Files that share one array are read without repacking.
         readers, indices = list(source.readers), list(source.indices)
         file, row = source.file.copy(), source.row.copy()
-        for part, (written, own) in zip(parts, results, strict=True):
+        for part, (written, part_readers) in zip(parts, results, strict=True):
             if part.streams:
-                readers[part.number] = own
+                readers[part.number] = part_readers
                 continue
             quality[part.variants] = written.quality
             notes += written.notes
-            for reader, variants in zip(own, np.split(part.variants, [written.calls]), strict=True):
+            for reader, variants in zip(
+                part_readers, np.split(part.variants, [written.calls]), strict=True
+            ):
                 file[variants], row[variants] = len(readers), np.arange(len(variants))
                 readers.append(reader)
                 indices.append(stored)

@@ -24,11 +24,13 @@ def _agrees(kernel: Kernel) -> bool:
     rng = np.random.default_rng(0)
     calls = PackedCalls(rng.integers(0, 256, (70, 70), np.uint8), 280)
     genotypes, vectors = Centred(calls, np.ones(70), False), rng.normal(size=(280, 16))
-    found, expected = (
-        each.per_sample(genotypes, each.per_variant(genotypes, vectors, 1e-6), 1e-6)
-        for each in (kernel, NumpyKernel())
+    actual, expected = (
+        implementation.per_sample(
+            genotypes, implementation.per_variant(genotypes, vectors, 1e-6), 1e-6
+        )
+        for implementation in (kernel, NumpyKernel())
     )
-    return bool(np.allclose(found, expected, rtol=0, atol=1e-4 * np.abs(expected).max()))
+    return bool(np.allclose(actual, expected, rtol=0, atol=1e-4 * np.abs(expected).max()))
 
 
 @cache

@@ -28,10 +28,10 @@ _SIGNATURES = {
 
 def load_library() -> Any:
     """It is built as an extension, so that pip compiles it, but it uses nothing of Python."""
-    found = find_spec("zeroest_cli.native._native")
-    if not found or not found.origin:
+    spec = find_spec("zeroest_cli.native._native")
+    if not spec or not spec.origin:
         raise OSError("it was not built when zeroest was installed")
-    library = ctypes.CDLL(found.origin)
+    library = ctypes.CDLL(spec.origin)
     for name, (result, arguments) in _SIGNATURES.items():
         routine = getattr(library, name)
         routine.restype, routine.argtypes = result, arguments

@@ -47,12 +47,12 @@ class GeneticValues:
 
     def add(self, segment: int, founders: Array) -> None:
         effects = self._effects[SEGMENT * segment : SEGMENT * (segment + 1)]
-        own = self._population.standardised(segment)[: len(effects)].T @ effects
+        founder_values = self._population.standardised(segment)[: len(effects)].T @ effects
         before = self._carried * (1 - self._population.switch[segment])
-        self._carried = after = before + own
+        self._carried = after = before + founder_values
         self.variance += 2 * np.mean(after**2 - before**2, axis=0)
         with_first = after * after[:, :1] - before * before[:, :1]
         self.covariance_with_first += 2 * np.mean(with_first, axis=0)
         if effects.any():
             for haplotype in founders:
-                self.values += own.astype(np.float32).take(haplotype, axis=0)
+                self.values += founder_values.astype(np.float32).take(haplotype, axis=0)

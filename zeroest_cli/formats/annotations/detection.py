@@ -41,12 +41,12 @@ def files_of(given: str) -> dict[str, str]:
         return {given: ""}
     before, _, after = given.rpartition("@") if "@" in os.path.basename(given) else (given, "", "")
     ending = re.escape(after) + r"(\.annot(\.gz)?)" + "?" * bool(after)
-    pattern, found = re.compile(rf"[._-]?({_CHROMOSOME}){ending}"), dict[str, str]()
+    pattern, path_by_chromosome = re.compile(rf"[._-]?({_CHROMOSOME}){ending}"), dict[str, str]()
     for path in sorted(glob.glob(glob.escape(before) + "*")):
         if match := pattern.fullmatch(path, len(before)):
-            found.setdefault(match[1], path)
-    names = sorted(found, key=lambda name: (len(name), name))
-    return {found[name]: name for name in names} or {given: ""}
+            path_by_chromosome.setdefault(match[1], path)
+    names = sorted(path_by_chromosome, key=lambda name: (len(name), name))
+    return {path_by_chromosome[name]: name for name in names} or {given: ""}
 
 
 def _delimiter(lines: Sequence[str]) -> str | None:
@@ -79,7 +79,7 @@ def _keys(header: Sequence[str]) -> tuple[dict[str, int], list[int]]:
     if not places["id"] and not (places["chromosome"] and places["position"]):
         places = {}
     taken = {*chain(*places.values()), *[0] * (header[0] in ROW_NAME_HEADERS)}
-    keys = {key: own[0] for key, own in places.items() if own and key != "unused"}
+    keys = {key: indices[0] for key, indices in places.items() if indices and key != "unused"}
     return keys, [k for k in range(len(header)) if k not in taken]
 
 
@@ -102,7 +102,7 @@ def _layout(
     header = not all(map(_is_number, first))
     numeric = sum(map(_is_number, ids)) > len(ids) / 2
     by_rows = first[0] in ROW_NAME_HEADERS or len(body[0]) == len(first) + 1
-    if numeric and (by_rows or not named or sum(each in known for each in ids) < len(ids) / 2):
+    if numeric and (by_rows or not named or sum(cell in known for cell in ids) < len(ids) / 2):
         if by_rows and not all(map(_is_number, body[0][1:])):
             return AnnotationFormat.LIST, False
         return (AnnotationFormat.THIN if header else AnnotationFormat.MATRIX), header

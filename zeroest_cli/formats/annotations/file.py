@@ -73,7 +73,7 @@ class AnnotationFile:
             return None
         text: dict[int, list[str]] = {k: [] for k in range(self.width) if k not in self.columns}
         # NumPy then checks every row's width, and hands over the cells that are not values.
-        keepers: Any = {k: partial(_keep, own) for k, own in text.items()}
+        keepers: Any = {k: partial(_keep, cells) for k, cells in text.items()}
         try:
             values = np.loadtxt(lines, float, None, self.delimiter, keepers, ndmin=2, encoding=None)
         except (ValueError, IndexError):
@@ -92,9 +92,11 @@ class AnnotationFile:
                     f"{self.path}: line {number} has {len(cells)} columns, but the table has "
                     f"{self.width}. Correct that line, or copy the file again if it was cut short."
                 )
-            own = [parse_number(cells[k]) for k in self.columns]
+            row_values = [parse_number(cells[k]) for k in self.columns]
             for k in (
-                k for k, value in enumerate(own) if value is None or not abs(value) < _LARGEST
+                k
+                for k, value in enumerate(row_values)
+                if value is None or not abs(value) < _LARGEST
             ):
                 column = shown(self.names[k]) if self.names else k + 1
                 raise InputError(
@@ -103,7 +105,7 @@ class AnnotationFile:
                     "and fill in missing values."
                 )
             rows.append(cells)
-            values.append(own)
+            values.append(row_values)
         keys = {name: [row[k] for row in rows] for name, k in self.keys.items()}
         return Rows(keys, np.array(values, np.float32))
 

@@ -161,7 +161,7 @@ class BgenFile(EncodedFile):
 
 def _parse_site(data: bytes, header: _Header) -> tuple[_Site, int, int]:
     """With where its probabilities start, and their size. Raises struct.error for too few data."""
-    (own, rsid, chromosome), at = _texts(data, 4 * (header.layout == 1), 3, _SHORT)
+    (variant_id, rsid, chromosome), at = _texts(data, 4 * (header.layout == 1), 3, _SHORT)
     (position,), count, at = _LONG.unpack_from(data, at), 2, at + 4
     if header.layout == 2:
         (count,), at = _SHORT.unpack_from(data, at), at + 2
@@ -169,7 +169,7 @@ def _parse_site(data: bytes, header: _Header) -> tuple[_Site, int, int]:
     (size,) = _LONG.unpack_from(data, at)
     # With fewer than two alleles it cannot be decoded either, so it is marked as having more.
     first, *others = alleles if count > 1 else [".", ".", "."]
-    name = rsid if rsid not in ("", ".") else own or "."
+    name = rsid if rsid not in ("", ".") else variant_id or "."
     site = "0" if chromosome in ("", "NA") else chromosome, name, position, ",".join(others), first
     if header.layout == 1 and header.compression == _PLAIN:
         return site, at, 6 * header.samples
@@ -205,10 +205,10 @@ def _samples(path: str, sample_path: str, header: _Header, anonymous: bool) -> S
     for listed in list(joined), samples.iids:
         # Other names may be a biobank's own. The same ones in another order are a mistake.
         if listed != header.names and sorted(listed) == sorted(header.names):
-            own = next(a for a, b in zip(header.names, listed, strict=True) if a != b)
+            misplaced = next(a for a, b in zip(header.names, listed, strict=True) if a != b)
             raise InputError(
-                f"{sample_path}: it has the samples of {path} in another order, from {shown(own)} "
-                "on. Give the .sample file as it came, unsorted."
+                f"{sample_path}: it has the samples of {path} in another order, from "
+                f"{shown(misplaced)} on. Give the .sample file as it came, unsorted."
             )
     return samples
 
@@ -232,5 +232,5 @@ def scan_bgen(
     if blocks[-1] != file.size:
         raise damaged(path, f"it does not end with the {header.variants:,} variants of its header")
     spans = np.frombuffer(blocks, np.int64).reshape(-1, 2)
-    found = BgenFile(file, header.samples, True, header.compression, header.layout, spans)
-    return _samples(path, sample_path, header, anonymous), builder.build(), found
+    bgen_file = BgenFile(file, header.samples, True, header.compression, header.layout, spans)
+    return _samples(path, sample_path, header, anonymous), builder.build(), bgen_file

@@ -63,5 +63,5 @@ def require_packages(path: str, *names: str) -> None:
     """They are imported only where they are used."""
     for name in names:
         # A folder called bgen would pass for a package, but has no origin.
-        if not (found := find_spec(name.lower())) or not found.origin:
+        if not (spec := find_spec(name.lower())) or not spec.origin:
             raise InputError(f"{path}: reading it needs the {name} package. {INSTALL}")

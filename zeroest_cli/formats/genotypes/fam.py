@@ -58,8 +58,8 @@ class Samples:
 
     def _splits(self) -> Iterator[tuple[int, tuple[str, str]]]:
         for index, name in enumerate(self.iids if self.joined else ()):
-            for found in islice(re.finditer("_", name), _MOST_SPLITS):
-                yield index, (name[: found.start()], name[found.end() :])
+            for underscore in islice(re.finditer("_", name), _MOST_SPLITS):
+                yield index, (name[: underscore.start()], name[underscore.end() :])
 
     @cached_property
     def by_iid(self) -> dict[str, int | None]:
@@ -86,8 +86,8 @@ class Samples:
 def by_sex(codes: Sequence[str]) -> tuple[list[int], list[int]]:
     """The indices of the males and of the females."""
     males, females = (
-        [index for index, code in enumerate(codes) if code.lower() in own]
-        for own in (_MALE, _FEMALE)
+        [index for index, code in enumerate(codes) if code.lower() in spellings]
+        for spellings in (_MALE, _FEMALE)
     )
     return males, females
 

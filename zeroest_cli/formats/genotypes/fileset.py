@@ -53,21 +53,31 @@ def _named(name: str, format: Format, sample: str = "") -> Fileset:
 
 def _existing(name: str, sample: str = "") -> Fileset | None:
     """What a name or a prefix stands for, in whichever format."""
-    found = [_named(name, format, sample) for end, format in _FORMATS.items() if name.endswith(end)]
-    found += [_named(name, "bed"), _named(name, "pgen")]
-    found += [_named(name + end, format, sample) for end, format in _FORMATS.items()]
-    return next((each for each in found if os.path.exists(each.genotypes)), None)
+    candidates = [
+        _named(name, format, sample) for end, format in _FORMATS.items() if name.endswith(end)
+    ]
+    candidates += [_named(name, "bed"), _named(name, "pgen")]
+    candidates += [_named(name + end, format, sample) for end, format in _FORMATS.items()]
+    return next((fileset for fileset in candidates if os.path.exists(fileset.genotypes)), None)
 
 
 def from_prefix(name: str, format: Format = "bed", sample: str = "", side: str = "") -> Fileset:
     """`side` is what the flags start with. Another format's files get the name of their flag."""
     require_local(name)
     fileset = _named(name, format, sample)
-    ends = [end for end, own in _FORMATS.items() if own == format and own not in _COMPANIONS]
-    named_as = next((own for end, own in _FORMATS.items() if name.endswith(end)), format)
-    for found in [fileset, *(_named(name + end, format, sample) for end in ends)]:
-        if os.path.isfile(found.genotypes) and (named_as == format or found.genotypes != name):
-            return found
+    ends = [
+        end
+        for end, end_format in _FORMATS.items()
+        if end_format == format and end_format not in _COMPANIONS
+    ]
+    named_as = next(
+        (end_format for end, end_format in _FORMATS.items() if name.endswith(end)), format
+    )
+    for candidate in [fileset, *(_named(name + end, format, sample) for end in ends)]:
+        if os.path.isfile(candidate.genotypes) and (
+            named_as == format or candidate.genotypes != name
+        ):
+            return candidate
     if (other := _existing(name, sample)) and other.format != format:
         raise InputError(
             f"{other.genotypes}: --{side}{_FLAGS[format]} does not read this format. Give it with "
@@ -108,10 +118,10 @@ def _read_list(path: str, sample: str, seen: set[str]) -> list[Fileset]:
         elif len(names) == 2 and names[0].endswith(".bgen"):
             fileset = Fileset("bgen", located(names[0]), "", located(names[1]))
         else:
-            found = [each for at in places(entry) if (each := _existing(at, sample))]
+            candidates = [candidate for at in places(entry) if (candidate := _existing(at, sample))]
             # A .bed beside the list goes before another format in the working folder.
-            found.sort(key=lambda each: each.format != "bed")
-            fileset = found[0] if found else from_prefix(entry)
+            candidates.sort(key=lambda candidate: candidate.format != "bed")
+            fileset = candidates[0] if candidates else from_prefix(entry)
         if not os.path.exists(fileset.genotypes):
             raise InputError(
                 f"{path}: line {number} names {shown(entry, 200)}, which is not a file of "

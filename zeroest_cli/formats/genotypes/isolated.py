@@ -40,7 +40,7 @@ def _start() -> "subprocess.Popen[bytes]":
     home = str(Path(__file__).absolute().parents[__name__.count(".")])
     paths = known + os.pathsep + home
     environment = os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-P", "-c", f"import {__name__} as own; own.serve()"]
+    command = [sys.executable, "-P", "-c", f"import {__name__} as module; module.serve()"]
     pipe = subprocess.PIPE
     try:
         child = subprocess.Popen(

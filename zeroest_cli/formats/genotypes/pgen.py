@@ -49,9 +49,11 @@ class PgenFile(EncodedFile):
         """An unfinished download has stretches of zeros, which Pgenlib would read as genotypes."""
         with self.file.open_unchanged() as stream:
             for first, types, lengths, start in _index(self.file):
-                own = rows[slice(*np.searchsorted(rows, [first, first + len(types)]))] - first
+                in_block = rows[slice(*np.searchsorted(rows, [first, first + len(types)]))] - first
                 starts = start + np.cumsum(lengths) - lengths
-                for row, *record in np.c_[own, types[own], lengths[own], starts[own]].tolist():
+                for row, *record in np.c_[
+                    in_block, types[in_block], lengths[in_block], starts[in_block]
+                ].tolist():
                     if _is_blank(stream.fileno(), *record):
                         raise damaged(self.file.path, f"variant {first + row + 1:,} is blank")
 
@@ -127,20 +129,20 @@ def check_pgen(fileset: Fileset, samples: int, variants: int) -> PgenFile:
         )
     if len(start) < _HEADER.size:
         raise damaged(path, "it ends inside its header")
-    _, mode, own_variants, own_samples, _ = _HEADER.unpack(start)
+    _, mode, stated_variants, stated_samples, _ = _HEADER.unpack(start)
     if mode not in (*_FIXED_CALLS, *_FIXED_DOSAGES, *_INDEXED):
         raise InputError(
             f"{path}: its storage mode, {mode:#04x}, is not read. Write it again with plink2 "
             "--make-pgen."
         )
-    for noun, own, listed, other in (
-        ("samples", own_samples, samples, fileset.samples),
-        ("variants", own_variants, variants, fileset.variants),
+    for noun, stated, listed, other in (
+        ("samples", stated_samples, samples, fileset.samples),
+        ("variants", stated_variants, variants, fileset.variants),
     ):
-        if own != listed:
+        if stated != listed:
             raise InputError(
-                f"{path}: it has {own:,} {noun}, but {other} lists {listed:,}. One is cut short, "
-                "or they do not belong together. Copy or write them again."
+                f"{path}: it has {stated:,} {noun}, but {other} lists {listed:,}. One is cut "
+                "short, or they do not belong together. Copy or write them again."
             )
     require_packages(path, "Pgenlib")
     dosages = mode in _FIXED_DOSAGES or any((b.types & _DOSAGE_BITS).any() for b in _index(file))

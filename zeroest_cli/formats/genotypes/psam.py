@@ -1,4 +1,7 @@
-"""The samples of a PLINK 2 .psam and of an Oxford .sample. `table.py` reads their traits."""
+"""The samples of a PLINK 2 .psam and of an Oxford .sample.
+
+`formats/tables/table.py` reads their traits.
+"""
 
 from collections.abc import Iterable, Sequence
 

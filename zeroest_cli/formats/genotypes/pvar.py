@@ -29,8 +29,8 @@ def add_sites(
             f"{shown(row[columns['POS']])}, which is not a whole number of base pairs. Correct it."
         )
     quality = None
-    if "INFO" in columns and any(found := list(map(_QUALITY.search, column("INFO")))):
-        quality = np.array([float(each[1]) if each else np.nan for each in found])
+    if "INFO" in columns and any(matches := list(map(_QUALITY.search, column("INFO")))):
+        quality = np.array([float(match[1]) if match else np.nan for match in matches])
     alleles = column("ALT"), column("REF")
     into.add(column("CHROM"), ids, np.array(positions, np.int64), *alleles, quality)
 

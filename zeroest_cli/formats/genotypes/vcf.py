@@ -50,9 +50,9 @@ def _bcf_record(path: str, stream: io.BufferedReader, samples: int) -> tuple[byt
     """What its samples share, and their own data."""
     sizes = _LENGTHS.unpack(stream.read(_LENGTHS.size).ljust(_LENGTHS.size, b"\xff"))
     if sizes[0] > _FORMAT_COUNT and sum(sizes) <= _longest_record(samples):
-        shared, own = map(stream.read, sizes)
-        if (len(shared), len(own)) == sizes:
-            return shared, own
+        shared, per_sample = map(stream.read, sizes)
+        if (len(shared), len(per_sample)) == sizes:
+            return shared, per_sample
     raise damaged(path, "a record is not of the length that it states")
 
 
@@ -66,11 +66,11 @@ class VcfFile(EncodedFile):
         return partial(vcf_records, use_dosages)
 
     def _line(self, row: int, stream: io.BufferedReader) -> bytes:
-        own = stream.readline().split(b"\t", _FIXED)[-1].rstrip()
-        if (count := own.count(b"\t")) != self.samples:
+        sample_columns = stream.readline().split(b"\t", _FIXED)[-1].rstrip()
+        if (count := sample_columns.count(b"\t")) != self.samples:
             cause = f"variant {row + 1:,} has {count:,} samples, and the header {self.samples:,}"
             raise damaged(self.file.path, cause)
-        return _SITE + own + b"\n"
+        return _SITE + sample_columns + b"\n"
 
     def feed(self, rows: Array) -> Iterator[bytes]:
         names = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split()  # noqa: SIM905
@@ -80,8 +80,8 @@ class VcfFile(EncodedFile):
             for row in rows.tolist():
                 stream.seek(self.offsets[row])
                 if self.bcf_header:
-                    shared, own = _bcf_record(self.file.path, stream, self.samples)
-                    yield _LENGTHS.pack(len(shared), len(own)) + shared + own
+                    shared, per_sample = _bcf_record(self.file.path, stream, self.samples)
+                    yield _LENGTHS.pack(len(shared), len(per_sample)) + shared + per_sample
                 else:
                     yield self._line(row, stream)
 
@@ -159,7 +159,7 @@ def _list_bcf(path: str) -> Variants | None:
     from cyvcf2 import VCF
 
     builder, variants = VariantsBuilder(), iter(VCF("-", samples=[]))
-    while rows := [str(each).rstrip("\n").split("\t") for each in islice(variants, _BATCH)]:
+    while rows := [str(variant).rstrip("\n").split("\t") for variant in islice(variants, _BATCH)]:
         add_sites(path, rows, VCF_COLUMNS, builder)
     return builder.build() if builder.size else None
 

@@ -91,6 +91,8 @@ def vcf_records(use_dosages: bool, notes: Counter[str]) -> Iterator[Record]:
         if values is not None:
             notes[field] += 1
             # PLINK leaves out a dosage that equals the call.
-            own = _dosages(values, field, haploid)
-            dosages = np.where(absent, dosages, own) if (absent := np.isnan(own)).any() else own
+            stated = _dosages(values, field, haploid)
+            dosages = (
+                np.where(absent, dosages, stated) if (absent := np.isnan(stated)).any() else stated
+            )
         yield Record(dosages, None if calls is None else calls.view)

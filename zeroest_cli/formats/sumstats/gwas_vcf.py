@@ -20,9 +20,11 @@ def columns(sample: int) -> dict[str, int]:
 
 def _totals(meta: Sequence[str], name: str) -> dict[str, float]:
     """For a quantitative trait, OpenGWAS gives everyone as controls."""
-    line = next((own for own in meta if own.startswith(f"##SAMPLE=<ID={name},")), "")
-    found = dict(re.findall(r"[<,]Total(Cases|Controls)=(\d+)", line))
-    cases, controls = (float(found.get(key, 0)) for key in ("Cases", "Controls"))
+    line = next(
+        (meta_line for meta_line in meta if meta_line.startswith(f"##SAMPLE=<ID={name},")), ""
+    )
+    totals = dict(re.findall(r"[<,]Total(Cases|Controls)=(\d+)", line))
+    cases, controls = (float(totals.get(key, 0)) for key in ("Cases", "Controls"))
     stated = {"n": cases + controls, "cases": cases * bool(controls)}
     return {key: value for key, value in stated.items() if value}
 
@@ -32,7 +34,7 @@ def traits(
 ) -> Iterator[tuple[int, str, list[str], dict[str, float]]]:
     """Each one's column, its name if there are several, the keys as a header, and its totals."""
     formats = {cells[_FORMAT] for row in rows if len(cells := row.split("\t")) > _FORMAT}
-    keys = sorted({key for own in formats for key in own.split(":")} - {"ID"})
+    keys = sorted({key for row_format in formats for key in row_format.split(":")} - {"ID"})
     if not {"ES", "EZ", "LP"}.intersection(keys):
         raise InputError(
             f"{path}: this VCF has no ES, EZ or LP in its FORMAT, so it is no GWAS-VCF. If it "
@@ -47,8 +49,8 @@ def with_ids(cells: Mapping[str, list[str]]) -> list[str]:
     """An rsID may be in INFO or FORMAT instead."""
     ids = cells["id"]
     for k in [k for k, name in enumerate(ids) if name == "."] if "." in ids else ():
-        own = dict(zip(cells["keys"][k].split(":"), cells["values"][k].split(":"), strict=False))
-        ids[k] = match[1] if (match := _RSID.search(cells["notes"][k])) else own.get("ID", ".")
+        by_key = dict(zip(cells["keys"][k].split(":"), cells["values"][k].split(":"), strict=False))
+        ids[k] = match[1] if (match := _RSID.search(cells["notes"][k])) else by_key.get("ID", ".")
     return ids
 
 
@@ -56,7 +58,7 @@ def statistics(cells: Mapping[str, list[str]], keys: Mapping[str, str]) -> dict[
     """Each field's cells. Keys differ from row to row, and trailing values may be left out."""
     rows = [
         # Several ALT alleles have a list of values, which would pass for a decimal comma.
-        {} if "," in alt else dict(zip(own.split(":"), values.split(":"), strict=False))
-        for alt, own, values in zip(cells["a1"], cells["keys"], cells["values"], strict=True)
+        {} if "," in alt else dict(zip(row_format.split(":"), values.split(":"), strict=False))
+        for alt, row_format, values in zip(cells["a1"], cells["keys"], cells["values"], strict=True)
     ]
     return {field: [row.get(key, ".") for row in rows] for field, key in keys.items()}

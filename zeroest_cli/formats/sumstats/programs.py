@@ -58,9 +58,9 @@ BOLT_LINEAR = GwasProgram(
 BOLT_MIXED = GwasProgram("BOLT-LMM", f"{_BOLT} a1freq", "p=p_bolt_lmm_inf", True)
 _METAL = "a1=allele1 a2=allele2 logp=log(p)"
 _REGENIE = "chrom genpos id allele0 allele1 test"
-LAYOUTS = (
-    GwasProgram("PLINK 2", "chrom pos id a1 test obs_ct", "a2=omitted test=test error=errcode", False,
-           "z_stat"),
+PROGRAMS = (
+    GwasProgram("PLINK 2", "chrom pos id a1 test obs_ct", "a2=omitted test=test error=errcode",
+                False, "z_stat"),
     GwasProgram("PLINK 1.9", "chr snp bp a1 test nmiss stat", "z=stat test=test"),
     GwasProgram("PLINK 1.9", "chr snp bp nmiss beta se r2 t p", "z=t"),
     GwasProgram("PLINK 1.9", "chr snp bp a1 f_a f_u a2 p", "freq=f_u"),
@@ -68,15 +68,16 @@ LAYOUTS = (
     BOLT_LINEAR,
     BOLT_MIXED,
     GwasProgram("SAIGE", "allele1 allele2 af_allele2 tstat p.value",
-           "id=markerid|rsid|snpid a1=allele2 a2=allele1 freq=af_allele2 z=", True, "p.value.na"),
+                "id=markerid|rsid|snpid a1=allele2 a2=allele1 freq=af_allele2 z=", True,
+                "p.value.na"),
     GwasProgram("fastGWA", "chr snp pos a1 a2 n af1 beta se p", "error=converge", True, "p_nospa"),
     GwasProgram("METAL", "markername allele1 allele2 weight zscore", f"{_METAL} n=weight"),
     GwasProgram("METAL", "markername allele1 allele2 effect stderr", _METAL),
     GwasProgram("GWAS-SSF", "chromosome base_pair_location effect_allele other_allele"),
     GwasProgram("FinnGen", "chrom pos ref alt sebeta af_alt", "a1=alt a2=ref freq=af_alt", True,
-           "af_alt_cases"),
+                "af_alt_cases"),
     GwasProgram("Neale's UK Biobank", "variant minor_allele n_complete_samples tstat",
-           "n=n_complete_samples"),
+                "n=n_complete_samples"),
     GwasProgram("COJO", "snp a1 a2 freq b se p n"),
     GwasProgram("LDSC", "snp a1 a2 n z"),
     GwasProgram("LDAK", "predictor a1 a2 n", "chisq=stat direction=direction"),
@@ -91,18 +92,22 @@ def plain(name: str) -> str:
 
 def recognise(header: Sequence[str]) -> GwasProgram:
     names = set(map(plain, header))
-    return next((each for each in LAYOUTS if names.issuperset(each.telltales.split())), UNKNOWN)
+    return next(
+        (program for program in PROGRAMS if names.issuperset(program.telltales.split())), UNKNOWN
+    )
 
 
 def find_columns(
-    layout: GwasProgram, header: Sequence[str], named: Mapping[str, str]
+    program: GwasProgram, header: Sequence[str], named: Mapping[str, str]
 ) -> dict[str, int]:
-    """The user's names come first, then the layout's, then the usual ones. None serves twice."""
+    """The user's names come first, then the program's, then the usual ones. None serves twice."""
     names = list(map(plain, header))
-    found = {field: names.index(plain(name)) for field, name in named.items()}
-    own = dict(item.split("=") for item in layout.columns.split())
-    choices = {field: given.split("|") for field, given in own.items()}
-    choices |= {field: usual.split() for field, usual in FIELDS.items() if field not in own}
+    columns = {field: names.index(plain(name)) for field, name in named.items()}
+    program_columns = dict(item.split("=") for item in program.columns.split())
+    choices = {field: given.split("|") for field, given in program_columns.items()}
+    choices |= {
+        field: usual.split() for field, usual in FIELDS.items() if field not in program_columns
+    }
     # A statistic that the user names must not lose to one that would be preferred.
     rivals = [
         ("z", "chisq", "beta", "or"),
@@ -110,15 +115,15 @@ def find_columns(
         ("n", "neff", "controls"),
         ("freq", "maf"),
     ]
-    barred = {field for group in rivals if found.keys() & group for field in group}
+    barred = {field for group in rivals if columns.keys() & group for field in group}
     barred -= {"beta", "or"} if "chisq" in named else set()
     for field, candidates in choices.items():
         free = (names.index(name) for name in candidates if name and name in names)
-        index = next((k for k in free if k not in found.values()), None)
-        if index is not None and field not in found and field not in barred:
-            found[field] = index
-    if "a1" not in found and {"ref", "alt"} <= found.keys():
-        found |= {"a1": found.pop("alt"), "a2": found.pop("ref")}
-    if "a2" in found or "a1" not in found:
-        found = {field: k for field, k in found.items() if field not in ("ref", "alt")}
-    return {field: found[field] for field in FIELDS if field in found}
+        index = next((k for k in free if k not in columns.values()), None)
+        if index is not None and field not in columns and field not in barred:
+            columns[field] = index
+    if "a1" not in columns and {"ref", "alt"} <= columns.keys():
+        columns |= {"a1": columns.pop("alt"), "a2": columns.pop("ref")}
+    if "a2" in columns or "a1" not in columns:
+        columns = {field: k for field, k in columns.items() if field not in ("ref", "alt")}
+    return {field: columns[field] for field in FIELDS if field in columns}

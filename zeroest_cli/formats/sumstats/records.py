@@ -48,10 +48,10 @@ class Records:
 
 def _positions(cells: Sequence[str]) -> Array:
     try:
-        found = np.fromiter(map(int, cells), np.int64, len(cells))
+        positions = np.fromiter(map(int, cells), np.int64, len(cells))
     except (ValueError, OverflowError):
-        found = np.array([parse_position(cell) or 0 for cell in cells], np.int64)
-    return np.where((found > 0) & (found < MAX_POSITION), found, 0)
+        positions = np.array([parse_position(cell) or 0 for cell in cells], np.int64)
+    return np.where((positions > 0) & (positions < MAX_POSITION), positions, 0)
 
 
 def _with_sites(table: SumstatsFile, cells: Cells, count: int) -> Cells:
@@ -61,11 +61,13 @@ def _with_sites(table: SumstatsFile, cells: Cells, count: int) -> Cells:
         ids = [names.partition(",")[0] for names in ids]
     if "chr" in cells and "pos" in cells:
         return cells | {"id": ids}
-    parts = [match.groups("0") if (match := _PLACED_ID.match(own)) else "0000" for own in ids]
-    found = {name: [own[k] for own in parts] for k, name in enumerate(("chr", "pos", "a2", "a1"))}
+    parts = [match.groups("0") if (match := _PLACED_ID.match(name)) else "0000" for name in ids]
+    from_ids = {
+        name: [site[k] for site in parts] for k, name in enumerate(("chr", "pos", "a2", "a1"))
+    }
     # Only in Neale's files is an ID's last allele known to be the effect allele.
     named = ("chr", "pos", *(("a1", "a2") if table.layout.name.startswith("Neale") else ()))
-    return cells | {name: found[name] for name in named} | {"id": ids}
+    return cells | {name: from_ids[name] for name in named} | {"id": ids}
 
 
 def _alleles(cells: Cells) -> tuple[list[str], list[str]]:
@@ -73,13 +75,15 @@ def _alleles(cells: Cells) -> tuple[list[str], list[str]]:
     effect = cells.get("a1", unknown)
     if "ref" in cells and "alt" in cells:
         rows = zip(effect, cells["ref"], cells["alt"], strict=True)
-        return effect, [alt if own == ref else ref for own, ref, alt in rows]
+        return effect, [alt if allele == ref else ref for allele, ref, alt in rows]
     return effect, cells.get("a2", unknown)
 
 
 def _digits(cells: Sequence[str]) -> list[int]:
     mantissas = (re.split("[eE]", cell)[0] for cell in cells)
-    return [len(own) for m in mantissas if (own := re.sub(r"\D", "", m).lstrip("0"))]
+    return [
+        len(significant) for m in mantissas if (significant := re.sub(r"\D", "", m).lstrip("0"))
+    ]
 
 
 def _numbers(table: SumstatsFile, columns: dict[str, Column]) -> dict[str, Array]:
@@ -128,7 +132,9 @@ def read_records(table: SumstatsFile, wanted: Wanted, most: int) -> Records:
             continue
         if not kept.all():
             flags = kept.tolist()
-            cells = {field: list(compress(own, flags)) for field, own in cells.items()}
+            cells = {
+                field: list(compress(field_cells, flags)) for field, field_cells in cells.items()
+            }
         if table.sample is not None:
             cells |= gwas_vcf.statistics(cells, names)
         for field, column in columns.items():

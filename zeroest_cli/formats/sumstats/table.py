@@ -100,8 +100,8 @@ class SumstatsFile:
         """Those of the user's names that the header lacks are passed over."""
         present = set(map(plain, self.header))
         named = {key: name for key, name in named.items() if plain(name) in present}
-        layout = BOLT_MIXED if self.layout == BOLT_LINEAR and "beta" in named else self.layout
-        return replace(self, layout=layout, columns=find_columns(layout, self.header, named))
+        program = BOLT_MIXED if self.layout == BOLT_LINEAR and "beta" in named else self.layout
+        return replace(self, layout=program, columns=find_columns(program, self.header, named))
 
     def require_usable(self) -> None:
         has = self.columns.keys()
@@ -181,25 +181,25 @@ def open_sumstats(path: str, named: Mapping[str, str]) -> list[SumstatsFile]:
         table._opened.append(blocks)
     if gwas_vcf.is_header(header):
         meta, rows = ([line for _, line in part] for part in (lines[:at], lines[at + 1 :]))
-        found = [
+        tables = [
             replace(table, layout=GWAS_VCF, header=keys, label=label, stated=stated, sample=k)
             for k, label, keys, stated in gwas_vcf.traits(path, meta, header, rows)
         ]
     elif table.layout.name == "GWAS-SSF":
         stated, zero_based = _beside(path)
-        found = [replace(table, stated=stated, zero_based=zero_based)]
+        tables = [replace(table, stated=stated, zero_based=zero_based)]
     else:
-        found = _by_trait(table)
-    if is_pipe and found[1:]:
+        tables = _by_trait(table)
+    if is_pipe and tables[1:]:
         raise InputError(
-            f"{path}: it holds {len(found)} traits, and a pipe can be read for only one. Give the "
+            f"{path}: it holds {len(tables)} traits, and a pipe can be read for only one. Give the "
             "file itself."
         )
-    found = [each.with_columns(named) for each in found]
-    for each in found:
-        each.require_usable()
-        _require_distinct(each)
-    return found
+    tables = [trait_table.with_columns(named) for trait_table in tables]
+    for trait_table in tables:
+        trait_table.require_usable()
+        _require_distinct(trait_table)
+    return tables
 
 
 def _require_distinct(table: SumstatsFile) -> None:

@@ -31,19 +31,19 @@ def looks_like_date(cell: str) -> bool:
 def _day(text: str, spelling: str) -> int | None:
     text = f"{text[:4]} {text[4:6]} {text[6:]}" if text.isdecimal() else _BREAKS.sub(" ", text)
     try:
-        found = datetime.strptime(text.replace("Sept ", "Sep "), spelling).date()
+        day = datetime.strptime(text.replace("Sept ", "Sep "), spelling).date()
     except ValueError:
         return None
-    if "%y" in spelling and found > date.today():  # A birth in '55 was not in 2055.
-        found = found.replace(year=found.year - 100)
-    return found.toordinal()
+    if "%y" in spelling and day > date.today():  # A birth in '55 was not in 2055.
+        day = day.replace(year=day.year - 100)
+    return day.toordinal()
 
 
 def _time_of_day(cell: str) -> float:
-    if not (found := _TIME.search(cell)):
+    if not (match := _TIME.search(cell)):
         return 0.0
-    hour = int(found[1]) % 12 + 12 * (found[3].upper() == "PM") if found[3] else int(found[1])
-    return (hour + int(found[2]) / 60) / 24
+    hour = int(match[1]) % 12 + 12 * (match[3].upper() == "PM") if match[3] else int(match[1])
+    return (hour + int(match[2]) / 60) / 24
 
 
 def _reading(texts: list[str], spelling: str) -> dict[str, int]:

@@ -121,14 +121,14 @@ def _headings(path: str, layout: Layout, request: Request) -> dict[int, Heading]
     indices = [k for k, name in enumerate(layout.names) if name or (name == "" and not header)]
     names = [header[k] for k in indices] if header else request.numbered(len(indices))
     if layout.oxford_types:
-        found = oxford_headings(names, [layout.oxford_types[k] for k in indices])
+        headings = oxford_headings(names, [layout.oxford_types[k] for k in indices])
     elif header:
-        found = named_headings(names, suffix == "psam" or header[0] in ("#FID", "#IID"))
+        headings = named_headings(names, suffix == "psam" or header[0] in ("#FID", "#IID"))
     else:
-        found = fam_headings(names) if suffix == "fam" else named_headings(names)
+        headings = fam_headings(names) if suffix == "fam" else named_headings(names)
     return {
         k: heading._replace(role=Role.OTHER) if k in layout.other_ids else heading
-        for k, heading in zip(indices, found, strict=True)
+        for k, heading in zip(indices, headings, strict=True)
     }
 
 
@@ -182,9 +182,9 @@ def read_table(path: str, known: Samples, request: Request | None = None) -> Sam
     commas = layout.delimiter == ";" and any("," in column.marks for column in columns)
     for column in columns:
         column.finish(path, "," if commas else ".")
-    own_fids = None if layout.fid is None else fids
+    stated_fids = None if layout.fid is None else fids
     heading = layout.header[layout.iid] if layout.header else None
-    return SampleTable(path, own_fids, iids, numbers, columns, _id_columns(layout), heading)
+    return SampleTable(path, stated_fids, iids, numbers, columns, _id_columns(layout), heading)
 
 
 def fam_table(samples: Samples, request: Request) -> SampleTable:
