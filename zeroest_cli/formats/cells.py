@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,14 @@ def starts_comment(cell: str) -> bool:
     return cell.startswith("#") and cell.upper() not in _SPREADSHEET_ERRORS
 
 
+class MarkUse(NamedTuple):
+    """A cell that holds a "." or a ",", and whether that must be a decimal mark."""
+
+    line: int
+    cell: str
+    is_decimal: bool
+
+
 @dataclass
 class Column:
     """One column. Text counts as NaN in `numbers`. `cells` is kept only on request."""
@@ -48,9 +57,12 @@ class Column:
     categorical: bool = False  # The file itself says so.
     text_count: int = 0
     first_text: tuple[int, str] | None = None
-    # For each mark, "." or ",": a line and cell that use it, and whether it must be a decimal mark.
-    marks: dict[str, tuple[int, str, bool]] = field(default_factory=dict)
+    marks: dict[str, MarkUse] = field(default_factory=dict)  # By the mark, "." or ",".
     _parts: list[Array] = field(default_factory=list)
+
+    def has_decimal_mark(self, mark: str) -> bool:
+        """Whether some cell uses `mark` where it cannot be a thousands separator."""
+        return mark in self.marks and self.marks[mark].is_decimal
 
     def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         joined = "".join(cells)
@@ -61,7 +73,7 @@ class Column:
         if numbers is None or "_" in joined or (np.abs(numbers) > _LARGEST).any():
             numbers = self._parse_slowly(cells, lines)
         for mark in ".,":
-            if mark in joined and not self.marks.get(mark, (0, "", False))[2]:
+            if mark in joined and not self.has_decimal_mark(mark):
                 self._note_mark(mark, cells, lines, numbers)
         self._parts.append(numbers)
         if self.cells is not None:
@@ -83,17 +95,17 @@ class Column:
         for line, cell, number in zip(lines, cells, numbers, strict=True):
             if mark in cell and not math.isnan(number):
                 if not GROUPED.fullmatch(cell):
-                    self.marks[mark] = (line, cell, True)
+                    self.marks[mark] = MarkUse(line, cell, is_decimal=True)
                     return
-                self.marks.setdefault(mark, (line, cell, False))
+                self.marks.setdefault(mark, MarkUse(line, cell, is_decimal=False))
 
     def finish(self, path: str, usual_mark: str) -> None:
         """Join the batches, and refuse numbers that can be read in two ways."""
         self.numbers, self._parts = np.concatenate(self._parts), []
         other = self.marks.get("," if usual_mark == "." else ".")
-        if other and not self.text_count and (len(self.marks) == 2 or not other[2]):
+        if other and not self.text_count and (len(self.marks) == 2 or not other.is_decimal):
             raise InputError(
-                f"{path}: in column {shown(self.name)}, {shown(other[1])} on line {other[0]} may "
-                "hold a decimal mark or a thousands separator. Save the file with decimal points "
-                "and no thousands separators."
+                f"{path}: in column {shown(self.name)}, {shown(other.cell)} on line {other.line} "
+                "may hold a decimal mark or a thousands separator. Save the file with decimal "
+                "points and no thousands separators."
             )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.cells import GROUPED, MISSING, starts_comment
@@ -31,6 +32,14 @@ class Region:
     end: int
 
 
+class _Row(NamedTuple):
+    """A region's line. `fields` has its chromosome, start, end and name first."""
+
+    number: int
+    line: str
+    fields: list[str]
+
+
 def _split(line: str) -> list[str]:
     for delimiter in "\t;,":
         fields = split_line(line[:100_000], delimiter)
@@ -52,8 +61,7 @@ def names_columns(header: Sequence[str]) -> list[int] | None:
     return [*place, after if after in matching[3] or not matching[3] else matching[3][0]]
 
 
-def _rows(blocks: Blocks) -> Iterator[tuple[int, str, list[str]]]:
-    """Each region's line, with its chromosome, start, end and name first."""
+def _rows(blocks: Blocks) -> Iterator[_Row]:
     header: list[str] = []
     columns, shift = None, None
     for number, line in lines_in(blocks):
@@ -72,7 +80,7 @@ def _rows(blocks: Blocks) -> Iterator[tuple[int, str, list[str]]]:
         elif fields == header:
             continue  # Files were joined end to end.
         padded = fields[shift:] + [""] * (len(header) + 4)
-        yield number, line, [padded[k] for k in columns or range(4)]
+        yield _Row(number, line, [padded[k] for k in columns or range(4)])
 
 
 def _fits(fields: Sequence[str], columns: Sequence[int]) -> bool:
@@ -80,7 +88,8 @@ def _fits(fields: Sequence[str], columns: Sequence[int]) -> bool:
     return start is not None and end is not None and 0 <= start <= end
 
 
-def _region(path: str, number: int, line: str, fields: Sequence[str]) -> Region:
+def _region(path: str, row: _Row) -> Region:
+    number, line, fields = row
     chromosome, name, (start, end) = fields[0], fields[3], map(parse_position, fields[1:3])
     lost = chromosome in MISSING or chromosome.startswith("#")
     if start is None or end is None or lost or not 0 <= start <= end:
@@ -99,7 +108,7 @@ def _region(path: str, number: int, line: str, fields: Sequence[str]) -> Region:
 
 
 def read_regions(path: str, blocks: Blocks | None = None) -> list[Region]:
-    regions = [_region(path, *row) for row in _rows(blocks or read_blocks(path))]
+    regions = [_region(path, row) for row in _rows(blocks or read_blocks(path))]
     if not regions:
         raise InputError(
             f"{path}: it lists no regions. Give a BED file: chromosome, start, end, name."

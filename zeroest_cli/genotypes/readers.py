@@ -94,8 +94,8 @@ class StoreReader(PackedReader):
         size = self.kind.row_bytes(self.samples)
         skipped = first * size % mmap.ALLOCATIONGRANULARITY
         with self.file.open_unchanged() as stream:
-            span = stream.fileno(), skipped + count * size
-            rows = mmap.mmap(*span, access=mmap.ACCESS_READ, offset=first * size - skipped)
+            length, offset = skipped + count * size, first * size - skipped
+            rows = mmap.mmap(stream.fileno(), length, access=mmap.ACCESS_READ, offset=offset)
         return np.frombuffer(rows, np.uint8, offset=skipped).reshape(count, size)
 
 

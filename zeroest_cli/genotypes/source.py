@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from operator import attrgetter
 from typing import Self
 
 import numpy as np
@@ -88,18 +89,18 @@ class Source:
         """By default the dosages are unscaled. `compact` leaves out unused samples, however few."""
         breaks = [0, *(np.flatnonzero(np.diff(self.file)) + 1).tolist(), self.variants]
         files = self.file[breaks[:-1]].tolist()
-        kind = max((self.readers[file].kind for file in files), key=lambda kind: kind.BITS)
+        kind = max((self.readers[file].kind for file in files), key=attrgetter("BITS"))
         indices, width = self.indices[files[0]], self.readers[files[0]].samples
         alike = all(self.indices[k] is indices and self.readers[k].samples == width for k in files)
         whole = alike and self.samples == width and (np.diff(indices) == 1).all()
         repack = not (whole or (alike and not compact and self.samples >= _REPACK_BELOW * width))
-        layout = (self.samples, None) if repack or whole else (width, indices)
+        stored_width, rows_in_use = (self.samples, None) if repack or whole else (width, indices)
         scaling, first = scaling or LinearScaling.identity(self.variants), self.readers[files[0]]
         as_stored = len(files) == 1 and not repack and not self.swap.any()
         if as_stored and isinstance(first, StoreReader) and (np.diff(self.row) == 1).all():
-            stored = kind(first.mapped(int(self.row[0]), self.variants), *layout)
+            stored = kind(first.mapped(int(self.row[0]), self.variants), stored_width, rows_in_use)
             return _block(stored, scaling, tolerance)
-        stored = kind.empty(self.variants, *layout)
+        stored = kind.empty(self.variants, stored_width, rows_in_use)
         for file, (start, stop) in zip(files, pairwise(breaks), strict=True):
             reader, rows, out = self.readers[file], self.row[start:stop], stored.data[start:stop]
             assert not isinstance(reader, Undecoded)

@@ -148,7 +148,7 @@ class Store:
         file, row = source.file.copy(), source.row.copy()
         for part, (written, part_readers) in zip(parts, results, strict=True):
             if part.streams:
-                readers[part.number] = part_readers
+                readers[part.number] = part_readers[0]
                 continue
             quality[part.variants] = written.quality
             notes += written.notes
@@ -179,9 +179,9 @@ def _plan(source: Source, rated: Array, threads: int) -> list[_Part]:
     return parts
 
 
-def _checking(part: _Part, rows: Array) -> Job[tuple[None, Reader]]:
+def _checking(part: _Part, rows: Array) -> Job[tuple[None, list[Reader]]]:
     """Pgenlib trusts its file, so another process reads it all before this one does."""
     assert isinstance(part.file, PgenFile)
     reader = PgenReader(part.file)
     yield from tracked(isolated(part.file.file.path, partial(reader.try_all, rows)), lambda: 0)
-    return None, reader
+    return None, [reader]

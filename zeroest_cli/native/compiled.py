@@ -56,8 +56,20 @@ class CompiledKernel:
         mean = (genotypes.mean * stored.PER_COPY).astype(np.float32)
         assert mean.shape == shape[:1]
         out = np.zeros((shape[kind == PER_SAMPLE], -(-columns // LANES) * LANES), np.float32)
-        how = self._path, kind, stored.BITS, int(genotypes.complete)
-        if self._library.multiply(stored.data, mean, thin, out, *how, *shape, columns, tolerance):
+        failed = self._library.multiply(
+            stored.data,
+            mean,
+            thin,
+            out,
+            self._path,
+            kind,
+            stored.BITS,
+            int(genotypes.complete),
+            *shape,
+            columns,
+            tolerance,
+        )
+        if failed:
             raise MemoryError
         if stored.PER_COPY != 1:
             out /= stored.PER_COPY ** (1 + (kind == CROSS))

@@ -154,5 +154,15 @@ def open_annotations(path: str, known: Container[str]) -> AnnotationFile:
     whole = [row for row in body if len(row) == len(header)]
     continuous = sum(not {row[k] for row in whole} <= {"0", "1"} for k in columns)
     names = [header[k] for k in columns] if has_header else []
-    layout = keys, delimiter, len(header), sample[0][0] + has_header
-    return AnnotationFile(path, kind, blocks, names, columns, *layout, continuous)
+    return AnnotationFile(
+        path,
+        kind,
+        blocks,
+        names=names,
+        columns=columns,
+        keys=keys,
+        delimiter=delimiter,
+        width=len(header),
+        first_line=sample[0][0] + has_header,
+        continuous=continuous,
+    )

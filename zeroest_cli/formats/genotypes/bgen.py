@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,8 +44,21 @@ _PLOIDIES, _DIPLOID = slice(6, 8), b"\2\2"
 # A diploid takes at most nine. This lets a polyploid get as far as its own message.
 _MOST_BYTES_PER_SAMPLE = 36
 
-_Site: TypeAlias = tuple[str, str, int, str, str]
-"""A chromosome, an ID, a position, the later alleles between commas, and the first allele."""
+
+class _Site(NamedTuple):
+    chromosome: str
+    id: str
+    position: int
+    later_alleles: str  # Between commas.
+    first_allele: str
+
+
+class _ParsedSite(NamedTuple):
+    """A site, with where its probabilities start in the data that were parsed, and their size."""
+
+    site: _Site
+    start: int
+    size: int
 
 
 class _Header(NamedTuple):
@@ -159,8 +172,8 @@ class BgenFile(EncodedFile):
                 yield data
 
 
-def _parse_site(data: bytes, header: _Header) -> tuple[_Site, int, int]:
-    """With where its probabilities start, and their size. Raises struct.error for too few data."""
+def _parse_site(data: bytes, header: _Header) -> _ParsedSite:
+    """Raises struct.error for too few data."""
     (variant_id, rsid, chromosome), at = _texts(data, 4 * (header.layout == 1), 3, _SHORT)
     (position,), count, at = _LONG.unpack_from(data, at), 2, at + 4
     if header.layout == 2:
@@ -170,10 +183,11 @@ def _parse_site(data: bytes, header: _Header) -> tuple[_Site, int, int]:
     # With fewer than two alleles it cannot be decoded either, so it is marked as having more.
     first, *others = alleles if count > 1 else [".", ".", "."]
     name = rsid if rsid not in ("", ".") else variant_id or "."
-    site = "0" if chromosome in ("", "NA") else chromosome, name, position, ",".join(others), first
+    chromosome = "0" if chromosome in ("", "NA") else chromosome
+    site = _Site(chromosome, name, position, ",".join(others), first)
     if header.layout == 1 and header.compression == _PLAIN:
-        return site, at, 6 * header.samples
-    return site, at + 4, size
+        return _ParsedSite(site, at, 6 * header.samples)
+    return _ParsedSite(site, at + 4, size)
 
 
 def _sites(stream: io.BufferedReader, header: _Header, blocks: "array[int]") -> Iterator[_Site]:

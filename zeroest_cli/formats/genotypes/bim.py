@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -40,13 +40,23 @@ class Variants:
         return replace(self, **{name: getattr(self, name)[chosen] for name in columns})
 
 
+class _Batch(NamedTuple):
+    """Some rows of the columns of `Variants`."""
+
+    chromosome: Array
+    ids: Array
+    position: Array
+    alleles: Array
+    quality: Array
+
+
 class VariantsBuilder:
     """Collects variants in batches, storing each distinct name once."""
 
     def __init__(self) -> None:
         self._chromosomes: dict[str, int] = defaultdict(count().__next__)
         self._alleles: dict[str, int] = defaultdict(count().__next__)
-        self._batches: list[tuple[Array, ...]] = []
+        self._batches: list[_Batch] = []
         self.size = 0
 
     def add(
@@ -65,7 +75,7 @@ class VariantsBuilder:
         names = np.fromiter(ids, object, len(ids))
         stated = np.full(len(ids), np.nan) if quality is None else quality.clip(-9, 9)
         codes = coded(chromosomes, self._chromosomes)
-        self._batches.append((codes, names, positions, alleles, stated.astype(np.float32)))
+        self._batches.append(_Batch(codes, names, positions, alleles, stated.astype(np.float32)))
         self.size += len(ids)
 
     def extend(self, other: Variants) -> None:
@@ -77,9 +87,11 @@ class VariantsBuilder:
         chromosome, ids, position, alleles, quality = map(
             np.concatenate, zip(*self._batches, strict=True)
         )
-        names = list(self._chromosomes), list(self._alleles)
+        chromosome_names, allele_names = list(self._chromosomes), list(self._alleles)
         order = np.arange(len(ids), dtype=np.int32)
-        return Variants(chromosome, ids, position, alleles, quality, order, *names)
+        return Variants(
+            chromosome, ids, position, alleles, quality, order, chromosome_names, allele_names
+        )
 
 
 def parse_position(text: str) -> int | None:

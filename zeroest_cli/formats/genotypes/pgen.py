@@ -51,10 +51,9 @@ class PgenFile(EncodedFile):
             for first, types, lengths, start in _index(self.file):
                 in_block = rows[slice(*np.searchsorted(rows, [first, first + len(types)]))] - first
                 starts = start + np.cumsum(lengths) - lengths
-                for row, *record in np.c_[
-                    in_block, types[in_block], lengths[in_block], starts[in_block]
-                ].tolist():
-                    if _is_blank(stream.fileno(), *record):
+                records = np.c_[in_block, types[in_block], lengths[in_block], starts[in_block]]
+                for row, kind, length, offset in records.tolist():
+                    if _is_blank(stream.fileno(), kind, length, offset):
                         raise damaged(self.file.path, f"variant {first + row + 1:,} is blank")
 
     def decoder(self, rows: Array, use_dosages: bool) -> Decoder:

@@ -31,8 +31,8 @@ def add_sites(
     quality = None
     if "INFO" in columns and any(matches := list(map(_QUALITY.search, column("INFO")))):
         quality = np.array([float(match[1]) if match else np.nan for match in matches])
-    alleles = column("ALT"), column("REF")
-    into.add(column("CHROM"), ids, np.array(positions, np.int64), *alleles, quality)
+    counted, other = column("ALT"), column("REF")
+    into.add(column("CHROM"), ids, np.array(positions, np.int64), counted, other, quality)
 
 
 def _columns(path: str, line: str) -> dict[str, int]:

@@ -2,12 +2,20 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from zeroest_cli.errors import InputError
 
 _SITE = {"chr": 0, "pos": 1, "id": 2, "a2": 3, "a1": 4}
 _NOTES, _FORMAT = 7, 8
 _RSID = re.compile(r"(?:^|;)RSID=([^;]+)")
+
+
+class Trait(NamedTuple):
+    column: int
+    label: str  # Its name, if the file holds several.
+    header: list[str]  # The site's columns, and then the FORMAT keys.
+    totals: dict[str, float]
 
 
 def is_header(header: Sequence[str]) -> bool:
@@ -31,8 +39,7 @@ def _totals(meta: Sequence[str], name: str) -> dict[str, float]:
 
 def traits(
     path: str, meta: Sequence[str], header: Sequence[str], rows: Sequence[str]
-) -> Iterator[tuple[int, str, list[str], dict[str, float]]]:
-    """Each one's column, its name if there are several, the keys as a header, and its totals."""
+) -> Iterator[Trait]:
     formats = {cells[_FORMAT] for row in rows if len(cells := row.split("\t")) > _FORMAT}
     keys = sorted({key for row_format in formats for key in row_format.split(":")} - {"ID"})
     if not {"ES", "EZ", "LP"}.intersection(keys):
@@ -42,7 +49,7 @@ def traits(
         )
     names = header[_FORMAT + 1 :]
     for k, name in enumerate(names, _FORMAT + 1):
-        yield k, name * (len(names) > 1), [*header[:5], *keys], _totals(meta, name)
+        yield Trait(k, name * (len(names) > 1), [*header[:5], *keys], _totals(meta, name))
 
 
 def with_ids(cells: Mapping[str, list[str]]) -> list[str]:

@@ -87,7 +87,7 @@ def _digits(cells: Sequence[str]) -> list[int]:
 
 
 def _numbers(table: SumstatsFile, columns: dict[str, Column]) -> dict[str, Array]:
-    commas = any(column.marks.get(",", (0, "", False))[2] for column in columns.values())
+    commas = any(column.has_decimal_mark(",") for column in columns.values())
     for column in columns.values():
         column.finish(table.path, "," if commas else ".")
         if column.first_text and 2 * column.text_count > len(column.numbers):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -30,6 +30,14 @@ _MOST_TITLE_LINES = 100_000
 _STATISTICS = {"z", "chisq", "p", "mlogp", "logp"}
 _SPLIT_TRAIT = re.compile(r"(?i)chisq\.(Y\d+)")
 _META = re.compile(r"[\s-]*(sample_size|case_count|coordinate_system):\s*['\"]?(\d+)")
+
+
+class _SplitRows(NamedTuple):
+    """All the rows' cells in one list, in which a row starts at every `step`."""
+
+    line_numbers: Array
+    tokens: list[str]
+    step: int
 
 
 @dataclass(frozen=True)
@@ -69,7 +77,7 @@ class SumstatsFile:
             if len(numbers):
                 yield numbers, {name: tokens[k::step] for name, k in wanted.items()}
 
-    def _split(self, first: int, text: str) -> tuple[Array, list[str], int]:
+    def _split(self, first: int, text: str) -> _SplitRows:
         lines, step, mark = text.count("\n"), self.width + 1, self.delimiter or " "
         # Text never holds a NUL, so one after each line proves that all have the same width.
         marked = text.replace("\n", f"{mark}\0{mark}")
@@ -78,10 +86,10 @@ class SumstatsFile:
             tokens = marked.split(mark) if self.delimiter else split_words(marked)
             del tokens[step * lines :]
             if tokens[self.width :: step].count("\0") == lines:
-                return np.arange(first, first + lines), tokens, step
+                return _SplitRows(np.arange(first, first + lines), tokens, step)
         rows = [(k, row) for k, line in lines_in([(first, text)]) if (row := self._row(k, line))]
         tokens = [cell for _, row in rows for cell in row]
-        return np.array([k for k, _ in rows], int), tokens, self.width
+        return _SplitRows(np.array([k for k, _ in rows], int), tokens, self.width)
 
     def _row(self, number: int, line: str) -> list[str]:
         row = split_line(line, self.delimiter)
@@ -182,8 +190,15 @@ def open_sumstats(path: str, named: Mapping[str, str]) -> list[SumstatsFile]:
     if gwas_vcf.is_header(header):
         meta, rows = ([line for _, line in part] for part in (lines[:at], lines[at + 1 :]))
         tables = [
-            replace(table, layout=GWAS_VCF, header=keys, label=label, stated=stated, sample=k)
-            for k, label, keys, stated in gwas_vcf.traits(path, meta, header, rows)
+            replace(
+                table,
+                layout=GWAS_VCF,
+                header=trait.header,
+                label=trait.label,
+                stated=trait.totals,
+                sample=trait.column,
+            )
+            for trait in gwas_vcf.traits(path, meta, header, rows)
         ]
     elif table.layout.name == "GWAS-SSF":
         stated, zero_based = _beside(path)

@@ -9,6 +9,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from zeroest_cli.errors import InputError
 from zeroest_cli.formats.cells import parse_number, starts_comment
@@ -66,18 +67,26 @@ def _refuse_width(path: str, head: Sequence[Line]) -> None:
             )
 
 
+class _SplitLine(NamedTuple):
+    number: int
+    text: str
+    cells: list[str]
+
+
 class _Head:
     """A table's first lines, split into cells. `width` is the usual number of cells."""
 
     def __init__(self, path: str, head: Sequence[Line]) -> None:
         _refuse_width(path, head)
         self.delimiter = detect_delimiter([line for _, line in head]) if head else None
-        split = [(number, line, split_line(line, self.delimiter)) for number, line in head]
-        filled = [entry for entry in split if any(entry[2])]
-        if not filled:
+        split = [
+            _SplitLine(number, text, split_line(text, self.delimiter)) for number, text in head
+        ]
+        self.lines = [line for line in split if any(line.cells)]
+        if not self.lines:
             raise EmptyTableError(path)
-        self.numbers, self.texts, self.cells = zip(*filled, strict=True)
-        later = reversed(self.cells[len(filled) // 2 :])
+        self.cells = [line.cells for line in self.lines]
+        later = reversed(self.cells[len(self.cells) // 2 :])
         self.width = Counter(map(len, later)).most_common(1)[0][0]
 
     def as_header(self, index: int) -> list[str] | None:
@@ -86,7 +95,7 @@ class _Head:
             return None
         # A header typed by hand may use spaces where the rows use tabs.
         short = len(self.cells[index]) < self.width
-        options = [self.cells[index]] + [split_words(self.texts[index])] * short
+        options = [self.cells[index]] + [split_words(self.lines[index].text)] * short
         usable = [cells for cells in options if named_ids(cells) and len(cells) >= self.width - 1]
         header = min(usable, key=lambda cells: abs(len(cells) - self.width), default=None)
         # R leaves its row names without a header.
@@ -123,8 +132,8 @@ class _Head:
         cells = self.cells[index]
         if len(cells) > 2 and named_ids(cells) == (0, 1):
             raise InputError(
-                f"{path}: the header on line {self.numbers[index]} has {len(cells)} columns, but "
-                f"the rows have {self.width}. Name every column, and quote text that holds the "
+                f"{path}: the header on line {self.lines[index].number} has {len(cells)} columns, "
+                f"but the rows have {self.width}. Name every column, and quote text that holds the "
                 "separator, such as a date with spaces."
             )
 
@@ -142,7 +151,7 @@ class _Head:
         """The line before `start`, if it is R's header for a table whose row names are the IDs."""
         before = self.cells[start - 1] if start else []
         # A one-word line could as well be a title, unless the rows are quoted as R quotes them.
-        convincing = len(before) > 1 or '"' in self.texts[start]
+        convincing = len(before) > 1 or '"' in self.lines[start].text
         return ["", *before] if len(before) == self.width - 1 > 0 and convincing else None
 
 
@@ -178,10 +187,9 @@ def detect_layout(path: str, lines: Sequence[Line], known: Samples, values: bool
         None if k in (fid, iid) or (k < iid and name in ROW_NAME_HEADERS) else name
         for k, name in enumerate(header or [""] * head.width)
     ]
-    body = zip(head.texts[start:], head.cells[start:], strict=True)
-    full = (text for text, cells in body if len(cells) == len(names))
+    full = (line.text for line in head.lines[start:] if len(line.cells) == len(names))
     single = head.delimiter is None and all(len(split_line(t, " ")) == len(names) for t in full)
     others = id_columns.id_like_columns(header or [], rows)
     return Layout(
-        head.delimiter, head.numbers[start], fid, iid, names, header, single, types, others
+        head.delimiter, head.lines[start].number, fid, iid, names, header, single, types, others
     )

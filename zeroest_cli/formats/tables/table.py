@@ -197,5 +197,6 @@ def fam_table(samples: Samples, request: Request) -> SampleTable:
         column.extend([row[index] if index < len(row) else "" for row in rows], samples.lines)
         column.finish(samples.path, ".")
         columns.append(column)
-    ids = samples.fids, samples.iids, samples.lines
-    return SampleTable(samples.path, *ids, columns, "columns 1 and 2")
+    return SampleTable(
+        samples.path, samples.fids, samples.iids, samples.lines, columns, "columns 1 and 2"
+    )
