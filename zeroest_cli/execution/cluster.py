@@ -130,9 +130,8 @@ class ClusterEngine(ThreadedEngine):
             if isinstance(error, ImportError):
                 raise ZeroestError(f"The worker at {address} has no zeroest. Install it there.")
         self._watched(self._client.submit(self._runner, int, pure=False).result)
-        if limits := [
-            worker.bytes_per_thread for worker in self._workers() if worker.bytes_per_thread
-        ]:
+        workers = self._workers()
+        if limits := [worker.bytes_per_thread for worker in workers if worker.bytes_per_thread]:
             usable = max(int(_USABLE_SHARE * min(limits)) - BASE_BYTES, 0)
             self.resources = replace(self.resources, per_worker_thread=usable)
 

@@ -121,12 +121,8 @@ class StoredBlock(GenotypeBlock):
         return self._kernel.per_variant(self._centred, ones, self._tolerance)[:, 0]
 
     def cross(self, first: int, start: int, stop: int) -> Array:
-        rows, columns, slope, offset = (
-            slice(first, stop),
-            slice(start, stop),
-            self._slope,
-            self._offset,
-        )
+        rows, columns = slice(first, stop), slice(start, stop)
+        slope, offset = self._slope, self._offset
         result = self._kernel.cross(self._centred.take(rows), stop - start, self._tolerance)
         result *= slope[rows, None]
         result *= slope[columns]

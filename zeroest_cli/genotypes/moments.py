@@ -116,9 +116,8 @@ def count_variants(
         membership[group, column] = 1
     males, on_x = source.males, source.on_x
     if males is not None:
-        membership = np.hstack(
-            [membership * mask[:, None] for mask in (males | True, ~males, males)]
-        )
+        masks = (males | True, ~males, males)
+        membership = np.hstack([membership * mask[:, None] for mask in masks])
     shared = Shared(membership)
     parts = engine.gather(label, [(_moments, chunk, shared) for chunk in _chunks(source, engine)])
     moments = np.concatenate(parts, axis=1)
@@ -127,11 +126,8 @@ def count_variants(
     counted = []
     for column, group in enumerate(groups):
         group_moments, *sexes = by_column[column :: len(groups)]
-        group_moments = (
-            group_moments.with_sexes(sexes[0], sexes[1], on_x)
-            if sexes and on_x is not None
-            else group_moments
-        )
+        if sexes and on_x is not None:
+            group_moments = group_moments.with_sexes(sexes[0], sexes[1], on_x)
         counted.append(CountedGenotypes(source.take_samples(group), group_moments))
     return counted
 

@@ -29,11 +29,8 @@ class ScaledGenotypes:
         """
         mean, added = group.moments.mean, group.moments.imputation_variance
         scaling = LinearScaling(mean, (1 + added) / scale, (mean - centre) / scale, added == 0)
-        sexes = (
-            zip(sex_moments.mean, sex_moments.factor, strict=True)
-            if (sex_moments := group.moments.sexes)
-            else ()
-        )
+        sex_moments = group.moments.sexes
+        sexes = zip(sex_moments.mean, sex_moments.factor, strict=True) if sex_moments else ()
         by_sex = tuple(replace(scaling, mean=at, slope=by * scaling.slope) for at, by in sexes)
         return cls(group.source, scaling, np.sqrt(group.moments.variance) / scale, added, by_sex)
 

@@ -152,9 +152,8 @@ class Store:
                 continue
             quality[part.variants] = written.quality
             notes += written.notes
-            for reader, variants in zip(
-                part_readers, np.split(part.variants, [written.calls]), strict=True
-            ):
+            by_kind = np.split(part.variants, [written.calls])
+            for reader, variants in zip(part_readers, by_kind, strict=True):
                 file[variants], row[variants] = len(readers), np.arange(len(variants))
                 readers.append(reader)
                 indices.append(stored)

@@ -98,10 +98,8 @@ class Population:
             unbroken = np.ones(min(1024, len(part)))
             for lag in range(min(_LD_SEGMENTS + 1, len(part))):
                 count = min(len(unbroken), len(part) - lag)
-                earlier, later = (
-                    slice(start, start + count),
-                    slice(start + lag, start + lag + count),
-                )
+                earlier = slice(start, start + count)
+                later = slice(start + lag, start + lag + count)
                 unbroken = unbroken[:count] * (1 - self.switch[later] if lag else 1)
                 products = part[:count] @ part[lag : lag + count].transpose(0, 2, 1)
                 squares = (2 * products / FOUNDERS * unbroken[:, None, None]) ** 2

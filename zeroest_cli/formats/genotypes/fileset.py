@@ -65,14 +65,8 @@ def from_prefix(name: str, format: Format = "bed", sample: str = "", side: str =
     """`side` is what the flags start with. Another format's files get the name of their flag."""
     require_local(name)
     fileset = _named(name, format, sample)
-    ends = [
-        end
-        for end, end_format in _FORMATS.items()
-        if end_format == format and end_format not in _COMPANIONS
-    ]
-    named_as = next(
-        (end_format for end, end_format in _FORMATS.items() if name.endswith(end)), format
-    )
+    ends = [end for end in _FORMATS if _FORMATS[end] == format and format not in _COMPANIONS]
+    named_as = next((_FORMATS[end] for end in _FORMATS if name.endswith(end)), format)
     for candidate in [fileset, *(_named(name + end, format, sample) for end in ends)]:
         if os.path.isfile(candidate.genotypes) and (
             named_as == format or candidate.genotypes != name

@@ -92,7 +92,6 @@ def vcf_records(use_dosages: bool, notes: Counter[str]) -> Iterator[Record]:
             notes[field] += 1
             # PLINK leaves out a dosage that equals the call.
             stated = _dosages(values, field, haploid)
-            dosages = (
-                np.where(absent, dosages, stated) if (absent := np.isnan(stated)).any() else stated
-            )
+            absent = np.isnan(stated)
+            dosages = np.where(absent, dosages, stated) if absent.any() else stated
         yield Record(dosages, None if calls is None else calls.view)

@@ -28,9 +28,8 @@ def columns(sample: int) -> dict[str, int]:
 
 def _totals(meta: Sequence[str], name: str) -> dict[str, float]:
     """For a quantitative trait, OpenGWAS gives everyone as controls."""
-    line = next(
-        (meta_line for meta_line in meta if meta_line.startswith(f"##SAMPLE=<ID={name},")), ""
-    )
+    start = f"##SAMPLE=<ID={name},"
+    line = next((line for line in meta if line.startswith(start)), "")
     totals = dict(re.findall(r"[<,]Total(Cases|Controls)=(\d+)", line))
     cases, controls = (float(totals.get(key, 0)) for key in ("Cases", "Controls"))
     stated = {"n": cases + controls, "cases": cases * bool(controls)}
