@@ -37,7 +37,10 @@ def _shaped_like_codes(levels: Array, counts: Array) -> bool:
 
 
 def _check(
-    covariate: Covariate, traits: Sequence[Trait], covariates: Sequence[Covariate], found: Findings
+    covariate: Covariate,
+    traits: Sequence[Trait],
+    covariates: Sequence[Covariate],
+    findings: Findings,
 ) -> None:
     name, (levels, counts) = covariate.name, np.unique(covariate.values, return_counts=True)
     few, whole = len(levels) <= _FEW_VALUES, not (levels % 1).any() and np.ptp(levels) < 1e15
@@ -50,7 +53,7 @@ def _check(
         return
     values = "dates" if covariate.is_date else "values, all whole numbers"
     evidence = f" They differ in {listed(differing)} more than a trend explains." * bool(differing)
-    found.warn(
+    findings.warn(
         "integer_covariate",
         f"Covariate {shown(name)} has only {len(levels):,} {values}, and was read as a quantity."
         f"{evidence} If they are codes, as for a site or a batch, give --as-categories "
@@ -64,8 +67,8 @@ def _check(
 
 
 def check_integer_covariates(traits: Sequence[Trait], covariates: Sequence[Covariate]) -> Findings:
-    found = Findings()
+    findings = Findings()
     for covariate in covariates:
         if covariate.assumed_numeric:
-            _check(covariate, traits, covariates, found)
-    return found
+            _check(covariate, traits, covariates, findings)
+    return findings

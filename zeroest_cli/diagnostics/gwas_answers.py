@@ -23,7 +23,7 @@ def check_intercept(
     row: SumstatsRow, given: Intercept, assumed: float, per_unit: float, is_free: bool
 ) -> Findings:
     """One unit of intercept adds `per_unit` to h2. A free one is compared with the `assumed`."""
-    found, name, near = Findings(), shown(row.trait), given.contrasted
+    findings, name, near = Findings(), shown(row.trait), given.contrasted
     matters = abs(row.intercept - assumed) * per_unit > _NEGLIGIBLE * abs(row.h2)
     uneven = given.is_architecture(assumed)
     if not given.scores_allow(assumed) and matters and (is_free or not uneven):
@@ -38,7 +38,7 @@ def check_intercept(
             else "A free intercept allows for the former, and is misled by the latter. Adjust the "
             "GWAS for ancestry, with no relatives and no genomic control; or report h2 both ways."
         )
-        found.warn(
+        findings.warn(
             "intercept",
             f"Trait {name} has an intercept of {row.intercept:.3f} ({row.intercept_se:.3f}), not "
             f"{assumed:g}. {causes}. {remedy}",
@@ -46,7 +46,7 @@ def check_intercept(
             "The intercept is off, so h2 may be too. See the figures with it fixed and free.",
         )
     elif near is not None and near[0] > assumed and not given.contrasts_allow(assumed):
-        found.warn(
+        findings.warn(
             "neighbours_differ",
             f"Trait {name}: neighbouring z-scores differ more than the panel's LD allows, as "
             f"with an intercept of {near[0]:.2f}. Imputation and meta-analysis do "
@@ -54,57 +54,57 @@ def check_intercept(
             "alleles. Check that the GWAS was adjusted for ancestry, and that the panel fits.",
             row.trait,
         )
-    return found
+    return findings
 
 
 def check_loci(
     row: SumstatsRow, scores: Scores, ld_scores: Array, name: Callable[[int], str]
 ) -> Findings:
-    found, squares = Findings(), scores.x**2
+    findings, squares = Findings(), scores.x**2
     large = squares > np.maximum(_CHI_SQUARE, _TIMES_EXPECTED * scores.expected(ld_scores))
     lead = int(np.argmax(shares := large * squares / scores.n))
     if (explained := shares[lead]) > _OF_VARIANCE:
-        found.warn(
+        findings.warn(
             "large_locus",
             f"Trait {shown(row.trait)} has a very large locus: {name(lead)} alone explains "
             f"{explained:.1%} of its variance. It is counted in h2, and rests on the panel's LD "
             "at that one place. For the rest of the genome, --exclude a megabase on each side.",
             row.trait,
         )
-    return found
+    return findings
 
 
 def check_mhc(row: SumstatsRow, mhc: float | None) -> Findings:
     """`mhc` is the h2 there, if it was analysed."""
-    found = Findings()
+    findings = Findings()
     if mhc is not None:
-        found.warn(
+        findings.warn(
             "mhc",
             f"Trait {shown(row.trait)}: if these are people, the MHC is included, and adds "
             f"{mhc:.3f} to h2. No panel shows its LD well, and LDSC leaves it out. Give "
             "--exclude-mhc to do so too, and say that h2 then lacks it.",
             row.trait,
         )
-    return found
+    return findings
 
 
 def check_signs(pair: Sequence[Gwas], shared: int) -> Findings:
-    found = Findings()
+    findings = Findings()
     if shared < _FEW_SHARED * min(len(gwas.indices) for gwas in pair):
-        found.warn(
+        findings.warn(
             "few_signs_shared",
             f"{pair[0].file.table.path} and {pair[1].file.table.path} share only {shared:,} "
             "variants whose signs are known, so their rg is of those alone, if any. Give files "
             "with the same variants, an effect allele and a signed effect; see --columns.",
         )
-    return found
+    return findings
 
 
 def check_shared_samples(row: SumstatsCorrelationRow, fixed: float | None) -> Findings:
     """The caller marks the pair. No trait's own row is in doubt."""
-    found = Findings()
+    findings = Findings()
     if fixed is not None and abs(row.intercept - fixed) > CLEARLY * row.intercept_se:
-        found.warn(
+        findings.warn(
             "shared_samples",
             f"Traits {shown(row.trait1)} and {shown(row.trait2)} have a cross intercept of "
             f"{row.intercept:.3f} ({row.intercept_se:.3f}), not the {fixed:g} that was given. "
@@ -113,4 +113,4 @@ def check_shared_samples(row: SumstatsCorrelationRow, fixed: float | None) -> Fi
             caution="The cross intercept is not the given one, so leave out --cross-intercept.",
             rows=lambda _: False,
         )
-    return found
+    return findings

@@ -16,9 +16,9 @@ _ENOUGH_VARIANTS = 500_000
 
 
 def check_file(gwas: Gwas) -> Findings:
-    found, table, name = Findings(), gwas.file.table, gwas.name
+    findings, table, name = Findings(), gwas.file.table, gwas.name
     if table.layout.mixed_model:
-        found.warn(
+        findings.warn(
             "mixed_model",
             f"{table.path}: {table.layout.name}'s statistics come from a mixed model, and can act "
             "as if N were larger (BOLT-LMM, regenie) or smaller (SAIGE, or with relatives). h2 "
@@ -28,21 +28,22 @@ def check_file(gwas: Gwas) -> Findings:
             "BOLT-LMM's mixed model inflates h2, so run it with --verboseStats for a plain test."
             * (table.layout == BOLT_MIXED),
         )
-    if (own := gwas.agreement) and (
-        abs(own.ratio - 1) > _RATIO_APART or own.share_apart > _SHARE_APART
+    if (agreement := gwas.agreement) and (
+        abs(agreement.ratio - 1) > _RATIO_APART or agreement.share_apart > _SHARE_APART
     ):
-        found.warn(
+        findings.warn(
             "z_p_mismatch",
-            f"{table.path}: z and p disagree in {own.share_apart:.0%} of the rows, and p implies "
-            f"chi-squares {own.ratio:.3g} times as large. z was used. A column may be mislabelled, "
-            "from another model, or changed by genomic control. Choose with --columns.",
+            f"{table.path}: z and p disagree in {agreement.share_apart:.0%} of the rows, and p "
+            f"implies chi-squares {agreement.ratio:.3g} times as large. z was used. A column may "
+            "be mislabelled, from another model, or changed by genomic control. Choose with "
+            "--columns.",
             name,
             "Its z and p disagree, so check which columns are right.",
         )
     # Of normal scores of any variance, 5% are under a tenth of the median, and 16% under 0.3.
     size = np.abs(gwas.z)
     if np.mean(size <= np.median(size) * (0.1 if len(size) > 200 else 0.3)) < 0.005:
-        found.warn(
+        findings.warn(
             "top_hits_only",
             f"{table.path}: almost no z is near zero, so it seems to hold only the strongest "
             "associations. h2 needs every variant that was tested. Give the whole results.",
@@ -51,7 +52,7 @@ def check_file(gwas: Gwas) -> Findings:
         )
     low, high = np.quantile(gwas.n, [0.1, 0.9])
     if low < _UNEVEN_N * high:
-        found.warn(
+        findings.warn(
             "varying_n",
             f"{table.path}: N varies from {low:,.0f} to {high:,.0f} between its 10th and 90th "
             "percentiles. Each variant's own was used. If they stand for different cohorts, h2 "
@@ -59,22 +60,22 @@ def check_file(gwas: Gwas) -> Findings:
             name,
         )
     if not gwas.file.prevalence and (table.is_log_odds or gwas.case_share):
-        found.warn(
+        findings.warn(
             "no_prevalence",
             f"Trait {shown(name)} is binary, and its h2 is on the observed 0/1 scale of this "
             "GWAS. Give --prevalence and --case-share for the liability scale.",
             name,
         )
-    return found
+    return findings
 
 
 def check_overlap(gwas: Gwas, in_panel: int, offered: int, listed: int) -> Findings:
     """Of the panel's `listed` variants, flags left it `offered`, and the GWAS has `in_panel`."""
-    found, used = Findings(), len(gwas.indices)
+    findings, used = Findings(), len(gwas.indices)
     of_gwas, of_panel = gwas.matched / gwas.rows, gwas.matched / listed
     unfit = max(of_gwas, of_panel, in_panel / offered) < _HALF
     if used < _ENOUGH_VARIANTS and min(of_gwas * used / in_panel, used / offered) < _HALF:
-        found.warn(
+        findings.warn(
             "few_variants_matched",
             f"{gwas.file.table.path}: {used:,} variants were analysed, of {gwas.rows:,} in the "
             f"GWAS and {offered:,} in the panel. h2 is only what those explain or tag, which may "
@@ -83,4 +84,4 @@ def check_overlap(gwas: Gwas, in_panel: int, offered: int, listed: int) -> Findi
             gwas.name,
             "The GWAS and the panel share few variants, so check the builds and the IDs." * unfit,
         )
-    return found
+    return findings

@@ -20,14 +20,14 @@ _N_SPREAD, _N_RATIO, _FEW_REVERSED = 0.1, 1.4, 0.002
 
 
 def check_comparison(gwas: Gwas, given: Comparison, signs_matter: bool) -> Findings:
-    found, path, name = Findings(), gwas.file.table.path, gwas.name
+    findings, path, name = Findings(), gwas.file.table.path, gwas.name
     if math.isnan(given.fst):
         logger.info("%s: nothing in it shows whether the panel's frequencies match.", path)
     # Either fault shows in both figures that the errors give, but far more in its own.
     is_n = given.n_spread > _N_SPREAD and not given.n_spread**2 < 1.5 * given.fst
     if given.fst > MAX_FST and (given.stated or not is_n):
         inferred = ", as its standard errors show them,"
-        found.warn(
+        findings.warn(
             "panel_mismatch",
             f"{path}: its allele frequencies{inferred * (not given.stated)} are not the panel's: "
             f"Fst is {given.fst:.4f}, above {MAX_FST}. LD then differs too, which biases h2 and "
@@ -42,14 +42,14 @@ def check_comparison(gwas: Gwas, given: Comparison, signs_matter: bool) -> Findi
             if given.share_reversed < 0.5
             else "If the effect allele is mislabelled, every rg has the wrong sign"
         )
-        found.warn(
+        findings.warn(
             "frequency_outliers",
             f"{path}: {given.reversed.sum():,} variants have the frequency that the panel has for "
             f"the other allele. {fate}. Check the alleles, and name them with --columns a1=NAME.",
             name,
         )
     if is_n:
-        found.warn(
+        findings.warn(
             "varying_n",
             f"{path}: its standard errors show that N varies by about {given.n_spread:.0%} more "
             "than is stated. Poor imputation can do this too. An N that is too "
@@ -60,7 +60,7 @@ def check_comparison(gwas: Gwas, given: Comparison, signs_matter: bool) -> Findi
     if gwas.file.prevalence and gwas.case_share and gwas.file.table.is_log_odds:
         ratio = given.information / (gwas.case_share * (1 - gwas.case_share))
         if ratio > _N_RATIO or ratio < 1 / _N_RATIO:
-            found.warn(
+            findings.warn(
                 "n_mismatch",
                 f"{path}: its standard errors are those of a study {ratio:.2g} times as large as "
                 f"its N and a case share of {gwas.case_share:.3g} make it. A total N goes with "
@@ -68,16 +68,16 @@ def check_comparison(gwas: Gwas, given: Comparison, signs_matter: bool) -> Findi
                 name,
                 "N and the case share do not fit the standard errors, so check both.",
             )
-    return found
+    return findings
 
 
 def check_panel_ld(
     name: str, samples: int, correction: float, unlinked: float, far_share: float
 ) -> Findings:
     figures = {"reference_samples": samples, "panel_correction": correction}
-    found = Findings(figures | {"unlinked_r2": unlinked, "far_ld_share": far_share})
+    findings = Findings(figures | {"unlinked_r2": unlinked, "far_ld_share": far_share})
     if samples < _SMALL_PANEL or not correction > _LEAST_CORRECTION:
-        found.warn(
+        findings.warn(
             "panel_small",
             f"{name} is small for these variants, with {samples:,} samples. Its noise was "
             f"corrected by {1 - correction:.0%}, and a large correction goes too far, so h2 may be "
@@ -91,23 +91,23 @@ def check_panel_ld(
             if unlinked > _UNLINKED
             else f"{abs(far_share):.0%} of its LD lies beyond the windows"
         )
-        found.warn(
+        findings.warn(
             "panel_structure",
             f"{name}: {sign}, as in mixed ancestries, families or breeding lines. Summary "
             "statistics cannot allow for that. Choose unrelated samples of one ancestry with "
             "--keep. If the GWAS itself is of such samples, use zeroest estimate on genotypes.",
             caution="The panel is structured or related, so use unrelated samples of one ancestry.",
         )
-    return found
+    return findings
 
 
 def check_panel_calls(name: str, missing_rate: float) -> Findings:
-    found = Findings()
+    findings = Findings()
     if missing_rate > _MANY_MISSING:
-        found.warn(
+        findings.warn(
             "many_missing_calls",
             f"{name}: {missing_rate:.1%} of the panel's calls are missing. If neighbours miss the "
             "same samples, their LD is overstated, and h2 is too low. Impute the panel.",
             caution="The panel misses many calls, so impute it." * (missing_rate > _TOO_MANY),
         )
-    return found
+    return findings

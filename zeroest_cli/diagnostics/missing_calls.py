@@ -40,38 +40,38 @@ def missing_remedy(by_variant: Array, by_sample: Array | None = None) -> str:
 
 def check_uncertain_calls(moments: Moments) -> Findings:
     """For hard calls from a file with dosages."""
-    found = Findings()
+    findings = Findings()
     if (rate := float(moments.missing.mean()) / moments.samples) > _MANY_UNCERTAIN:
-        found.warn(
+        findings.warn(
             "uncertain_calls",
             f"Under --hard-calls, {rate:.1%} of the calls are missing, as those of uncertain "
             "dosages are. They are not missing at random, which biases h2. Leave out --hard-calls.",
             caution="Its hard calls lack the uncertain genotypes, so leave out --hard-calls."
             * (rate > MANY_MISSING),
         )
-    return found
+    return findings
 
 
 def check_missing_calls(by_variant: Array, by_sample: Array, weighted: bool) -> Findings:
-    found = Findings({"missing_rate": (rate := float(by_variant.mean()))})
+    findings = Findings({"missing_rate": (rate := float(by_variant.mean()))})
     if rate > MANY_MISSING:
         remedy = missing_remedy(by_variant, by_sample)
-        found.warn(
+        findings.warn(
             "many_missing_calls",
             f"{rate:.1%} of the calls are missing. Above {MANY_MISSING:.0%} the correction for "
             f"them is approximate, and h2 may be biased. To be safe, {remedy}.",
             caution=f"Too many calls are missing, so {remedy}." * (rate > _CORRECTED[weighted]),
         )
-    return found
+    return findings
 
 
 def check_call_blocks(
     blocks: CallBlocks, by_variant: Array, traits: Sequence[Trait], covariates: Sequence[Covariate]
 ) -> Findings:
-    found = Findings({"call_blocks": blocks.count, "missing_in_blocks": blocks.share})
+    findings = Findings({"call_blocks": blocks.count, "missing_in_blocks": blocks.share})
     if blocks.share > _BLOCKS_WARNED:
         remedy = missing_remedy(by_variant)
-        found.warn(
+        findings.warn(
             "missing_in_blocks",
             f"{blocks.share:.0%} of the calls are missing in blocks: {blocks.count} groups of "
             "samples each lack their own variants, as in merged arrays and family designs. The "
@@ -82,7 +82,7 @@ def check_call_blocks(
             * (blocks.share > _BLOCKS_UNFIT),
         )
     if shares := dict(differing_traits(traits, covariates, blocks.labels)):
-        found.warn(
+        findings.warn(
             "batch_effect",
             f"The {blocks.count} groups of samples that miss different variants also differ in "
             f"{listed(shares)}, by up to {max(shares.values()):.0%} of the variance. Such a "
@@ -93,4 +93,4 @@ def check_call_blocks(
             "The trait differs between batches of genotypes, so give the batch as a covariate.",
             lambda row: shares.get(row.trait, 0) > _BATCH_UNFIT,
         )
-    return found
+    return findings

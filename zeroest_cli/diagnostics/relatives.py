@@ -43,7 +43,7 @@ def check_relatives(
 
     `span` is the length of the analysed genome, in bases.
     """
-    found, designed = Findings(), kind is not SampleKind.POPULATION
+    findings, designed = Findings(), kind is not SampleKind.POPULATION
     if regional:
         remedy = "report only the whole genome, from zeroest estimate" if designed else remedy
         meaning = "Each region then also stands for the rest of the genome, and the shares add up "
@@ -61,13 +61,13 @@ def check_relatives(
         meaning = f"Whatever environment they share then counts as genetic, so {remedy}."
         caution = f"Relatives or ancestry can inflate h2, so {remedy}."
     spared = "spectral" if designed and not regional else None
-    found.warn(
+    findings.warn(
         "relatives_or_structure",
         f"The samples include relatives or strong population structure: {evidence}. {meaning}",
         caution=caution,
         rows=lambda row: row_of(row.estimator).name != spared,
     )
-    return found
+    return findings
 
 
 def check_duplicates(
@@ -75,9 +75,9 @@ def check_duplicates(
 ) -> Findings:
     pairs = breeding.duplicates
     named = [[labels[first], labels[second]] for first, second in pairs.tolist()]
-    found = Findings({"duplicate_samples": named})
+    findings = Findings({"duplicate_samples": named})
     if not named:
-        return found
+        return findings
     # A second measurement of a line or a twin is information. A copy of the first is not.
     unfit = set()
     for trait in traits:
@@ -89,7 +89,7 @@ def check_duplicates(
         if many and (breeding.kind is SampleKind.POPULATION or (copied and count > 5)):
             unfit.add(trait.name)
     counted = f"{len(named):,} samples have" if named[1:] else "1 sample has"
-    found.warn(
+    findings.warn(
         "duplicate_samples",
         f"{counted} the genotypes of another, such as {shown(named[0][1])} and "
         f"{shown(named[0][0])}. The JSON lists every pair. Unless they are twins or replicates "
@@ -97,4 +97,4 @@ def check_duplicates(
         caution="Samples that were entered twice inflate h2, so drop the copies with --remove.",
         rows=lambda row: row.trait in unfit,
     )
-    return found
+    return findings

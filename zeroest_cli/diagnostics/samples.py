@@ -41,16 +41,16 @@ def check_samples(
         ),
     }
     odd = [labels[k] for k in np.flatnonzero(np.logical_or.reduce(list(tests.values())))]
-    found = Findings({"outlying_samples": odd})
+    findings = Findings({"outlying_samples": odd})
     counts = {name: int(out.sum()) for name, out in tests.items() if out.any()}
     # On one chromosome or region, a single run of homozygosity makes an outlier of someone.
     if len(odd) > _OUTLIER_SHARE * len(labels) and counts != {"heterozygosity": 1}:
         reasons = ", ".join(f"{count:,} by {name}" for name, count in counts.items())
         counted = f"{len(odd):,} samples are outliers" if odd[1:] else "1 sample is an outlier"
-        found.warn(
+        findings.warn(
             "outlying_samples",
             f"{counted} ({reasons}), such as {shown(odd[0])}. Bad calls, "
             "contamination or another ancestry can do this, and can lower h2. The JSON lists them "
             "all. Drop them with --remove, and compare.",
         )
-    return found
+    return findings

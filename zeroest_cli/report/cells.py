@@ -56,11 +56,11 @@ def mark_of(row: Marked, headline: bool = False) -> str:
 def cautions(result: Result, rows: Iterable[Marked]) -> dict[str, str]:
     """For each code that marks one of the rows: why, and what to do."""
     codes = {code for row in rows for code in row.caution.split(",")}
-    found: dict[str, str] = {}
+    caution_by_code: dict[str, str] = {}
     for notice in result.warnings:
         if notice.caution and notice.code in codes:
-            found.setdefault(notice.code, notice.caution)
-    return found
+            caution_by_code.setdefault(notice.code, notice.caution)
+    return caution_by_code
 
 
 def caution_notes(display: Display, result: Result, rows: Iterable[Marked]) -> None:

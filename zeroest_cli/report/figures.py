@@ -57,15 +57,16 @@ def forest(rows: Sequence[Row]) -> bytes:
     axes = figure.subplots()
     offsets = 0.8 * (np.arange(len(names)) - (len(names) - 1) / 2) / len(names)
     for index, name in enumerate(names):
-        own = [row for row in rows if row.estimator == name]
-        heights = [traits.index(row.trait) + offsets[index] for row in own]
+        estimates = [row for row in rows if row.estimator == name]
+        heights = [traits.index(row.trait) + offsets[index] for row in estimates]
         colour = _COLOURS[index % len(_COLOURS)]
-        axes.hlines(
-            heights, [r.h2_low for r in own], [r.h2_high for r in own], colour, linewidth=1.3
+        lows, highs = [row.h2_low for row in estimates], [row.h2_high for row in estimates]
+        axes.hlines(heights, lows, highs, colour, linewidth=1.3)
+        sizes = [30 if row.headline else 12 for row in estimates]
+        fills = _fills(estimates, [colour] * len(estimates))
+        axes.scatter(
+            [row.h2 for row in estimates], heights, sizes, fills, edgecolors=colour, zorder=3
         )
-        sizes = [30 if row.headline else 12 for row in own]
-        fills = _fills(own, [colour] * len(own))
-        axes.scatter([row.h2 for row in own], heights, sizes, fills, edgecolors=colour, zorder=3)
         axes.plot([], [], "o", color=colour, markersize=4, label=name)
     if alone:
         axes.set_yticks(offsets, names)

@@ -21,11 +21,15 @@ def _intercepts(result: Result, rows: list[SumstatsRow]) -> Display:
     header = ["trait", "LD score intercept", "from neighbours", fixed, "h2, intercept free"]
     display = Display("Confounding", header, 1)
     for row in rows:
-        own = result.diagnostics["sumstats"][row.trait]
-        near = with_error(*own["neighbour_intercept"]) if own["neighbour_intercept"] else "NA"
-        both = (with_error(h2, se, _style(row)) for h2, se in (own["h2_fixed"], own["h2_free"]))
+        diagnostics = result.diagnostics["sumstats"][row.trait]
+        from_neighbours = diagnostics["neighbour_intercept"]
+        near = with_error(*from_neighbours) if from_neighbours else "NA"
+        both = (
+            with_error(h2, se, _style(row))
+            for h2, se in (diagnostics["h2_fixed"], diagnostics["h2_free"])
+        )
         display.add([row.trait, with_error(row.intercept, row.intercept_se), near, *both])
-        if own["uneven_effects"]:
+        if diagnostics["uneven_effects"]:
             display.note(
                 "Where only the LD score intercept is off, effects depend on LD or frequency. That "
                 "misleads LD score regression, and not this h2."

@@ -31,10 +31,12 @@ def gwas_sentences(result: Result) -> list[str]:
         "0 and 1.",
     ]
     if binary := [trait for trait in result.traits if trait.prevalence]:
-        each = (f"{t.prevalence:g} and {(t.cases or 0) / t.n:.3g} for {t.name}" for t in binary)
+        assumptions = (
+            f"{t.prevalence:g} and {(t.cases or 0) / t.n:.3g} for {t.name}" for t in binary
+        )
         sentences.append(
             "The liability scale (Lee et al. 2011) assumed a prevalence and a share of cases of "
-            f"{', '.join(each)}."
+            f"{', '.join(assumptions)}."
         )
     if result.correlations:
         cross = settings["cross_intercept"]

@@ -57,18 +57,18 @@ def _record(entry: Row | RegionRow | PartitionRow, liability: bool) -> Record:
 def tables(result: Result) -> dict[str, Sequence[Record]]:
     """The result's tables by their files' suffixes. The command's own table comes last."""
     record = partial(_record, liability=any(trait.prevalence for trait in result.traits))
-    found: dict[str, Sequence[Record]] = {
+    by_suffix: dict[str, Sequence[Record]] = {
         "h2": Mapped(record, result.rows),
         "local": Mapped(record, result.regions),
         "rg": Mapped(vars, result.correlations),
         "partition": Mapped(record, result.partition),
     }
-    return {suffix: records for suffix, records in found.items() if records}
+    return {suffix: records for suffix, records in by_suffix.items() if records}
 
 
 def versions() -> dict[str, str]:
-    found = {"zeroest": __version__, "python": platform.python_version()}
-    return found | {name: metadata.version(name) for name in _DEPENDENCIES}
+    zeroest_and_python = {"zeroest": __version__, "python": platform.python_version()}
+    return zeroest_and_python | {name: metadata.version(name) for name in _DEPENDENCIES}
 
 
 def _plain(value: Any) -> Any:
@@ -88,13 +88,13 @@ def _indented(value: Any, depth: int) -> str:
 
 def json_pieces(result: Result) -> Iterator[str]:
     """One document, with its tables written a row at a time."""
-    found = tables(result)
+    by_suffix = tables(result)
     document = {
         "schema_version": SCHEMA_VERSION,
         "command": result.command,
-        "results": list(found.values())[-1],
-        **({"heritability": found["h2"]} if result.correlations or result.partition else {}),
-        **({"correlations": found["rg"]} if result.correlations and result.partition else {}),
+        "results": list(by_suffix.values())[-1],
+        **({"heritability": by_suffix["h2"]} if result.correlations or result.partition else {}),
+        **({"correlations": by_suffix["rg"]} if result.correlations and result.partition else {}),
         "warnings": [vars(notice) for notice in result.warnings],
         "traits": [vars(trait) for trait in result.traits],
         "counts": {

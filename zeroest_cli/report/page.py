@@ -36,9 +36,9 @@ def _drawn(regions: Sequence[RegionRow], most: int | None) -> list[RegionRow]:
 def _partitioned(rows: Sequence[PartitionRow], most: int) -> list[list[PartitionRow]]:
     """The categories that have an h2, for the `most` traits with the smallest p-values."""
     usable = (row for row in rows if math.isfinite(row.h2))
-    traits = (list(own) for _, own in groupby(usable, lambda row: row.trait))
+    traits = (list(trait_rows) for _, trait_rows in groupby(usable, lambda row: row.trait))
     best = heapq.nsmallest(most, enumerate(traits), lambda t: min(2, *(row.p for row in t[1])))
-    return [own for _, own in sorted(best)]
+    return [trait_rows for _, trait_rows in sorted(best)]
 
 
 def _figures(result: Result) -> list[tuple[str, str, bytes]]:

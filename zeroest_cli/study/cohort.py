@@ -26,7 +26,7 @@ class Cohort:
         return replace(self, variants=self.variants.take(chosen), source=source)
 
     def require_in_every_file(self, kept: Array) -> None:
-        absent = np.logical_or.reduce([own == ABSENT for own in self.source.indices])
+        absent = np.logical_or.reduce([in_file == ABSENT for in_file in self.source.indices])
         if len(odd := np.flatnonzero(absent & kept)):
             raise InputError(
                 f"{self.name}: {shown(self.samples.label(odd[0]))} and {len(odd) - 1} more samples "

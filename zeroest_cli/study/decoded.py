@@ -31,14 +31,14 @@ def ignores_dosages(source: Source) -> bool:
 def _describe(name: str, given: Source, decoded: Decoded, key: str, ledger: Ledger) -> None:
     dosages, notes = decoded.source.holds_dosages, decoded.notes
     ignored = ignores_dosages(given)
-    found = {"read_as": "dosages" if dosages else "hard calls", "dosages_ignored": ignored}
+    reading = {"read_as": "dosages" if dosages else "hard calls", "dosages_ignored": ignored}
     lost = {what: notes[what] for what in (HALF_MISSING, UNCALLED) if notes[what]}
-    ledger.note(**{key: found | {"set_to_missing": lost}})
+    ledger.note(**{key: reading | {"set_to_missing": lost}})
     if given.is_ready:
         return
     fields = " and ".join(field for field in DOSAGE_FIELDS if notes[field])
     how = f", from {fields}" if dosages and fields else ", as --hard-calls asks" * ignored
-    logger.info("%s: read %s%s.", name, found["read_as"], how)
+    logger.info("%s: read %s%s.", name, reading["read_as"], how)
     for what, count in lost.items():
         logger.info("%s: %s %s count as missing.", name, f"{count:,}", what)
 

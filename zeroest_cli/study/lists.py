@@ -32,13 +32,13 @@ def _warn_of_near_misses(near: str, flag: str, remedy: str, ledger: Ledger) -> N
     ledger.warn("ids_nearly_match", f"{near} {fate}{consent} {remedy}", None, caution * dropping)
 
 
-def _settle(found: Array, idle: Sequence[str], flag: str, remedy: str, ledger: Ledger) -> Array:
+def _settle(is_listed: Array, idle: Sequence[str], flag: str, remedy: str, ledger: Ledger) -> Array:
     """`idle` holds a complaint for each file that matched nothing."""
-    if flag not in _DROPPING and not found.any():
+    if flag not in _DROPPING and not is_listed.any():
         raise InputError(f"{idle[0]} {remedy}")
     for complaint in idle:
         ledger.warn("list_matches_nothing", f"{complaint} It added nothing to {flag}. {remedy}")
-    return found
+    return is_listed
 
 
 def _unescaped(table: SampleTable, samples: Samples) -> SampleTable:
@@ -46,13 +46,13 @@ def _unescaped(table: SampleTable, samples: Samples) -> SampleTable:
     if not any(name[:1] == "'" or "\\" in name for name in (*table.iids, *(table.fids or ()))):
         return table
     known = {*samples.fids, *samples.iids}
-    own = {as_listed(name): name for name in known} | {name: name for name in known}
-    fids = table.fids and [own.get(name, name) for name in table.fids]
-    return replace(table, fids=fids, iids=[own.get(name, name) for name in table.iids])
+    id_by_spelling = {as_listed(name): name for name in known} | {name: name for name in known}
+    fids = table.fids and [id_by_spelling.get(name, name) for name in table.fids]
+    return replace(table, fids=fids, iids=[id_by_spelling.get(name, name) for name in table.iids])
 
 
 def listed_samples(paths: Sequence[str], flag: str, samples: Samples, ledger: Ledger) -> Array:
-    found, idle = np.zeros(len(samples), bool), []
+    is_listed, idle = np.zeros(len(samples), bool), []
     for path in paths:
         try:
             table = _unescaped(read_table(path, samples), samples)
@@ -60,14 +60,14 @@ def listed_samples(paths: Sequence[str], flag: str, samples: Samples, ledger: Le
             idle.append(f"{path}: it lists no samples.")
             continue
         indices = matching.match_rows(table, samples)
-        found[matched := indices[indices != matching.UNMATCHED]] = True
+        is_listed[matched := indices[indices != matching.UNMATCHED]] = True
         matching.log_matches(table, indices, ledger, "lists")
         if near := matching.describe_near_misses(table, samples, indices):
             _warn_of_near_misses(near, flag, matching.RESTORE_IDS, ledger)
         if not len(matched):
             sides = matching.examples(table, samples)
             idle.append(f"{path}: it lists none of the genotyped samples. {sides}.")
-    return _settle(found, idle, flag, "Its IDs must agree with the genotypes' as text.", ledger)
+    return _settle(is_listed, idle, flag, "Its IDs must agree with the genotypes' as text.", ledger)
 
 
 def named_in(
@@ -98,10 +98,10 @@ def named_in(
 
 
 def listed_variants(paths: Sequence[str], flag: str, variants: Variants, ledger: Ledger) -> Array:
-    known, found, idle = set(variants.ids), np.zeros(len(variants), bool), []
+    known, is_listed, idle = set(variants.ids), np.zeros(len(variants), bool), []
     for path in paths:
-        found |= (named := named_in(path, flag, variants, known, ledger))
+        is_listed |= (named := named_in(path, flag, variants, known, ledger))
         if not named.any():
             example = shown(variants.ids[0])
             idle.append(f"{path}: it lists none of the study's variants, such as {example}.")
-    return _settle(found, idle, flag, _GIVE_IDS, ledger)
+    return _settle(is_listed, idle, flag, _GIVE_IDS, ledger)

@@ -101,18 +101,18 @@ def _opened(filesets: Sequence[Fileset], how: Opening) -> Iterator[_Opened]:
     known = None
     for start in range(0, len(filesets), how.threads):
         some = filesets[start : start + how.threads]
-        scanned = [each for each in some if not each.variants]
-        jobs, sizes = [_scan(each, how) for each in scanned], [1] * len(scanned)
+        scanned = [fileset for fileset in some if not fileset.variants]
+        jobs, sizes = [_scan(fileset, how) for fileset in scanned], [1] * len(scanned)
         label = "Listing the variants" + f", file {start + 1} of {len(filesets)}" * (
             len(filesets) > 1
         )
-        found = iter(run_jobs(label, jobs, sizes, how.threads, how.progress) if jobs else ())
+        scans = iter(run_jobs(label, jobs, sizes, how.threads, how.progress) if jobs else ())
         for fileset in some:
             if fileset.variants:
                 yield (opened := _open_plink(fileset, how, known))
                 known = opened[0]
             else:
-                samples, variants, file = next(found)
+                samples, variants, file = next(scans)
                 yield samples, variants, Undecoded(file, how.use_dosages)
 
 
@@ -123,12 +123,16 @@ def open_filesets(filesets: Sequence[Fileset], how: Opening) -> Cohort:
     readers, sizes, indices = [reader], [len(variants)], [np.arange(len(samples))]
     if len(filesets) > 1:
         builder.extend(variants)
-        for own, variants, reader in opened:
+        for file_samples, variants, reader in opened:
             builder.extend(variants)
             readers.append(reader)
             sizes.append(len(variants))
-            found = _indices_in(own, samples, how.samples_may_differ)
-            indices.append(next((old for old in indices if np.array_equal(old, found)), found))
+            sample_indices = _indices_in(file_samples, samples, how.samples_may_differ)
+            indices.append(
+                next(
+                    (old for old in indices if np.array_equal(old, sample_indices)), sample_indices
+                )
+            )
         variants = builder.build()
     name = filesets[0].genotypes + (f" and {len(filesets) - 1} more" if len(filesets) > 1 else "")
     logger.info("Read %s: %s samples, %s variants.", name, f"{len(samples):,}", f"{sum(sizes):,}")

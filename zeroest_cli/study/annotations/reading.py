@@ -57,10 +57,10 @@ class _Table:
 
     def absorbs(self, other: Self, chromosome: Array) -> bool:
         """Join a file of the same set, if it holds none of the chromosomes that these do."""
-        file, (mine, its) = other.files[0], (own.indices for own in (self, other))
+        file = other.files[0]
         if file.kind in _NO_TABLES or _family(file) != _family(self.files[0]):
             return False
-        if np.isin(np.unique(chromosome[its]), chromosome[mine]).any():
+        if np.isin(np.unique(chromosome[other.indices]), chromosome[self.indices]).any():
             return False
         self.title = _family(file)[0] or self.title
         self.files, self.parts = self.files + other.files, self.parts + other.parts
@@ -99,10 +99,10 @@ class AnnotationFiles:
         """`variants` are all that the genotypes list, with canonical chromosomes."""
         self._listed, self._matcher, self._files = variants, KeyedMatcher(variants), []
         self._known = known = set(variants.ids) if given else set()
-        for own in given:
-            paths = files_of(own)
-            self._files.append((open_annotations(next(iter(paths)), known), own, paths))
-            _require_few(self.count, own)
+        for argument in given:
+            paths = files_of(argument)
+            self._files.append((open_annotations(next(iter(paths)), known), argument, paths))
+            _require_few(self.count, argument)
 
     @property
     def _distinct(self) -> list[AnnotationFile]:
@@ -118,8 +118,8 @@ class AnnotationFiles:
     @property
     def needs(self) -> list[Need]:
         """The values in pieces and whole, the lookups by ID and position, and the text in hand."""
-        each = self.count + 3 * sum(file.continuous for file in self._distinct)
-        size = len(self._listed) * (3 * each + 350) + (3 * len(self._files) + 40 << 20)
+        bytes_per_variant = self.count + 3 * sum(file.continuous for file in self._distinct)
+        size = len(self._listed) * (3 * bytes_per_variant + 350) + (3 * len(self._files) + 40 << 20)
         return [Need("the annotations", size, lasting=True)] if self._files else []
 
     def _matched(self, file: AnnotationFile, chromosome: str, ledger: Ledger) -> Matched:
@@ -156,17 +156,21 @@ class AnnotationFiles:
         tables: list[_Table] = []
         for first, given, paths in self._files:
             table = self._table(first, given, paths, ledger)
-            if not any(own.absorbs(table, self._listed.chromosome) for own in tables):
+            if not any(earlier.absorbs(table, self._listed.chromosome) for earlier in tables):
                 tables.append(table)
-            _require_few(sum(len(own.files[0].columns) for own in tables), given)
-        found = [(own.title, each) for own in tables for each in self._filled(own, chosen, ledger)]
-        if found and not any(own.values[chosen.order].any() for _, own in found):
+            _require_few(sum(len(earlier.files[0].columns) for earlier in tables), given)
+        titled = [
+            (table.title, annotation)
+            for table in tables
+            for annotation in self._filled(table, chosen, ledger)
+        ]
+        if titled and not any(annotation.values[chosen.order].any() for _, annotation in titled):
             raise InputError(
                 f"{self._files[0][0].path}: it was read as {self._files[0][0].kind.value}, and no "
                 "annotation holds any of the study's variants, such as "
                 f"{_example(chosen, 0)}. Check the IDs, the chromosomes' names and the build."
             )
-        return _named_apart(found)
+        return _named_apart(titled)
 
     def _filled(self, table: _Table, chosen: Variants, ledger: Ledger) -> list[Annotation]:
         """A variant with no row is in no category, and has a continuous annotation's mean."""
@@ -176,14 +180,14 @@ class AnnotationFiles:
         logger.info(
             "%s: %s, with %d annotation%s.", source, first.kind.value, count, "s" * (count > 1)
         )
-        indices, found = table.indices, []
+        indices, annotations = table.indices, []
         for k, name in enumerate(table.names):
-            own = np.concatenate([part.columns[k] for part in table.parts])
+            column = np.concatenate([part.columns[k] for part in table.parts])
             # A table with no header lists only the variants that have a value, as LDAK's do.
-            absent = 0 if own.dtype == bool or not first.names else own.mean(dtype=float)
-            values = np.full(len(self._listed), absent, own.dtype)
-            values[indices] = own
-            found.append(Annotation(name, values))
+            absent = 0 if column.dtype == bool or not first.names else column.mean(dtype=float)
+            values = np.full(len(self._listed), absent, column.dtype)
+            values[indices] = column
+            annotations.append(Annotation(name, values))
         lacking = np.flatnonzero(~np.isin(chosen.order, indices))
         if len(lacking) and (first.names or first.kind is AnnotationFormat.MATRIX):
             # A table of IDs alone may list just the categories' members. LDSC's list every variant.
@@ -197,7 +201,7 @@ class AnnotationFiles:
                 rows=is_partition_row if unfit else None,
             )
             ledger.add(findings)
-        return found
+        return annotations
 
 
 def _example(variants: Variants, index: int) -> str:
@@ -205,26 +209,30 @@ def _example(variants: Variants, index: int) -> str:
     return f"{shown(variants.ids[index])} at {shown(f'{name}:{variants.position[index]}')}"
 
 
-def _named_apart(found: Sequence[tuple[str, Annotation]]) -> list[Annotation]:
+def _named_apart(titled: Sequence[tuple[str, Annotation]]) -> list[Annotation]:
     """A name that is used twice gets its file's before it, and then a number."""
-    uses, taken = Counter(own.name for _, own in found), dict[str, Annotation]()
-    for title, own in found:
-        name = base = (
-            f"{title}:{own.name}" if uses[own.name] > 1 and title != own.name else own.name
-        )
+    uses = Counter(annotation.name for _, annotation in titled)
+    taken: dict[str, Annotation] = {}
+    for title, annotation in titled:
+        needs_title = uses[annotation.name] > 1 and title != annotation.name
+        name = base = f"{title}:{annotation.name}" if needs_title else annotation.name
         repeat = 1
         while name in taken:
             name = f"{base}_{(repeat := repeat + 1)}"
-        taken[name] = replace(own, name=name)
+        taken[name] = replace(annotation, name=name)
     return list(taken.values())
 
 
 def on_analysed(annotations: Sequence[Annotation], variants: Variants) -> list[Annotation]:
-    found = [replace(own, values=compact(own.values[variants.order])) for own in annotations]
+    analysed = [
+        replace(annotation, values=compact(annotation.values[variants.order]))
+        for annotation in annotations
+    ]
     counts = [
-        f"{shown(own.name)} {f'{own.variants:,}' if own.is_category else 'is continuous'}"
-        for own in found
+        f"{shown(annotation.name)} "
+        + (f"{annotation.variants:,}" if annotation.is_category else "is continuous")
+        for annotation in analysed
     ]
     if counts:
         logger.info("Analysed variants in each category: %s.", ", ".join(counts))
-    return found
+    return analysed

@@ -32,7 +32,7 @@ def compact(values: Array) -> Array:
 
 
 def _joined(parts: Sequence[list[Array]], width: int) -> list[Array]:
-    return [np.concatenate([np.zeros(0, bool), *(own[k] for own in parts)]) for k in range(width)]
+    return [np.concatenate([np.zeros(0, bool), *(part[k] for part in parts)]) for k in range(width)]
 
 
 def in_order(file: AnnotationFile, listed: Variants, chromosome: str) -> Matched:
@@ -52,10 +52,10 @@ def in_order(file: AnnotationFile, listed: Variants, chromosome: str) -> Matched
     names = list(map(canonical, re.findall(r"\d+|[XY]+$", chromosome or stem(file.path))))
     sizes = ""
     for name in (name for name in names[-1:] if name in listed.chromosome_names):
-        own = np.flatnonzero(listed.chromosome == listed.chromosome_names.index(name))
-        if len(own) == count:
-            return Matched(own, columns)
-        sizes = f", with {len(own):,} on chromosome {name}"
+        on_chromosome = np.flatnonzero(listed.chromosome == listed.chromosome_names.index(name))
+        if len(on_chromosome) == count:
+            return Matched(on_chromosome, columns)
+        sizes = f", with {len(on_chromosome):,} on chromosome {name}"
     header = " under its header" * (file.kind is AnnotationFormat.THIN)
     raise InputError(
         f"{file.path}: it was read as {file.kind.value}, whose rows follow the variants' order. It "
@@ -94,21 +94,21 @@ class KeyedMatcher:
         """By ID, unless positions match far more. Rows in the study's own order may share keys."""
         ways = ["ID"] * ("id" in file.keys)
         ways += ["position"] * ({"chromosome", "position"} <= file.keys.keys())
-        found: dict[str, list[Array]] = {by: [np.zeros(0, int)] for by in ways}
+        hit_parts: dict[str, list[Array]] = {by: [np.zeros(0, int)] for by in ways}
         parts, count, ordered, example = [], 0, set(ways), ""
         for rows in file.rows():
             start, count, hits = count, count + len(rows.values), {}
-            example = example or ":".join(own[0] for own in rows.keys.values())
+            example = example or ":".join(column[0] for column in rows.keys.values())
             for by in ways:
-                keys, (own, last, _) = _keys(rows, by), self._index(by)
-                ordered -= {by} if keys != own[start:count] else set()
+                keys, (study_keys, last, _) = _keys(rows, by), self._index(by)
+                ordered -= {by} if keys != study_keys[start:count] else set()
                 hits[by] = np.array([last.get(key, -1) for key in keys])
             useful = (np.max(list(hits.values()), axis=0) >= 0) | bool(ordered)
             parts.append(list(map(compact, rows.values[useful].T)))
             for by in ways:
-                found[by].append(hits[by][useful])
+                hit_parts[by].append(hits[by][useful])
         columns = _joined(parts, len(file.columns))
-        hits = {by: np.concatenate(own) for by, own in found.items()}
+        hits = {by: np.concatenate(pieces) for by, pieces in hit_parts.items()}
         by = max(ways, key=lambda by: np.count_nonzero(hits[by] >= 0) * (1 + (by == "ID")))
         if by in ordered and count == len(self._listed):
             return Matched(np.arange(count), columns)
@@ -124,7 +124,9 @@ class KeyedMatcher:
         """Variants that share a key share its first row."""
         rows, row_of = np.flatnonzero(hits >= 0), np.full(len(self._listed) + 1, -1)
         row_of[hits[rows[::-1]]] = rows[::-1]
-        differing = np.logical_or.reduce([own[rows] != own[row_of[hits[rows]]] for own in columns])
+        differing = np.logical_or.reduce(
+            [column[rows] != column[row_of[hits[rows]]] for column in columns]
+        )
         if differing.any():
             ledger.warn(
                 "annotation_rows",
@@ -134,4 +136,4 @@ class KeyedMatcher:
             )
         row_of = row_of[self._index(by)[2]]
         indices = np.flatnonzero(row_of >= 0)
-        return Matched(indices, [own[row_of[indices]] for own in columns])
+        return Matched(indices, [column[row_of[indices]] for column in columns])

@@ -87,7 +87,7 @@ def open_files(options: SumstatsOptions, prevalence: Mapping[str | None, float])
             f"{tables[0].path}: --columns names {shown(name)}, but the header is "
             f"{listed(tables[0].header, 20)}. Use one of those."
         )
-    names, found = _names(tables, options.trait_name), []
+    names, files = _names(tables, options.trait_name), []
     given = {"--n": options.n, "--prevalence": prevalence, "--case-share": options.case_share}
     for flag, values in given.items():
         _require_known(flag, values, names)
@@ -99,6 +99,7 @@ def open_files(options: SumstatsOptions, prevalence: Mapping[str | None, float])
         n = options.n.get(name, options.n.get(None) if for_all or not _has_n(table) else None)
         if n is None and not _has_n(table):
             raise no_sample_size(table)
-        shares = [own.get(name, own.get(None)) for own in (prevalence, options.case_share)]
-        found.append(GwasFile(name, table, n, *shares))
-    return found
+        trait_prevalence = prevalence.get(name, prevalence.get(None))
+        case_share = options.case_share.get(name, options.case_share.get(None))
+        files.append(GwasFile(name, table, n, trait_prevalence, case_share))
+    return files

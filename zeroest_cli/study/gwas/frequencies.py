@@ -29,24 +29,28 @@ class Comparison(NamedTuple):
 def _stated_fst(gwas: Gwas, panel: Moments) -> float:
     """Each frequency is taken for the allele that fits, as a wrong label cannot move h2."""
     known = np.flatnonzero(np.isfinite(gwas.frequency))
-    mean, own, n = 2 * gwas.frequency[known].astype(float), panel.take(known), gwas.n[known]
-    mean = np.where((mean - 1) * (own.mean - 1) < 0, 2 - mean, mean)
-    return hudson_fst(Moments(0, -n, mean, own.variance, own.kurtosis), own)
+    mean, n = 2 * gwas.frequency[known].astype(float), gwas.n[known]
+    panel_moments = panel.take(known)
+    mean = np.where((mean - 1) * (panel_moments.mean - 1) < 0, 2 - mean, mean)
+    gwas_moments = Moments(0, -n, mean, panel_moments.variance, panel_moments.kurtosis)
+    return hudson_fst(gwas_moments, panel_moments)
 
 
 def _implied_fst(implied: Array, panel: Moments, n: Array) -> float:
     """H = 2f(1 - f) moves by 2 (1 - 2f) times as much as f, and (1 - 2f)^2 = 1 - 2H."""
-    own = panel.variance * panel.expected_variance.sum() / panel.variance.sum()
+    panel_variance = panel.variance * panel.expected_variance.sum() / panel.variance.sum()
     # The errors of standardised effects say nothing of frequencies.
-    if not (implied.std() > 0.3 * implied.mean() * own.std() / own.mean() > 0):
+    if not (
+        implied.std() > 0.3 * implied.mean() * panel_variance.std() / panel_variance.mean() > 0
+    ):
         return np.nan
-    implied = implied * own.sum() / implied.sum()
-    mean = (implied + own) / 2
+    implied = implied * panel_variance.sum() / implied.sum()
+    mean = (implied + panel_variance) / 2
     used = (mean > 0.05) & (mean < 0.4)
     if used.sum() < _FEWEST:
         return np.nan
-    noise = own**2 * (panel.kurtosis + 2) * (1 / panel.called + 1 / n)
-    squares = ((implied - own) ** 2 - noise)[used] / (4 * (1 - 2 * mean[used]))
+    noise = panel_variance**2 * (panel.kurtosis + 2) * (1 / panel.called + 1 / n)
+    squares = ((implied - panel_variance) ** 2 - noise)[used] / (4 * (1 - 2 * mean[used]))
     return float(squares.sum() / mean[used].sum())
 
 
@@ -64,11 +68,11 @@ def _n_spread(implied: Array, frequency: Array, panel: Moments) -> float:
 
 def compare(gwas: Gwas, panel: Moments) -> Comparison:
     """`panel` is on the GWAS's variants."""
-    own = panel.mean / 2
-    telling = gwas.signed & (not gwas.folded) & (np.abs(own - 0.5) > 0.2)
+    panel_frequency = panel.mean / 2
+    telling = gwas.signed & (not gwas.folded) & (np.abs(panel_frequency - 0.5) > 0.2)
     telling &= np.abs(gwas.frequency - 0.5) > 0.2
-    opposite = telling & ((gwas.frequency - 0.5) * (own - 0.5) < 0)
-    stated = np.isfinite(gwas.frequency).sum() >= min(_FEWEST, len(own))
+    opposite = telling & ((gwas.frequency - 0.5) * (panel_frequency - 0.5) < 0)
+    stated = np.isfinite(gwas.frequency).sum() >= min(_FEWEST, len(panel_frequency))
     fst, spread, information = _stated_fst(gwas, panel) if stated else np.nan, np.nan, np.nan
     if len(known := np.flatnonzero((gwas.se > 0) & np.isfinite(gwas.se))) >= _FEWEST:
         some, moments = gwas.take(known), panel.take(known)

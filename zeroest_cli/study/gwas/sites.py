@@ -27,10 +27,10 @@ class PanelSites:
         codes = {name: self._codes.get(canonical(name), -1) for name in set(chromosomes)}
         numbers = np.fromiter(map(codes.__getitem__, chromosomes), np.int64, len(ids))
         sites = numbers * (MAX_POSITION + 1) + positions
-        found = self._sites[np.searchsorted(self._sites, sites)] == sites
-        if not found.all():
-            found |= np.fromiter(map(self._ids.__contains__, ids), bool, len(ids))
-        return found
+        in_panel = self._sites[np.searchsorted(self._sites, sites)] == sites
+        if not in_panel.all():
+            in_panel |= np.fromiter(map(self._ids.__contains__, ids), bool, len(ids))
+        return in_panel
 
     def align(self, rows: Variants) -> Alignment:
         """For each of the panel's variants, its row in the GWAS, whether or not signs are known."""

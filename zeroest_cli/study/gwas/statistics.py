@@ -55,7 +55,7 @@ def z_scores(
     path: str, names: Mapping[str, str], values: Mapping[str, Array], se_digits: float
 ) -> ZScores:
     _require_right_scale(path, names, values)
-    has = {field for field, own in values.items() if np.isfinite(own).any()}
+    has = {field for field, column in values.items() if np.isfinite(column).any()}
     sign = next((field for field in ("z", "beta", "or", "direction") if field in has), "")
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         effect = np.log(values[sign]) if sign == "or" else values.get(sign, np.ones(1))
@@ -88,16 +88,18 @@ def agreement(z: Array, samples: Array, mlogp: Array) -> Agreement | None:
     if compared.sum() < 20:
         return None
     n, stated, size = samples[compared], stated[compared], np.abs(z[compared])
-    own = np.clip(stated, np.sqrt((n - 2.5) * np.log1p(size**2 / (n - 2))), size)
-    gap, contradicted = np.abs(stated - own), np.zeros(len(z), bool)
-    contradicted[compared] = gross = gap > 1 + 0.3 * np.minimum(own, stated)
-    ratio = np.square(stated[~gross]).sum() / max(np.square(own[~gross]).sum(), 1e-300)
-    return Agreement(float(ratio), float(np.mean(gap > 0.1 + 0.05 * own)), contradicted)
+    expected = np.clip(stated, np.sqrt((n - 2.5) * np.log1p(size**2 / (n - 2))), size)
+    gap, contradicted = np.abs(stated - expected), np.zeros(len(z), bool)
+    contradicted[compared] = gross = gap > 1 + 0.3 * np.minimum(expected, stated)
+    ratio = np.square(stated[~gross]).sum() / max(np.square(expected[~gross]).sum(), 1e-300)
+    return Agreement(float(ratio), float(np.mean(gap > 0.1 + 0.05 * expected)), contradicted)
 
 
 def signs_carry_over(z: Array, values: Mapping[str, Array]) -> bool:
     """BOLT-LMM's only effects are its mixed model's, whose signs may not be the regression's."""
     with np.errstate(divide="ignore", invalid="ignore"):
         mixed = values.get("beta", np.nan) / values.get("se", np.full(len(z), np.nan))
-    a, b = (np.nan_to_num(np.abs(own) * np.isfinite(z + mixed), posinf=0) for own in (z, mixed))
+    a, b = (
+        np.nan_to_num(np.abs(scores) * np.isfinite(z + mixed), posinf=0) for scores in (z, mixed)
+    )
     return bool(a @ b > _ALIKE * np.sqrt((a @ a) * (b @ b)))

@@ -61,16 +61,16 @@ class Gwas:
 
     def within(self, numbers: Array, reason: str) -> Self:
         """`numbers` has each variant's index in a narrower panel, or NONE."""
-        found = numbers[self.indices]
-        self.flow.drop(reason, np.count_nonzero(found == NONE))
+        renumbered = numbers[self.indices]
+        self.flow.drop(reason, np.count_nonzero(renumbered == NONE))
         if self.flow.analysed < FEWEST_VARIANTS:
             raise InputError(
                 f"{self.file.table.path}: only {self.flow.analysed:,} variants are left "
                 f"({self.flow.summary()}), and {FEWEST_VARIANTS} are the fewest. Give the whole "
                 "GWAS and a panel that covers it, or loosen the filters."
             )
-        kept = np.flatnonzero(found != NONE)
-        return replace(self, indices=found).take(kept[np.argsort(found[kept])])
+        kept = np.flatnonzero(renumbered != NONE)
+        return replace(self, indices=renumbered).take(kept[np.argsort(renumbered[kept])])
 
 
 def _sample_sizes(
@@ -85,7 +85,7 @@ def _sample_sizes(
         "cases": cases + values.get("controls", nothing),
         "stated": np.full(count, stated.get("n", np.nan)),
     }
-    source = next((key for key, own in choices.items() if (own > 0).any()), None)
+    source = next((key for key, sizes in choices.items() if (sizes > 0).any()), None)
     if source is None and file.n is None:
         raise no_sample_size(file.table)
     n, share = choices[source] if source else nothing, None
@@ -136,13 +136,13 @@ def read_gwas(
         flow.drop(reason, count)
     if records.variants is None:
         raise _nothing_matches(file, records, panel, flow)
-    found = sites.align(records.variants)
-    indices = np.flatnonzero(found.row != NONE)
+    alignment = sites.align(records.variants)
+    indices = np.flatnonzero(alignment.row != NONE)
     flow.drop("other alleles than the panel's, or listed twice", held - len(indices))
     if len(indices) < FEWEST_VARIANTS:
         raise _nothing_matches(file, records, panel, flow)
-    rows, swapped = found.row[indices], found.swapped[indices]
-    values = {field: own[rows] for field, own in records.values.items()}
+    rows, swapped = alignment.row[indices], alignment.swapped[indices]
+    values = {field: column[rows] for field, column in records.values.items()}
     scores = z_scores(table.path, table.names, values, records.se_digits)
     if table.layout == BOLT_LINEAR and not signs_carry_over(scores.z, values):
         scores = scores._replace(signed=False, source=["chisq"])
@@ -173,20 +173,20 @@ def read_gwas(
     rare = np.minimum(frequency, 1 - frequency) < least - 1e-12
     sieve.drop(rare, f"frequency below {least:g} (--maf)")
 
-    signed = ~found.strand_unknown[indices] & scores.signed
+    signed = ~alignment.strand_unknown[indices] & scores.signed
     frequency = np.where(swapped & (not folded), 1 - frequency, frequency)
     names = table.names
-    used = [names.get(own) or names.get("mlogp") or names["logp"] for own in scores.source]
+    used = [names.get(field) or names.get("mlogp") or names["logp"] for field in scores.source]
     logger.info(
-        f"{table.path}: {len(rows):,} variants match the panel's by {found.matched_by}. z is from "
-        f"{listed(used)}{'' if scores.signed else ', with no sign'}."
+        f"{table.path}: {len(rows):,} variants match the panel's by {alignment.matched_by}. "
+        f"z is from {listed(used)}{'' if scores.signed else ', with no sign'}."
     )
     account: dict[str, object]
     account = {"file": table.path, "format": table.layout.name, "columns": table.names}
-    account |= {"z_from": used, "matched_by": found.matched_by}
-    arrays = np.where(swapped, -scores.z, scores.z), n, frequency, values.get("se", nothing)
+    account |= {"z_from": used, "matched_by": alignment.matched_by}
+    z, se = np.where(swapped, -scores.z, scores.z), values.get("se", nothing)
     with np.errstate(over="ignore"):
-        z, n, frequency, se = (own.astype(np.float32) for own in arrays)
+        z, n, frequency, se = (column.astype(np.float32) for column in (z, n, frequency, se))
     summary = checked._replace(contradicted=np.zeros(0, bool)) if checked else None
     whole = Gwas(
         file, flow, indices, z, signed, n, frequency, se, folded, share, len(rows), summary, account

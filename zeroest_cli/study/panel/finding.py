@@ -58,14 +58,14 @@ def _example(cohort: Cohort) -> str:
 
 def match_variants(study: Cohort, panel: Cohort, ledger: Ledger) -> tuple[Array, Source, bool]:
     """The study variants that the panel has, the panel in step, and whether they are enough."""
-    found = align(study.variants, panel.variants)
-    matched = found.row != NONE
-    share = float((matched | found.strand_unknown).mean())
-    absent = ~matched & ~found.strand_unknown
+    alignment = align(study.variants, panel.variants)
+    matched = alignment.row != NONE
+    share = float((matched | alignment.strand_unknown).mean())
+    absent = ~matched & ~alignment.strand_unknown
     lost = {
-        "A/T or C/G with the strand unknown": found.strand_unknown,
-        "other alleles, or several records, in the panel": absent & found.site_shared,
-        "not in the panel": absent & ~found.site_shared,
+        "A/T or C/G with the strand unknown": alignment.strand_unknown,
+        "other alleles, or several records, in the panel": absent & alignment.site_shared,
+        "not in the panel": absent & ~alignment.site_shared,
     }
     for reason, mask in lost.items():
         ledger.flow("variants").drop(reason, mask.sum())
@@ -73,15 +73,17 @@ def match_variants(study: Cohort, panel: Cohort, ledger: Ledger) -> tuple[Array,
     flow.read = len(panel.variants)
     flow.drop("not matched to the study", flow.read - matched.sum())
     kinds = {
-        "same": ~found.swapped & ~found.other_strand,
-        "swapped": found.swapped & ~found.other_strand,
-        "other_strand": ~found.swapped & found.other_strand,
-        "other_strand_swapped": found.swapped & found.other_strand,
+        "same": ~alignment.swapped & ~alignment.other_strand,
+        "swapped": alignment.swapped & ~alignment.other_strand,
+        "other_strand": ~alignment.swapped & alignment.other_strand,
+        "other_strand_swapped": alignment.swapped & alignment.other_strand,
     }
     counts = {kind: int((mask & matched).sum()) for kind, mask in kinds.items()}
-    ledger.note(alignment={"matched_by": found.matched_by, "share_matched": share, **counts})
+    ledger.note(alignment={"matched_by": alignment.matched_by, "share_matched": share, **counts})
     listed = ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in counts.items() if n)
-    logger.info(f"Matched the panel's variants by {found.matched_by}. Alleles: {listed or 'none'}.")
+    logger.info(
+        f"Matched the panel's variants by {alignment.matched_by}. Alleles: {listed or 'none'}."
+    )
     figures = (
         f"{panel.name}: only {matched.sum():,} of the study's {len(matched):,} variants "
         f"({matched.mean():.1%}) match"
@@ -99,15 +101,15 @@ def match_variants(study: Cohort, panel: Cohort, ledger: Ledger) -> tuple[Array,
             "itself. Check the genome builds, or run without the panel to use every variant.",
             caution="It covers only the variants that the panel has, so run without the panel.",
         )
-    elif found.strand_unknown.any():
+    elif alignment.strand_unknown.any():
         ledger.warn(
             "strand_unknown",
             f"{panel.name}: its strands differ from the study's, so "
-            f"{found.strand_unknown.sum():,} A/T and C/G variants were dropped. To keep them, put "
-            "both on one strand (plink --flip).",
+            f"{alignment.strand_unknown.sum():,} A/T and C/G variants were dropped. To keep them, "
+            "put both on one strand (plink --flip).",
         )
     kept = np.flatnonzero(matched)
-    source = panel.source.take_variants(found.row[kept], found.swapped[kept])
+    source = panel.source.take_variants(alignment.row[kept], alignment.swapped[kept])
     return kept, source, share >= FEW_MATCHED
 
 

@@ -27,8 +27,8 @@ def columns_named(item: str, names: Sequence[str]) -> Sequence[int]:
     """By a name, by PLINK's range of columns PC1-PC10, or by regenie's PC{1:10}."""
     if item in names:
         return [k for k, name in enumerate(names) if name == item]
-    if found := _BRACED.fullmatch(item):
-        wanted = [f"{found[1]}{k}{found[4]}" for k in range(int(found[2]), int(found[3]) + 1)]
+    if braced := _BRACED.fullmatch(item):
+        wanted = [f"{braced[1]}{k}{braced[4]}" for k in range(int(braced[2]), int(braced[3]) + 1)]
         return list(map(names.index, wanted)) if set(wanted) <= set(names) else []
     for cut in (k for k, character in enumerate(item) if character == "-"):
         ends = item[:cut].strip(), item[cut + 1 :].strip()
@@ -56,7 +56,7 @@ class Selection:
     seen: list[Heading] = field(default_factory=list)
     # Each chosen name's place among the wanted.
     rank: dict[str, int] = field(default_factory=dict)
-    _found: set[str] = field(default_factory=set)
+    _matched: set[str] = field(default_factory=set)
 
     @property
     def counted(self) -> int:
@@ -77,12 +77,12 @@ class Selection:
         for place, item in enumerate(self.wanted):
             for index in columns_named(item, names):
                 self.rank.setdefault(names[index], place)
-                self._found.add(item)
+                self._matched.add(item)
                 chosen.add(index)
         return sorted(chosen)
 
     def require_all_found(self, paths: str) -> None:
-        for item in (item for item in self.wanted if item not in self._found):
+        for item in (item for item in self.wanted if item not in self._matched):
             raise no_such_column(item, [heading.name for heading in self.seen], paths)
 
 
@@ -92,11 +92,11 @@ def read_tables(
     """Columns with no header are numbered on from one file to the next."""
     start = len(selection.seen)
     for source in each_of(given):
-        own = replace(request, skipped=len(selection.seen) - start)
+        table_request = replace(request, skipped=len(selection.seen) - start)
         if isinstance(source, str):
-            yield read_table(source, samples, own)
+            yield read_table(source, samples, table_request)
         else:
-            yield table_from_memory(source, samples, label, own)
+            yield table_from_memory(source, samples, label, table_request)
 
 
 def joined(name: str, earlier: Array, later: Array, path: str, samples: Samples) -> Array:

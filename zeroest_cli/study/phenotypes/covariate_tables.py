@@ -48,8 +48,8 @@ def _interpret(
     """`flag` is the one that the column's file was given with, or that it stands for."""
     if flag == "catcovar":
         return categorical(column, path, codes)
-    if found := _as_days(column, path, codes):
-        return replace(found, assumed_numeric=flag == "covar")
+    if dates := _as_days(column, path, codes):
+        return replace(dates, assumed_numeric=flag == "covar")
     numeric = np.count_nonzero(~np.isnan(column.numbers) & ~np.isin(column.numbers, codes.numbers))
     if flag == "covar" and column.text_count > numeric:
         return categorical(column, path, codes)
@@ -65,15 +65,18 @@ def _interpret(
 
 def _flags_by_name(options: CovariateOptions, tables: list[SampleTable]) -> dict[str, str]:
     """The flag that --as-categories or --as-numbers stands for, for each column that they name."""
-    each = [[column.name for column in table.columns] for table in tables]
+    names_by_table = [[column.name for column in table.columns] for table in tables]
     flags: dict[str, str] = {}
     for flag, items in (("catcovar", options.as_categories), ("qcovar", options.as_numbers)):
         for item in items:
-            found = [names[k] for names in each for k in columns.columns_named(item, names)]
-            if not found:
+            named = [
+                names[k] for names in names_by_table for k in columns.columns_named(item, names)
+            ]
+            if not named:
                 paths = " and ".join(table.path for table in tables)
-                raise columns.no_such_column(item, [n for names in each for n in names], paths)
-            flags |= dict.fromkeys(found, flag)
+                all_names = [name for names in names_by_table for name in names]
+                raise columns.no_such_column(item, all_names, paths)
+            flags |= dict.fromkeys(named, flag)
     for name in set(options.as_categories) & set(options.as_numbers):
         raise InputError(f"{shown(name)} is in --as-categories and in --as-numbers. Choose one.")
     return flags
@@ -120,18 +123,19 @@ def load_covariates(
     selection.require_all_found(" and ".join(table.path for _, table, _ in tables))
 
     named = _flags_by_name(options, [table for _, table, _ in tables])
-    found: dict[tuple[str, str], Covariate] = {}
+    covariates: dict[tuple[str, str], Covariate] = {}
     confirmed = set()
     for flag, table, rows in tables:
         for column in table.columns:
-            own = named.get(column.name, "catcovar" if column.categorical else flag)
-            covariate, key = _interpret(column, table.path, own, codes, ledger), (flag, column.name)
+            column_flag = named.get(column.name, "catcovar" if column.categorical else flag)
+            key = flag, column.name
+            covariate = _interpret(column, table.path, column_flag, codes, ledger)
             covariate = replace(covariate, values=by_sample(covariate.values, rows))
-            found[key] = (
-                _joined(found[key], covariate, table.path, samples) if key in found else covariate
-            )
-            confirmed |= {key} if own == "catcovar" else set()
-    for key, covariate in found.items():
+            if key in covariates:
+                covariate = _joined(covariates[key], covariate, table.path, samples)
+            covariates[key] = covariate
+            confirmed |= {key} if column_flag == "catcovar" else set()
+    for key, covariate in covariates.items():
         logger.info("Covariate %s: %s.", shown(covariate.name), covariate.kind)
         if covariate.levels is not None:
             check_levels(covariate, key in confirmed, ledger)
@@ -139,4 +143,4 @@ def load_covariates(
             codes.check(covariate.name, covariate.values, ledger, _spelled)
         else:
             codes.check(covariate.name, covariate.values, ledger)
-    return list(found.values())
+    return list(covariates.values())

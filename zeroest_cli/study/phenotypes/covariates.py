@@ -49,7 +49,7 @@ def design_columns(covariates: Sequence[Covariate], samples: Array) -> tuple[lis
     """The intercept and every covariate's columns."""
     parts = [(["intercept"], np.ones((len(samples), 1))), *(c.columns(samples) for c in covariates)]
     names, matrices = zip(*parts, strict=True)
-    return [name for own in names for name in own], np.hstack(matrices)
+    return [name for part_names in names for name in part_names], np.hstack(matrices)
 
 
 def _stratifying(covariates: Sequence[Covariate]) -> Covariate | None:
@@ -86,7 +86,7 @@ def sex_covariate(
     if len(np.unique(males[complete])) < 2:
         return []
     for covariate in covariates:
-        sides = [np.unique(covariate.values[complete & own]) for own in (males, ~males)]
+        sides = [np.unique(covariate.values[complete & of_sex]) for of_sex in (males, ~males)]
         if len(sides[0]) == len(sides[1]) == 1 and sides[0] != sides[1]:
             logger.info("Covariate %s is the sex, which X needs.", shown(covariate.name))
             return []

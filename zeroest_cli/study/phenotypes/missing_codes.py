@@ -49,9 +49,9 @@ class MissingCodes:
         return cls._of("Trait", "--missing-phenotype", traits.missing_phenotype, traits, False)
 
     @classmethod
-    def of_covariates(cls, own: str | None, traits: TraitOptions) -> Self:
-        codes = traits.missing_phenotype if own is None else own
-        return cls._of("Covariate", "--missing-covariate", codes, traits, own is None)
+    def of_covariates(cls, missing_covariate: str | None, traits: TraitOptions) -> Self:
+        codes = traits.missing_phenotype if missing_covariate is None else missing_covariate
+        return cls._of("Covariate", "--missing-covariate", codes, traits, missing_covariate is None)
 
     @classmethod
     def _of(
@@ -94,12 +94,14 @@ class MissingCodes:
     ) -> None:
         """Warn of values that look like codes, but were not given as such."""
         real = {*self.real, *map(_plain, _numbers(self.real))}
-        found = {spell(v): count for v, count in sentinels(values).items() if spell(v) not in real}
-        if not found:
+        suspects = {
+            spell(v): count for v, count in sentinels(values).items() if spell(v) not in real
+        }
+        if not suspects:
             return
-        counted = " and ".join(f"{code} ({count:,} times)" for code, count in found.items())
+        counted = " and ".join(f"{code} ({count:,} times)" for code, count in suspects.items())
         kept = [word for word in self.words if word.upper() != "NA"]
-        declare, confirm = (shlex.quote(",".join([*old, *found])) for old in (kept, self.real))
+        declare, confirm = (shlex.quote(",".join([*old, *suspects])) for old in (kept, self.real))
         ledger.warn(
             "suspected_missing_code",
             f"{self.noun} {shown(name)} has {counted}, which stands apart from its other values "

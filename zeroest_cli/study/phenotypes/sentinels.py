@@ -48,13 +48,13 @@ def _far_codes(levels: Array, counts: Array) -> Array:
         far = gap > 3 * sd and gap >= 3 * step
         # Any other number needs more evidence: a dose of 0, 10 or 100 is no code.
         alone = far and len(rest) >= 5 and gap > 3 * np.median(steps[-5:]) and gap > steps.max()
-        found = (
+        like_codes = (
             count >= 5 or (far and (count > 1 or (abs(value) >= 99 and gap > 6 * sd)))
             if _customary(value) or (abs(value) in (7, 8) and _customary(levels[-1]))
             else alone and count >= _FEWEST_REPEATS and count > 2 * np.median(weights[-5:]) - 1
             for value, count in zip(levels[-size:], counts[-size:], strict=True)
         )
-        if all(found):
+        if all(like_codes):
             return levels[-size:]
     return levels[:0]
 

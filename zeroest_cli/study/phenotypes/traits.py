@@ -104,7 +104,7 @@ def load_traits(options: TraitOptions, samples: Samples, ledger: Ledger) -> tupl
     codes = MissingCodes.of_traits(options)
     tables, selection = _read(options, samples, codes)
     matched = [rows_by_sample(table, samples, ledger) for table in tables]
-    paths, found = " and ".join(table.path for table in tables), dict[str, Array]()
+    paths, values_by_name = " and ".join(table.path for table in tables), dict[str, Array]()
     _require_some(tables, selection, paths)
     named = options.pheno_name or sum(len(table.columns) for table in tables) == 1
     for table, rows in zip(tables, matched, strict=True):
@@ -117,14 +117,16 @@ def load_traits(options: TraitOptions, samples: Samples, ledger: Ledger) -> tupl
                 message = f"{path}: {describe_text(column)}, so it was skipped. {remedy}"
                 ledger.warn("trait_skipped", message, name)
                 continue
-            own = by_sample(codes.blanked(column, path, ledger), rows)
-            found[name] = joined(name, found[name], own, path, samples) if name in found else own
-    if not found:
+            values = by_sample(codes.blanked(column, path, ledger), rows)
+            if name in values_by_name:
+                values = joined(name, values_by_name[name], values, path, samples)
+            values_by_name[name] = values
+    if not values_by_name:
         raise InputError(f"{paths}: no column holds only numbers. Correct them, or write NA.")
     traits = []
-    for name in sorted(found, key=lambda name: selection.rank.get(name, 0)):
-        codes.check(name, found[name], ledger)
-        traits.append(_interpret(name, found[name], options.trait_type, paths, ledger))
+    for name in sorted(values_by_name, key=lambda name: selection.rank.get(name, 0)):
+        codes.check(name, values_by_name[name], ledger)
+        traits.append(_interpret(name, values_by_name[name], options.trait_type, paths, ledger))
     return _with_prevalences(traits, options.prevalence), paths
 
 
@@ -148,8 +150,8 @@ def inverse_normal(values: Array) -> Array:
 
 
 def as_analysed(traits: Sequence[Trait], samples: Array, normalise: bool) -> list[Trait]:
-    found = [replace(trait, values=trait.values[samples]) for trait in traits]
-    for trait in found:
+    analysed = [replace(trait, values=trait.values[samples]) for trait in traits]
+    for trait in analysed:
         present = ~np.isnan(trait.values)
         if normalise and not trait.binary:
             trait.values[present] = inverse_normal(trait.values[present])
@@ -159,4 +161,4 @@ def as_analysed(traits: Sequence[Trait], samples: Array, normalise: bool) -> lis
         # Hundreds of quantitative traits would scroll everything else off the screen.
         level = logging.INFO if trait.binary or len(traits) <= 10 else logging.DEBUG
         logger.log(level, "Trait %s: %s, %s.", shown(trait.name), trait.coding, counts)
-    return found
+    return analysed

@@ -109,8 +109,8 @@ def usable_traits(
                 "it out with --covar-name, or fill it in."
             )
     traits = [replace(t, values=np.where(complete, t.values, np.nan)) for t in read.traits]
-    found = [_flaws(group, read) for group in by_pattern(traits)]
-    flaws = {name: flaw for own, _ in found for name, flaw in own.items()}
+    verdicts = [_flaws(group, read) for group in by_pattern(traits)]
+    flaws = {name: flaw for group_flaws, _ in verdicts for name, flaw in group_flaws.items()}
     losses = {t.name: _losses(t, allowed, read.covariates) for t in read.traits if t.name in flaws}
     flaws = {name: flaw + losses[name] for name, flaw in flaws.items()}
     if len(flaws) == len(traits):
@@ -126,7 +126,7 @@ def usable_traits(
         )
     for name, flaw in flaws.items():
         ledger.warn("trait_skipped", f"Trait {shown(name)} {flaw}, so it was skipped.", name)
-    redundant = dict.fromkeys(name for _, own in found for name in own)
+    redundant = dict.fromkeys(name for _, columns in verdicts for name in columns)
     return [trait for trait in traits if trait.name not in flaws], list(redundant)
 
 

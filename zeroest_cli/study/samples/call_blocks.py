@@ -90,10 +90,10 @@ def find_call_blocks(
     # What a variant misses in the blocks where it is mostly missing.
     by_block = np.bincount(labels, minlength=len(profiles)) @ np.where(profiles > 0.5, profiles, 0)
     total = 0.0
-    for stratum, own, lost in zip(
+    for stratum, sketched, lost in zip(
         strata, chosen, np.split(by_block, [len(chosen[0])]), strict=True
     ):
-        if (kept := np.isin(own, analysed)).any():
+        if (kept := np.isin(sketched, analysed)).any():
             total += lost[kept].mean() * stratum[analysed].sum()
     # Numbered in the order of the samples.
     firsts, block = np.unique(labels, return_index=True, return_inverse=True)[1:]

@@ -55,9 +55,14 @@ def match_rows(table: SampleTable, samples: Samples) -> Array:
 def examples(table: SampleTable, samples: Samples) -> str:
     """A few IDs from each side, for a message."""
     rows = range(min(3, len(table.iids)))
-    own = [shown(f"{table.fids[k]} {table.iids[k]}" if table.fids else table.iids[k]) for k in rows]
-    theirs = [shown(samples.label(k)) for k in range(min(3, len(samples)))]
-    return f"Its IDs start {', '.join(own)}; those of {samples.path} start {', '.join(theirs)}"
+    table_ids = [
+        shown(f"{table.fids[k]} {table.iids[k]}" if table.fids else table.iids[k]) for k in rows
+    ]
+    sample_ids = [shown(samples.label(k)) for k in range(min(3, len(samples)))]
+    return (
+        f"Its IDs start {', '.join(table_ids)}; "
+        f"those of {samples.path} start {', '.join(sample_ids)}"
+    )
 
 
 def describe_near_misses(table: SampleTable, samples: Samples, indices: Array) -> str:
@@ -138,6 +143,6 @@ def shared_samples(panel: Samples, study: Samples) -> Array:
 
     indices = matched(panel, study)
     if panel.joined and not study.joined:  # Only the panel knows the parts of its names.
-        own = matched(study, panel)
-        indices[own[own != UNMATCHED]] = np.flatnonzero(own != UNMATCHED)
+        in_panel = matched(study, panel)
+        indices[in_panel[in_panel != UNMATCHED]] = np.flatnonzero(in_panel != UNMATCHED)
     return indices

@@ -19,8 +19,8 @@ _LOCUS = re.compile(r"(?:chr)?([a-z0-9]+)[:_-](\d+)(?:[:_-].*)?")
 def loose(name: str) -> str:
     """One spelling for 007, 7.0 and 7e0, and for AB-01 and ab.1."""
     name = unicodedata.normalize("NFKC", name).casefold().strip("'\"= ")
-    if found := _NUMBER.fullmatch(name):
-        return f"{Decimal(found[1].replace(',', '.')).normalize():f}"
+    if number := _NUMBER.fullmatch(name):
+        return f"{Decimal(number[1].replace(',', '.')).normalize():f}"
     parts = _SEPARATORS.split(re.sub(r"^x(?=\d)|(?<=\d),(?=\d{3})", "", name))
     return " ".join(re.sub(r"(?<!\d)0+(?=\d)", "", part) for part in parts if part)
 
@@ -30,20 +30,20 @@ def near_samples(
 ) -> dict[int, int]:
     """For those of the unmatched `pairs` that nearly match a `waiting` sample, its index."""
     # A spreadsheet saves 123456789012 as 1.23457E+11.
-    digits = {len(found[2]) for _, iid in pairs if (found := _ROUNDED.fullmatch(iid))}
+    digits = {len(rounded[2]) for _, iid in pairs if (rounded := _ROUNDED.fullmatch(iid))}
     keys: dict[str, int] = {}
     for index in waiting:
         fid, iid = samples.fids[index], samples.iids[index]
-        family, own = loose(fid), loose(iid)
-        keys[f"{family} {own}"] = index
+        family, individual = loose(fid), loose(iid)
+        keys[f"{family} {individual}"] = index
         if samples.by_iid[iid] is not None:  # An IID alone says little if several families use it.
-            keys[own] = index
+            keys[individual] = index
         if digits and iid.isascii() and iid.isdecimal() and len(iid) < 40:
             keys |= {loose(f"{int(iid):.{count}e}"): index for count in digits}
     near = {}
     for row, (fid, iid) in enumerate(pairs):
-        family, own = loose(fid), loose(iid)
-        tried = [f"{family} {own}", own, *[f"{own} {family}"] * bool(fid)]
+        family, individual = loose(fid), loose(iid)
+        tried = [f"{family} {individual}", individual, *[f"{individual} {family}"] * bool(fid)]
         if (key := next((key for key in tried if key in keys), None)) is not None:
             near[row] = keys[key]
     return near
@@ -53,9 +53,9 @@ def near_variants(entries: Collection[str], variants: Variants, waiting: Array) 
     """For the unmatched entries that differ from a `waiting` variant in case, or give its locus."""
     folded = {entry.casefold(): entry for entry in entries}
     loci = {
-        (found[1], int(found[2])): entry
+        (locus[1], int(locus[2])): entry
         for key, entry in folded.items()
-        if (found := _LOCUS.fullmatch(key[:200]))
+        if (locus := _LOCUS.fullmatch(key[:200]))
     }
     names, near = [name.casefold() for name in variants.chromosome_names], {}
     columns = (variants.ids, variants.chromosome, variants.position)

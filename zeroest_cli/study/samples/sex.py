@@ -73,11 +73,13 @@ def pseudoautosomal(males: Moments) -> Array:
     # The mean of d (2 - d) is the share of heterozygous calls.
     heterozygous = 2 * males.mean - males.mean**2 - males.variance
     excess = heterozygous - _PSEUDOAUTOSOMAL * males.expected_variance
-    first, last = (int(np.argmax(np.cumsum(np.r_[0, own]))) for own in (excess, excess[::-1]))
-    found = np.ones(len(excess), bool)
-    found[first : len(excess) - last] = False
+    first, last = (
+        int(np.argmax(np.cumsum(np.r_[0, from_end]))) for from_end in (excess, excess[::-1])
+    )
+    at_ends = np.ones(len(excess), bool)
+    at_ends[first : len(excess) - last] = False
     # Any more, and the males are not males.
-    return found & (2 * found.sum() <= len(found))
+    return at_ends & (2 * at_ends.sum() <= len(at_ends))
 
 
 def _warn_of_heterozygous(

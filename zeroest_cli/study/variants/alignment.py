@@ -54,72 +54,88 @@ def _joint_codes(*columns: tuple[Array, Array]) -> tuple[Array, Array]:
     return key[: len(columns[0][0])], key[len(columns[0][0]) :]
 
 
-def _one_to_one(own: Array, theirs: Array) -> tuple[Array, Array]:
+def _one_to_one(study_keys: Array, panel_keys: Array) -> tuple[Array, Array]:
     """The indices of the keys that each side has exactly once."""
-    size = max(own.max(initial=0), theirs.max(initial=0)) + 1
-    single = (np.bincount(own, minlength=size) == 1) & (np.bincount(theirs, minlength=size) == 1)
+    size = max(study_keys.max(initial=0), panel_keys.max(initial=0)) + 1
+    single = (np.bincount(study_keys, minlength=size) == 1) & (
+        np.bincount(panel_keys, minlength=size) == 1
+    )
     index = np.zeros(size, int)
-    index[theirs] = np.arange(len(theirs))
-    found = np.flatnonzero(single[own])
-    return found, index[own[found]]
+    index[panel_keys] = np.arange(len(panel_keys))
+    matched = np.flatnonzero(single[study_keys])
+    return matched, index[study_keys[matched]]
 
 
 class _Matcher:
-    def __init__(self, own: Array, theirs: Array, unsigned: bool) -> None:
-        self.own, self.theirs, self._unsigned = own, theirs, unsigned
-        self.row = np.full(len(own), NONE)
-        self.swapped, self.other_strand = np.zeros((2, len(own)), bool)
-        self._free = np.ones(len(theirs), bool)
-        self._complement = np.where(own < len(_BASES), len(_BASES) - 1 - own, own)
-        self.is_snv: Array = (own < len(_BASES)).all(axis=1)
-        self.is_palindrome = self.is_snv & (self._complement[:, 0] == own[:, 1])
+    def __init__(self, study_alleles: Array, panel_alleles: Array, unsigned: bool) -> None:
+        self.study_alleles, self.panel_alleles = study_alleles, panel_alleles
+        self._unsigned = unsigned
+        self.row = np.full(len(study_alleles), NONE)
+        self.swapped, self.other_strand = np.zeros((2, len(study_alleles)), bool)
+        self._free = np.ones(len(panel_alleles), bool)
+        self._complement = np.where(
+            study_alleles < len(_BASES), len(_BASES) - 1 - study_alleles, study_alleles
+        )
+        self.is_snv: Array = (study_alleles < len(_BASES)).all(axis=1)
+        self.is_palindrome = self.is_snv & (self._complement[:, 0] == study_alleles[:, 1])
 
     def _open(self, sites: tuple[Array, Array]) -> tuple[Array, Array]:
-        own = (self.row == NONE) & (sites[0] != NONE) & (self.own[:, 0] != self.own[:, 1])
-        return np.flatnonzero(own), np.flatnonzero(self._free & (sites[1] != NONE))
+        unmatched = (
+            (self.row == NONE)
+            & (sites[0] != NONE)
+            & (self.study_alleles[:, 0] != self.study_alleles[:, 1])
+        )
+        return np.flatnonzero(unmatched), np.flatnonzero(self._free & (sites[1] != NONE))
 
-    def _record(self, own: Array, theirs: Array, letters: Array, other_strand: bool) -> None:
-        self.row[own], self._free[theirs] = theirs, False
-        panel = self.theirs[theirs]
-        self.swapped[own] = (letters[own, 0] == panel[:, 1]) | (letters[own, 1] == panel[:, 0])
-        self.other_strand[own] = other_strand
+    def _record(
+        self, study_rows: Array, panel_rows: Array, letters: Array, other_strand: bool
+    ) -> None:
+        self.row[study_rows], self._free[panel_rows] = panel_rows, False
+        panel = self.panel_alleles[panel_rows]
+        self.swapped[study_rows] = (letters[study_rows, 0] == panel[:, 1]) | (
+            letters[study_rows, 1] == panel[:, 0]
+        )
+        self.other_strand[study_rows] = other_strand
 
     def _by_both_alleles(
         self, sites: tuple[Array, Array], letters: Array, other_strand: bool
     ) -> None:
-        own, theirs = self._open(sites)
+        study_rows, panel_rows = self._open(sites)
         if other_strand:
-            own = own[self.is_snv[own]]
-        if len(own) and len(theirs):
-            a, b = np.sort(letters[own], axis=1), np.sort(self.theirs[theirs], axis=1)
-            at = (sites[0][own], sites[1][theirs])
+            study_rows = study_rows[self.is_snv[study_rows]]
+        if len(study_rows) and len(panel_rows):
+            a = np.sort(letters[study_rows], axis=1)
+            b = np.sort(self.panel_alleles[panel_rows], axis=1)
+            at = (sites[0][study_rows], sites[1][panel_rows])
             left, right = _one_to_one(*_joint_codes(at, (a[:, 0], b[:, 0]), (a[:, 1], b[:, 1])))
-            self._record(own[left], theirs[right], letters, other_strand)
+            self._record(study_rows[left], panel_rows[right], letters, other_strand)
 
     def _by_one_allele(
         self, sites: tuple[Array, Array], letters: Array, other_strand: bool
     ) -> None:
         """PLINK writes 0 for the allele that a monomorphic panel never shows."""
-        own, theirs = self._open(sites)
-        if len(own) and (self.theirs[theirs] == _UNKNOWN).any():
-            left, right = _one_to_one(*_joint_codes((sites[0][own], sites[1][theirs])))
-            own, theirs = own[left], theirs[right]
-            panel = self.theirs[theirs]
+        study_rows, panel_rows = self._open(sites)
+        if len(study_rows) and (self.panel_alleles[panel_rows] == _UNKNOWN).any():
+            left, right = _one_to_one(*_joint_codes((sites[0][study_rows], sites[1][panel_rows])))
+            study_rows, panel_rows = study_rows[left], panel_rows[right]
+            panel = self.panel_alleles[panel_rows]
             known = np.where(panel[:, 0] == _UNKNOWN, panel[:, 1], panel[:, 0])
-            fits = (panel == _UNKNOWN).any(axis=1) & (letters[own] == known[:, None]).any(axis=1)
-            fits &= (letters[own] != _UNKNOWN).all(axis=1)
-            self._record(own[fits], theirs[fits], letters, other_strand)
+            fits = (panel == _UNKNOWN).any(axis=1) & (letters[study_rows] == known[:, None]).any(
+                axis=1
+            )
+            fits &= (letters[study_rows] != _UNKNOWN).all(axis=1)
+            self._record(study_rows[fits], panel_rows[fits], letters, other_strand)
 
     def _by_site(self, sites: tuple[Array, Array]) -> None:
         """For records that name no allele, and so give no sign."""
-        own, theirs = self._open(sites)
-        if len(own) and len(theirs) and (self.theirs == _UNKNOWN).all():
-            left, right = _one_to_one(*_joint_codes((sites[0][own], sites[1][theirs])))
-            self._record(own[left], theirs[right], self.own, False)
+        study_rows, panel_rows = self._open(sites)
+        if len(study_rows) and len(panel_rows) and (self.panel_alleles == _UNKNOWN).all():
+            left, right = _one_to_one(*_joint_codes((sites[0][study_rows], sites[1][panel_rows])))
+            self._record(study_rows[left], panel_rows[right], self.study_alleles, False)
 
     def match(self, sites: tuple[Array, Array]) -> Self:
         for method in (self._by_both_alleles, self._by_one_allele):
-            method(sites, self.own, False)
+            method(sites, self.study_alleles, False)
             method(sites, self._complement, True)
         if self._unsigned:
             self._by_site(sites)
@@ -136,11 +152,11 @@ def _id_sites(study: Variants, panel: Variants) -> tuple[Array, Array]:
     codes = dict(zip(study.ids.tolist(), count(), strict=False))
     for nameless in NAMELESS:
         codes.pop(nameless, None)
-    own, theirs = (
+    study_sites, panel_sites = (
         np.fromiter(map(codes.get, side.ids.tolist(), repeat(NONE)), np.int64, len(side))
         for side in (study, panel)
     )
-    return own, theirs
+    return study_sites, panel_sites
 
 
 def align(study: Variants, panel: Variants, unsigned: bool = False) -> Alignment:

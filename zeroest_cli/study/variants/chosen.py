@@ -108,12 +108,13 @@ def settle_numbered_x(
     cohort: Cohort, numbered: Cohort, kept: Array, include: bool, engine: Engine, ledger: Ledger
 ) -> Cohort:
     """Drop or mark an X that the genotypes of the samples at `kept` show to be one."""
-    found = numbered_sex_chromosomes(numbered, cohort, kept, include, engine, ledger)
-    if not found:
+    sex_chromosomes = numbered_sex_chromosomes(numbered, cohort, kept, include, engine, ledger)
+    if not sex_chromosomes:
         return cohort
     names, codes = np.array(cohort.variants.chromosome_names), cohort.variants.chromosome
-    if include and (on_x := (names == found[0])[codes]).any():
-        cohort, found = replace(cohort, source=replace(cohort.source, on_x=on_x)), found[1:]
+    if include and (on_x := (names == sex_chromosomes[0])[codes]).any():
+        cohort = replace(cohort, source=replace(cohort.source, on_x=on_x))
+        sex_chromosomes = sex_chromosomes[1:]
     sieve = Sieve(np.ones(len(codes), bool), ledger.flow("variants"), cohort.name)
-    sieve.drop(np.isin(names, found)[codes], "not on an autosome")
+    sieve.drop(np.isin(names, sex_chromosomes)[codes], "not on an autosome")
     return cohort.take_variants(sieve.indices)

@@ -35,8 +35,10 @@ def last_numbered(cohort: Cohort, left_out: set[str]) -> Cohort | None:
     variants = cohort.variants
     autosomal = ~np.isin(variants.chromosome_names, list(left_out))[variants.chromosome]
     indices = np.flatnonzero(autosomal)
-    parts = [indices[own] for own in _by_number(variants.take(indices)).values()]
-    ends = [own[[np.argmax(variants.position[own])]] for own in parts]
+    parts = [
+        indices[on_chromosome] for on_chromosome in _by_number(variants.take(indices)).values()
+    ]
+    ends = [part[[np.argmax(variants.position[part])]] for part in parts]
     chosen = [*map(_spread, parts), *ends]
     return cohort.take_variants(np.unique(np.concatenate(chosen))) if chosen else None
 
@@ -62,10 +64,12 @@ def numbered_sex_chromosomes(
 
     Where the genotypes had to be decoded, only the `study`'s own variants can be looked at.
     """
-    on, own = _by_number(numbered.variants), _by_number(study.variants)
-    if not on.keys() & own.keys():
+    on, in_study = _by_number(numbered.variants), _by_number(study.variants)
+    if not on.keys() & in_study.keys():
         return []
-    source, readable = (numbered.source, on) if numbered.source.is_ready else (study.source, own)
+    source, readable = (
+        (numbered.source, on) if numbered.source.is_ready else (study.source, in_study)
+    )
     source = source.take_samples(kept)
     males = np.flatnonzero(study.samples.is_male[kept])
     rates = {

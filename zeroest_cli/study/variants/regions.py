@@ -67,7 +67,7 @@ def place_regions(
     regions: Sequence[Region], variants: Variants, flank: int, path: str, ledger: Ledger
 ) -> list[Placed]:
     runs, placed = _runs(variants), locate(regions, variants, flank)
-    empty = [each.region for each in placed if not each.size]
+    empty = [placement.region for placement in placed if not placement.size]
     ledger.note(regions=len(placed), empty_regions=len(empty))
     counts = f"{len(placed) - len(empty):,}", f"{len(placed):,}"
     logger.info("%s: %s of its %s regions hold analysed variants.", path, *counts)
@@ -95,13 +95,14 @@ def _expected_inside(regions: Sequence[Region], variants: Variants) -> float:
     for region in regions:
         spans.setdefault(canonical(region.chromosome), []).append((region.start, region.end))
     whole = {
-        own.region.name: (own.size, max(own.region.end, 1)) for own in whole_chromosomes(variants)
+        chromosome.region.name: (chromosome.size, max(chromosome.region.end, 1))
+        for chromosome in whole_chromosomes(variants)
     }
     density = {name: size / length for name, (size, length) in whole.items()}
     usual = len(variants) / sum(length for _, length in whole.values())
     return sum(
-        _covered(own) * density.get(name, usual * (not is_usual_name(name)))
-        for name, own in spans.items()
+        _covered(chromosome_spans) * density.get(name, usual * (not is_usual_name(name)))
+        for name, chromosome_spans in spans.items()
     )
 
 
@@ -111,8 +112,8 @@ def variants_inside(
     """Which variants lie in any of the regions. Here they need not be sorted."""
     order = np.lexsort((variants.position, variants.chromosome))
     placed, inside = variants.take(order), np.zeros(len(variants), bool)
-    for each in locate(regions, placed, 0):
-        inside[order[each.variants]] = True
+    for placement in locate(regions, placed, 0):
+        inside[order[placement.variants]] = True
     count, expected = int(inside.sum()), _expected_inside(regions, placed)
     if expected >= _ENOUGH_TO_TELL and count < _FAR_FEWER * expected:
         ledger.warn(
