@@ -49,13 +49,16 @@ def gwas_heritability(result: Result) -> list[Display]:
     caution_notes(display, result, rows)
     display.note("h2 is what the variants that the GWAS and the panel share explain, or tag.")
     for row, trait in zip(rows, result.traits, strict=True):
-        name, look = row.trait + mark_of(row, True), (not row.caution, bool(row.caution))
+        name, unfit = row.trait + mark_of(row, True), bool(row.caution)
         style = _style(row)
         numbers = with_error(row.h2, row.h2_se, style), interval(row, style), p_value(row.p)
-        display.add([name, f"{row.n:,}", f"{row.variants:,}", *numbers], *look)
+        display.add(
+            [name, f"{row.n:,}", f"{row.variants:,}", *numbers], strong=not unfit, unfit=unfit
+        )
         if trait.prevalence and trait.cases is not None:
             shares = f"{trait.prevalence:g}", f"{trait.cases / trait.n:.3g}"
-            liability.add([name, *shares, with_error(row.h2_liability, row.h2_liability_se)], *look)
+            h2_liability = with_error(row.h2_liability, row.h2_liability_se)
+            liability.add([name, *shares, h2_liability], strong=not unfit, unfit=unfit)
             display.note(
                 "Binary traits are on the observed scale here. Report the liability scale, below."
             )

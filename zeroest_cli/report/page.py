@@ -6,7 +6,7 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from itertools import chain, groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -18,6 +18,16 @@ from zeroest_cli.report.methods import methods_paragraph
 from zeroest_cli.results import PartitionRow, RegionRow, Result
 
 _MOST_TABLE_ROWS = 200
+
+
+class _Figure(NamedTuple):
+    kind: str  # The part of the page that shows it: "result" or "panel".
+    caption: str
+    png: bytes
+
+    @property
+    def png_base64(self) -> str:
+        return base64.b64encode(self.png).decode()
 
 
 def _drawn(regions: Sequence[RegionRow], most: int | None) -> list[RegionRow]:
@@ -41,8 +51,7 @@ def _partitioned(rows: Sequence[PartitionRow], most: int) -> list[list[Partition
     return [trait_rows for _, trait_rows in sorted(best)]
 
 
-def _figures(result: Result) -> list[tuple[str, str, bytes]]:
-    """Each figure's kind, caption and image."""
+def _figures(result: Result) -> list[_Figure]:
     # With a read-only home it complains, then works from a temporary folder.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     from zeroest_cli.report import figures
@@ -64,31 +73,30 @@ def _figures(result: Result) -> list[tuple[str, str, bytes]]:
         image = figures.heat_map(
             [trait.name for trait in result.traits], result.correlations, unfit
         )
-        drawn.append(("result", caption + limited(figures.MOST_HEAT_MAP_TRAITS), image))
+        drawn.append(_Figure("result", caption + limited(figures.MOST_HEAT_MAP_TRAITS), image))
     if traits := _partitioned(result.partition, figures.MOST_PARTITION_TRAITS):
         caption = (
             "Enrichments with 95% intervals, and in brackets each category's share of the "
             "variants. Orange passes a Bonferroni test at 5%. A very wide interval is cut off."
         )
         caption += hollow + limited(figures.MOST_PARTITION_TRAITS, "strongest")
-        drawn.append(("result", caption, figures.enrichments(traits)))
+        drawn.append(_Figure("result", caption, figures.enrichments(traits)))
     if result.rows:
         caption = "Heritability by trait and estimator. The larger dot is the headline." + hollow
-        drawn.append(
-            ("result", caption + limited(figures.MOST_FOREST_TRAITS), figures.forest(result.rows))
-        )
+        caption += limited(figures.MOST_FOREST_TRAITS)
+        drawn.append(_Figure("result", caption, figures.forest(result.rows)))
     cis = result.settings.get("cis", False)
     if entries := _drawn(result.regions, None if cis else figures.MOST_GENOME_TRAITS):
         caption = "h² along the genome, with 95% intervals. Orange passes a Bonferroni test at 5%."
         caption += hollow
         caption += "" if cis else limited(figures.MOST_GENOME_TRAITS, "strongest")
-        drawn.append(("result", caption, figures.along_genome(entries, cis)))
+        drawn.append(_Figure("result", caption, figures.along_genome(entries, cis)))
     if result.frequencies is not None:
         caption = (
             f"Allele frequencies. Fst is {result.diagnostics['fst']:z.4f}; a matching panel is "
             "near 0."
         )
-        drawn.append(("panel", caption, figures.frequencies(*result.frequencies)))
+        drawn.append(_Figure("panel", caption, figures.frequencies(*result.frequencies)))
     return drawn
 
 
@@ -110,9 +118,7 @@ def as_html(result: Result) -> str:
     return environment.get_template("page.html.jinja").render(
         result=result,
         displays=displays(result, _MOST_TABLE_ROWS),
-        figures=[
-            (kind, text, base64.b64encode(png).decode()) for kind, text, png in _figures(result)
-        ],
+        figures=_figures(result),
         paragraph=paragraph,
         references=references,
         versions=versions(),

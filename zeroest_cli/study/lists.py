@@ -82,10 +82,10 @@ def named_in(
     entries = read_variant_ids(path, known, blocks)
     named = np.fromiter(map(entries.__contains__, variants.ids), bool, len(variants))
     unmatched = entries - known
-    counts = len(entries) - len(unmatched), len(entries)
-    logger.info("%s: %s of its %s entries match a variant.", path, *map("{:,}".format, counts))
+    rows, matched = len(entries), len(entries) - len(unmatched)
+    logger.info("%s: %s of its %s entries match a variant.", path, f"{matched:,}", f"{rows:,}")
     ledger.diagnostics.setdefault("lists", []).append(
-        {"path": path, "rows": counts[1], "matched": counts[0]}
+        {"path": path, "rows": rows, "matched": matched}
     )
     if unmatched and (near := near_variants(unmatched, variants, np.flatnonzero(~named))):
         entry, index = next(iter(near.items()))

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,17 @@ from zeroest_cli.study.cohort import Cohort
 
 logger = logging.getLogger(__name__)
 
-_Opened: TypeAlias = tuple[Samples, Variants, Reader | Undecoded]
+
+class _Opened(NamedTuple):
+    samples: Samples
+    variants: Variants
+    reader: Reader | Undecoded
+
+
+class _SourceFile(NamedTuple):
+    reader: Reader | Undecoded
+    variant_count: int
+    sample_indices: Array  # Where each of the cohort's samples is in this file, or ABSENT.
 
 
 @dataclass(frozen=True)
@@ -49,12 +59,11 @@ class Opening:
     progress: Progress = no_progress
 
 
-def _source(
-    readers: Sequence[Reader | Undecoded], sizes: list[int], indices: list[Array]
-) -> Source:
+def _source(files: Sequence[_SourceFile]) -> Source:
+    readers, sizes, indices = zip(*files, strict=True)
     file = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
     row = np.concatenate([np.arange(size) for size in sizes])
-    return Source(tuple(readers), file, row, np.zeros(len(row), bool), tuple(indices))
+    return Source(readers, file, row, np.zeros(len(row), bool), indices)
 
 
 def _indices_in(other: Samples, first: Samples, may_differ: bool) -> Array:
@@ -83,11 +92,11 @@ def _open_plink(fileset: Fileset, how: Opening, known: Samples | None) -> _Opene
     size = (read_bim if is_bed else read_pvar)(fileset.variants, builder)
     if not is_packed:
         pgen = check_pgen(fileset, len(samples), size)
-        return samples, builder.build(), Undecoded(pgen, how.use_dosages)
+        return _Opened(samples, builder.build(), Undecoded(pgen, how.use_dosages))
     bed = check_bed(fileset.genotypes, len(samples), size)
     if how.reader == "packed" or not is_bed:
-        return samples, builder.build(), PackedReader(bed.file, bed.samples, HEADER_BYTES)
-    return samples, builder.build(), PandasPlinkReader.of(bed, fileset)
+        return _Opened(samples, builder.build(), PackedReader(bed.file, bed.samples, HEADER_BYTES))
+    return _Opened(samples, builder.build(), PandasPlinkReader.of(bed, fileset))
 
 
 def _scan(fileset: Fileset, how: Opening) -> Job[tuple[Samples, Variants, EncodedFile]]:
@@ -110,33 +119,30 @@ def _opened(filesets: Sequence[Fileset], how: Opening) -> Iterator[_Opened]:
         for fileset in some:
             if fileset.variants:
                 yield (opened := _open_plink(fileset, how, known))
-                known = opened[0]
+                known = opened.samples
             else:
                 samples, variants, file = next(scans)
-                yield samples, variants, Undecoded(file, how.use_dosages)
+                yield _Opened(samples, variants, Undecoded(file, how.use_dosages))
 
 
 def open_filesets(filesets: Sequence[Fileset], how: Opening) -> Cohort:
     """Filesets with the same samples, in any order, as one cohort."""
     opened, builder = _opened(filesets, how), VariantsBuilder()
     samples, variants, reader = next(opened)
-    readers, sizes, indices = [reader], [len(variants)], [np.arange(len(samples))]
+    files = [_SourceFile(reader, len(variants), np.arange(len(samples)))]
     if len(filesets) > 1:
         builder.extend(variants)
         for file_samples, variants, reader in opened:
             builder.extend(variants)
-            readers.append(reader)
-            sizes.append(len(variants))
-            sample_indices = _indices_in(file_samples, samples, how.samples_may_differ)
-            indices.append(
-                next(
-                    (old for old in indices if np.array_equal(old, sample_indices)), sample_indices
-                )
-            )
+            indices = _indices_in(file_samples, samples, how.samples_may_differ)
+            earlier = (file.sample_indices for file in files)
+            indices = next((old for old in earlier if np.array_equal(old, indices)), indices)
+            files.append(_SourceFile(reader, len(variants), indices))
         variants = builder.build()
     name = filesets[0].genotypes + (f" and {len(filesets) - 1} more" if len(filesets) > 1 else "")
-    logger.info("Read %s: %s samples, %s variants.", name, f"{len(samples):,}", f"{sum(sizes):,}")
-    return Cohort(name, samples, variants, _source(readers, sizes, indices))
+    total = sum(file.variant_count for file in files)
+    logger.info("Read %s: %s samples, %s variants.", name, f"{len(samples):,}", f"{total:,}")
+    return Cohort(name, samples, variants, _source(files))
 
 
 def _texts(values: Any) -> list[str]:
@@ -174,7 +180,7 @@ def open_arrays(name: str, arrays: Any) -> Cohort:
             f"and {len(positions)} variants. Subset all three alike."
         )
     samples = Samples(name, fids, iids, range(1, len(iids) + 1), traits, *by_sex(sexes))
-    source = _source([ArrayReader(dosages)], [len(positions)], [np.arange(len(samples))])
+    source = _source([_SourceFile(ArrayReader(dosages), len(positions), np.arange(len(samples)))])
     return Cohort(name, samples, builder.build(), source)
 
 

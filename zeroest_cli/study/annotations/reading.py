@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class _Table:
             return False
         if np.isin(np.unique(chromosome[other.indices]), chromosome[self.indices]).any():
             return False
-        self.title = _family(file)[0] or self.title
+        self.title = _family(file).stem or self.title
         self.files, self.parts = self.files + other.files, self.parts + other.parts
         return True
 
@@ -78,10 +78,21 @@ class _Table:
         return [name or f"{self.title}_{k}" for k, name in enumerate(names or [""] * count, 1)]
 
 
-def _family(file: AnnotationFile) -> tuple[str, AnnotationFormat, tuple[str, ...], int]:
+class _Family(NamedTuple):
     """What the files of a set that is split by chromosome have in common."""
+
+    stem: str  # The file's name, less its chromosome.
+    kind: AnnotationFormat
+    names: tuple[str, ...]
+    width: int
+
+    def has_columns_of(self, other: "_Family") -> bool:
+        return (self.kind, self.names, self.width) == (other.kind, other.names, other.width)
+
+
+def _family(file: AnnotationFile) -> _Family:
     rest = _CHROMOSOME_IN_NAME.sub("", stem(file.path))
-    return rest, file.kind, tuple(file.names), len(file.columns)
+    return _Family(rest, file.kind, tuple(file.names), len(file.columns))
 
 
 def _require_few(count: int, path: str) -> None:
@@ -92,22 +103,32 @@ def _require_few(count: int, path: str) -> None:
         )
 
 
+class _FileSet(NamedTuple):
+    """The files that one argument of --annot stands for. Only the first is open."""
+
+    argument: str
+    paths: dict[str, str]  # With each file's chromosome, if they are split by chromosome.
+    first: AnnotationFile
+
+
 class AnnotationFiles:
     """Opened, so that their size is known before the memory is shared out."""
 
     def __init__(self, given: Sequence[str], variants: Variants) -> None:
         """`variants` are all that the genotypes list, with canonical chromosomes."""
-        self._listed, self._matcher, self._files = variants, KeyedMatcher(variants), []
+        self._listed, self._matcher = variants, KeyedMatcher(variants)
+        self._file_sets: list[_FileSet] = []
         self._known = known = set(variants.ids) if given else set()
         for argument in given:
             paths = files_of(argument)
-            self._files.append((open_annotations(next(iter(paths)), known), argument, paths))
+            first = open_annotations(next(iter(paths)), known)
+            self._file_sets.append(_FileSet(argument, paths, first))
             _require_few(self.count, argument)
 
     @property
     def _distinct(self) -> list[AnnotationFile]:
         """Wide files that were given one by one are taken for a set, if they look like one."""
-        files = [file for file, *_ in self._files]
+        files = [file_set.first for file_set in self._file_sets]
         wide = {_family(file): file for file in files if len(file.columns) > 1}
         return [*wide.values(), *(file for file in files if len(file.columns) == 1)]
 
@@ -119,8 +140,9 @@ class AnnotationFiles:
     def needs(self) -> list[Need]:
         """The values in pieces and whole, the lookups by ID and position, and the text in hand."""
         bytes_per_variant = self.count + 3 * sum(file.continuous for file in self._distinct)
-        size = len(self._listed) * (3 * bytes_per_variant + 350) + (3 * len(self._files) + 40 << 20)
-        return [Need("the annotations", size, lasting=True)] if self._files else []
+        text_bytes = 3 * len(self._file_sets) + 40 << 20
+        size = len(self._listed) * (3 * bytes_per_variant + 350) + text_bytes
+        return [Need("the annotations", size, lasting=True)] if self._file_sets else []
 
     def _matched(self, file: AnnotationFile, chromosome: str, ledger: Ledger) -> Matched:
         variants = self._listed
@@ -135,14 +157,13 @@ class AnnotationFiles:
             return in_order(file, variants, chromosome)
         return Matched(np.flatnonzero(inside), [inside[inside]])
 
-    def _table(
-        self, first: AnnotationFile, given: str, paths: dict[str, str], ledger: Ledger
-    ) -> _Table:
-        title = stem(given).replace("@", "").strip("._-") if paths[first.path] else ""
+    def _table(self, file_set: _FileSet, ledger: Ledger) -> _Table:
+        first, paths = file_set.first, file_set.paths
+        title = stem(file_set.argument).replace("@", "").strip("._-") if paths[first.path] else ""
         table = _Table(title or stem(first.path), [], [])
         for path, chromosome in paths.items():
             file = open_annotations(path, self._known) if table.files else first
-            if _family(file)[1:] != _family(first)[1:]:
+            if not _family(file).has_columns_of(_family(first)):
                 raise InputError(
                     f"{path}: its columns are not those of {first.path}. Give every "
                     "chromosome's file the same columns, in the same order."
@@ -154,19 +175,22 @@ class AnnotationFiles:
     def read(self, chosen: Variants, ledger: Ledger) -> list[Annotation]:
         """With a value for every listed variant. Only the `chosen` ones need a row."""
         tables: list[_Table] = []
-        for first, given, paths in self._files:
-            table = self._table(first, given, paths, ledger)
+        for file_set in self._file_sets:
+            table = self._table(file_set, ledger)
             if not any(earlier.absorbs(table, self._listed.chromosome) for earlier in tables):
                 tables.append(table)
-            _require_few(sum(len(earlier.files[0].columns) for earlier in tables), given)
+            _require_few(
+                sum(len(earlier.files[0].columns) for earlier in tables), file_set.argument
+            )
         titled = [
             (table.title, annotation)
             for table in tables
             for annotation in self._filled(table, chosen, ledger)
         ]
         if titled and not any(annotation.values[chosen.order].any() for _, annotation in titled):
+            first = self._file_sets[0].first
             raise InputError(
-                f"{self._files[0][0].path}: it was read as {self._files[0][0].kind.value}, and no "
+                f"{first.path}: it was read as {first.kind.value}, and no "
                 "annotation holds any of the study's variants, such as "
                 f"{_example(chosen, 0)}. Check the IDs, the chromosomes' names and the build."
             )

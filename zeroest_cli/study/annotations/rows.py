@@ -72,22 +72,29 @@ def _keys(rows: Rows, by: str) -> Sequence[Hashable]:
     return [(names[name], parse_position(position)) for name, position in places]
 
 
+class _KeyIndex(NamedTuple):
+    """The study's variants, by ID or by position."""
+
+    keys: list[Hashable]  # In the variants' order.
+    last_with_key: dict[Hashable, int]
+    last_by_variant: Array  # For every variant, the last that has its key.
+
+
 class KeyedMatcher:
     """Holds the study's keys for all the files that need them."""
 
     def __init__(self, listed: Variants) -> None:
         self._listed = listed
-        self._indices: dict[str, tuple[list[Hashable], dict[Hashable, int], Array]] = {}
+        self._indices: dict[str, _KeyIndex] = {}
 
-    def _index(self, by: str) -> tuple[list[Hashable], dict[Hashable, int], Array]:
-        """The keys in order, the last variant with each, and that for every variant."""
+    def _index(self, by: str) -> _KeyIndex:
         if by not in self._indices:
             listed, keys = self._listed, self._listed.ids.tolist()
             if by != "ID":
                 names = np.array(listed.chromosome_names, object)[listed.chromosome]
                 keys = list(zip(names, listed.position.tolist(), strict=True))
             last = {key: k for k, key in enumerate(keys)} | {_NO_ID: -1}
-            self._indices[by] = keys, last, np.array([last[key] for key in keys])
+            self._indices[by] = _KeyIndex(keys, last, np.array([last[key] for key in keys]))
         return self._indices[by]
 
     def match(self, file: AnnotationFile, ledger: Ledger) -> Matched:
@@ -100,9 +107,9 @@ class KeyedMatcher:
             start, count, hits = count, count + len(rows.values), {}
             example = example or ":".join(column[0] for column in rows.keys.values())
             for by in ways:
-                keys, (study_keys, last, _) = _keys(rows, by), self._index(by)
-                ordered -= {by} if keys != study_keys[start:count] else set()
-                hits[by] = np.array([last.get(key, -1) for key in keys])
+                keys, index = _keys(rows, by), self._index(by)
+                ordered -= {by} if keys != index.keys[start:count] else set()
+                hits[by] = np.array([index.last_with_key.get(key, -1) for key in keys])
             useful = (np.max(list(hits.values()), axis=0) >= 0) | bool(ordered)
             parts.append(list(map(compact, rows.values[useful].T)))
             for by in ways:
@@ -134,6 +141,6 @@ class KeyedMatcher:
                 f"values, such as that of {shown(self._listed.ids[hits[rows][differing][0]])}. The "
                 "first was used. Give each variant one row.",
             )
-        row_of = row_of[self._index(by)[2]]
+        row_of = row_of[self._index(by).last_by_variant]
         indices = np.flatnonzero(row_of >= 0)
         return Matched(indices, [column[row_of[indices]] for column in columns])

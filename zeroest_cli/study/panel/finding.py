@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,13 +51,19 @@ class Panel:
         return CountedGenotypes(self.whole.source.take_samples(np.sort(chosen)), self.whole.moments)
 
 
+class MatchedVariants(NamedTuple):
+    indices: Array  # The study variants that the panel has.
+    source: Source  # The panel, in step with them.
+    enough: bool
+
+
 def _example(cohort: Cohort) -> str:
     v = cohort.variants
     alleles = "/".join(v.allele_names[code] for code in v.alleles[0])
     return shown(f"{v.ids[0]} {v.chromosome_names[v.chromosome[0]]}:{v.position[0]} {alleles}")
 
 
-def match_variants(study: Cohort, panel: Cohort, ledger: Ledger) -> tuple[Array, Source, bool]:
+def match_variants(study: Cohort, panel: Cohort, ledger: Ledger) -> MatchedVariants:
     """The study variants that the panel has, the panel in step, and whether they are enough."""
     alignment = align(study.variants, panel.variants)
     matched = alignment.row != NONE
@@ -110,7 +117,7 @@ def match_variants(study: Cohort, panel: Cohort, ledger: Ledger) -> tuple[Array,
         )
     kept = np.flatnonzero(matched)
     source = panel.source.take_variants(alignment.row[kept], alignment.swapped[kept])
-    return kept, source, share >= FEW_MATCHED
+    return MatchedVariants(kept, source, share >= FEW_MATCHED)
 
 
 def outside_samples(panel: Cohort, study: Cohort, analysed: Array, ledger: Ledger) -> Array:

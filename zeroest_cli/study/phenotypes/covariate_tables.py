@@ -3,9 +3,11 @@
 import logging
 from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
+from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.cells import Column
 from zeroest_cli.formats.genotypes.fam import Samples
@@ -21,6 +23,12 @@ from zeroest_cli.study.phenotypes.missing_codes import MissingCodes
 from zeroest_cli.study.samples.matching import by_sample, rows_by_sample
 
 logger = logging.getLogger(__name__)
+
+
+class _CovariateFile(NamedTuple):
+    flag: str  # The one that it was given with.
+    table: SampleTable
+    rows: Array  # Each sample's row in the table.
 
 
 def _as_days(column: Column, path: str, codes: MissingCodes) -> Covariate | None:
@@ -108,11 +116,11 @@ def load_covariates(
 ) -> list[Covariate]:
     """From all three kinds of file, to each of which --covar-name applies."""
     selection = columns.Selection((Role.ANY, Role.COVARIATE, Role.CATEGORY), options.covar_name)
-    tables = []
+    files = []
     for flag, given in options.sources.items():
         request = Request(selection, flag.upper(), keep_cells=True, missing_words=codes.words)
         for table in columns.read_tables(given, flag, samples, selection, request):
-            tables.append((flag, table, rows_by_sample(table, samples, ledger)))
+            files.append(_CovariateFile(flag, table, rows_by_sample(table, samples, ledger)))
             if not table.columns and not options.covar_name:
                 raise InputError(
                     f"{table.path}: it has sample IDs but no covariates. Add some, or drop "
@@ -120,12 +128,12 @@ def load_covariates(
                 )
             if not table.columns:
                 logger.info("%s: --covar-name chooses none of its columns.", table.path)
-    selection.require_all_found(" and ".join(table.path for _, table, _ in tables))
+    selection.require_all_found(" and ".join(file.table.path for file in files))
 
-    named = _flags_by_name(options, [table for _, table, _ in tables])
+    named = _flags_by_name(options, [file.table for file in files])
     covariates: dict[tuple[str, str], Covariate] = {}
     confirmed = set()
-    for flag, table, rows in tables:
+    for flag, table, rows in files:
         for column in table.columns:
             column_flag = named.get(column.name, "catcovar" if column.categorical else flag)
             key = flag, column.name

@@ -85,7 +85,10 @@ def log_matches(table: SampleTable, indices: Array, ledger: Ledger, key: str) ->
     rows, matched = len(indices), int(np.count_nonzero(indices != UNMATCHED))
     logger.info(
         "%s: %s of its %s rows match a genotyped sample, by %s.",
-        *(table.path, f"{matched:,}", f"{rows:,}", table.id_columns),
+        table.path,
+        f"{matched:,}",
+        f"{rows:,}",
+        table.id_columns,
     )
     counts = {"path": table.path, "rows": rows, "matched": matched}
     ledger.diagnostics.setdefault(key, []).append(counts)

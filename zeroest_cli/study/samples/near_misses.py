@@ -58,8 +58,9 @@ def near_variants(entries: Collection[str], variants: Variants, waiting: Array) 
         if (locus := _LOCUS.fullmatch(key[:200]))
     }
     names, near = [name.casefold() for name in variants.chromosome_names], {}
-    columns = (variants.ids, variants.chromosome, variants.position)
-    for index, name, code, position in zip(waiting, *(c[waiting] for c in columns), strict=True):
+    ids, codes = variants.ids[waiting], variants.chromosome[waiting]
+    positions = variants.position[waiting]
+    for index, name, code, position in zip(waiting, ids, codes, positions, strict=True):
         entry = folded.get(name.casefold()) or (loci and loci.get((names[code], position)))
         if entry:
             near[entry] = int(index)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,15 @@ logger = logging.getLogger(__name__)
 # pseudoautosomal region's in males above the second.
 _LIKE_FEMALE, _PSEUDOAUTOSOMAL = 0.45, 0.75
 _NO_SEX = ("0", "-9", "nan", "u", "unknown")
+
+
+class _SexCheck(NamedTuple):
+    """What X shows of each sample in use."""
+
+    plain: Source  # X, read as if it were an autosome.
+    heterozygous_calls: Array
+    share_of_female: Array  # Those calls, as a share of what a female would have.
+    is_male: Array
 
 
 def with_updated_sexes(samples: Samples, path: str, ledger: Ledger) -> Samples:
@@ -111,21 +121,22 @@ def with_males(
     on_x, recorded = source.on_x.copy(), samples.is_male[kept]
     unknown = ~recorded & ~samples.is_female[kept]
 
-    def judged() -> tuple[Source, Array, Array, Array]:
+    def check_sexes() -> _SexCheck:
         plain = replace(source, on_x=None).take_variants(on_x).take_samples(kept)
         calls, share = _heterozygosity(plain, engine)
-        return plain, calls, share, recorded | (unknown & (share < _LIKE_FEMALE))
+        return _SexCheck(plain, calls, share, recorded | (unknown & (share < _LIKE_FEMALE)))
 
-    plain, calls, share, male = judged()
+    check = check_sexes()
     ends = np.zeros(0, bool)
-    if male.any() and not is_panel:  # A panel's variants are as the study has them.
-        ends = pseudoautosomal(_moments(plain, np.flatnonzero(male), engine))
+    if check.is_male.any() and not is_panel:  # A panel's variants are as the study has them.
+        ends = pseudoautosomal(_moments(check.plain, np.flatnonzero(check.is_male), engine))
     if ends.any():
         logger.info(
             f"{samples.path}: {ends.sum():,} variants at the ends of X are pseudoautosomal."
         )
         on_x[np.flatnonzero(on_x)[ends]] = False
-        plain, calls, share, male = judged()
+        check = check_sexes()
+    male = check.is_male
     logger.info(f"{samples.path}: on X, {male.sum():,} males and {(~male).sum():,} females.")
     if unknown.any():
         ledger.warn(
@@ -134,8 +145,11 @@ def with_males(
             f"used to tell it: {(male & unknown).sum():,} with few heterozygous calls were taken "
             "as male." + " Give the sexes with --update-sex." * (not is_panel),
         )
-    odd = [samples.label(index) for index in kept[recorded & (share >= _LIKE_FEMALE)]]
+    odd = [
+        samples.label(index) for index in kept[recorded & (check.share_of_female >= _LIKE_FEMALE)]
+    ]
+    calls = check.heterozygous_calls[recorded]
     # An uncertain dosage is near one in a male too.
-    if odd or (calls[recorded].any() and not plain.holds_dosages):
-        _warn_of_heterozygous(samples.path, calls[recorded], odd, is_panel, ledger)
+    if odd or (calls.any() and not check.plain.holds_dosages):
+        _warn_of_heterozygous(samples.path, calls, odd, is_panel, ledger)
     return replace(source, on_x=on_x, males=np.isin(np.arange(len(samples)), kept[male]))

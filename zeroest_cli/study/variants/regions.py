@@ -69,8 +69,8 @@ def place_regions(
     runs, placed = _runs(variants), locate(regions, variants, flank)
     empty = [placement.region for placement in placed if not placement.size]
     ledger.note(regions=len(placed), empty_regions=len(empty))
-    counts = f"{len(placed) - len(empty):,}", f"{len(placed):,}"
-    logger.info("%s: %s of its %s regions hold analysed variants.", path, *counts)
+    occupied, total = f"{len(placed) - len(empty):,}", f"{len(placed):,}"
+    logger.info("%s: %s of its %s regions hold analysed variants.", path, occupied, total)
     if empty:
         ledger.warn(
             "empty_regions",
