@@ -179,9 +179,8 @@ class AnnotationFiles:
             table = self._table(file_set, ledger)
             if not any(earlier.absorbs(table, self._listed.chromosome) for earlier in tables):
                 tables.append(table)
-            _require_few(
-                sum(len(earlier.files[0].columns) for earlier in tables), file_set.argument
-            )
+            count = sum(len(table.files[0].columns) for table in tables)
+            _require_few(count, file_set.argument)
         titled = [
             (table.title, annotation)
             for table in tables
@@ -190,9 +189,9 @@ class AnnotationFiles:
         if titled and not any(annotation.values[chosen.order].any() for _, annotation in titled):
             first = self._file_sets[0].first
             raise InputError(
-                f"{first.path}: it was read as {first.kind.value}, and no "
-                "annotation holds any of the study's variants, such as "
-                f"{_example(chosen, 0)}. Check the IDs, the chromosomes' names and the build."
+                f"{first.path}: it was read as {first.kind.value}, and no annotation holds any of "
+                f"the study's variants, such as {_example(chosen, 0)}. Check the IDs, the "
+                "chromosomes' names and the build."
             )
         return _named_apart(titled)
 

@@ -145,9 +145,8 @@ def with_males(
             f"used to tell it: {(male & unknown).sum():,} with few heterozygous calls were taken "
             "as male." + " Give the sexes with --update-sex." * (not is_panel),
         )
-    odd = [
-        samples.label(index) for index in kept[recorded & (check.share_of_female >= _LIKE_FEMALE)]
-    ]
+    like_female = recorded & (check.share_of_female >= _LIKE_FEMALE)
+    odd = [samples.label(index) for index in kept[like_female]]
     calls = check.heterozygous_calls[recorded]
     # An uncertain dosage is near one in a male too.
     if odd or (calls.any() and not check.plain.holds_dosages):

@@ -57,9 +57,8 @@ def _joint_codes(*columns: tuple[Array, Array]) -> tuple[Array, Array]:
 def _one_to_one(study_keys: Array, panel_keys: Array) -> tuple[Array, Array]:
     """The indices of the keys that each side has exactly once."""
     size = max(study_keys.max(initial=0), panel_keys.max(initial=0)) + 1
-    single = (np.bincount(study_keys, minlength=size) == 1) & (
-        np.bincount(panel_keys, minlength=size) == 1
-    )
+    single = np.bincount(study_keys, minlength=size) == 1
+    single &= np.bincount(panel_keys, minlength=size) == 1
     index = np.zeros(size, int)
     index[panel_keys] = np.arange(len(panel_keys))
     matched = np.flatnonzero(single[study_keys])
@@ -73,28 +72,22 @@ class _Matcher:
         self.row = np.full(len(study_alleles), NONE)
         self.swapped, self.other_strand = np.zeros((2, len(study_alleles)), bool)
         self._free = np.ones(len(panel_alleles), bool)
-        self._complement = np.where(
-            study_alleles < len(_BASES), len(_BASES) - 1 - study_alleles, study_alleles
-        )
-        self.is_snv: Array = (study_alleles < len(_BASES)).all(axis=1)
+        is_base = study_alleles < len(_BASES)
+        self._complement = np.where(is_base, len(_BASES) - 1 - study_alleles, study_alleles)
+        self.is_snv: Array = is_base.all(axis=1)
         self.is_palindrome = self.is_snv & (self._complement[:, 0] == study_alleles[:, 1])
 
     def _open(self, sites: tuple[Array, Array]) -> tuple[Array, Array]:
-        unmatched = (
-            (self.row == NONE)
-            & (sites[0] != NONE)
-            & (self.study_alleles[:, 0] != self.study_alleles[:, 1])
-        )
+        alleles_differ = self.study_alleles[:, 0] != self.study_alleles[:, 1]
+        unmatched = (self.row == NONE) & (sites[0] != NONE) & alleles_differ
         return np.flatnonzero(unmatched), np.flatnonzero(self._free & (sites[1] != NONE))
 
     def _record(
         self, study_rows: Array, panel_rows: Array, letters: Array, other_strand: bool
     ) -> None:
         self.row[study_rows], self._free[panel_rows] = panel_rows, False
-        panel = self.panel_alleles[panel_rows]
-        self.swapped[study_rows] = (letters[study_rows, 0] == panel[:, 1]) | (
-            letters[study_rows, 1] == panel[:, 0]
-        )
+        study, panel = letters[study_rows], self.panel_alleles[panel_rows]
+        self.swapped[study_rows] = (study[:, 0] == panel[:, 1]) | (study[:, 1] == panel[:, 0])
         self.other_strand[study_rows] = other_strand
 
     def _by_both_alleles(
@@ -118,12 +111,10 @@ class _Matcher:
         if len(study_rows) and (self.panel_alleles[panel_rows] == _UNKNOWN).any():
             left, right = _one_to_one(*_joint_codes((sites[0][study_rows], sites[1][panel_rows])))
             study_rows, panel_rows = study_rows[left], panel_rows[right]
-            panel = self.panel_alleles[panel_rows]
+            study, panel = letters[study_rows], self.panel_alleles[panel_rows]
             known = np.where(panel[:, 0] == _UNKNOWN, panel[:, 1], panel[:, 0])
-            fits = (panel == _UNKNOWN).any(axis=1) & (letters[study_rows] == known[:, None]).any(
-                axis=1
-            )
-            fits &= (letters[study_rows] != _UNKNOWN).all(axis=1)
+            fits = (panel == _UNKNOWN).any(axis=1) & (study == known[:, None]).any(axis=1)
+            fits &= (study != _UNKNOWN).all(axis=1)
             self._record(study_rows[fits], panel_rows[fits], letters, other_strand)
 
     def _by_site(self, sites: tuple[Array, Array]) -> None:
