@@ -110,7 +110,7 @@ class Store:
         except OSError as error:
             raise cannot_write(stem, error) from error
         files = zip(map(StampedFile.of, paths), _KINDS, strict=True)
-        return written, [StoreReader(own, len(kept), 0, kind) for own, kind in files]
+        return written, [StoreReader(stamped, len(kept), 0, kind) for stamped, kind in files]
 
     def decode(
         self,
@@ -146,13 +146,14 @@ class Store:
             stored = source.indices[0]  # Files that share one array are read without repacking.
         readers, indices = list(source.readers), list(source.indices)
         file, row = source.file.copy(), source.row.copy()
-        for part, (written, own) in zip(parts, results, strict=True):
+        for part, (written, part_readers) in zip(parts, results, strict=True):
             if part.streams:
-                readers[part.number] = own
+                readers[part.number] = part_readers[0]
                 continue
             quality[part.variants] = written.quality
             notes += written.notes
-            for reader, variants in zip(own, np.split(part.variants, [written.calls]), strict=True):
+            by_kind = np.split(part.variants, [written.calls])
+            for reader, variants in zip(part_readers, by_kind, strict=True):
                 file[variants], row[variants] = len(readers), np.arange(len(variants))
                 readers.append(reader)
                 indices.append(stored)
@@ -177,9 +178,9 @@ def _plan(source: Source, rated: Array, threads: int) -> list[_Part]:
     return parts
 
 
-def _checking(part: _Part, rows: Array) -> Job[tuple[None, Reader]]:
+def _checking(part: _Part, rows: Array) -> Job[tuple[None, list[Reader]]]:
     """Pgenlib trusts its file, so another process reads it all before this one does."""
     assert isinstance(part.file, PgenFile)
     reader = PgenReader(part.file)
     yield from tracked(isolated(part.file.file.path, partial(reader.try_all, rows)), lambda: 0)
-    return None, reader
+    return None, [reader]

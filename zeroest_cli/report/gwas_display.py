@@ -21,11 +21,15 @@ def _intercepts(result: Result, rows: list[SumstatsRow]) -> Display:
     header = ["trait", "LD score intercept", "from neighbours", fixed, "h2, intercept free"]
     display = Display("Confounding", header, 1)
     for row in rows:
-        own = result.diagnostics["sumstats"][row.trait]
-        near = with_error(*own["neighbour_intercept"]) if own["neighbour_intercept"] else "NA"
-        both = (with_error(h2, se, _style(row)) for h2, se in (own["h2_fixed"], own["h2_free"]))
+        diagnostics = result.diagnostics["sumstats"][row.trait]
+        from_neighbours = diagnostics["neighbour_intercept"]
+        near = with_error(*from_neighbours) if from_neighbours else "NA"
+        both = (
+            with_error(h2, se, _style(row))
+            for h2, se in (diagnostics["h2_fixed"], diagnostics["h2_free"])
+        )
         display.add([row.trait, with_error(row.intercept, row.intercept_se), near, *both])
-        if own["uneven_effects"]:
+        if diagnostics["uneven_effects"]:
             display.note(
                 "Where only the LD score intercept is off, effects depend on LD or frequency. That "
                 "misleads LD score regression, and not this h2."
@@ -45,13 +49,16 @@ def gwas_heritability(result: Result) -> list[Display]:
     caution_notes(display, result, rows)
     display.note("h2 is what the variants that the GWAS and the panel share explain, or tag.")
     for row, trait in zip(rows, result.traits, strict=True):
-        name, look = row.trait + mark_of(row, True), (not row.caution, bool(row.caution))
+        name, unfit = row.trait + mark_of(row, True), bool(row.caution)
         style = _style(row)
         numbers = with_error(row.h2, row.h2_se, style), interval(row, style), p_value(row.p)
-        display.add([name, f"{row.n:,}", f"{row.variants:,}", *numbers], *look)
+        display.add(
+            [name, f"{row.n:,}", f"{row.variants:,}", *numbers], strong=not unfit, unfit=unfit
+        )
         if trait.prevalence and trait.cases is not None:
             shares = f"{trait.prevalence:g}", f"{trait.cases / trait.n:.3g}"
-            liability.add([name, *shares, with_error(row.h2_liability, row.h2_liability_se)], *look)
+            h2_liability = with_error(row.h2_liability, row.h2_liability_se)
+            liability.add([name, *shares, h2_liability], strong=not unfit, unfit=unfit)
             display.note(
                 "Binary traits are on the observed scale here. Report the liability scale, below."
             )

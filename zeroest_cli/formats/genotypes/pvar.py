@@ -29,10 +29,10 @@ def add_sites(
             f"{shown(row[columns['POS']])}, which is not a whole number of base pairs. Correct it."
         )
     quality = None
-    if "INFO" in columns and any(found := list(map(_QUALITY.search, column("INFO")))):
-        quality = np.array([float(each[1]) if each else np.nan for each in found])
-    alleles = column("ALT"), column("REF")
-    into.add(column("CHROM"), ids, np.array(positions, np.int64), *alleles, quality)
+    if "INFO" in columns and any(matches := list(map(_QUALITY.search, column("INFO")))):
+        quality = np.array([float(match[1]) if match else np.nan for match in matches])
+    counted, other = column("ALT"), column("REF")
+    into.add(column("CHROM"), ids, np.array(positions, np.int64), counted, other, quality)
 
 
 def _columns(path: str, line: str) -> dict[str, int]:

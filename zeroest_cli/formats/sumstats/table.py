@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -30,6 +30,14 @@ _MOST_TITLE_LINES = 100_000
 _STATISTICS = {"z", "chisq", "p", "mlogp", "logp"}
 _SPLIT_TRAIT = re.compile(r"(?i)chisq\.(Y\d+)")
 _META = re.compile(r"[\s-]*(sample_size|case_count|coordinate_system):\s*['\"]?(\d+)")
+
+
+class _SplitRows(NamedTuple):
+    """All the rows' cells in one list, in which a row starts at every `step`."""
+
+    line_numbers: Array
+    tokens: list[str]
+    step: int
 
 
 @dataclass(frozen=True)
@@ -69,7 +77,7 @@ class SumstatsFile:
             if len(numbers):
                 yield numbers, {name: tokens[k::step] for name, k in wanted.items()}
 
-    def _split(self, first: int, text: str) -> tuple[Array, list[str], int]:
+    def _split(self, first: int, text: str) -> _SplitRows:
         lines, step, mark = text.count("\n"), self.width + 1, self.delimiter or " "
         # Text never holds a NUL, so one after each line proves that all have the same width.
         marked = text.replace("\n", f"{mark}\0{mark}")
@@ -78,10 +86,10 @@ class SumstatsFile:
             tokens = marked.split(mark) if self.delimiter else split_words(marked)
             del tokens[step * lines :]
             if tokens[self.width :: step].count("\0") == lines:
-                return np.arange(first, first + lines), tokens, step
+                return _SplitRows(np.arange(first, first + lines), tokens, step)
         rows = [(k, row) for k, line in lines_in([(first, text)]) if (row := self._row(k, line))]
         tokens = [cell for _, row in rows for cell in row]
-        return np.array([k for k, _ in rows], int), tokens, self.width
+        return _SplitRows(np.array([k for k, _ in rows], int), tokens, self.width)
 
     def _row(self, number: int, line: str) -> list[str]:
         row = split_line(line, self.delimiter)
@@ -100,8 +108,8 @@ class SumstatsFile:
         """Those of the user's names that the header lacks are passed over."""
         present = set(map(plain, self.header))
         named = {key: name for key, name in named.items() if plain(name) in present}
-        layout = BOLT_MIXED if self.layout == BOLT_LINEAR and "beta" in named else self.layout
-        return replace(self, layout=layout, columns=find_columns(layout, self.header, named))
+        program = BOLT_MIXED if self.layout == BOLT_LINEAR and "beta" in named else self.layout
+        return replace(self, layout=program, columns=find_columns(program, self.header, named))
 
     def require_usable(self) -> None:
         has = self.columns.keys()
@@ -181,25 +189,32 @@ def open_sumstats(path: str, named: Mapping[str, str]) -> list[SumstatsFile]:
         table._opened.append(blocks)
     if gwas_vcf.is_header(header):
         meta, rows = ([line for _, line in part] for part in (lines[:at], lines[at + 1 :]))
-        found = [
-            replace(table, layout=GWAS_VCF, header=keys, label=label, stated=stated, sample=k)
-            for k, label, keys, stated in gwas_vcf.traits(path, meta, header, rows)
+        tables = [
+            replace(
+                table,
+                layout=GWAS_VCF,
+                header=trait.header,
+                label=trait.label,
+                stated=trait.totals,
+                sample=trait.column,
+            )
+            for trait in gwas_vcf.traits(path, meta, header, rows)
         ]
     elif table.layout.name == "GWAS-SSF":
         stated, zero_based = _beside(path)
-        found = [replace(table, stated=stated, zero_based=zero_based)]
+        tables = [replace(table, stated=stated, zero_based=zero_based)]
     else:
-        found = _by_trait(table)
-    if is_pipe and found[1:]:
+        tables = _by_trait(table)
+    if is_pipe and tables[1:]:
         raise InputError(
-            f"{path}: it holds {len(found)} traits, and a pipe can be read for only one. Give the "
+            f"{path}: it holds {len(tables)} traits, and a pipe can be read for only one. Give the "
             "file itself."
         )
-    found = [each.with_columns(named) for each in found]
-    for each in found:
-        each.require_usable()
-        _require_distinct(each)
-    return found
+    tables = [trait_table.with_columns(named) for trait_table in tables]
+    for trait_table in tables:
+        trait_table.require_usable()
+        _require_distinct(trait_table)
+    return tables
 
 
 def _require_distinct(table: SumstatsFile) -> None:

@@ -32,7 +32,7 @@ def compact(values: Array) -> Array:
 
 
 def _joined(parts: Sequence[list[Array]], width: int) -> list[Array]:
-    return [np.concatenate([np.zeros(0, bool), *(own[k] for own in parts)]) for k in range(width)]
+    return [np.concatenate([np.zeros(0, bool), *(part[k] for part in parts)]) for k in range(width)]
 
 
 def in_order(file: AnnotationFile, listed: Variants, chromosome: str) -> Matched:
@@ -52,10 +52,10 @@ def in_order(file: AnnotationFile, listed: Variants, chromosome: str) -> Matched
     names = list(map(canonical, re.findall(r"\d+|[XY]+$", chromosome or stem(file.path))))
     sizes = ""
     for name in (name for name in names[-1:] if name in listed.chromosome_names):
-        own = np.flatnonzero(listed.chromosome == listed.chromosome_names.index(name))
-        if len(own) == count:
-            return Matched(own, columns)
-        sizes = f", with {len(own):,} on chromosome {name}"
+        on_chromosome = np.flatnonzero(listed.chromosome == listed.chromosome_names.index(name))
+        if len(on_chromosome) == count:
+            return Matched(on_chromosome, columns)
+        sizes = f", with {len(on_chromosome):,} on chromosome {name}"
     header = " under its header" * (file.kind is AnnotationFormat.THIN)
     raise InputError(
         f"{file.path}: it was read as {file.kind.value}, whose rows follow the variants' order. It "
@@ -72,43 +72,50 @@ def _keys(rows: Rows, by: str) -> Sequence[Hashable]:
     return [(names[name], parse_position(position)) for name, position in places]
 
 
+class _KeyIndex(NamedTuple):
+    """The study's variants, by ID or by position."""
+
+    keys: list[Hashable]  # In the variants' order.
+    last_with_key: dict[Hashable, int]
+    last_by_variant: Array  # For every variant, the last that has its key.
+
+
 class KeyedMatcher:
     """Holds the study's keys for all the files that need them."""
 
     def __init__(self, listed: Variants) -> None:
         self._listed = listed
-        self._indices: dict[str, tuple[list[Hashable], dict[Hashable, int], Array]] = {}
+        self._indices: dict[str, _KeyIndex] = {}
 
-    def _index(self, by: str) -> tuple[list[Hashable], dict[Hashable, int], Array]:
-        """The keys in order, the last variant with each, and that for every variant."""
+    def _index(self, by: str) -> _KeyIndex:
         if by not in self._indices:
             listed, keys = self._listed, self._listed.ids.tolist()
             if by != "ID":
                 names = np.array(listed.chromosome_names, object)[listed.chromosome]
                 keys = list(zip(names, listed.position.tolist(), strict=True))
             last = {key: k for k, key in enumerate(keys)} | {_NO_ID: -1}
-            self._indices[by] = keys, last, np.array([last[key] for key in keys])
+            self._indices[by] = _KeyIndex(keys, last, np.array([last[key] for key in keys]))
         return self._indices[by]
 
     def match(self, file: AnnotationFile, ledger: Ledger) -> Matched:
         """By ID, unless positions match far more. Rows in the study's own order may share keys."""
         ways = ["ID"] * ("id" in file.keys)
         ways += ["position"] * ({"chromosome", "position"} <= file.keys.keys())
-        found: dict[str, list[Array]] = {by: [np.zeros(0, int)] for by in ways}
+        hit_parts: dict[str, list[Array]] = {by: [np.zeros(0, int)] for by in ways}
         parts, count, ordered, example = [], 0, set(ways), ""
         for rows in file.rows():
             start, count, hits = count, count + len(rows.values), {}
-            example = example or ":".join(own[0] for own in rows.keys.values())
+            example = example or ":".join(column[0] for column in rows.keys.values())
             for by in ways:
-                keys, (own, last, _) = _keys(rows, by), self._index(by)
-                ordered -= {by} if keys != own[start:count] else set()
-                hits[by] = np.array([last.get(key, -1) for key in keys])
+                keys, index = _keys(rows, by), self._index(by)
+                ordered -= {by} if keys != index.keys[start:count] else set()
+                hits[by] = np.array([index.last_with_key.get(key, -1) for key in keys])
             useful = (np.max(list(hits.values()), axis=0) >= 0) | bool(ordered)
             parts.append(list(map(compact, rows.values[useful].T)))
             for by in ways:
-                found[by].append(hits[by][useful])
+                hit_parts[by].append(hits[by][useful])
         columns = _joined(parts, len(file.columns))
-        hits = {by: np.concatenate(own) for by, own in found.items()}
+        hits = {by: np.concatenate(pieces) for by, pieces in hit_parts.items()}
         by = max(ways, key=lambda by: np.count_nonzero(hits[by] >= 0) * (1 + (by == "ID")))
         if by in ordered and count == len(self._listed):
             return Matched(np.arange(count), columns)
@@ -124,7 +131,9 @@ class KeyedMatcher:
         """Variants that share a key share its first row."""
         rows, row_of = np.flatnonzero(hits >= 0), np.full(len(self._listed) + 1, -1)
         row_of[hits[rows[::-1]]] = rows[::-1]
-        differing = np.logical_or.reduce([own[rows] != own[row_of[hits[rows]]] for own in columns])
+        differing = np.logical_or.reduce(
+            [column[rows] != column[row_of[hits[rows]]] for column in columns]
+        )
         if differing.any():
             ledger.warn(
                 "annotation_rows",
@@ -132,6 +141,6 @@ class KeyedMatcher:
                 f"values, such as that of {shown(self._listed.ids[hits[rows][differing][0]])}. The "
                 "first was used. Give each variant one row.",
             )
-        row_of = row_of[self._index(by)[2]]
+        row_of = row_of[self._index(by).last_by_variant]
         indices = np.flatnonzero(row_of >= 0)
-        return Matched(indices, [own[row_of[indices]] for own in columns])
+        return Matched(indices, [column[row_of[indices]] for column in columns])

@@ -3,9 +3,11 @@
 import logging
 from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
+from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.cells import Column
 from zeroest_cli.formats.genotypes.fam import Samples
@@ -21,6 +23,12 @@ from zeroest_cli.study.phenotypes.missing_codes import MissingCodes
 from zeroest_cli.study.samples.matching import by_sample, rows_by_sample
 
 logger = logging.getLogger(__name__)
+
+
+class _CovariateFile(NamedTuple):
+    flag: str  # The one that it was given with.
+    table: SampleTable
+    rows: Array  # Each sample's row in the table.
 
 
 def _as_days(column: Column, path: str, codes: MissingCodes) -> Covariate | None:
@@ -48,8 +56,8 @@ def _interpret(
     """`flag` is the one that the column's file was given with, or that it stands for."""
     if flag == "catcovar":
         return categorical(column, path, codes)
-    if found := _as_days(column, path, codes):
-        return replace(found, assumed_numeric=flag == "covar")
+    if dates := _as_days(column, path, codes):
+        return replace(dates, assumed_numeric=flag == "covar")
     numeric = np.count_nonzero(~np.isnan(column.numbers) & ~np.isin(column.numbers, codes.numbers))
     if flag == "covar" and column.text_count > numeric:
         return categorical(column, path, codes)
@@ -65,15 +73,18 @@ def _interpret(
 
 def _flags_by_name(options: CovariateOptions, tables: list[SampleTable]) -> dict[str, str]:
     """The flag that --as-categories or --as-numbers stands for, for each column that they name."""
-    each = [[column.name for column in table.columns] for table in tables]
+    names_by_table = [[column.name for column in table.columns] for table in tables]
     flags: dict[str, str] = {}
     for flag, items in (("catcovar", options.as_categories), ("qcovar", options.as_numbers)):
         for item in items:
-            found = [names[k] for names in each for k in columns.columns_named(item, names)]
-            if not found:
+            named = [
+                names[k] for names in names_by_table for k in columns.columns_named(item, names)
+            ]
+            if not named:
                 paths = " and ".join(table.path for table in tables)
-                raise columns.no_such_column(item, [n for names in each for n in names], paths)
-            flags |= dict.fromkeys(found, flag)
+                all_names = [name for names in names_by_table for name in names]
+                raise columns.no_such_column(item, all_names, paths)
+            flags |= dict.fromkeys(named, flag)
     for name in set(options.as_categories) & set(options.as_numbers):
         raise InputError(f"{shown(name)} is in --as-categories and in --as-numbers. Choose one.")
     return flags
@@ -105,11 +116,11 @@ def load_covariates(
 ) -> list[Covariate]:
     """From all three kinds of file, to each of which --covar-name applies."""
     selection = columns.Selection((Role.ANY, Role.COVARIATE, Role.CATEGORY), options.covar_name)
-    tables = []
+    files = []
     for flag, given in options.sources.items():
         request = Request(selection, flag.upper(), keep_cells=True, missing_words=codes.words)
         for table in columns.read_tables(given, flag, samples, selection, request):
-            tables.append((flag, table, rows_by_sample(table, samples, ledger)))
+            files.append(_CovariateFile(flag, table, rows_by_sample(table, samples, ledger)))
             if not table.columns and not options.covar_name:
                 raise InputError(
                     f"{table.path}: it has sample IDs but no covariates. Add some, or drop "
@@ -117,21 +128,22 @@ def load_covariates(
                 )
             if not table.columns:
                 logger.info("%s: --covar-name chooses none of its columns.", table.path)
-    selection.require_all_found(" and ".join(table.path for _, table, _ in tables))
+    selection.require_all_found(" and ".join(file.table.path for file in files))
 
-    named = _flags_by_name(options, [table for _, table, _ in tables])
-    found: dict[tuple[str, str], Covariate] = {}
+    named = _flags_by_name(options, [file.table for file in files])
+    covariates: dict[tuple[str, str], Covariate] = {}
     confirmed = set()
-    for flag, table, rows in tables:
+    for flag, table, rows in files:
         for column in table.columns:
-            own = named.get(column.name, "catcovar" if column.categorical else flag)
-            covariate, key = _interpret(column, table.path, own, codes, ledger), (flag, column.name)
+            column_flag = named.get(column.name, "catcovar" if column.categorical else flag)
+            key = flag, column.name
+            covariate = _interpret(column, table.path, column_flag, codes, ledger)
             covariate = replace(covariate, values=by_sample(covariate.values, rows))
-            found[key] = (
-                _joined(found[key], covariate, table.path, samples) if key in found else covariate
-            )
-            confirmed |= {key} if own == "catcovar" else set()
-    for key, covariate in found.items():
+            if key in covariates:
+                covariate = _joined(covariates[key], covariate, table.path, samples)
+            covariates[key] = covariate
+            confirmed |= {key} if column_flag == "catcovar" else set()
+    for key, covariate in covariates.items():
         logger.info("Covariate %s: %s.", shown(covariate.name), covariate.kind)
         if covariate.levels is not None:
             check_levels(covariate, key in confirmed, ledger)
@@ -139,4 +151,4 @@ def load_covariates(
             codes.check(covariate.name, covariate.values, ledger, _spelled)
         else:
             codes.check(covariate.name, covariate.values, ledger)
-    return list(found.values())
+    return list(covariates.values())
