@@ -162,7 +162,7 @@ def blocks(page, language):
 def alike(printed, shown):
     """The same word, or a number whose last digit another machine may round the other way."""
     numbers = [word.strip("()") for word in (printed, shown)]
-    if not all(re.fullmatch(r"-?\d+\.\d+(e-\d+)?", number) for number in numbers):
+    if not all(re.fullmatch(r"-?\d+(\.\d+(e-\d+)?|e-\d+)", number) for number in numbers):
         return printed == shown
     found, expected = map(Decimal, numbers)
     return abs(found - expected) <= Decimal(1).scaleb(expected.as_tuple().exponent)
@@ -192,7 +192,8 @@ def test_the_python_in_the_docs_runs(checkout):
     (checkout / "example.py").write_text("\n".join(blocks("docs/python.md", "python")))
     on_genotypes, on_matrix = shell("python example.py", checkout).splitlines()
     h2, error, warnings = on_genotypes.split()
-    assert f"spectral *  {float(h2):.3f} ({float(error):.3f})" in blocks("README.md", "text")[0]
+    shown = re.search(r"spectral \*  (\S+) (\S+)", blocks("README.md", "text")[0])
+    assert alike(f"{float(h2):.3f}", shown[1]) and alike(f"{float(error):.3f}", shown[2])
     tau2, tau2_error, *_ = map(float, on_matrix.split())
     assert abs(tau2 - 1) < 3 * tau2_error < 0.6 and warnings == "[]"
 

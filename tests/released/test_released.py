@@ -91,6 +91,8 @@ def assert_same_rows(release, found, stored):
         for column, value in old.items():
             if column in ERROR_OF:
                 assert_near(new[column], value, old[ERROR_OF[column]])
+            elif value is None:  # JSON has no NaN.
+                assert column in UNPINNED or np.isnan(number(new[column])), column
             elif column not in UNPINNED:
                 assert new[column] == value, column
 

@@ -54,7 +54,8 @@ class NumpyKernel:
         return packed.select_samples(calls.data, samples)
 
     def sum_powers(self, dosages: ByteDosages, membership: Array) -> Array:
-        tables = np.arange(256.0) ** np.arange(5)[:, None]
+        # In integers, as a power of floats is a last bit off on some processors.
+        tables = (np.arange(256, dtype=np.int64) ** np.arange(5)[:, None]).astype(float)
         tables[:, packed.MISSING_DOSAGE] = 0
         runs = (dosages.take(run).in_use() for run in _runs(dosages))
         return np.hstack([[table[run] @ membership for table in tables] for run in runs])

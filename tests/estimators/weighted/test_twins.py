@@ -57,7 +57,7 @@ class Setting:
 
     def kernel(self, aim):
         """Any weights will do, so long as they differ between aims."""
-        operator = Formed(self.matrix * self.weights ** (1 + np.log2(aim.strength) % 2))
+        operator = Formed(self.matrix * self.weights ** (1 + round(2 * np.log2(aim.strength)) / 2 % 2))
         return Kernel(operator, operator.diagonal * aim.pairs_only)
 
     def at(self, aims):
@@ -93,7 +93,7 @@ def test_exact_traces_solve_the_two_equations(setting):
         inverse = np.linalg.inv(level.h * setting.plain + (1 - level.h) * np.eye(setting.df))
         strength = level.h * np.trace(inverse) / setting.unit
         assert level.aim.strength == pytest.approx(strength, rel=1e-3)
-        assert np.log2(level.aim.strength) % 1 == 0
+        assert np.frexp(level.aim.strength)[0] == 0.5  # A power of two.
         assert level.aim.pairs_only == (np.linalg.eigvalsh(setting.plain).var() < 1)
         scores = setting.inside(kernel.operator.form() - np.diag(kernel.left_out))
         forms = [inverse @ scores @ inverse, inverse @ inverse]

@@ -44,7 +44,7 @@ def strong_variants(chi_squares: Array) -> Array:
     size = len(chi_squares)
     runs = np.pad(chi_squares, (0, -size % _NEIGHBOURS)).reshape(-1, _NEIGHBOURS)
     best = runs.argmax(axis=1) + _NEIGHBOURS * np.arange(len(runs))
-    top = best[np.argsort(chi_squares[best])[-MOST_CHOSEN:]]
+    top = best[np.argsort(chi_squares[best], kind="stable")[-MOST_CHOSEN:]]
     # Many small effects inflate every score, as in genomic control.
     inflation = np.clip(np.median(chi_squares[:: 1 + size // 5000]) / chdtri(1, 0.5), 1, 2)
     threshold = inflation * chdtri(1, min(_FALSE_CHOICES / size, 0.01))
