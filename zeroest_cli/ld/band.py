@@ -56,6 +56,22 @@ def longest_context(chromosome: Array, position: Array, window: float) -> int:
     return max(block.start - block.first for block in blocks)
 
 
+class _Strip(NamedTuple):
+    """The products of a block's variants, as columns, with its context and with each other."""
+
+    block: LdBlock
+    products: Array
+
+
+class _StripColumns(NamedTuple):
+    """A strip, and the variants low to high that it has of some wanted columns."""
+
+    block: LdBlock
+    products: Array
+    low: int
+    high: int
+
+
 class Band:
     """X'X within each of some spans of variants, summed over compact blocks of samples.
 
@@ -69,29 +85,28 @@ class Band:
         for span in spans:
             touched = slice(span.start // BLOCK, -(-span.stop // BLOCK))
             reach[touched] = np.minimum(reach[touched], span.start)
-        # A strip holds the products of its variants with its context and with each other.
         bounds = np.column_stack([reach, starts, np.minimum(starts + BLOCK, size)])
         self._strips = [
-            (LdBlock(first, start, stop), np.zeros((stop - first, stop - start), np.float32))
+            _Strip(LdBlock(first, start, stop), np.zeros((stop - first, stop - start), np.float32))
             for first, start, stop in bounds.tolist()
         ]
 
     def add(self, genotypes: GenotypeBlock) -> None:
         for at, strip in self._strips:
-            strip += genotypes.cross(*at)
+            strip += genotypes.cross(at.first, at.start, at.stop)
 
     def add_outer(self, first: int, columns: Array) -> None:
         """Add CC' to the span from `first`, for the last columns C of an upper triangle."""
         corner = first + len(columns) - columns.shape[1]
         for at, strip, low, high in self._meeting(slice(first, first + len(columns))):
             rows = columns[: high - first, max(low - corner, 0) :]
-            own = strip[first - at.first : high - at.first, low - at.start : high - at.start]
-            own += rows @ rows[low - first :].T
+            target = strip[first - at.first : high - at.first, low - at.start : high - at.start]
+            target += rows @ rows[low - first :].T
 
-    def _meeting(self, columns: slice) -> Iterator[tuple[LdBlock, Array, int, int]]:
+    def _meeting(self, columns: slice) -> Iterator[_StripColumns]:
         """The strips that have some of these columns, with the first and the end of those."""
         for at, strip in self._strips[columns.start // BLOCK : -(-columns.stop // BLOCK)]:
-            yield at, strip, max(at.start, columns.start), min(at.stop, columns.stop)
+            yield _StripColumns(at, strip, max(at.start, columns.start), min(at.stop, columns.stop))
 
     def diagonal(self) -> Array:
         return np.concatenate([np.diagonal(s, at.first - at.start) for at, s in self._strips])
@@ -99,31 +114,31 @@ class Band:
     def adjust(self, loadings: Array, scale: Array, diagonal: Array) -> None:
         """Take out the loadings' products, scale both sides, and set the diagonal."""
         for at, strip in self._strips:
-            own = slice(at.start, at.stop)
-            strip -= np.dot(loadings[at.span], loadings[own].T)  # @ is slow for one column.
+            columns = slice(at.start, at.stop)
+            strip -= np.dot(loadings[at.span], loadings[columns].T)  # @ is slow for one column.
             strip *= scale[at.span, None]
-            strip *= scale[own]
-            np.fill_diagonal(strip[at.start - at.first :], diagonal[own])
+            strip *= scale[columns]
+            np.fill_diagonal(strip[at.start - at.first :], diagonal[columns])
 
     def copy(self, rows: slice, columns: slice, out: Array, times: float = 1) -> None:
         """Write these entries to `out`. Those below the diagonal are not to be relied on."""
         for at, strip, low, high in self._meeting(columns):
             if low < high and (count := min(rows.stop, high) - rows.start) > 0:
                 part = strip[rows.start - at.first :, low - at.start : high - at.start][:count]
-                own = out[:count, low - columns.start : high - columns.start]
-                np.multiply(part, times, out=own, dtype=out.dtype)
+                target = out[:count, low - columns.start : high - columns.start]
+                np.multiply(part, times, out=target, dtype=out.dtype)
 
     def columns(self, first: int, start: int, stop: int, last: int) -> Array:
         """Rows first to last of the columns start to stop, on both sides of the diagonal."""
-        own, found = slice(start, stop), np.empty((last - first, stop - start), np.float32)
+        block, entries = slice(start, stop), np.empty((last - first, stop - start), np.float32)
         below = np.empty((stop - start, last - start), np.float32)
-        self.copy(own, slice(start, last), below)
+        self.copy(block, slice(start, last), below)
         for row in range(0, last - start, BLOCK):  # In pieces, which stay in the cache.
-            found[start - first + row :][:BLOCK] = below[:, row : row + BLOCK].T
-        self.copy(slice(first, start), own, found)
-        square = found[start - first : stop - first]
+            entries[start - first + row :][:BLOCK] = below[:, row : row + BLOCK].T
+        self.copy(slice(first, start), block, entries)
+        square = entries[start - first : stop - first]
         np.copyto(square, below[:, : stop - start], where=~np.tri(stop - start, dtype=bool))
-        return found
+        return entries
 
     def clear_before(self, first: int, columns: slice) -> None:
         """Set to zero these columns' products with the variants before `first`."""
@@ -133,12 +148,12 @@ class Band:
 
     def row_dots(self, other: "Band") -> Array:
         """The diagonal of the product with a band of the same spans."""
-        found = np.zeros(self._strips[-1][0].stop)
+        dots = np.zeros(self._strips[-1].block.stop)
         for (at, strip), (_, second) in zip(self._strips, other._strips, strict=True):
             above = slice(at.start - at.first)
-            found[at.start : at.stop] += np.einsum("ij,ij->j", strip, second)
-            found[at.first : at.start] += np.einsum("ij,ij->i", strip[above], second[above])
-        return found
+            dots[at.start : at.stop] += np.einsum("ij,ij->j", strip, second)
+            dots[at.first : at.start] += np.einsum("ij,ij->i", strip[above], second[above])
+        return dots
 
     def set_to_squares(self, other: "Band", times: float) -> None:
         """Those of `times` a band of the same spans, which may be this one. The diagonal is 0."""
@@ -154,9 +169,11 @@ class Band:
 
     def times(self, vectors: Array) -> Array:
         """For a vector, or each row. A strip serves both sides while it is in the cache."""
-        found = np.zeros_like(vectors)
+        products = np.zeros_like(vectors)
         for at, strip in self._strips:
-            own = slice(at.start, at.stop)
-            found[..., own] += vectors[..., at.span] @ strip
-            found[..., at.first : at.start] += vectors[..., own] @ strip[: at.start - at.first].T
-        return found
+            columns = slice(at.start, at.stop)
+            products[..., columns] += vectors[..., at.span] @ strip
+            products[..., at.first : at.start] += (
+                vectors[..., columns] @ strip[: at.start - at.first].T
+            )
+        return products

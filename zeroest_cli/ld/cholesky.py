@@ -30,9 +30,9 @@ def _routine(module: Any, name: str, arguments: int) -> Any:
 
 def _call(module: Any, name: str, dtype: Any, *arguments: bytes | int | Array) -> None:
     # On a little-endian machine, these serve a LAPACK with integers of either width.
-    held = [np.array(each, np.int64) if isinstance(each, int) else each for each in arguments]
+    held = [np.array(value, np.int64) if isinstance(value, int) else value for value in arguments]
     routine = _routine(module, {"f": "s", "d": "d"}[dtype.char] + name, len(held))
-    routine(*(each if isinstance(each, bytes) else each.ctypes.data for each in held))
+    routine(*(value if isinstance(value, bytes) else value.ctypes.data for value in held))
 
 
 def _factor(matrix: Array) -> None:
@@ -49,8 +49,12 @@ def _solve(upper: Array, columns: Array, transposed: bool = False) -> None:
     size, count = columns.shape
     assert upper.shape == (size, size) and upper.dtype == columns.dtype
     assert upper.flags.c_contiguous and columns.flags.c_contiguous
-    how = b"R", b"L", b"T" if transposed else b"N", b"N", count, size, np.ones((), upper.dtype)
-    _call(cython_blas, "trsm", upper.dtype, *how, upper, size, columns, count)
+    side, triangle, transpose, unit_diagonal = b"R", b"L", b"T" if transposed else b"N", b"N"
+    alpha = np.ones((), upper.dtype)
+    _call(
+        cython_blas, "trsm", upper.dtype,
+        side, triangle, transpose, unit_diagonal, count, size, alpha, upper, size, columns, count,
+    )  # fmt: skip
 
 
 def last_columns_of_root(matrix: Array, count: int) -> Array:

@@ -69,15 +69,16 @@ def _chained(windows: Sequence[Window]) -> list[Window]:
 
 def _segment(windows: Sequence[Window], low: int, high: int) -> Segment:
     """Windows low to high, with margins of the blocks that they reach."""
-    start, stop, (left, right) = windows[low].start, windows[high - 1].stop, (low, high)
+    start, stop = windows[low].start, windows[high - 1].stop
+    left, right = low, high
     while windows[left].start > windows[low].first:
         left -= 1
     while windows[right - 1].stop < windows[high - 1].last:
         right += 1
     first, last = windows[left].start, windows[right - 1].stop
     inside = np.clip(windows[left:right], first, last) - first
-    own = slice(start - first, stop - first)
-    return Segment(slice(first, last), own, [Window(*row) for row in inside.tolist()])
+    interior = slice(start - first, stop - first)
+    return Segment(slice(first, last), interior, [Window(*row) for row in inside.tolist()])
 
 
 def plan_segments(
@@ -87,13 +88,13 @@ def plan_segments(
     windows: list[Window] = []
     cuts = [0]
     for low, high in pairwise(chromosome_edges(chromosome)):
-        own, before = _windows(position[low:high], reach, low), len(windows)
-        own = _chained(own) if chained else own
-        windows += own
+        on_chromosome, before = _windows(position[low:high], reach, low), len(windows)
+        on_chromosome = _chained(on_chromosome) if chained else on_chromosome
+        windows += on_chromosome
         if before > cuts[-1] and high - windows[cuts[-1]].start > SEGMENT:
             cuts.append(before)
         # Wide margins are solved twice, so a chain, which holds less, takes longer segments.
-        size = max(SEGMENT, chained * 32 * (own[0].stop - own[0].start))
+        size = max(SEGMENT, chained * 32 * (on_chromosome[0].stop - on_chromosome[0].start))
         pieces = -(-(high - low) // size)
-        cuts += [before + len(own) * k // pieces for k in range(1, pieces)]
+        cuts += [before + len(on_chromosome) * k // pieces for k in range(1, pieces)]
     return [_segment(windows, low, high) for low, high in pairwise([*cuts, len(windows)])]

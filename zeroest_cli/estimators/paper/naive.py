@@ -19,8 +19,8 @@ from zeroest_cli.estimators.whitened.forms import QuadraticForms
 def beta_squared(matrix: Array, response: Array) -> Array:
     """For each white column j, the mean over i != k of x_ij y_i x_kj y_k."""
     n = len(response)
-    own_terms = np.einsum("ij,ij,i->j", matrix, matrix, response**2)
-    return ((response @ matrix) ** 2 - own_terms) / (n * (n - 1))
+    diagonal_terms = np.einsum("ij,ij,i->j", matrix, matrix, response**2)
+    return ((response @ matrix) ** 2 - diagonal_terms) / (n * (n - 1))
 
 
 def _free_variances(forms: QuadraticForms, tau2: float, a: Array) -> Array:
@@ -43,8 +43,9 @@ def _gaussian_variances(forms: QuadraticForms, tau2: float, a: Array) -> Array:
     """The paper's formula for normal data, with Cov(tau2, vy) = 4 tau2 vy / n."""
     n, p, vy = len(forms.response), forms.calibration.effective_variants, forms.variance
     second = (p * vy**2 + 4 * vy * tau2 + 3 * tau2**2) / (2 * (n - 1))
-    own = 4 / n * ((n - 2) / (n - 1) * (vy * tau2 + tau2**2) + second)
-    return np.maximum(own - 8 * a * tau2 * vy / n + 2 * a**2 * vy**2 / n, p * vy**2 / (n * (n - 1)))
+    of_tau2 = 4 / n * ((n - 2) / (n - 1) * (vy * tau2 + tau2**2) + second)
+    variances = of_tau2 - 8 * a * tau2 * vy / n + 2 * a**2 * vy**2 / n
+    return np.maximum(variances, p * vy**2 / (n * (n - 1)))
 
 
 def with_naive_errors(forms: QuadraticForms, tau2: float) -> Estimate:

@@ -10,7 +10,8 @@ from zeroest_cli.estimators.whitened.forms import QuadraticForms
 
 def oracle(forms: QuadraticForms, truth: tuple[Array, float | Array]) -> Estimate:
     """`truth` is X beta, with its variance or else its values on held-out rows."""
-    squares, expected = truth[0] ** 2, truth[1]
+    genetic_values, expected = truth
+    squares = genetic_values**2
     held_out = expected if isinstance(expected, np.ndarray) else None
     zero = 2 * (squares.mean() - (expected if held_out is None else np.mean(held_out**2)))
     return corrected(forms, zero, 4 * squares.var() / len(squares), held_out)

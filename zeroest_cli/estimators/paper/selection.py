@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,20 +26,24 @@ class SelectedVariants:
     correlations_only: bool = False
 
 
-def _whitening(chosen: SelectedVariants) -> tuple[Array, Array, Array]:
-    """The matrix that makes the columns white; then their reference covariance, and all rows.
+class _Whitening(NamedTuple):
+    root: Array  # The matrix that makes the columns white.
+    reference: Array  # Their covariance in the reference.
+    raw_rows: Array  # The study's rows and then the held-out ones, before whitening.
 
-    The whitening uses all rows together, which is uncorrelated with the gap between the two sets.
-    """
-    own = chosen.columns.astype(float)
+
+def _whitening(chosen: SelectedVariants) -> _Whitening:
+    """It uses all rows together, which is uncorrelated with the gap between the two sets."""
+    study = chosen.columns.astype(float)
     if chosen.held_out is None:
-        return np.eye(own.shape[1]), np.eye(own.shape[1]), own
+        return _Whitening(np.eye(study.shape[1]), np.eye(study.shape[1]), study)
     held = chosen.held_out.astype(float)
     reference = held.T @ held / len(held) + np.diag(chosen.excess)
-    values, vectors = np.linalg.eigh((own.T @ own + len(held) * reference) / (len(own) + len(held)))
+    pooled = (study.T @ study + len(held) * reference) / (len(study) + len(held))
+    values, vectors = np.linalg.eigh(pooled)
     kept = values > 1e-3 * values[-1]  # Near copies of a variant add only noise.
     root = (vectors[:, kept] / np.sqrt(values[kept])) @ vectors[:, kept].T
-    return root, reference, np.vstack([own, held])
+    return _Whitening(root, reference, np.vstack([study, held]))
 
 
 def triple_correction(columns: Array, response: Array, covariance: Array) -> float:
@@ -46,9 +51,9 @@ def triple_correction(columns: Array, response: Array, covariance: Array) -> flo
     n = len(response)
     products = columns * response[:, None]
     total, gram = products.sum(axis=0), products.T @ products
-    own = np.einsum("ij,ij->i", columns, products)
-    repeated = np.sum((columns @ gram) * columns) - own @ own
-    triples = np.sum((columns @ total - own) ** 2) - repeated
+    self_products = np.einsum("ij,ij->i", columns, products)
+    repeated = np.sum((columns @ gram) * columns) - self_products @ self_products
+    triples = np.sum((columns @ total - self_products) ** 2) - repeated
     pairs = total @ covariance @ total - np.sum(covariance * gram)
     return float(2 * (triples - (n - 2) * pairs) / (n * (n - 1) * (n - 2)))
 
@@ -87,10 +92,13 @@ def selection(forms: QuadraticForms, selected: Sequence[SelectedVariants]) -> Es
             fitted = np.square(rows @ (response @ columns))
             size = max(fitted.mean() ** 2, 1e-300)
             if part.correlations_only:
-                own, inverse = raw[part.samples], root @ root
+                unwhitened, inverse = raw[part.samples], root @ root
                 variances = np.maximum(np.diag(reference), 1e-12)
-                zero -= variance_correction(own, response, inverse, variances) / len(selected)
-                fitted -= raw**2 @ (response @ own @ inverse * (response @ own) / variances)
+                zero -= variance_correction(unwhitened, response, inverse, variances) / len(
+                    selected
+                )
+                marginal = response @ unwhitened
+                fitted -= raw**2 @ (marginal @ inverse * marginal / variances)
             variance = max(squares.sum(), 0) ** 2 * fitted.var() / size
             # Each chosen variant's coefficient has to be estimated, as in the full estimator.
             variance -= 4 * len(squares) * squares.sum() ** 2 / len(response)

@@ -23,12 +23,14 @@ class PairSums:
 
     @classmethod
     def of(cls, operator: Operator, rows: Array) -> Self:
-        own, held_out, p = operator.pair_sums[0][rows], operator.pair_sums[1], operator.variants
+        of_all_samples, held_out = operator.pair_sums
+        analysed, p = of_all_samples[rows], operator.variants
         if held_out is None:
             # Exact for independent columns. Any other value only costs some of the gain.
-            return cls(own, p * (p - 1) / 2, float(own.mean()), None)
-        both = np.concatenate([own, held_out])
-        return cls(own - both.mean(), both.var(), float(own.mean() - held_out.mean()), held_out)
+            return cls(analysed, p * (p - 1) / 2, float(analysed.mean()), None)
+        both = np.concatenate([analysed, held_out])
+        gap = float(analysed.mean() - held_out.mean())
+        return cls(analysed - both.mean(), both.var(), gap, held_out)
 
 
 def single(forms: QuadraticForms, pair_sums: PairSums) -> Estimate:

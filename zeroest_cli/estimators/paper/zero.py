@@ -34,5 +34,5 @@ def corrected(forms: QuadraticForms, zero: float, gain: float, held_out: Array |
     after = before + share * gain * (1 - a * s) * (a - a * s - 1)
     after = np.maximum(after, np.minimum(forms.null_variance, before))
     tau2_se, sigma2_se, h2_se = (np.sqrt(after) / [1, 1, vy]).tolist()
-    found = Estimate(tau2, total - tau2, tau2_se, sigma2_se, h2_se, base.p)
-    return replace(found, variance_removed=float(1 - after[2] / before[2]))
+    estimate = Estimate(tau2, total - tau2, tau2_se, sigma2_se, h2_se, base.p)
+    return replace(estimate, variance_removed=float(1 - after[2] / before[2]))
