@@ -5,6 +5,7 @@ from typing import Any
 from zeroest_cli.diagnostics.traits import check_answers, check_weak
 from zeroest_cli.execution.engine import Progress
 from zeroest_cli.ld.marginal.panel import PanelLd
+from zeroest_cli.ld.marginal.subsampling import Subsampling
 from zeroest_cli.option_values import SettingsError
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
@@ -12,8 +13,8 @@ from zeroest_cli.steps.fit.categories import Partitioned, category_rows
 from zeroest_cli.steps.run import start_run
 from zeroest_cli.steps.sumstats.categories import fit_categories, gwas_annotations
 from zeroest_cli.steps.sumstats.load import load_gwas
-from zeroest_cli.steps.sumstats.pairs import fit_gwas_pairs
-from zeroest_cli.steps.sumstats.traits import GwasFit, fit_gwas_traits, traits_by_set
+from zeroest_cli.steps.sumstats.pairs import GwasPairs, fit_gwas_pairs
+from zeroest_cli.steps.sumstats.traits import TraitReport, fit_gwas_traits, weigh_traits
 
 __all__ = ["estimate_from_sumstats"]
 
@@ -34,20 +35,27 @@ def estimate_from_sumstats(
     with start_run("sumstats", settings, progress) as run:
         ledger = run.ledger
         study, engine = load_gwas(settings, run.store, run.engine, ledger)
-        loci = study.variants.chromosome, study.variants.position
-        ld = PanelLd(study.panel, loci, 1000 * settings.method.ld_window_kb, engine)
-        fits, parts, annotations = dict[str, GwasFit](), list[Partitioned](), None
-        for on, traits in traits_by_set(study, ld, ledger):
-            annotations = annotations or gwas_annotations(study, on, by)
-            scores, found = fit_gwas_traits(study, ld, on, traits, gwas.intercept, ledger)
-            fits |= {fit.row.trait: fit for fit in found}
-            if annotations and traits:
-                parts += fit_categories(annotations, ld, on, scores, found, ledger)
+        ld = PanelLd(
+            study.panel,
+            study.variants.chromosome,
+            study.variants.position,
+            reach=1000 * settings.method.ld_window_kb,
+            engine=engine,
+            subsampling=Subsampling(),
+        )
+        far, groups = weigh_traits(study, ld, ledger)
+        reports, parts, annotations = dict[str, TraitReport](), list[Partitioned](), None
+        for group in groups:
+            annotations = annotations or gwas_annotations(study, group.variant_set, by)
+            fits = fit_gwas_traits(study, ld, group, gwas.intercept, ledger)
+            reports |= {fit.report.row.trait: fit.report for fit in fits}
+            if annotations and fits:
+                parts += fit_categories(annotations, ld, far, group.variant_set, fits, ledger)
         names = [trait.name for trait in study.traits]
-        rows = [fits[name].row for name in names]
+        rows = [reports[name].row for name in names]
         ledger.add(check_answers(rows, (), "a wrong N, confounding or a foreign panel"))
-        pairs, weak = fit_gwas_pairs(study, ld, gwas, ledger) if gwas.rg else ([], [])
-        ledger.add(check_weak(weak))
+        pairs = fit_gwas_pairs(study, ld, far, gwas, ledger) if gwas.rg else GwasPairs([], [])
+        ledger.add(check_weak(pairs.weak_traits))
         categories = category_rows(names, parts, ledger) if parts else []
-        summaries = [fits[name].summary for name in names]
-        return run.finish(study, rows, summaries, correlations=pairs, partition=categories)
+        summaries = [reports[name].summary for name in names]
+        return run.finish(study, rows, summaries, correlations=pairs.rows, partition=categories)

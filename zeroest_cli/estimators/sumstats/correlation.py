@@ -5,6 +5,7 @@ Shared samples make c their share times the traits' correlation. It is estimated
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,45 +26,58 @@ class PairFit:
     weak: Sequence[int] = ()  # Which of the two traits cannot be divided by.
 
 
+class PairedTrait(NamedTuple):
+    scores: Scores
+    intercept: Array | float  # As its h2 uses it: jackknifed, or fixed.
+
+
 def cross_intercept(
     weights: TiltedWeights,
-    pair: Sequence[Scores],
+    first: PairedTrait,
+    second: PairedTrait,
     cross: Array,
-    own: Array,
-    used: Sequence[Array | float],
+    intercept_sum: Array,
 ) -> Array:
     """Uneven effects put a part of the signal into an estimated intercept.
 
-    The sum of the traits' `own` intercepts shows how large a part, as they are known to be those
-    `used`. The same part of the shared signal is taken back out of the `cross` one.
+    The sum of the two traits' estimated intercepts shows how large a part, as their true ones are
+    taken to be those in use. The same part of the shared signal is taken back out of `cross`.
     """
-    sloped: Array = weights.mean(pair[0].x ** 2 + pair[1].x ** 2) - own
-    surplus = own - used[0] - used[1]
-    is_sloped, is_off = (abs(x) > CLEARLY * error for x, error in map(measured, (sloped, surplus)))
-    if not is_sloped:  # The traits are weak, or all their signal looks like an intercept.
-        return cross * np.nan if is_off else cross
-    shared = weights.mean(pair[0].x * pair[1].x) - cross
+    x, y = first.scores.x, second.scores.x
+    sloped: Array = weights.mean(x**2 + y**2) - intercept_sum
+    surplus = intercept_sum - first.intercept - second.intercept
+    if not _is_clearly_nonzero(sloped):
+        # The traits are weak, or all their signal looks like an intercept.
+        return cross * np.nan if _is_clearly_nonzero(surplus) else cross
+    shared = weights.mean(x * y) - cross
     return cross - shared / sloped * surplus
+
+
+def _is_clearly_nonzero(jackknifed: Array) -> bool:
+    value, error = measured(jackknifed)
+    return abs(value) > CLEARLY * error
 
 
 def fit_pair(
     weights: TiltedWeights,
-    pair: Sequence[Scores],
-    used: Sequence[Array | float],
+    first: PairedTrait,
+    second: PairedTrait,
     candidates: Sequence[Array],
     fixed: float | None,
 ) -> PairFit:
     """Of the `candidates` for c the tightest is taken, unless c is `fixed`."""
-    c = min(candidates, key=lambda own: np.nan_to_num(variance(own), nan=np.inf))
-    gcov = covariance(weights, pair[0], pair[1], c if fixed is None else fixed)
-    h2 = [covariance(weights, own, own, a) for own, a in zip(pair, used, strict=True)]
-
-    def is_weak(k: int) -> bool:
-        a, error = used[k], measured(h2[k])[1]
-        if isinstance(a, float):
-            error = with_fixed_intercept(weights, pair[k], a).h2_se
-        return not (h2[k][0] > WEAK_BELOW * error and h2[k].min() > 0)
-
-    weak = list(filter(is_weak, (0, 1)))
-    rg = MISSING if weak else measured(gcov / np.sqrt(h2[0] * h2[1]))
+    c = min(candidates, key=lambda candidate: np.nan_to_num(variance(candidate), nan=np.inf))
+    gcov = covariance(weights, first.scores, second.scores, c if fixed is None else fixed)
+    first_h2 = covariance(weights, first.scores, first.scores, first.intercept)
+    second_h2 = covariance(weights, second.scores, second.scores, second.intercept)
+    is_weak = [_is_weak(weights, first, first_h2), _is_weak(weights, second, second_h2)]
+    weak = np.flatnonzero(is_weak).tolist()
+    rg = MISSING if weak else measured(gcov / np.sqrt(first_h2 * second_h2))
     return PairFit(rg, measured(gcov), measured(c), two_sided_p(gcov), weak)
+
+
+def _is_weak(weights: TiltedWeights, trait: PairedTrait, jackknifed_h2: Array) -> bool:
+    h2, error = measured(jackknifed_h2)
+    if isinstance(trait.intercept, float):
+        error = with_fixed_intercept(weights, trait.scores, trait.intercept).h2_se
+    return not (h2 > WEAK_BELOW * error and jackknifed_h2.min() > 0)

@@ -50,25 +50,33 @@ def covariance(
     weights: TiltedWeights, first: Scores, second: Scores, intercept: Array | float
 ) -> Array:
     """Jackknifed, as the intercept may be. Of a trait with itself, it is h2."""
-    each = 1 / np.sqrt(first.n * second.n)
-    return weights.total(first.x * second.x * each) - intercept * weights.total(each)
+    per_sample = 1 / np.sqrt(first.n * second.n)
+    return weights.total(first.x * second.x * per_sample) - intercept * weights.total(per_sample)
 
 
 def _scale_variance(weights: TiltedWeights) -> float:
     return _SCALE_ERROR**2 + (_OF_CORRECTION * (1 - weights.panel_correction)) ** 2
 
 
-def _spread(weights: TiltedWeights, scores: Scores, intercept: float) -> tuple[float, float]:
+class _Spread(NamedTuple):
+    jackknife: float
+    of_loci: float
+
+
+def _spread(weights: TiltedWeights, scores: Scores, intercept: float) -> _Spread:
     """The jackknife's variance without the large loci, and the variance that those add.
 
     What one variant explains by itself holds no product of effects, however much it stands out.
     """
-    blocks, each = weights.blocks, (scores.x**2 - intercept) / scores.n
-    sums, shares = blocks.sums(weights.weights * each), np.diff(blocks.edges) / len(each)
-    leads = np.maximum.reduceat(each * scores.is_large(weights.ld_scores), blocks.edges[:-1])
+    blocks, explained = weights.blocks, (scores.x**2 - intercept) / scores.n
+    sums, shares = blocks.sums(weights.weights * explained), np.diff(blocks.edges) / len(explained)
+    leads = np.maximum.reduceat(explained * scores.is_large(weights.ld_scores), blocks.edges[:-1])
     loci = np.clip(sums - np.median(sums), 0, leads.clip(0))
     gaps = (sums - loci - shares * (sums - loci).sum()) / (1 - shares)
-    return float(gaps @ gaps) * (1 - 1 / len(blocks)), _LOCUS_ERROR**2 * float(loci @ loci)
+    return _Spread(
+        jackknife=float(gaps @ gaps) * (1 - 1 / len(blocks)),
+        of_loci=_LOCUS_ERROR**2 * float(loci @ loci),
+    )
 
 
 def with_fixed_intercept(weights: TiltedWeights, scores: Scores, intercept: float) -> Estimate:
@@ -79,14 +87,14 @@ def with_fixed_intercept(weights: TiltedWeights, scores: Scores, intercept: floa
     What the jackknife finds beyond that comes from the effects. A third is error, from the products
     of neighbours' effects. The rest is true differences in h2 between the blocks.
     """
-    found = covariance(weights, scores, scores, intercept)
-    w, h2 = weights.weights.astype(float), float(found[0])
+    jackknifed_h2 = covariance(weights, scores, scores, intercept)
+    w, h2 = weights.weights.astype(float), float(jackknifed_h2[0])
     null = 2 * intercept**2 * float(np.abs(w * weights.response) @ scores.n**-2)
     held, per_sample = min(max(h2, 0), 1), float(w @ (1 / scores.n) / w.sum())
     sampling = null + max(4 * intercept * _THIRD_MOMENT * held - 2 * held**2, 0) * per_sample
-    jackknife, of_loci = _spread(weights, scores, intercept)
-    excess = max(jackknife - sampling, 0) * widening(len(weights.blocks)) ** 2
-    effects = of_loci + excess * _CROSS_PRODUCTS / (1 + _CROSS_PRODUCTS)
+    spread = _spread(weights, scores, intercept)
+    excess = max(spread.jackknife - sampling, 0) * widening(len(weights.blocks)) ** 2
+    effects = spread.of_loci + excess * _CROSS_PRODUCTS / (1 + _CROSS_PRODUCTS)
     error = math.sqrt(sampling + effects + _scale_variance(weights) * h2**2)
     p = upper_tail(h2 / math.sqrt(null), _THIRD_MOMENT * math.sqrt(8 / w.sum()))
     return Estimate(h2, 1 - h2, error, error, error, p)

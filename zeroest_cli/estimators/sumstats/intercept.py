@@ -49,14 +49,25 @@ class Contrasts:
 
     @classmethod
     def of(
-        cls, weights: TiltedWeights, indices: Array, found: Array, far_share: float
+        cls,
+        weights: TiltedWeights,
+        *,
+        indices: Array,
+        variances: Array,
+        scaled_ld_scores: Array,
+        values: Array,
+        far_share: float,
     ) -> Self | None:
-        """None if the signs are unknown, or there is too little LD to contrast with."""
-        variance, scores = found[:2].sum(axis=1, dtype=float)
+        """None if the signs are unknown, or there is too little LD to contrast with.
+
+        The arrays are the fields of a `PanelContrasts`, with an entry for each half of the panel.
+        """
+        variance = variances.sum(axis=0, dtype=float)
+        scores = scaled_ld_scores.sum(axis=0, dtype=float)
         if np.count_nonzero(variance) < _FEWEST_SIGNED:
             return None
         leak = scores.sum() / variance.sum() * weights.weights.mean(dtype=float) + far_share
-        return cls(weights, indices, variance, found[2:], leak) if leak < _MOST_LEAKED else None
+        return cls(weights, indices, variance, values, leak) if leak < _MOST_LEAKED else None
 
     def _sums(self, values: Array) -> Array:
         return self.weights.blocks.jackknifed(
@@ -85,16 +96,16 @@ class Intercept:
         return cls(by_ld_scores(weights, scores, scores), contrasted, mean)
 
     def scores_allow(self, value: float) -> bool:
-        found, error = measured(self.scored)
-        return not abs(found - value) > CLEARLY * error
+        estimate, error = measured(self.scored)
+        return not abs(estimate - value) > CLEARLY * error
 
     def contrasts_allow(self, value: float) -> bool:
         """False if there are none."""
         if self.contrasted is None:
             return False
-        found, error = measured(self.contrasted)
+        estimate, error = measured(self.contrasted)
         signal = max(self.mean_square - value, 0)
-        return abs(found - value) < CLEARLY * error + _CONTRAST_ERROR * signal
+        return abs(estimate - value) < CLEARLY * error + _CONTRAST_ERROR * signal
 
     def is_architecture(self, value: float) -> bool:
         """Whether only LD score regression rejects the value, and the contrasts lie nearer it."""

@@ -39,7 +39,8 @@ class TiltedWeights:
         moved = leaning @ mix.T
         tilts = np.linalg.solve(moved.T @ moved + _RIDGE * np.eye(2), -moved.T @ leaning[:, 0])
         best = (np.eye(3)[0] + tilts @ mix) * correction / means[0]
-        weights, response = ((best @ own).astype(np.float32) for own in (candidates, responses))
+        weights = (best @ candidates).astype(np.float32)
+        response = (best @ responses).astype(np.float32)
         return cls(weights, response, scores, Blocks.of(solved), correction)
 
     def total(self, per_variant: Array) -> Array:

@@ -18,8 +18,6 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 
-# Of a chromosome. On a million array variants these limits leave an error of about 0.1% of h2.
-MOST_VARIANTS, MOST_SAMPLES = 6144, 640
 _STEP = 256
 
 
@@ -30,6 +28,21 @@ class FarSums(NamedTuple):
     totals: Array  # Of h.
     design: Array  # Of h h'.
     far: Array  # Of h_j h_k' times r^2 less chance, over the far pairs.
+
+
+class Piece(NamedTuple):
+    """The columns that some long rows have on a span of variants."""
+
+    span: slice
+    rows: Array
+
+
+class _Overlap(NamedTuple):
+    """The variants that a span shares with one chromosome."""
+
+    chromosome: int
+    in_panel: slice
+    in_span: slice
 
 
 def unit_rows(x: Array) -> Array:
@@ -44,14 +57,14 @@ def far_sums(genotypes: ScaledGenotypes, features: Array, first: Array) -> FarSu
     """No feature is negative. A variant is near those before it from `first` on."""
     x = unit_rows(genotypes.read().dense())
     h, chance = features * x.any(axis=1), 1 / (x.shape[1] - 1)
-    roots = (x * np.sqrt(own, dtype=np.float32)[:, None] for own in h)
+    roots = (x * np.sqrt(feature, dtype=np.float32)[:, None] for feature in h)
     grams = np.array([root.T @ root for root in roots]).reshape(len(h), -1)
     far = _all_pairs(grams.astype(float), h.sum(axis=1), chance) - (1 - chance) * h @ h.T
     for start in range(0, len(x), _STEP):
-        own, before = slice(start, start + _STEP), np.arange(first[start], start + _STEP)
+        block, before = slice(start, start + _STEP), np.arange(first[start], start + _STEP)
         before = before[before < len(x)]
-        is_near = (before >= first[own, None]) & (before < np.arange(len(x))[own, None])
-        near = h[:, own] @ (((x[own] @ x[before].T) ** 2 - chance) * is_near) @ h[:, before].T
+        is_near = (before >= first[block, None]) & (before < np.arange(len(x))[block, None])
+        near = h[:, block] @ (((x[block] @ x[before].T) ** 2 - chance) * is_near) @ h[:, before].T
         far -= near + near.T
     return FarSums(grams, h.sum(axis=1), h @ h.T, far)
 
@@ -80,41 +93,43 @@ class FarLd:
         chance, size = 1 / (samples - 1), len(features)
         grams, totals = np.zeros((size, samples**2)), np.zeros(size)
         design, within = np.zeros((2, size, size))
-        own, linked_pairs = [], 0.0
-        for each in sums:
-            grams, totals, design = grams + each.grams, totals + each.totals, design + each.design
-            within += _all_pairs(each.grams.astype(float), each.totals, chance)
-            linked_pairs += each.totals[0] ** 2
-            own.append(_fitted(each.design, each.far))
+        coefficients, linked_pairs = [], 0.0
+        for chromosome in sums:
+            grams = grams + chromosome.grams
+            totals = totals + chromosome.totals
+            design = design + chromosome.design
+            within += _all_pairs(chromosome.grams.astype(float), chromosome.totals, chance)
+            linked_pairs += chromosome.totals[0] ** 2
+            coefficients.append(_fitted(chromosome.design, chromosome.far))
         pairs = totals[0] ** 2 - linked_pairs
         # A stray contig beside one chromosome has too few pairs to set the level for all.
         if pairs <= 0.2 * linked_pairs:
-            return cls(features, chromosomes, own, np.nan)
+            return cls(features, chromosomes, coefficients, np.nan)
         between = (_all_pairs(grams, totals, chance) - within) / pairs
         level = _fitted(design, between * totals[0] ** 2)
-        return cls(features, chromosomes, [b - level for b in own], float(between[0, 0]))
+        return cls(features, chromosomes, [b - level for b in coefficients], float(between[0, 0]))
 
-    def loadings(self, pieces: Iterable[tuple[slice, Array]], rows: int) -> Array:
+    def loadings(self, pieces: Iterable[Piece], rows: int) -> Array:
         """(chromosomes, rows, features) of v'H B, for the rows v that come in pieces."""
         sums = np.zeros((len(self.chromosomes), rows, len(self.features)))
         for span, vectors in pieces:
-            for number, part, inside in self._cut(span):
-                sums[number] += vectors[:, inside] @ self.features[:, part].T
-        return sums @ np.reshape(self.coefficients, (-1, *[len(self.features)] * 2))
+            for number, in_panel, in_span in self._overlaps(span):
+                sums[number] += vectors[:, in_span] @ self.features[:, in_panel].T
+        return sums @ np.reshape(self.coefficients, (-1, len(self.features), len(self.features)))
 
     def on(self, span: slice, loadings: Array) -> Array:
-        """The far part of Q v, for these variants."""
-        found = np.zeros((loadings.shape[1], span.stop - span.start), np.float32)
-        for number, part, inside in self._cut(span):
-            found[:, inside] = loadings[number] @ self.features[:, part]
-        return found
+        """The far in_panel of Q v, for these variants."""
+        products = np.zeros((loadings.shape[1], span.stop - span.start), np.float32)
+        for number, in_panel, in_span in self._overlaps(span):
+            products[:, in_span] = loadings[number] @ self.features[:, in_panel]
+        return products
 
     def times(self, vectors: Array) -> Array:
         whole = slice(0, vectors.shape[1])
-        return self.on(whole, self.loadings([(whole, vectors)], len(vectors)))
+        return self.on(whole, self.loadings([Piece(whole, vectors)], len(vectors)))
 
-    def _cut(self, span: slice) -> Iterable[tuple[int, slice, slice]]:
-        for number, own in enumerate(self.chromosomes):
-            low, high = max(own.start, span.start), min(own.stop, span.stop)
+    def _overlaps(self, span: slice) -> Iterable[_Overlap]:
+        for number, chromosome in enumerate(self.chromosomes):
+            low, high = max(chromosome.start, span.start), min(chromosome.stop, span.stop)
             if low < high:
-                yield number, slice(low, high), slice(low - span.start, high - span.start)
+                yield _Overlap(number, slice(low, high), slice(low - span.start, high - span.start))

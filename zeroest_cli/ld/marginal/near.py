@@ -6,6 +6,7 @@ where r is the correlation of complete genotypes, and g is one over a variant's 
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,13 @@ _TOLERANCE = 3e-4
 _LEAST_WEIGHT = 1e-12  # Denormal numbers would slow every later product.
 # With less of its variance than this, a variant has no carrier in these samples.
 _LEAST_SEEN = 0.02
+
+
+class NearSolution(NamedTuple):
+    """Each array has a row for every set of variants."""
+
+    ld_scores: Array
+    weights: Array
 
 
 class NearLd:
@@ -37,7 +45,9 @@ class NearLd:
         band.subtract_outer(self._chance)
         for window in windows:
             band.clear_before(window.first, slice(window.start, window.stop))
-        self._spans = np.array([(w.first, w.last, w.stop - w.start) for w in windows]).T
+        self._firsts = np.array([window.first for window in windows])
+        self._lasts = np.array([window.last for window in windows])
+        self._block_sizes = np.array([window.stop - window.start for window in windows])
 
     def times(self, vectors: Array) -> Array:
         """Q times each row."""
@@ -46,11 +56,11 @@ class NearLd:
 
     def _by_chance(self, vectors: Array) -> Array:
         """C times each row, for the part C that was taken off the squared correlations."""
-        firsts, lasts, sizes = self._spans
         running = np.cumsum(np.pad(vectors * self._chance, ((0, 0), (1, 0))), axis=1)
-        return self._chance * np.repeat(running[:, lasts] - running[:, firsts], sizes, axis=1)
+        in_windows = running[:, self._lasts] - running[:, self._firsts]
+        return self._chance * np.repeat(in_windows, self._block_sizes, axis=1)
 
-    def solve(self, chosen: Array) -> tuple[Array, Array]:
+    def solve(self, chosen: Array) -> NearSolution:
         """On the variants that each row marks: the LD scores Q 1, and w >= 0 such that Q w = 1.
 
         Each round multiplies w by (1 + C w) / (Q w + C w), with momentum on log w. Without C on
@@ -64,4 +74,4 @@ class NearLd:
             chance = self._by_chance(ahead)
             ahead *= ones * (1 + chance) / np.maximum(self.times(ahead) + chance, ahead)
             before, weights = weights, np.maximum(ahead, _LEAST_WEIGHT)
-        return scores, ones * weights
+        return NearSolution(ld_scores=scores, weights=ones * weights)

@@ -1,9 +1,20 @@
-"""A panel's Q, streamed by segments. Several sets of its variants share each pass."""
+"""The passes over a reference panel that `sumstats` makes, a segment of the genome at a time.
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+Q is the matrix of the panel's squared correlations, and is never held whole. Its *near* part,
+within the windows, is computed afresh in each pass. Its *far* part is a small model that is fitted
+once. A GWAS seldom has all the panel's variants, so weights belong to a *set* of them, as a mask.
+
+    solved = ld.solve(masks)                 each set's weights, from the near part
+    far = ld.fit_far(everything)             from the solved set of all the variants
+    Responses.of(one_set, far)               that set's products with both parts
+
+`contrasts` makes a further pass for the intercept, and `products` one for the categories.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,201 +23,206 @@ from zeroest_cli.execution.engine import Call, Engine
 from zeroest_cli.genotypes.moments import CountedGenotypes
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.ld.band import MIN_CONTEXT, chromosome_edges
-from zeroest_cli.ld.marginal import contrasts, far
-from zeroest_cli.ld.marginal.near import NearLd
+from zeroest_cli.ld.marginal.contrasts import PanelContrasts, contrasts
+from zeroest_cli.ld.marginal.far import FarLd, FarSums, Piece, far_sums
+from zeroest_cli.ld.marginal.segment_tasks import (
+    WeightTotals,
+    near_products,
+    solve_sets,
+    totals_in_halves,
+    weight_per_response,
+)
+from zeroest_cli.ld.marginal.set_weights import NearResponses, SolvedSet
+from zeroest_cli.ld.marginal.subsampling import Subsampling
 from zeroest_cli.ld.weights.window_ld import held_bytes
-from zeroest_cli.ld.windows import Segment, Window, plan_segments
+from zeroest_cli.ld.windows import Segment, plan_segments
 
 SETS_AT_ONCE = 4
-# The halves of the panel only give ratios, for which this many variants are enough.
-_ENOUGH_FOR_HALVES = 40_000
-_LEAST_LEFT = 0.2
+_LEAST_CORRECTION, _MOST_CORRECTION = 0.2, 2
 
 
-@dataclass(frozen=True)
-class Responses:
-    """For one set of variants. The last axis of each array runs over that set."""
-
-    frequency: Array  # Of the minor allele.
-    candidates: Array  # The solved weights w, then w tilted by LD score, and by frequency.
-    to_candidates: Array  # Q times each of those.
-    ld_scores: Array  # Q 1.
-    far_share: float  # Of Q w.
-    panel_correction: float  # What the weights would be multiplied by in an endless panel.
-
-
-def _candidates(weights: Array, scores: Array, frequency: Array) -> Array:
-    tilted = weights * np.log(np.maximum(scores, 1)), weights * np.sqrt(frequency)
-    return np.array([weights, *tilted], np.float32)
-
-
-def _evenly(start: int, stop: int, most: int) -> Array:
-    return np.unique(np.linspace(start, stop - 1, most).round().astype(int))
-
-
-def _some(segments: Sequence[Segment], variants: int) -> range:
-    """Spread along the genome, and enough for a set of this many variants."""
-    stride = min(max(variants // _ENOUGH_FOR_HALVES, 1), len(segments))
-    return range(stride // 2, len(segments), stride)
-
-
-def _solve(
-    genotypes: ScaledGenotypes, windows: Sequence[Window], own: slice, *given: Array
-) -> Array:
-    """(5, sets, variants): w, the LD scores, and the near part of Q times each candidate."""
-    (chosen, frequency), near = given, NearLd(genotypes, windows)
-    scores, weights = near.solve(chosen)
-    vectors = _candidates(weights, scores, frequency)
-    products = near.times(vectors.reshape(-1, chosen.shape[1])).reshape(vectors.shape)
-    return np.concatenate([[weights, scores], products])[:, :, own].copy()
-
-
-def _halves(
-    genotypes: ScaledGenotypes, windows: Sequence[Window], own: slice, chosen: Array
-) -> Array:
-    """(2, sets): the sums of w and of Q w, over both halves of the samples."""
-    sums = np.zeros((2, len(chosen)))
-    for half in (0, 1):
-        near = NearLd(genotypes.take_samples(slice(half, None, 2)), windows)
-        weights = near.solve(chosen)[1]
-        sums += np.array([weights, near.times(weights) * chosen])[:, :, own].sum(axis=2)
-    return sums
-
-
-def _times(genotypes: ScaledGenotypes, windows: Sequence[Window], own: slice, rows: Array) -> Array:
-    return NearLd(genotypes, windows).times(rows)[:, own]
-
-
-def _own(segment: Segment) -> slice:
-    return slice(segment.span.start + segment.own.start, segment.span.start + segment.own.stop)
-
-
-def task_bytes(segments: Sequence[Segment], samples: int, bits: int) -> int:
-    """The most that a segment or a chromosome takes."""
+def task_bytes(
+    segments: Sequence[Segment], samples: int, bits: int, subsampling: Subsampling
+) -> int:
+    """The most memory that one task of any pass takes."""
     longest = max(segment.span.stop - segment.span.start for segment in segments)
-    few = min(samples, far.MOST_SAMPLES)
-    near = max(held_bytes(each, max(samples, 2 * longest), bits, 1, True) for each in segments)
-    distant = few * (12 * min(far.MOST_VARIANTS, longest * len(segments)) + 80 * few)
-    return max(near, distant, 12 * longest * min(samples, contrasts.MOST_SAMPLES))
+    near_bytes = max(
+        held_bytes(segment, max(samples, 2 * longest), bits, covariates=1, chained=True)
+        for segment in segments
+    )
+    far_samples = min(samples, subsampling.far_samples)
+    far_variants = min(longest * len(segments), subsampling.far_variants)
+    far_bytes = far_samples * (12 * far_variants + 80 * far_samples)
+    contrast_bytes = 12 * longest * min(samples, subsampling.contrast_samples)
+    return max(near_bytes, far_bytes, contrast_bytes)
+
+
+class _SolvedSegment(NamedTuple):
+    segment: Segment
+    by_set: list[NearResponses]
 
 
 class PanelLd:
-    """It holds the variants that any of the sets has, in the order of the genome."""
+    """Runs the passes over a panel whose variants are in the order of the genome.
+
+    LD is followed pair by pair for `reach` base pairs. No method changes the object.
+    """
 
     def __init__(
-        self, panel: CountedGenotypes, loci: tuple[Array, Array], reach: float, engine: Engine
+        self,
+        panel: CountedGenotypes,
+        chromosome: Array,
+        position: Array,
+        reach: float,
+        engine: Engine,
+        subsampling: Subsampling,
     ) -> None:
         self._genotypes = ScaledGenotypes.of(panel, *panel.moments.standardising)
         self._frequency = (np.minimum(panel.moments.mean, 2 - panel.moments.mean) / 2).astype("f")
-        self._loci, self._reach = loci, reach
-        self._segments = plan_segments(*loci, reach, chained=True)
-        held = task_bytes(self._segments, panel.source.samples, panel.source.bits)
-        threads = engine.resources.at_once(held)
+        self._chromosome, self._position, self._reach = chromosome, position, reach
+        self._subsampling = subsampling
+        self._segments = plan_segments(chromosome, position, reach, chained=True)
+        per_task = task_bytes(self._segments, panel.source.samples, panel.source.bits, subsampling)
+        threads = engine.resources.at_once(per_task)
         self._engine = engine.within(replace(engine.resources, threads=threads))
-        self._far: far.FarLd | None = None
 
-    @property
-    def unlinked(self) -> float:
-        assert self._far is not None
-        return self._far.unlinked
+    def solve(self, masks: Iterable[Array]) -> Iterator[SolvedSet]:
+        """Solve for the weights of each set in turn. Up to SETS_AT_ONCE sets share a pass."""
+        waiting = iter(masks)
+        while len(batch := np.array(list(islice(waiting, SETS_AT_ONCE)), bool)):
+            yield from self._solve_together(batch)
 
-    def _call(self, function: Callable[..., Any], segment: Segment, *more: Array) -> Call:
-        return function, self._genotypes.take(segment.span), segment.windows, segment.own, *more
+    def _solve_together(self, masks: Array) -> Iterator[SolvedSet]:
+        calls = []
+        for segment in self._segments:
+            genotypes, frequency = self._genotypes.take(segment.span), self._frequency[segment.span]
+            calls.append((solve_sets, genotypes, segment, masks[:, segment.span], frequency))
+        answers = self._engine.gather("Solving for the weights", calls)
+        solved = list(map(_SolvedSegment, self._segments, answers))
+        corrections = self._panel_corrections(masks, solved)
+        for number, chosen in enumerate(masks):
+            near = NearResponses.joined([part.by_set[number] for part in solved])
+            yield SolvedSet(chosen, self._frequency, near, float(corrections[number]))
 
-    def _in_turns(self, label: str, calls: Iterator[Call]) -> Iterator[Any]:
-        """For results that are too large to hold together."""
-        count = 2 * self._engine.resources.threads
-        while some := list(islice(calls, count)):
-            yield from self._engine.gather(label, some)
+    def _panel_corrections(self, masks: Array, solved: Sequence[_SolvedSegment]) -> Array:
+        """Find the factor that takes each set's weights to those of an endless panel.
 
-    def responses(self, chosen: Array) -> Iterator[Responses]:
-        """Each row marks a set. The first ever asked for must be that of all the variants."""
+        In n samples, log w is too large by a term in 1 / n. Half the samples have twice that term,
+        so the ratio of the whole panel's weights to the halves' is the factor that removes it.
+        """
+        smallest_set = int(masks.sum(axis=1).min())
+        sampled = solved[self._enough_segments(len(solved), smallest_set)]
         calls = [
-            self._call(_solve, each, chosen[:, each.span], self._frequency[each.span])
-            for each in self._segments
+            (totals_in_halves, self._genotypes.take(segment.span), segment, masks[:, segment.span])
+            for segment, _ in sampled
         ]
-        parts = self._engine.gather("Solving for the weights", calls)
-        for k, correction in enumerate(self._panel_corrections(chosen, parts).tolist()):
-            found = np.concatenate([part[:, k] for part in parts], axis=1)
-            yield self._completed(chosen[k], found, correction)
+        in_halves = self._engine.gather("Checking the panel's halves", calls)
+        in_whole = [_totals_in_whole(part, masks) for part in sampled]
+        ratio = weight_per_response(in_whole) / weight_per_response(in_halves)
+        return ratio.clip(_LEAST_CORRECTION, _MOST_CORRECTION)
 
-    def _completed(self, chosen: Array, found: Array, correction: float) -> Responses:
-        weights, scores = found[:2]
-        if self._far is None:
-            self._far = self._fit_far(weights, scores)
-        vectors = _candidates(weights, scores, self._frequency)
-        distant = self._far.times(np.vstack([chosen, vectors]))
-        near, beyond = (float(own[chosen].sum(dtype=float)) for own in (found[2], distant[1]))
-        # Strong structure can cancel all the response. The run is then unfit, but must end.
-        found[1:] += distant * (near + beyond > _LEAST_LEFT * near)
-        found, share = found[:, chosen], beyond / (near + abs(beyond))
-        frequency, candidates = self._frequency[chosen], vectors[:, chosen]
-        return Responses(frequency, candidates, found[2:], found[1], share, correction)
+    def _enough_segments(self, segments: int, variants: int) -> slice:
+        """Pick evenly spaced segments that hold enough of a set of this many variants."""
+        stride = min(max(variants // self._subsampling.halves_variants, 1), segments)
+        return slice(stride // 2, segments, stride)
 
-    def _panel_corrections(self, chosen: Array, parts: Sequence[Array]) -> Array:
-        """In n samples, log w is too large by a term in 1 / n. The halves have twice that."""
-        numbers = _some(self._segments, int(chosen.sum(axis=1).min()))
-        some = [self._segments[k] for k in numbers]
-        calls = [self._call(_halves, each, chosen[:, each.span]) for each in some]
-        halves = np.sum(self._engine.gather("Checking the panel's halves", calls), axis=0)
-        whole = sum(
-            (parts[k][[0, 2]] * chosen[:, _own(self._segments[k])]).sum(axis=2, dtype=float)
-            for k in numbers
-        )
-        return (np.divide(*np.asarray(whole)) / (halves[0] / halves[1])).clip(_LEAST_LEFT, 2)
-
-    def _fit_far(self, weights: Array, scores: Array) -> far.FarLd:
-        smooth = np.log(np.maximum(scores, 1)), np.sqrt(self._frequency)
-        features = np.array([np.ones_like(weights), weights, *smooth])
-        first = np.zeros(len(weights), int)
-        for span, own, windows in self._segments:
-            for window in (each for each in windows if own.start <= each.start < own.stop):
-                first[span][window.start : window.stop] = span.start + window.first
-        samples = _evenly(0, self._genotypes.source.samples, far.MOST_SAMPLES)
-        genotypes = self._genotypes.take_samples(samples)
-        edges = pairwise(chromosome_edges(self._loci[0]))
+    def fit_far(self, everything: SolvedSet) -> FarLd:
+        """Fit the far part of Q. It serves every set, so it is fitted on all the variants."""
+        assert everything.chosen.all()
+        weights, ld_scores = everything.near.weights, everything.near.ld_scores
+        log_scores, root_frequency = np.log(np.maximum(ld_scores, 1)), np.sqrt(self._frequency)
+        features = np.array([np.ones_like(weights), weights, log_scores, root_frequency])
+        window_starts = self._window_starts()
+        genotypes = self._with_at_most(self._subsampling.far_samples)
+        edges = pairwise(chromosome_edges(self._chromosome))
         chromosomes = [slice(low, high) for low, high in edges if high - low > MIN_CONTEXT // 2]
 
-        def call(own: slice) -> Call:
-            some = _evenly(own.start, own.stop, far.MOST_VARIANTS)
-            reach = np.searchsorted(some, first[some])
-            return far.far_sums, genotypes.take(some), features[:, some].astype(float), reach
+        def call_for(chromosome: slice) -> Call:
+            sampled = _evenly(chromosome.start, chromosome.stop, self._subsampling.far_variants)
+            first_near = np.searchsorted(sampled, window_starts[sampled])
+            return far_sums, genotypes.take(sampled), features[:, sampled].astype(float), first_near
 
-        sums = self._in_turns("Measuring distant LD", map(call, chromosomes))
-        return far.FarLd.of(features, chromosomes, sums, len(samples))
+        sums: Iterator[FarSums] = self._in_turns("Measuring distant LD", map(call_for, chromosomes))
+        return FarLd.of(features, chromosomes, sums, genotypes.source.samples)
 
-    def contrasts(self, chosen: Array, signed: Array, z: Array) -> tuple[Array, Array]:
-        """For some of a set's variants: their indices in it, and what `contrasts` finds."""
-        indices, (chromosome, position) = np.flatnonzero(chosen), self._loci
-        segments = plan_segments(chromosome[indices], position[indices], self._reach)
-        some = [segments[k] for k in _some(segments, len(indices))]
-        samples = _evenly(0, self._genotypes.source.samples, contrasts.MOST_SAMPLES)
-        genotypes = self._genotypes.take_samples(samples)
-        calls = [
-            (contrasts.contrasts, genotypes.take(indices[at]), windows, own, signed[at], z[:, at])
-            for at, own, windows in some
-        ]
-        found = np.concatenate(self._engine.gather("Comparing neighbours", calls), axis=2)
-        return np.r_[tuple(map(_own, some))], found
+    def _window_starts(self) -> Array:
+        """Give each variant the index of the first variant in its window."""
+        starts = np.zeros(len(self._position), int)
+        for segment in self._segments:
+            offset = segment.span.start
+            for window in segment.windows:
+                if segment.own.start <= window.start < segment.own.stop:
+                    starts[offset + window.start : offset + window.stop] = offset + window.first
+        return starts
+
+    def _with_at_most(self, samples: int) -> ScaledGenotypes:
+        return self._genotypes.take_samples(_evenly(0, self._genotypes.source.samples, samples))
+
+    def _in_turns(self, label: str, calls: Iterator[Call]) -> Iterator[Any]:
+        """Run a few calls at a time, because their results are too large to hold together."""
+        count = 2 * self._engine.resources.threads
+        while turn := list(islice(calls, count)):
+            yield from self._engine.gather(label, turn)
+
+    def contrasts(self, chosen: Array, signed: Array, z: Array) -> PanelContrasts:
+        """Contrast the z-scores of a set's variants with their neighbours', in enough segments.
+
+        `signed`, the columns of `z` and the result's indices all count the set's variants.
+        """
+        in_panel = np.flatnonzero(chosen)
+        segments = plan_segments(self._chromosome[in_panel], self._position[in_panel], self._reach)
+        genotypes = self._with_at_most(self._subsampling.contrast_samples)
+        calls = []
+        for segment in segments[self._enough_segments(len(segments), len(in_panel))]:
+            span = segment.span
+            calls.append(
+                (contrasts, genotypes.take(in_panel[span]), segment, signed[span], z[:, span])
+            )
+        return PanelContrasts.joined(self._engine.gather("Comparing neighbours", calls))
 
     def products(
-        self, chosen: Array, rows: Callable[[slice], Array], count: int
-    ) -> Iterator[tuple[slice, Array]]:
-        """Q times `count` rows on a set, in pieces. The slices count that set's variants."""
-        assert self._far is not None
-        before = np.concatenate([[0], np.cumsum(chosen)])
+        self, chosen: Array, far: FarLd, rows: Callable[[slice], Array], count: int
+    ) -> Iterator[Piece]:
+        """Multiply `count` rows on a set by Q, and yield the products a segment at a time.
 
-        def among(span: slice) -> slice:
-            return slice(int(before[span.start]), int(before[span.stop]))
+        `rows` gives a span of their columns. Those spans and the pieces' count the set's variants.
+        """
+        chosen_before = np.concatenate([[0], np.cumsum(chosen)])
 
-        def spread(span: slice) -> Array:
-            found = np.zeros((count, span.stop - span.start), np.float32)
-            found[:, chosen[span]] = rows(among(span))
-            return found
+        def in_set(span: slice) -> slice:
+            return slice(int(chosen_before[span.start]), int(chosen_before[span.stop]))
 
-        used = [each for each in self._segments if chosen[_own(each)].any()]
-        loadings = self._far.loadings(((own, spread(own)) for own in map(_own, used)), count)
-        calls = (self._call(_times, each, spread(each.span)) for each in used)
-        found = self._in_turns("Scoring the annotations", calls)
-        for own, near in zip(map(_own, used), found, strict=True):
-            yield among(own), (near + self._far.on(own, loadings))[:, chosen[own]]
+        def padded_rows(span: slice) -> Array:
+            """The rows on a span of the panel, with zeros for the variants outside the set."""
+            padded = np.zeros((count, span.stop - span.start), np.float32)
+            padded[:, chosen[span]] = rows(in_set(span))
+            return padded
+
+        segments = [segment for segment in self._segments if chosen[_interior(segment)].any()]
+        pieces = (Piece(span, padded_rows(span)) for span in map(_interior, segments))
+        loadings = far.loadings(pieces, count)
+        calls = (
+            (near_products, self._genotypes.take(segment.span), segment, padded_rows(segment.span))
+            for segment in segments
+        )
+        near_parts = self._in_turns("Scoring the annotations", calls)
+        for span, near_part in zip(map(_interior, segments), near_parts, strict=True):
+            yield Piece(in_set(span), (near_part + far.on(span, loadings))[:, chosen[span]])
+
+
+def _totals_in_whole(solved: _SolvedSegment, masks: Array) -> WeightTotals:
+    """Add up a segment's w and Q w as they were solved in all the samples."""
+    chosen = masks[:, _interior(solved.segment)]
+    weights = np.array([near.weights for near in solved.by_set]) * chosen
+    response = np.array([near.to_weights for near in solved.by_set]) * chosen
+    return WeightTotals(weights.sum(axis=1, dtype=float), response.sum(axis=1, dtype=float))
+
+
+def _interior(segment: Segment) -> slice:
+    """The variants between a segment's margins, counted from the start of the panel."""
+    return slice(segment.span.start + segment.own.start, segment.span.start + segment.own.stop)
+
+
+def _evenly(start: int, stop: int, most: int) -> Array:
+    """Pick up to `most` evenly spaced indices of a range."""
+    return np.unique(np.linspace(start, stop - 1, most).round().astype(int))

@@ -6,6 +6,7 @@ from zeroest_cli.execution.limits import MEGABYTE
 from zeroest_cli.execution.resources import Need, Resources
 from zeroest_cli.genotypes.store import decoder_bytes, index_bytes
 from zeroest_cli.ld.marginal.panel import SETS_AT_ONCE, task_bytes
+from zeroest_cli.ld.marginal.subsampling import Subsampling
 from zeroest_cli.ld.windows import plan_segments
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.budget import ROW_BYTES, SAMPLE_BYTES, library_bytes
@@ -42,7 +43,7 @@ def reserve_for_gwas(
         Need("a .pgen's index", resources.threads * index_bytes(source), lasting=True),
         Need("matching the variants", _MATCHING * len(whole.variants) + _TEXT_IN_HAND),
         Need("decoding", decoder_bytes(source)),
-        Need("the weights", sets + task_bytes(segments, samples, source.bits)),
+        Need("the weights", sets + task_bytes(segments, samples, source.bits, Subsampling())),
         *annotations.needs,
     ]
     if count := annotations.count or (by and most_bins(by, variants)):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from zeroest_cli.diagnostics.annotations import check_annotations
 from zeroest_cli.estimators.partition.effect_model import Baseline, EffectModel
 from zeroest_cli.estimators.sumstats.categories import CategoryEquations
-from zeroest_cli.estimators.sumstats.heritability import Scores
+from zeroest_cli.ld.marginal.far import FarLd
 from zeroest_cli.ld.marginal.panel import PanelLd
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.steps.fit.categories import Partitioned
@@ -18,26 +18,31 @@ from zeroest_cli.study.annotations.reading import Annotation
 
 def gwas_annotations(study: GwasStudy, everything: VariantSet, by: str | None) -> list[Annotation]:
     """On all the study's variants, so that every trait has the same categories."""
-    own = everything.responses
-    return bins.binned(by, study.variants, own.frequency, own.ld_scores) or study.annotations
+    responses = everything.responses
+    return (
+        bins.binned(by, study.variants, responses.frequency, responses.ld_scores)
+        or study.annotations
+    )
 
 
 def fit_categories(
     annotations: Sequence[Annotation],
     ld: PanelLd,
-    on: VariantSet,
-    scores: Sequence[Scores],
+    far: FarLd,
+    variant_set: VariantSet,
     fits: Sequence[GwasFit],
     ledger: Ledger,
 ) -> Iterator[Partitioned]:
-    own = [replace(each, values=each.values[on.chosen]) for each in annotations]
-    values = [each.values for each in own]
-    model = EffectModel(values, Baseline.of(on.weights.ld_scores, on.responses.frequency))
+    chosen, weights = variant_set.chosen, variant_set.weights
+    narrowed = [replace(annotation, values=annotation.values[chosen]) for annotation in annotations]
+    values = [annotation.values for annotation in narrowed]
+    model = EffectModel(values, Baseline.of(weights.ld_scores, variant_set.responses.frequency))
     ledger.note(baseline_columns=model.size - model.named)
-    found = check_annotations(own, model.is_spanned)
-    ledger.add(replace(found, warnings=[w for w in found.warnings if w not in ledger.warnings]))
-    products = ld.products(on.chosen, model.columns, model.size)
-    equations = CategoryEquations(on.weights, model, products, scores)
+    findings = check_annotations(narrowed, model.is_spanned)
+    new_warnings = [warning for warning in findings.warnings if warning not in ledger.warnings]
+    ledger.add(replace(findings, warnings=new_warnings))
+    products = ld.products(chosen, far, model.columns, model.size)
+    equations = CategoryEquations(weights, model, products, [fit.scores for fit in fits])
     for k, fit in enumerate(fits):
         parts = equations.fit(k, fit.intercept, fit.estimate, values)
-        yield Partitioned(fit.row.trait, fit.liability_factor, own, parts)
+        yield Partitioned(fit.report.row.trait, fit.liability_factor, narrowed, parts)

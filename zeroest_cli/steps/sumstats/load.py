@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -107,23 +108,30 @@ def _informative(panel: CountedGenotypes, sieve: Sieve, limits: Filters) -> Arra
     return sieve.indices
 
 
+class _Compared(NamedTuple):
+    traits: list[Gwas]
+    frequencies: Array | None
+
+
 def _compared(
     traits: list[Gwas], panel: CountedGenotypes, signs_matter: bool, ledger: Ledger
-) -> tuple[list[Gwas], Array | None]:
+) -> _Compared:
     """The traits less any doubtful signs, and the first stated frequencies beside the panel's."""
     frequencies, checked = None, []
     for gwas in traits:
-        found = compare(gwas, moments := panel.moments.take(gwas.indices))
-        ledger.add(check_comparison(gwas, found, signs_matter))
-        gwas.account.update(fst=found.fst, unstated_n_spread=found.n_spread)
-        if frequencies is None and found.stated:
-            own = moments.mean / 2
-            shown = np.array([gwas.frequency, np.minimum(own, 1 - own) if gwas.folded else own])
+        comparison = compare(gwas, moments := panel.moments.take(gwas.indices))
+        ledger.add(check_comparison(gwas, comparison, signs_matter))
+        gwas.account.update(fst=comparison.fst, unstated_n_spread=comparison.n_spread)
+        if frequencies is None and comparison.stated:
+            in_panel = moments.mean / 2
+            if gwas.folded:
+                in_panel = np.minimum(in_panel, 1 - in_panel)
+            shown = np.array([gwas.frequency, in_panel])
             frequencies = shown[:, np.isfinite(gwas.frequency)]
-            ledger.note(fst=found.fst)
-        doubtful = found.reversed & (found.share_reversed < 0.5)
+            ledger.note(fst=comparison.fst)
+        doubtful = comparison.reversed & (comparison.share_reversed < 0.5)
         checked.append(replace(gwas, signed=gwas.signed & ~doubtful))
-    return checked, frequencies
+    return _Compared(checked, frequencies)
 
 
 def load_gwas(
@@ -139,8 +147,9 @@ def load_gwas(
     assert whole is not None
     samples = _samples(whole, limits, ledger)
     # What would count a study's variants counts the panel's here.
-    own = replace(ledger, flows={"variants": (flow := ledger.flow("panel variants"))})
-    cohort, _, numbered = filter_variants(whole, limits, own)
+    flow = ledger.flow("panel variants")
+    panel_ledger = replace(ledger, flows={"variants": flow})
+    cohort, _, numbered = filter_variants(whole, limits, panel_ledger)
     if cohort.source.on_x is not None:
         raise InputError("sumstats analyses only autosomes. Leave X out of --chr.")
     sieve = Sieve(np.ones(len(cohort.variants), bool), flow, cohort.name)
@@ -148,8 +157,10 @@ def load_gwas(
         sieve.drop(in_mhc(cohort.variants), "in the MHC (--exclude-mhc)")
     cohort, listed = cohort.take_variants(sieve.indices), with_canonical_chromosomes(whole).variants
     annotation_files = AnnotationFiles(each_of(settings.annotations.annot), listed)
-    job = whole, cohort, len(samples), len(files), annotation_files
-    engine = engine.within(reserve_for_gwas(*job, settings, engine.resources))
+    resources = reserve_for_gwas(
+        whole, cohort, len(samples), len(files), annotation_files, settings, engine.resources
+    )
+    engine = engine.within(resources)
     traits = _read_traits(files, listed, cohort.variants, limits, ledger)
     offered, human = len(cohort.variants), may_be_human(listed)
 
@@ -162,7 +173,7 @@ def load_gwas(
     source = decode_panel(cohort.name, cohort.source, samples, store, engine, ledger)
     cohort = replace(cohort, source=source)
     if numbered:
-        cohort = settle_numbered_x(cohort, numbered, samples, False, engine, own)
+        cohort = settle_numbered_x(cohort, numbered, samples, False, engine, panel_ledger)
     source, everyone = cohort.source.take_samples(samples), np.arange(len(samples))
     (panel,) = count_variants(source, [everyone], engine, "Counting the panel's alleles")
     sieve = Sieve(np.ones(len(cohort.variants), bool), flow, cohort.name)
@@ -182,9 +193,9 @@ def load_gwas(
     ledger.note(sumstats={gwas.name: gwas.account for gwas in traits})
     annotations = on_analysed(annotation_files.read(variants, ledger), variants)
     ids = {"FID": whole.samples.fids, "IID": whole.samples.iids}
-    columns = {name: [each[k] for k in samples.tolist()] for name, each in ids.items()}
+    columns = {name: [column[k] for k in samples.tolist()] for name, column in ids.items()}
     logger.info(f"Analysing {len(variants):,} variants, with LD from {len(samples):,} samples.")
-    found = GwasStudy(
+    study = GwasStudy(
         cohort.name, panel, variants, traits, annotations, human, frequencies, columns
     )
-    return found, engine
+    return study, engine
