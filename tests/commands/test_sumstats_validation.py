@@ -17,10 +17,10 @@ def people(tmp_path_factory):
     return Data.simulate(folder, samples=8000, variants=2000, chromosomes=4).study()
 
 
-def analysed(folder, people, traits, cohort, **options):
+def analysed(folder, people, traits, cohort, samples=SAMPLES, **options):
     """A panel of 400, whose noise the weights would follow by several percent."""
     order = np.random.default_rng(cohort).permutation(8000)
-    tables = regress(people.samples(order[:SAMPLES]), traits[order[:SAMPLES]])
+    tables = regress(people.samples(order[:samples]), traits[order[:samples]])
     files = [
         write(folder / str(k), own, "SNP=id A1=a1 A2=a2 Z=z N=n") for k, own in enumerate(tables)
     ]
@@ -53,20 +53,45 @@ def test_p_with_no_heritability(people, tmp_path):
     assert_calibrated(intercepts, 1, 0)
 
 
+def correlated(draws, correlation):
+    """Make each odd column of independent draws correlate with the one before it."""
+    pairs = draws.copy()
+    pairs[:, 1::2] = correlation * draws[:, ::2] + np.sqrt(1 - correlation**2) * draws[:, 1::2]
+    return pairs
+
+
+def assert_errors_match_the_spread(estimates, truth):
+    """The last axis is [estimate, SE]. Allows a tenth, and 3 Monte Carlo errors."""
+    z = (estimates[..., 0] - truth) / estimates[..., 1]
+    assert abs(np.sqrt(np.mean(z**2)) - 1) < 0.1 + 3 / np.sqrt(2 * z.size)
+
+
 @pytest.mark.parametrize("architecture", ["even", "low-ld"])
 def test_rg_in_the_same_people(people, tmp_path, architecture):
-    """Every pair's genes correlate by about 0.3, and its environments by 0.8."""
-    rng = np.random.default_rng(2)
-    effects = scenarios.effects_for(people.calls, [architecture], 17, rng)
-    effects = np.sqrt(0.3) * effects[:, :1] + np.sqrt(0.7) * effects[:, 1:]
-    genetic, noise = scenarios.genetic_values(people.calls, effects), rng.normal(size=(8000, 17))
-    traits = genetic + np.sqrt(0.8) * noise[:, :1] + np.sqrt(0.2) * noise[:, 1:]
-    pairs = analysed(tmp_path, people, traits, 0, rg=True).correlations
-    errors = np.array([pair.rg for pair in pairs]) - np.corrcoef(genetic.T)[np.triu_indices(16, 1)]
-    spread = np.mean([pair.rg_se for pair in pairs])
-    # The pairs share their traits, so they are worth only a few independent ones.
-    assert abs(errors.mean()) < 0.03 + spread and 0.4 * spread < errors.std() < 1.3 * spread < 0.17
-    assert np.mean([pair.intercept for pair in pairs]) == pytest.approx((0.3 + 0.8) / 2, abs=0.06)
+    """Each pair has its own effects, which correlate by 0.3, and its own environments, by 0.8.
+
+    A run fits every pair of its traits, but only those that were drawn together are scored.
+    """
+    rng, calls, runs, pairs_per_run = np.random.default_rng(2), people.calls, 6, 8
+    effects = scenarios.effects_for(calls, [architecture], 2 * runs * pairs_per_run, rng)
+    genetic = scenarios.genetic_values(calls, correlated(effects, 0.3))
+    traits = np.sqrt(0.5) * (genetic + correlated(rng.normal(size=genetic.shape), 0.8))
+    rows = []
+    for cohort, in_run in enumerate(np.hsplit(traits, runs)):
+        result = analysed(tmp_path, people, in_run, cohort, samples=7600, rg=True)
+        by_names = {(row.trait1, row.trait2): row for row in result.correlations}
+        rows += [by_names[str(k), str(k + 1)] for k in range(0, 2 * pairs_per_run, 2)]
+    rg = np.reshape([[row.rg, row.rg_se] for row in rows], (runs, -1, 2))
+    intercepts = np.reshape([[row.intercept, row.intercept_se] for row in rows], (runs, -1, 2))
+
+    # The correlation that a pair's genetic values in fact have shows a bias most sharply.
+    errors = rg[..., 0] - np.diagonal(np.corrcoef(genetic.T), 1)[::2].reshape(runs, -1)
+    assert abs(errors.mean()) < 0.02 + 3 * scenarios.mean_error(errors) < 0.05
+    # The jackknife also counts the draw of the effects, so its errors are those about 0.3.
+    assert_errors_match_the_spread(rg, 0.3)
+    # With every sample shared, the intercept is the correlation of the traits.
+    assert_calibrated(intercepts, (0.3 + 0.8) / 2)
+    assert_errors_match_the_spread(intercepts, (0.3 + 0.8) / 2)
 
 
 def test_a_category_in_low_ld_is_not_mistaken_for_the_architecture(people, tmp_path):
