@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import argparse
 import os
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
@@ -21,6 +22,7 @@ from zeroest_cli.formats.genotypes.bed import MAGIC
 from zeroest_cli.formats.genotypes.packed import pack_dosages
 from zeroest_cli.native.choice import choose_kernel
 from zeroest_cli.simulation import files
+from zeroest_cli.steps.plan import make_plan
 
 
 def rare_study(prefix, samples, variants, traits=8):
@@ -93,8 +95,8 @@ def chain(folder):
     for name, chromosomes in ("array", "1-16"), ("dense", "1-4"):
         job = _coalescent(folder, name, 8) | {"chr": chromosomes}
         found = answers(job)
-        with patch("zeroest_cli.grm.ld_weighted.CHAINED_FROM", (np.inf, np.inf)):
-            table.append([name, *(f"{gap:.3f}" for gap in _gaps(found, answers(job))[:2])])
+        whole = answers(job, planner=lambda size: replace(make_plan(size), chained_weights=False))
+        table.append([name, *(f"{gap:.3f}" for gap in _gaps(found, whole)[:2])])
     print_table(["data", "spectral", "naive"], table)
 
 

@@ -10,7 +10,8 @@ from scipy import stats
 from tests.support import EXAMPLE, Plink
 from zeroest_cli import estimate_from_sumstats
 from zeroest_cli.execution.engine import Engine, no_progress
-from zeroest_cli.execution.resources import MEGABYTE, Resources
+from zeroest_cli.execution.limits import MEGABYTE
+from zeroest_cli.execution.resources import Resources
 from zeroest_cli.execution.scratch import Scratch
 from zeroest_cli.genotypes.store import Store
 from zeroest_cli.ledger import Ledger

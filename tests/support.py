@@ -3,7 +3,7 @@
 import os
 import subprocess
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import NormalDist
 
@@ -14,7 +14,8 @@ from zeroest_cli import estimate_heritability
 from zeroest_cli.commands.simulate import Simulation, simulate
 from zeroest_cli.estimators.core.design import Design, orthonormal_basis
 from zeroest_cli.execution.engine import Engine, ThreadedEngine, no_progress
-from zeroest_cli.execution.resources import MEGABYTE, Resources
+from zeroest_cli.execution.limits import MEGABYTE
+from zeroest_cli.execution.resources import Resources
 from zeroest_cli.execution.scratch import Scratch
 from zeroest_cli.formats.genotypes.bed import MAGIC
 from zeroest_cli.formats.genotypes.packed import ByteDosages, pack_dosages
@@ -23,9 +24,11 @@ from zeroest_cli.genotypes.moments import count_variants
 from zeroest_cli.genotypes.readers import ArrayReader
 from zeroest_cli.genotypes.source import Source
 from zeroest_cli.genotypes.store import Store
+from zeroest_cli.grm.operator import MatrixOperator
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.load import load_study
+from zeroest_cli.steps.plan import make_plan
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "example_data" / "study"
@@ -103,7 +106,8 @@ class Data:
         """The study as it would be analysed, and the ledger. It fits nothing, so it is quick."""
         settings, ledger = Settings.of(**self.files | {"ref_bfile": None} | changes), Ledger()
         store = Store(Scratch(os.path.dirname(self.prefix)), no_progress)
-        return load_study(settings, store, Engine(Resources(1, 2000 * MEGABYTE)), ledger)[0], ledger
+        engine = Engine(Resources(1, 2000 * MEGABYTE))
+        return load_study("estimate", settings, store, engine, ledger)[0], ledger
 
     def study(self):
         return Plink.read(self.prefix)
@@ -118,8 +122,30 @@ class Data:
 example = Data(str(EXAMPLE))
 
 
+def plan_with(**choices):
+    """For the keyword `planner`: the usual plan, but for these choices."""
+    return lambda job: replace(make_plan(job), **choices)
+
+
+def plan_as_if(**sizes):
+    """For the keyword `planner`: the plan of a job of another size."""
+    return lambda job: make_plan(replace(job, **sizes))
+
+
 def engine_with(chunk=None, memory=2000, threads=1):
     return ThreadedEngine(Resources(threads, memory * MEGABYTE, chunk_variants=chunk))
+
+
+class Dense(MatrixOperator):
+    """All that the core asks of streamed genotypes, for a matrix in memory."""
+
+    def form(self):
+        return (self.matrix @ self.matrix.T).astype(np.float32)
+
+    def scores(self, vectors):
+        for start in range(0, self.variants, 250):
+            span = slice(start, min(start + 250, self.variants))
+            yield span, self.matrix[:, span].T @ vectors
 
 
 class DosageReader:

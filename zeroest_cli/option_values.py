@@ -9,10 +9,11 @@ from typing import Any
 from zeroest_cli.errors import InputError, listed, shown
 from zeroest_cli.estimators.catalogue import check_name
 from zeroest_cli.formats.sumstats.programs import FIELDS
+from zeroest_cli.ld_mode import LdMode
 
 CHOICES = {
     "by": ("chr", "maf", "ld"),
-    "ld": ("weighted", "banded", "none"),
+    "ld": tuple(map(str, LdMode)),
     "ld_source": ("auto", "panel", "pooled"),
     "reader": ("packed", "pandas-plink"),
     "trait_type": ("auto", "binary", "quantitative"),
@@ -98,12 +99,12 @@ def _column_names(given: Any) -> dict[str, str]:
     """From a mapping, or from FIELD=NAME in a list or between commas."""
     items = given.split(",") if isinstance(given, str) else given
     pairs = given.items() if isinstance(given, Mapping) else (i.partition("=")[::2] for i in items)
-    found = {str(key).strip().lower(): str(name) for key, name in pairs}
-    for key in (key for key, name in found.items() if key not in FIELDS or not name):
+    columns = {str(key).strip().lower(): str(name) for key, name in pairs}
+    for key in (key for key, name in columns.items() if key not in FIELDS or not name):
         raise SettingsError(
             f"--columns has {shown(key)}, but takes FIELD=NAME for any of {', '.join(FIELDS)}."
         )
-    return found
+    return columns
 
 
 def checked(name: str, value: Any, default: Any = None) -> Any:
@@ -125,6 +126,8 @@ def checked(name: str, value: Any, default: Any = None) -> Any:
         value = tuple(dict.fromkeys(filter(None, (str(item).strip() for item in items))))
     if name in CHOICES and value not in (*CHOICES[name], default):
         raise SettingsError(f"{flag(name)} must be one of {', '.join(CHOICES[name])}.")
+    if name == "ld":
+        value = LdMode(value)
     if name in RANGES and value is not None:
         low, high = RANGES[name]
         if not (low <= value <= (high or value) and math.isfinite(value)):
@@ -133,7 +136,7 @@ def checked(name: str, value: Any, default: Any = None) -> Any:
     if name in BY_TRAIT:
         low, high, limits = BY_TRAIT[name]
         value = value if isinstance(value, Mapping) else {} if value is None else {None: value}
-        for wrong in (own for own in value.values() if not low < own < high):
+        for wrong in (given for given in value.values() if not low < given < high):
             raise SettingsError(f"{flag(name)} is {wrong}, but must be {limits}.")
     if name == "intercept" and value not in (None, "free"):
         value = _fixed_intercept(value)

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from zeroest_cli.estimators.catalogue import expanded, row_of
+from zeroest_cli.ld_mode import WEIGHTS_WINDOW_KB, LdMode
 from zeroest_cli.option_values import (
     BY_TRAIT,
     FILESETS,
@@ -14,9 +16,6 @@ from zeroest_cli.option_values import (
     flag,
 )
 
-# Rarer variants cannot be told from noise. docs/validation.md has the measurement.
-DEFAULT_MAC = 5
-WHITENING_WINDOW_KB = 500.0
 # Their defaults depend on one another, so `Settings.of` must see which were given.
 INTERDEPENDENT = ("ld", "ld_window_kb", "ld_ridge")
 _OWNERS = {"regions": "estimate_local", "annotations": "estimate_partition"}
@@ -94,12 +93,20 @@ class Filters:
 @dataclass(frozen=True)
 class Method:
     estimator: Sequence[str] = ()
-    ld: str = "weighted"
+    ld: LdMode = LdMode.WEIGHTED
     ld_source: str = "auto"
-    ld_window_kb: float = 1000.0
+    ld_window_kb: float = WEIGHTS_WINDOW_KB
     ld_ridge: float = 0.03
     probes: int | None = None
     seed: int = 1
+
+    @property
+    def uses_whitening(self) -> bool:
+        return self.ld.whitens or any(row_of(name).whitens for name in expanded(self.estimator))
+
+    @property
+    def uses_lasso(self) -> bool:
+        return any(row_of(name).name == "lasso" for name in expanded(self.estimator))
 
 
 @dataclass(frozen=True)
@@ -160,6 +167,8 @@ class Settings:
     overridden: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     # The command line leaves long tables on disk. A Python caller gets them as lists.
     spooled: bool = False
+    # Tests and benchmarks give a function in place of `steps.plan.make_plan`.
+    planner: Any = None
 
     @classmethod
     def of(
@@ -168,6 +177,7 @@ class Settings:
         report: bool = False,
         overridden: Any = None,
         spooled: bool = False,
+        planner: Any = None,
         **options: Any,
     ) -> Self:
         """From a command's keywords, which are checked."""
@@ -185,6 +195,7 @@ class Settings:
             report=report,
             overridden=overridden or {},
             spooled=spooled,
+            planner=planner,
         )
         settings._check_combinations()
         return settings
@@ -223,15 +234,17 @@ class Settings:
         """As plain values, for the JSON. Where the results go is no part of them."""
 
         def plain(value: Any) -> Any:
+            if isinstance(value, LdMode):
+                return str(value)
             if isinstance(value, tuple) and all(isinstance(item, str) for item in value):
                 return list(value)
             return value if isinstance(value, str | int | float | None) else "(in memory)"
 
         names = OF_SUMSTATS if self.gwas.sumstats else _HOMES.keys() - vars(self.gwas).keys()
-        found = {name: plain(self.value(name)) for name in _HOMES if name in names}
-        for name in found.keys() & {*BY_TRAIT, "columns"}:
-            found[name] = {key or "*": value for key, value in self.value(name).items()}
-        return found
+        recorded = {name: plain(self.value(name)) for name in _HOMES if name in names}
+        for name in recorded.keys() & {*BY_TRAIT, "columns"}:
+            recorded[name] = {key or "*": value for key, value in self.value(name).items()}
+        return recorded
 
 
 # Each keyword's group. The panel's keywords are the study's, after `ref_`.
@@ -276,9 +289,8 @@ def _check_one_way(side: str, noun: str, files: GenotypeFiles, needed: bool) -> 
 
 def _with_ld_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
     given = {k: v for k, v in options.items() if v is not None or k not in INTERDEPENDENT}
-    ld = given.setdefault("ld", "banded" if "ld_ridge" in given else Method.ld)
-    if ld != "weighted":
-        given.setdefault("ld_window_kb", WHITENING_WINDOW_KB)
-    if ld != "none" and given.get("mac") is None and "sumstats" not in given:
-        given["mac"] = DEFAULT_MAC
+    ld = checked("ld", given.setdefault("ld", LdMode.BANDED if "ld_ridge" in given else Method.ld))
+    given.setdefault("ld_window_kb", ld.default_window_kb)
+    if given.get("mac") is None and "sumstats" not in given:
+        given["mac"] = ld.default_mac
     return given

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.scenarios import write_plink
-from tests.support import codes, write_rows
+from tests.support import codes, plan_with, write_rows
 from zeroest_cli import estimate_local
 from zeroest_cli.grm.passes import Passes
-from zeroest_cli.steps import checks
 
 
 def test_regions_are_half_open_and_may_be_empty(small, tmp_path):
@@ -79,19 +78,34 @@ def test_cis_pairs_regions_with_their_own_traits(small, tmp_path):
     assert "cis_unpaired" in codes(paired)
 
 
+PROBED = plan_with(exact_region_variants=10)
+
+
+def test_a_regions_k_may_be_formed_and_its_products_rounded(small):
+    shortcuts = plan_with(
+        exact_region_variants=10, formed_region_variants=11, rounded_region_variants=11
+    )
+    plain, found = (
+        [
+            entry.row.h2
+            for entry in small.estimate(estimate_local, by_chr=True, planner=planner).regions
+        ]
+        for planner in (PROBED, shortcuts)
+    )
+    assert found == pytest.approx(plain, abs=1e-4) and found != plain
+
+
 def test_a_large_region_gets_the_same_answer_outside_a_task(small, monkeypatch):
-    monkeypatch.setattr("zeroest_cli.steps.fit.regions._EXACT_VARIANTS", 10)
-    inside = small.estimate(estimate_local, by_chr=True).regions
+    inside = small.estimate(estimate_local, by_chr=True, planner=PROBED).regions
     monkeypatch.setattr("zeroest_cli.steps.fit.regions._TASK_CALLS", 301 * inside[-1].row.variants)
     assert inside[0].row.variants > inside[-1].row.variants
-    found = small.estimate(estimate_local, by_chr=True).regions
+    found = small.estimate(estimate_local, by_chr=True, planner=PROBED).regions
     assert [e.row.h2 for e in found] == pytest.approx([e.row.h2 for e in inside], abs=1e-5)
 
 
-def test_more_probes_bring_a_region_to_its_exact_answer(small, monkeypatch):
+def test_more_probes_bring_a_region_to_its_exact_answer(small):
     exact = small.estimate(estimate_local, by_chr=True).regions
-    monkeypatch.setattr("zeroest_cli.steps.fit.regions._EXACT_VARIANTS", 10)
-    probed = small.estimate(estimate_local, by_chr=True, probes=2000).regions
+    probed = small.estimate(estimate_local, by_chr=True, probes=2000, planner=PROBED).regions
     for found, expected in zip(probed, exact, strict=True):
         assert found.row.h2 == pytest.approx(expected.row.h2, abs=3 * found.row.h2_se / 2000**0.5)
 
@@ -100,12 +114,10 @@ def test_one_region_checks_only_stretches_of_a_long_genome(small, tmp_path, monk
     bed = write_rows(tmp_path / "one.bed", [[1, 0, 100_000]])
     whole, fitted = small.estimate(estimate_local, regions=bed), []
     fit = Passes.fit
-    monkeypatch.setattr(checks, "STRETCHES", 2)
-    monkeypatch.setattr(checks, "STRETCH", 130)
     monkeypatch.setattr(
         Passes, "fit", lambda own, *a, **k: fitted.append(len(own.position)) or fit(own, *a, **k)
     )
-    part = small.estimate(estimate_local, regions=bed)
-    assert max(fitted) == part.diagnostics["variants_checked"] == 260
+    part = small.estimate(estimate_local, regions=bed, planner=plan_with(checked_variants=256))
+    assert max(fitted) == part.diagnostics["variants_checked"] == 256
     assert type(part.regions) is list
     assert [entry.row.h2 for entry in part.regions] == [entry.row.h2 for entry in whole.regions]

@@ -14,6 +14,17 @@ def test_a_panel_with_the_right_frequencies_but_no_ld(small, tmp_path):
     assert "ld_left" in codes(small.estimate(ref_bfile=panel.write(tmp_path / "p"), ld="banded"))
 
 
+def test_the_weights_leave_each_effect_counted_once(tmp_path):
+    """Without them it counts as often as its LD score, here for four copies of each variant."""
+    rng = np.random.default_rng(0)
+    calls = np.repeat(rng.binomial(2, 0.3, (400, 800)), 4, axis=0)
+    study = write_plink(tmp_path / "s", calls, 1 + np.arange(1600) // 800, np.arange(1600))
+    for ld, times in (("weighted", 1), ("none", 4)):
+        result = estimate_heritability(study, rng.normal(size=800), ld=ld)
+        assert result.diagnostics["ld_left"] == pytest.approx(times, rel=0.1)
+        assert "ld_left" not in codes(result)
+
+
 def test_relatives_are_noticed_and_can_be_dropped(tmp_path):
     data = Data.simulate(tmp_path, samples=500, variants=6000, chromosomes=20)
     study = data.study()

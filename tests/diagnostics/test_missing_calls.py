@@ -5,6 +5,7 @@ import pytest
 
 from tests.support import codes, message
 from zeroest_cli.diagnostics.missing_calls import check_call_blocks, check_missing_calls
+from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.study.samples.call_blocks import CallBlocks
 
 
@@ -19,14 +20,16 @@ from zeroest_cli.study.samples.call_blocks import CallBlocks
     ],
 )
 def test_the_rate_and_its_limits(rate, weighted, found):
-    warnings = check_missing_calls(np.full(9, rate), np.full(9, rate), weighted).warnings
+    warnings = check_missing_calls(
+        np.full(9, rate), np.full(9, rate), LdMode.WEIGHTED if weighted else LdMode.NONE
+    ).warnings
     assert [bool(notice.caution) for notice in warnings] == found
 
 
 @pytest.mark.parametrize("clean", [(0.6, 0.1), (0.1, 0.6), (0.1, 0.1)])
 def test_a_filter_is_advised_only_if_it_leaves_much(clean):
     rates = (0.5 * (np.arange(10) >= 10 * share) for share in clean)
-    text = message(check_missing_calls(*rates, True), "many_missing_calls")
+    text = message(check_missing_calls(*rates, LdMode.WEIGHTED), "many_missing_calls")
     advised = ["--geno 0.05, which keeps 60%" in text, "--mind 0.05, which keeps 60%" in text]
     assert advised == [share > 0.5 for share in clean] and text.count("--") == sum(advised)
 

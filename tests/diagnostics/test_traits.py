@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support import Plink, codes
+from tests.support import Plink, codes, plan_with
+from zeroest_cli import estimate_correlation, estimate_partition
 from zeroest_cli.diagnostics.traits import check_answers, check_traits
 from zeroest_cli.results import TraitSummary
 
@@ -36,14 +37,34 @@ def test_binary_traits_ask_for_what_they_need(small):
     ("estimator", "ld"),
     [("spectral", "weighted"), ("spectral", "banded"), ("spectral", "none"), ("eigenprism", None)],
 )
-def test_a_headline_that_has_not_settled(small, baseline, monkeypatch, estimator, ld):
-    for module in ("stochastic_forms", "stochastic_reml", "stochastic_filter", "filters"):
-        monkeypatch.setattr(f"zeroest_cli.estimators.{module}.CHECKPOINTS", (1,))
-    warned = small.estimate(estimator=estimator, ld=ld, probes=16).warnings
+def test_a_headline_that_has_not_settled(small, baseline, estimator, ld):
+    warned = small.estimate(
+        estimator=estimator, ld=ld, probes=16, planner=plan_with(most_passes=1)
+    ).warnings
     assert [w.trait for w in warned if w.code == "not_settled"] == ["trait1", "trait2"]
     assert "not_settled" not in codes(baseline) | codes(
         small.estimate(estimator="naive,eigenprism")
     )
+
+
+@pytest.mark.parametrize("ld", ["weighted", "none"])
+@pytest.mark.parametrize(
+    ("function", "options", "table"),
+    [(estimate_correlation, {}, "correlations"), (estimate_partition, {"by": "chr"}, "partition")],
+)
+def test_pairs_and_categories_that_have_not_settled(small, ld, function, options, table):
+    """The headlines come from exact traces, so nothing else would show it."""
+    settled = small.estimate(function, ld=ld, **options)
+    assert "not_settled" not in codes(settled)
+    assert not any("settled" in row.caution + row.note for row in getattr(settled, table))
+
+    result = small.estimate(function, ld=ld, **options, planner=plan_with(most_passes=1))
+    assert not any(row.caution for row in result.rows)
+    warned = [notice for notice in result.warnings if notice.code == "not_settled"]
+    assert [notice.trait for notice in warned] == ["trait1", "trait2"]
+    assert all(notice.caution for notice in warned)
+    for row in getattr(result, table):
+        assert row.caution == "not_settled" and "before the estimate settled" in row.note
 
 
 @pytest.mark.parametrize(("cases", "warned"), [(49, True), (50, False), (950, False), (951, True)])

@@ -37,3 +37,17 @@ def test_a_small_worker_gets_small_tasks():
     roomy, row = Resources(2, 8000 * MEGABYTE), 125_000
     small = Resources(2, roomy.memory, per_worker_thread=500 * MEGABYTE)
     assert 3 * row * small.chunk_size(row) < 500 * MEGABYTE < 3 * row * roomy.chunk_size(row)
+
+
+def test_threads_give_way_to_a_plan_and_never_change_its_memory():
+    needs = [Need("calls", 50 * MEGABYTE, lasting=True, per_thread=10 * MEGABYTE)]
+    budgets = [
+        Resources(threads, BASE_BYTES + 400 * MEGABYTE).reserve(needs) for threads in (1, 32)
+    ]
+    assert [budget.spare_for_plan for budget in budgets] == [330 * MEGABYTE] * 2
+    plan = Need("the plan", 150 * MEGABYTE, lasting=True, per_thread=MEGABYTE)
+    one, many = (budget.holding(plan) for budget in budgets)
+    assert (one.threads, many.threads) == (1, 18)
+    for budget in (one, many):
+        shared_out = budget.threads * budget.task_bytes + budget.kept_bytes
+        assert BASE_BYTES + budget.reserved + plan.on(budget.threads) + shared_out <= budget.memory

@@ -5,7 +5,14 @@ import pytest
 from scipy.optimize import brentq
 
 from benchmarks import scenarios
-from tests.support import assert_calibrated, assert_same, counted, engine_with, standardise
+from tests.support import (
+    assert_calibrated,
+    assert_same,
+    counted,
+    engine_with,
+    plan_with,
+    standardise,
+)
 from zeroest_cli import estimate_heritability
 from zeroest_cli.grm.passes import Passes
 from zeroest_cli.grm.reference import StudyAndReference
@@ -56,7 +63,7 @@ def operator_of(pair, engine):
     groups = StudyAndReference.build(
         study, [panel], panel, panel.moments.standardising, loci, WINDOW, RIDGE, True
     )
-    return StreamedOperator(groups, engine)
+    return StreamedOperator.of(groups, engine, rounded=False)
 
 
 @pytest.mark.parametrize(("chunk", "memory"), [(1, 2000), (300, 2000), (10_000, 2000), (200, 121)])
@@ -144,12 +151,9 @@ def test_the_estimate_equals_brute_force_with_exact_traces(small, pair):
     ("method", "formed"),
     [({}, True), ({"probes": 16}, False), ({"ld": "banded"}, False), ({"ld": "banded"}, True)],
 )
-def test_resources_do_not_change_the_answer(small, monkeypatch, options, method, formed):
+def test_resources_do_not_change_the_answer(small, options, method, formed):
     expected = small.estimate(**method)
-    monkeypatch.setattr(
-        StreamedOperator, "form_if_cheaper", lambda self, _: self.form() if formed else None
-    )
-    assert_same(small.estimate(**method | options), expected)
+    assert_same(small.estimate(**method | options, planner=plan_with(form_grm=formed)), expected)
 
 
 @pytest.mark.parametrize("samples", [150, 500])
@@ -208,7 +212,7 @@ def test_the_genome_is_halved_between_chromosomes_if_any_end_is_near(first, midd
     groups = StudyAndReference.build(
         study, [study], None, study.moments.standardising, loci, 0, 1, False
     )
-    assert Passes.fit(groups, engine_with()).middle == middle
+    assert Passes.fit(groups, engine_with(), rounded=False).middle == middle
 
 
 def test_k_is_formed_only_for_many_columns_and_if_it_fits(pair):
@@ -242,5 +246,5 @@ def test_a_panels_deflation_and_its_own_missing_calls(small):
     )
     # The mean variant is whitened against the 128 before it.
     assert groups.ld_inverse_deflation == pytest.approx(1 - 128 / 1300)
-    excess = StreamedOperator(groups, engine_with()).columns(np.arange(256))[2]
+    excess = StreamedOperator.of(groups, engine_with(), False).columns(np.arange(256))[2]
     np.testing.assert_allclose(excess, -np.nanvar(holed, axis=1) / calls.var(axis=1) / 4)

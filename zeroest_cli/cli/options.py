@@ -15,7 +15,7 @@ from zeroest_cli.cli.option_kinds import (
 )
 from zeroest_cli.estimators.catalogue import GENERAL
 from zeroest_cli.formats.sumstats.programs import FIELDS
-from zeroest_cli.settings import DEFAULT_MAC
+from zeroest_cli.ld_mode import DEFAULT_MAC
 
 INPUTS = [
     *section(

@@ -3,16 +3,16 @@
 from functools import partial
 from typing import Any
 
-from zeroest_cli.diagnostics.traits import check_weak
 from zeroest_cli.errors import InputError
 from zeroest_cli.execution.engine import Progress
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
-from zeroest_cli.steps.fit.genome import add_components, fit_genome
+from zeroest_cli.steps.fit.genome import add_pcs, fit_genome
 from zeroest_cli.steps.fit.pairs import MAX_TRAITS, fit_pairs, pair_needs
-from zeroest_cli.steps.grms import Kernels
+from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import load_study
+from zeroest_cli.steps.planning import plan_run
 from zeroest_cli.steps.run import start_run
 
 __all__ = ["estimate_correlation"]
@@ -27,7 +27,7 @@ def estimate_correlation(
     with start_run("correlate", settings, progress) as run:
         method, ledger = settings.method, run.ledger
         study, engine = load_study(
-            settings, run.store, run.engine, ledger, partial(pair_needs, settings)
+            "correlate", settings, run.store, run.engine, ledger, partial(pair_needs, settings)
         )
         if not 2 <= len(study.traits) <= MAX_TRAITS:
             raise InputError(
@@ -37,9 +37,9 @@ def estimate_correlation(
             )
         estimators = choose_estimators(method.estimator, [], study, ledger)
         require_matrix_fits(estimators, len(study.ids), len(study.variants))
-        study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
-        kernels = Kernels(study, method, engine, ledger)
-        found = fit_genome(study, kernels, estimators, settings, ledger, levels_wanted=True)
-        pairs, weak = fit_pairs(study, kernels, found, method)
-        ledger.add(check_weak(weak))
-        return run.finish(study, found.rows, found.traits, correlations=pairs)
+        planned = plan_run(study, study.job, settings, engine, ledger)
+        study = add_pcs(study, settings.covariates.pcs, method.seed, planned, ledger)
+        grms = Grms(study, planned, method.seed)
+        genome = fit_genome(study, grms, estimators, settings, ledger, models_wanted=True)
+        pairs = fit_pairs(study, grms, genome, ledger)
+        return run.finish(study, genome.rows, genome.traits, correlations=pairs)

@@ -8,9 +8,10 @@ from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.budget import genome_needs
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
-from zeroest_cli.steps.fit.genome import add_components, fit_genome
-from zeroest_cli.steps.grms import Kernels
+from zeroest_cli.steps.fit.genome import add_pcs, fit_genome
+from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import load_study
+from zeroest_cli.steps.planning import plan_run
 from zeroest_cli.steps.run import start_run
 
 __all__ = ["estimate_heritability"]
@@ -32,11 +33,12 @@ def estimate_heritability(
     with start_run("estimate", settings, progress) as run:
         method, ledger = settings.method, run.ledger
         study, engine = load_study(
-            settings, run.store, run.engine, ledger, partial(genome_needs, method)
+            "estimate", settings, run.store, run.engine, ledger, partial(genome_needs, method)
         )
         estimators = choose_estimators(method.estimator, ["single", "selection"], study, ledger)
         require_matrix_fits(estimators, len(study.ids), len(study.variants))
-        study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
-        kernels = Kernels(study, method, engine, ledger)
-        found = fit_genome(study, kernels, estimators, settings, ledger)
-        return run.finish(study, found.rows, found.traits)
+        planned = plan_run(study, study.job, settings, engine, ledger)
+        study = add_pcs(study, settings.covariates.pcs, method.seed, planned, ledger)
+        grms = Grms(study, planned, method.seed)
+        genome = fit_genome(study, grms, estimators, settings, ledger)
+        return run.finish(study, genome.rows, genome.traits)

@@ -1,21 +1,24 @@
 """`zeroest local`: the share of variance that each region's variants explain."""
 
+from dataclasses import replace
 from typing import Any
 
 from zeroest_cli.diagnostics.traits import check_regions, check_traits
 from zeroest_cli.execution.engine import Progress
 from zeroest_cli.execution.resources import Need
 from zeroest_cli.formats.regions import read_regions
+from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.option_values import SettingsError, each_of
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
-from zeroest_cli.steps.budget import Sizes
+from zeroest_cli.steps.budget import Listing
 from zeroest_cli.steps.checks import check_study, part_to_check
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
-from zeroest_cli.steps.fit.genome import add_components
+from zeroest_cli.steps.fit.genome import add_pcs
 from zeroest_cli.steps.fit.regions import fit_regions, region_needs
-from zeroest_cli.steps.grms import Kernels
+from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import load_study
+from zeroest_cli.steps.planning import plan_run
 from zeroest_cli.steps.run import start_run
 from zeroest_cli.study.samples.breeding import SampleKind
 from zeroest_cli.study.variants.regions import (
@@ -32,10 +35,10 @@ def estimate_local(
     bfile: Any = None, pheno: Any = None, *, progress: Progress | None = None, **options: Any
 ) -> Result:
     """As `estimate_heritability`, for `regions` (a BED file) or `by_chr`. See `Result.regions`."""
-    options["ld"] = options.get("ld") or "banded"
+    options["ld"] = options.get("ld") or LdMode.BANDED
     settings = Settings.of(bfile=bfile, pheno=pheno, **options)
     settings.require_none_of("annotations")
-    if settings.method.ld == "weighted":
+    if settings.method.ld.has_weights:
         raise SettingsError(
             "local has no --ld weighted: a region has too few independent variants for the "
             "weights. Leave out --ld, for the whitening, or give --ld none."
@@ -48,13 +51,13 @@ def estimate_local(
         raise SettingsError("--cis and --flank-kb go with --regions FILE, not with --by-chr.")
     with start_run("local", settings, progress) as run:
         method, ledger = settings.method, run.ledger
-        listed = [region for each in paths for region in read_regions(each)]
+        listed = [region for file in paths for region in read_regions(file)]
 
-        def needs(sizes: Sizes) -> list[Need]:
-            placed = locate(listed, sizes.variants, flank) or whole_chromosomes(sizes.variants)
-            return region_needs(settings, placed, sizes)
+        def needs(listing: Listing) -> list[Need]:
+            placed = locate(listed, listing.variants, flank) or whole_chromosomes(listing.variants)
+            return region_needs(settings, placed, listing.job)
 
-        study, engine = load_study(settings, run.store, run.engine, ledger, needs)
+        study, engine = load_study("local", settings, run.store, run.engine, ledger, needs)
         if path and cis:
             listed = with_own_trait(listed, [trait.name for trait in study.traits], path, ledger)
         if path:
@@ -66,12 +69,16 @@ def estimate_local(
         )
         largest = max(region.size for region in regions)
         require_matrix_fits(estimators, len(study.ids), largest)
-        study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
+        in_regions = sum(region.size for region in regions)
+        job = replace(study.job, region_variants=in_regions, largest_region=largest, cis=cis)
+        planned = plan_run(study, job, settings, engine, ledger)
+        study = add_pcs(study, settings.covariates.pcs, method.seed, planned, ledger)
         # Only the genome at large shows relatives and outliers.
-        kernels = Kernels(part_to_check(study, regions, ledger), method, engine, ledger)
-        check_study(study, kernels, settings, ledger, regional=True)
-        del kernels
-        entries, traits = fit_regions(study, regions, estimators, cis, method, engine)
+        part = part_to_check(study, planned.plan.checked_variants, ledger)
+        check_study(study, Grms(part, planned, method.seed), settings, ledger, regional=True)
+        entries, traits = fit_regions(
+            study, regions, estimators, cis, method, planned.plan, planned.engine
+        )
         lines = study.breeding.kind is SampleKind.LINES
         ledger.add(check_traits(traits, settings.traits.inverse_normal, lines))
         ledger.add(check_regions(entry.row for entry in entries))

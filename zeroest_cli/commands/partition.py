@@ -9,10 +9,11 @@ from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
 from zeroest_cli.steps.fit.categories import Partitioned, category_rows, effect_model
-from zeroest_cli.steps.fit.genome import add_components, fit_genome
-from zeroest_cli.steps.fit.partition import fit_partitions, partition_needs
-from zeroest_cli.steps.grms import Kernels
+from zeroest_cli.steps.fit.genome import add_pcs, fit_genome
+from zeroest_cli.steps.fit.partition import NOISE_COMPONENTS, fit_partitions, partition_needs
+from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import load_study
+from zeroest_cli.steps.planning import plan_partition_probes, plan_run
 from zeroest_cli.steps.run import start_run
 
 __all__ = ["estimate_partition"]
@@ -30,25 +31,27 @@ def estimate_partition(
     method, by = settings.method, settings.annotations.by
     if bool(settings.annotations.annot) == bool(by):
         raise SettingsError("Give either --annot FILE or --by chr, maf or ld.")
-    if method.ld == "banded":
+    if method.ld.whitens:
         raise SettingsError(
             "partition has no --ld banded, as the whitening mixes variants of different "
             "categories. Leave out --ld and --ld-ridge, or give --ld none."
         )
-    if by == "ld" and method.ld == "none":
+    if by == "ld" and not method.ld.has_weights:
         raise SettingsError("--by ld needs the LD scores that --ld none skips. Leave out --ld.")
     with start_run("partition", settings, progress) as run:
         ledger = run.ledger
         study, engine = load_study(
-            settings, run.store, run.engine, ledger, partial(partition_needs, settings)
+            "partition", settings, run.store, run.engine, ledger, partial(partition_needs, settings)
         )
         estimators = choose_estimators(method.estimator, ["single", "selection"], study, ledger)
         require_matrix_fits(estimators, len(study.ids), len(study.variants))
-        study = add_components(study, settings.covariates.pcs, method.seed, engine, ledger)
-        kernels = Kernels(study, method, engine, ledger)
-        genome = fit_genome(study, kernels, estimators, settings, ledger, levels_wanted=True)
-        annotations, model = effect_model(study, kernels, by, ledger)
-        fits = fit_partitions(study, kernels, estimators, genome, model, method)
+        planned = plan_run(study, study.job, settings, engine, ledger)
+        study = add_pcs(study, settings.covariates.pcs, method.seed, planned, ledger)
+        grms = Grms(study, planned, method.seed)
+        genome = fit_genome(study, grms, estimators, settings, ledger, models_wanted=True)
+        annotations, model = effect_model(study, grms, by, ledger)
+        probes = plan_partition_probes(planned, model.size + NOISE_COMPONENTS, settings, ledger)
+        fits = fit_partitions(study, grms, estimators, genome, model, probes)
         parts = (Partitioned(t.summary.name, t.liability_factor, annotations, f) for t, f in fits)
         rows = category_rows([trait.name for trait in study.traits], parts, ledger)
         return run.finish(study, genome.rows, genome.traits, partition=rows)

@@ -5,7 +5,6 @@ from typing import Any
 from zeroest_cli.diagnostics.traits import check_answers, check_weak
 from zeroest_cli.execution.engine import Progress
 from zeroest_cli.ld.marginal.panel import PanelLd
-from zeroest_cli.ld.marginal.subsampling import Subsampling
 from zeroest_cli.option_values import SettingsError
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
@@ -41,7 +40,7 @@ def estimate_from_sumstats(
             study.variants.position,
             reach=1000 * settings.method.ld_window_kb,
             engine=engine,
-            subsampling=Subsampling(),
+            subsampling=study.subsampling,
         )
         far, groups = weigh_traits(study, ld, ledger)
         reports, parts, annotations = dict[str, TraitReport](), list[Partitioned](), None

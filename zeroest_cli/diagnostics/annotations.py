@@ -4,39 +4,40 @@ from collections.abc import Mapping, Sequence
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import listed, shown
+from zeroest_cli.estimators.partition.shares import PartitionFit
 from zeroest_cli.ledger import Findings
 from zeroest_cli.study.annotations.reading import Annotation
 
 
 def check_annotations(annotations: Sequence[Annotation], spanned: Array) -> Findings:
-    found = Findings()
-    if empty := [own.name for own in annotations if not own.variants]:
-        found.warn(
+    findings = Findings()
+    if empty := [annotation.name for annotation in annotations if not annotation.variants]:
+        findings.warn(
             "empty_category",
             f"No analysed variant is in {listed(empty, 20)}. Such a category gets NA. If that is "
             "unexpected, check the variants' IDs, the genome build and the filters.",
         )
     pairs = zip(annotations, spanned, strict=True)
-    if collinear := [own.name for own, idle in pairs if idle and own.variants]:
-        found.warn(
+    if collinear := [annotation.name for annotation, idle in pairs if idle and annotation.variants]:
+        findings.warn(
             "collinear_category",
             f"Earlier annotations already span {listed(collinear, 20)}. Such a one gets no "
             "coefficient, as theirs include it. Every h2, share and enrichment still holds. "
             "Leave it out, or one that it depends on.",
         )
-    return found
+    return findings
 
 
-def check_totals(totals: Mapping[str, tuple[tuple[float, float], bool]]) -> Findings:
+def check_totals(fits: Mapping[str, PartitionFit]) -> Findings:
     """For each trait: the joint fit's own h2 with its error, and whether h2 is weak."""
-    figures = {name: {"h2": h2, "h2_se": se} for name, ((h2, se), _) in totals.items()}
-    found = Findings({"joint_fit": figures})
-    for name in (name for name, (_, weak) in totals.items() if weak):
-        found.warn(
+    figures = {name: {"h2": fit.total[0], "h2_se": fit.total[1]} for name, fit in fits.items()}
+    findings = Findings({"joint_fit": figures})
+    for name in (name for name, fit in fits.items() if fit.weak):
+        findings.warn(
             "h2_too_weak",
             f"Trait {shown(name)} has an h2 within two standard errors of zero, alone or with the "
             "categories fitted. That is too weak to divide by, so it has no shares or enrichments. "
             "Each category's h2 and p are given. Add samples to get more.",
             name,
         )
-    return found
+    return findings

@@ -17,16 +17,16 @@ _ENOUGH_VARIANTS = 500_000
 
 def check_file(gwas: Gwas) -> Findings:
     findings, table, name = Findings(), gwas.file.table, gwas.name
-    if table.layout.mixed_model:
+    if table.program.mixed_model:
         findings.warn(
             "mixed_model",
-            f"{table.path}: {table.layout.name}'s statistics come from a mixed model, and can act "
+            f"{table.path}: {table.program.name}'s statistics come from a mixed model, and can act "
             "as if N were larger (BOLT-LMM, regenie) or smaller (SAIGE, or with relatives). h2 "
             "goes as 1 / N, so it may be off by tens of percent. Prefer a plain regression in "
             "unrelated people, or give the effective N with --n.",
             name,
             "BOLT-LMM's mixed model inflates h2, so run it with --verboseStats for a plain test."
-            * (table.layout == BOLT_MIXED),
+            * (table.program == BOLT_MIXED),
         )
     if (agreement := gwas.agreement) and (
         abs(agreement.ratio - 1) > _RATIO_APART or agreement.share_apart > _SHARE_APART

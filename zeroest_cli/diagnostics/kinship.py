@@ -1,4 +1,4 @@
-"""One pass that looks for relatives, for structure, and for LD that the whitening left.
+"""One pass that looks for relatives, for structure, and for LD that is not allowed for.
 
 Among unrelated samples, the two halves of the genome give independent matrices K1 and K2 off the
 diagonal, so whatever they share is kinship. For probes v and the halves' mean diagonals w1, w2,
@@ -17,7 +17,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.probes import Probes, random_signs
-from zeroest_cli.estimators.whitened.forms import column_dots
+from zeroest_cli.estimators.core.vectors import column_dots
 from zeroest_cli.grm.operator import ROUGH
 from zeroest_cli.grm.streamed import StreamedOperator
 from zeroest_cli.ledger import Findings, Scope
@@ -53,9 +53,9 @@ class Kinship(NamedTuple):
 
 def check_whitening(lengths: Array, remedy: str, rows: Scope | None) -> Findings:
     """`lengths` is each sample's sum of z^2, whose mean counts the independent variants."""
-    found = Findings()
+    findings = Findings()
     if lengths.mean() > len(lengths) and lengths.std() > UNEVEN_ROWS * lengths.mean():
-        found.warn(
+        findings.warn(
             "whitening_unstable",
             f"The whitening is unstable: the {len(lengths):,} samples are too few and too diverse "
             "to share one pattern of LD. A whitened h2 can be off by several times its standard "
@@ -63,16 +63,20 @@ def check_whitening(lengths: Array, remedy: str, rows: Scope | None) -> Findings
             caution=f"The whitening is unstable in so few and so diverse samples, so {remedy}.",
             rows=rows,
         )
-    return found
+    return findings
 
 
 def check_kinship(
-    operator: StreamedOperator, genetic: Array, covariates: Sequence[Covariate], seed: int
+    operator: StreamedOperator,
+    genetic: Array,
+    covariates: Sequence[Covariate],
+    count: int,
+    seed: int,
 ) -> tuple[Findings, Kinship]:
-    """`genetic` holds the signal probes."""
+    """`genetic` holds the signal probes. It takes `count` noise probes."""
     groups, middle, everyone = operator.groups, operator.passes.middle, np.arange(operator.samples)
     design = design_on(covariates, everyone)[0]
-    df, count = design.residual_df, 8 if operator.samples * operator.variants > 2e8 else 32
+    df = design.residual_df
     if not middle or df < 2:
         return Findings(), Kinship()
     noise = random_signs(operator.samples, count, Draw.CHECKS.rng(seed)).astype(np.float32)
@@ -94,26 +98,25 @@ def check_kinship(
     on_noise, on_signal = np.hsplit(whitened.sum(axis=0), [count])
     # p_eff = (trace K)^2 / |K0|^2, and the mean of |K0 e|^2 is |K0|^2.
     effective = (df * weights.sum()) ** 2 / max(np.square(on_noise).sum() / count, 1e-30)
-    found = Findings({"relatedness_share": related, "structure_share": structured})
-    found.figures["effective_variants"] = float(effective)
+    findings = Findings({"relatedness_share": related, "structure_share": structured})
+    findings.figures["effective_variants"] = float(effective)
     linked = groups.chromosome[middle - 1] == groups.chromosome[middle]
     limit = STRUCTURED_SHARE_IF_LINKED if linked else STRUCTURED_SHARE
     if _stands_out(related, RELATED_SHARE, noise) or _stands_out(structured, limit, probes.signal):
-        return found, Kinship(min(max(related, structured), 1), float(effective))
-    if groups.fitting:
-        # g'K0 g / df^2 is how many times an effect counts: once, if the whitening is perfect.
-        # A finite panel inflates every variant alike, which the calibration takes out.
-        gains = column_dots(on_signal, probes.signal) / df**2 * groups.ld_inverse_deflation
-        gain = found.figures["ld_left"] = float(gains.mean())
-        if gain - 2 * gains.std(ddof=1) / np.sqrt(len(gains)) > LD_LEFT:
-            cause, remedy = "LD outruns the window", "raise --ld-window-kb, or thin the variants"
-            if groups.external:
-                cause, remedy = "the panel's LD is not the study's", "give --ld-source pooled"
-            found.warn(
-                "ld_left",
-                f"LD is left after whitening: the average effect counts {gain:.1f} times. h2 then "
-                f"depends on whether causal variants are in much LD or little. Probably {cause}: "
-                f"{remedy}.",
-                caution=f"The whitening left much LD, so {remedy}.",
-            )
-    return found, Kinship(0.0, float(effective))
+        return findings, Kinship(min(max(related, structured), 1), float(effective))
+    # g'K0 g / df^2 is how many times an effect counts: once, if LD is perfectly allowed for.
+    # A finite panel inflates every variant alike, which the calibration takes out.
+    gains = column_dots(on_signal, probes.signal) / df**2 * groups.ld_inverse_deflation
+    gain = findings.figures["ld_left"] = float(gains.mean())
+    if operator.whitens and gain - 2 * gains.std(ddof=1) / np.sqrt(len(gains)) > LD_LEFT:
+        cause, remedy = "LD outruns the window", "raise --ld-window-kb, or thin the variants"
+        if groups.external:
+            cause, remedy = "the panel's LD is not the study's", "give --ld-source pooled"
+        findings.warn(
+            "ld_left",
+            f"LD is left after whitening: the average effect counts {gain:.1f} times. h2 then "
+            f"depends on whether causal variants are in much LD or little. Probably {cause}: "
+            f"{remedy}.",
+            caution=f"The whitening left much LD, so {remedy}.",
+        )
+    return findings, Kinship(0.0, float(effective))

@@ -8,6 +8,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.diagnostics.groups import differing_traits
 from zeroest_cli.errors import listed
 from zeroest_cli.genotypes.moments import Moments
+from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.ledger import Findings
 from zeroest_cli.study.phenotypes.covariates import Covariate
 from zeroest_cli.study.phenotypes.traits import Trait
@@ -15,7 +16,7 @@ from zeroest_cli.study.samples.call_blocks import CallBlocks
 
 MANY_MISSING, _MANY_UNCERTAIN = 0.05, 0.01
 # How far the correction for calls missing at random has been validated, with weights and without.
-_CORRECTED = {True: 0.3, False: 0.1}
+_CORRECTED_WITH_WEIGHTS, _CORRECTED = 0.3, 0.1
 _BLOCKS_WARNED, _BLOCKS_UNFIT = 0.02, 0.05
 _BATCH_UNFIT = 0.02
 
@@ -52,15 +53,16 @@ def check_uncertain_calls(moments: Moments) -> Findings:
     return findings
 
 
-def check_missing_calls(by_variant: Array, by_sample: Array, weighted: bool) -> Findings:
+def check_missing_calls(by_variant: Array, by_sample: Array, ld: LdMode) -> Findings:
     findings = Findings({"missing_rate": (rate := float(by_variant.mean()))})
     if rate > MANY_MISSING:
         remedy = missing_remedy(by_variant, by_sample)
+        corrected = _CORRECTED_WITH_WEIGHTS if ld.has_weights else _CORRECTED
         findings.warn(
             "many_missing_calls",
             f"{rate:.1%} of the calls are missing. Above {MANY_MISSING:.0%} the correction for "
             f"them is approximate, and h2 may be biased. To be safe, {remedy}.",
-            caution=f"Too many calls are missing, so {remedy}." * (rate > _CORRECTED[weighted]),
+            caution=f"Too many calls are missing, so {remedy}." * (rate > corrected),
         )
     return findings
 

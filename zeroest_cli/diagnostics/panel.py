@@ -4,22 +4,22 @@ import numpy as np
 
 from zeroest_cli.genotypes.moments import Moments
 from zeroest_cli.ledger import Findings
-from zeroest_cli.study.panel.finding import MAX_FST, SMALLEST_ALONE
+from zeroest_cli.settings import Method
+from zeroest_cli.study.panel.finding import MAX_FST, SMALLEST_ALONE, Panel
 
 SMALL_PANEL = 500
 
 
-def check_panel(
-    name: str, study: Moments, panel: Moments, fst: float, whitening: bool, alone: bool
-) -> Findings:
-    """`alone` is whether --ld-source makes the panel the only reference."""
-    found, gap = Findings({"fst": fst}), np.abs(study.mean - panel.mean)
+def check_panel(given: Panel, study: Moments, method: Method) -> Findings:
+    name, fst, panel = given.name, given.fst, given.whole.moments
+    whitening, alone = method.ld.whitens, method.ld_source == "panel"
+    findings, gap = Findings({"fst": fst}), np.abs(study.mean - panel.mean)
     noise = np.sqrt(sum(side.variance / np.maximum(side.called, 1) for side in (study, panel)))
     outliers = int(np.sum((gap > 0.4) & (gap > 7 * noise) & (panel.called > 0)))
     if fst > MAX_FST:
         fate = "it is pooled with the study" if whitening else "it is left out of the weights"
         fate = "leave out --ld-source" if alone else f"{fate} unless --ld-source says otherwise"
-        found.warn(
+        findings.warn(
             "panel_mismatch",
             f"{name} does not match the study: Fst is {fst:.4f}, above {MAX_FST}. It may be of "
             f"another ancestry, or have miscoded alleles. Used alone it would bias h2, so {fate}. "
@@ -27,9 +27,9 @@ def check_panel(
             caution="LD came from a mismatched panel alone, so leave out --ld-source." * alone,
         )
     else:
-        found.figures["frequency_outliers"] = outliers
+        findings.figures["frequency_outliers"] = outliers
     if fst <= MAX_FST and outliers:
-        found.warn(
+        findings.warn(
             "frequency_outliers",
             f"{name}: {outliers:,} variants differ from the study in allele frequency by more than "
             "0.2, though the rest agree. Check their alleles, and drop wrong ones with --exclude.",
@@ -37,9 +37,9 @@ def check_panel(
     if panel.samples < SMALL_PANEL:
         pooled = not alone and (panel.samples < SMALLEST_ALONE or not whitening)
         effect = "so it is pooled with the study" if pooled else "which widens the intervals"
-        found.warn(
+        findings.warn(
             "panel_small",
             f"{name} is small, with {panel.samples:,} usable samples, {effect}. Use {SMALL_PANEL} "
             "or more, or run without a panel.",
         )
-    return found
+    return findings

@@ -8,7 +8,7 @@ import numpy as np
 from zeroest_cli.errors import shown
 from zeroest_cli.estimators.catalogue import needs_held_out
 from zeroest_cli.estimators.estimate import Z_95
-from zeroest_cli.ledger import Findings
+from zeroest_cli.ledger import Findings, Scope
 from zeroest_cli.results import Row, TraitSummary
 from zeroest_cli.study.phenotypes.prepared import FALLBACK
 from zeroest_cli.study.phenotypes.traits import Trait
@@ -18,16 +18,17 @@ HEAVY_TAILS, RULED_BY_OUTLIERS = 4.0, 20.0
 WIDE_ERROR, WIDER_THAN_THE_RANGE = 0.15, 1 / (2 * Z_95)
 FEW_SAMPLES = 100
 FEW_CASES = 50
+NOT_SETTLED_CODE = "not_settled"
 
 
 def check_traits(traits: Sequence[TraitSummary], normalised: bool, lines: bool) -> Findings:
     """`normalised` is --inverse-normal. A panel of `lines` has no prevalence to ask for."""
-    found = Findings()
+    findings = Findings()
     remedy = "analyse it as two classes" if normalised else "give --inverse-normal"
     for trait in traits:
         name = shown(trait.name)
         if trait.cases is None and trait.kurtosis > HEAVY_TAILS:
-            found.warn(
+            findings.warn(
                 "heavy_tails",
                 f"Trait {name} has heavy tails (excess kurtosis {trait.kurtosis:.1f}), so a few "
                 "samples carry much of its variance. "
@@ -38,7 +39,7 @@ def check_traits(traits: Sequence[TraitSummary], normalised: bool, lines: bool) 
             )
         rarer = FEW_CASES if trait.cases is None else min(trait.cases, trait.n - trait.cases)
         if rarer < FEW_CASES:
-            found.warn(
+            findings.warn(
                 "few_cases",
                 f"Trait {name} has only {rarer} samples in its rarer class, so its standard "
                 "errors are unreliable. Gather more before reporting it.",
@@ -46,43 +47,43 @@ def check_traits(traits: Sequence[TraitSummary], normalised: bool, lines: bool) 
                 f"The rarer class has under {FEW_CASES} samples, so gather more.",
             )
         if trait.cases is not None and trait.prevalence is None and not lines:
-            found.warn(
+            findings.warn(
                 "no_prevalence",
                 f"Trait {name} is binary, and its h2 is on the observed 0/1 scale. Give "
                 "--prevalence for the liability scale. If cases were oversampled, you need it "
                 "for an unbiased estimate.",
                 trait.name,
             )
-    return found
+    return findings
 
 
 def check_omissions(traits: Sequence[Trait], estimators: Sequence[str]) -> Findings:
-    found, omitted = Findings(), ", ".join(filter(needs_held_out, estimators))
+    findings, omitted = Findings(), ", ".join(filter(needs_held_out, estimators))
     for trait in (trait for trait in traits if "pcgc" in estimators and not trait.prevalence):
         lack = "has no --prevalence" if trait.binary else "is not binary"
         instead = f" It gets {FALLBACK} instead." * (len(estimators) == 1)
         message = f"Cannot run pcgc for {shown(trait.name)}, which {lack}.{instead}"
-        found.warn("estimator_unavailable", message, trait.name)
+        findings.warn("estimator_unavailable", message, trait.name)
     for trait in (trait for trait in traits if omitted and trait.oversampled):
-        found.warn(
+        findings.warn(
             "estimator_unavailable",
             f"Cannot run {omitted} for {shown(trait.name)}: its cases are oversampled, so the "
             "held-out samples do not stand for the study. Report pcgc.",
             trait.name,
         )
-    return found
+    return findings
 
 
 def check_weak(names: Sequence[str]) -> Findings:
-    found = Findings()
+    findings = Findings()
     for name in names:
-        found.warn(
+        findings.warn(
             "h2_too_weak",
             f"Trait {shown(name)} has an h2 within two standard errors of zero, too weak to give a "
             "genetic correlation. Its covariances are given. Add samples to get more.",
             name,
         )
-    return found
+    return findings
 
 
 def _reported(row: Row) -> tuple[float, float]:
@@ -110,12 +111,12 @@ def check_answers(
     rows: Sequence[Row], unsettled: Collection[tuple[str, str]], suspects: str = _SUSPECTS
 ) -> Findings:
     """`unsettled` holds the trait and the estimator of each row that was still moving."""
-    found = Findings()
+    findings = Findings()
     for row in (row for row in rows if row.headline):
         (h2, error), name = _reported(row), shown(row.trait)
         if error > WIDE_ERROR or _uninformative(row):
             spread = f", and a standard error of {error:.2f}" * bool(np.isfinite(error))
-            found.warn(
+            findings.warn(
                 "low_precision",
                 f"Trait {name} has too little data to resolve h2: {row.n:,} samples{spread}. "
                 f"{'There is no estimate' if np.isnan(h2) else 'The estimate says little'}. Add "
@@ -130,7 +131,7 @@ def check_answers(
                 if _impossible(row)
                 else f"Noise can do this if the truth is near {h2 > 1:d}. Report the interval too."
             )
-            found.warn(
+            findings.warn(
                 "h2_out_of_range",
                 f"Trait {name} has h2 = {h2:.3f}, outside 0 to 1. It is not clipped. {meaning}",
                 row.trait,
@@ -138,20 +139,34 @@ def check_answers(
                 _impossible,
             )
         if (row.trait, row.estimator) in unsettled:
-            found.warn(
-                "not_settled",
-                f"Trait {name}: the passes ended before the estimate settled. Strong structure "
-                "slows them, so take out more of it with --pcs.",
-                row.trait,
-                "The passes ended before it settled, so take out more structure with --pcs.",
-                lambda row: (row.trait, row.estimator) in unsettled,
+            _warn_unsettled(
+                findings, row.trait, "the estimate", lambda r: (r.trait, r.estimator) in unsettled
             )
-    return found
+    return findings
+
+
+def check_converged(unsettled: Sequence[str], fitted: str) -> Findings:
+    """For the traits whose later filter did not converge. The caller marks what it `fitted`."""
+    findings = Findings()
+    for trait in unsettled:
+        _warn_unsettled(findings, trait, f"its {fitted}", rows=lambda _: False)
+    return findings
+
+
+def _warn_unsettled(findings: Findings, trait: str, what: str, rows: Scope) -> None:
+    findings.warn(
+        "not_settled",
+        f"Trait {shown(trait)}: the passes ended before {what} settled. Strong structure slows "
+        "them, so take out more of it with --pcs.",
+        trait,
+        "The passes ended before it settled, so take out more structure with --pcs.",
+        rows,
+    )
 
 
 def check_regions(rows: Iterable[Row]) -> Findings:
     """One warning of each kind. Most regions hold nothing, so only shares above one are odd."""
-    found = Findings()
+    findings = Findings()
 
     def above_one(row: Row) -> bool:
         return row.h2 > 1 and _impossible(row)
@@ -163,8 +178,8 @@ def check_regions(rows: Iterable[Row]) -> Findings:
     counts = Counter(test for row in fitted for test in (above_one, uninformative) if test(row))
     if count := counts[above_one]:
         message = f"{count:,} shares are above 1 by more than noise. Look for structure or batches."
-        found.warn("h2_out_of_range", message, None, _IMPOSSIBLE.format(_SUSPECTS), above_one)
+        findings.warn("h2_out_of_range", message, None, _IMPOSSIBLE.format(_SUSPECTS), above_one)
     if count := counts[uninformative]:
         message = f"{count:,} shares rest on too little data to say anything. Add samples."
-        found.warn("low_precision", message, None, _UNINFORMATIVE, uninformative)
-    return found
+        findings.warn("low_precision", message, None, _UNINFORMATIVE, uninformative)
+    return findings

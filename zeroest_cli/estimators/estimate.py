@@ -12,6 +12,8 @@ __all__ = ["Estimate"]
 
 Z_95 = 1.959963984540054
 NAN = math.nan
+# A ratio's interval is unbounded unless its denominator is this many standard errors above zero.
+WEAK_BELOW = 2
 NOT_SETTLED = "the passes ended before the estimate settled"
 
 
@@ -78,6 +80,9 @@ class Estimate:
     def tau2_interval(self) -> tuple[float, float]:
         """95% limits."""
         return self.tau2 - Z_95 * self.tau2_se, self.tau2 + Z_95 * self.tau2_se
+
+    def as_settled(self, settled: bool) -> Self:
+        return self if settled else replace(self, note=NOT_SETTLED, settled=False)
 
     def scaled(self, factor: float) -> Self:
         """The estimate for a response whose variance is `factor` times as large."""

@@ -14,6 +14,8 @@ from zeroest_cli.native.protocol import Centred
 
 # A tolerance that is as good as single precision.
 PRECISE = 3e-6
+# One that gives up only digits that no estimate can feel.
+FINE = 3e-4
 _SQUARED_COLUMNS = 64
 
 

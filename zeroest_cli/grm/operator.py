@@ -1,13 +1,17 @@
 """What an estimator may ask of the covariates Z, and the answer for a plain matrix."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.ld.weights.spec import WeightSpec
+
+# The largest `product_rtol`. It lets in the rounding of a vector to one byte an entry.
+ROUGH = 0.04
 
 
 class Operator(Protocol):
@@ -22,13 +26,15 @@ class Operator(Protocol):
     @property
     def diagonal(self) -> Array: ...
 
-    def product(self, vectors: Array, slack: float = 0.0) -> Array:
-        """K V. If it saves time, random errors of up to `slack` of its size may be let in."""
+    def product(self, vectors: Array, product_rtol: float = 0.0) -> Array:
+        """K V. To save time, it may let in random errors of up to `product_rtol` of its size."""
 
-    def forms(self, vectors: Array, spans: Sequence[slice], slack: float = 0.0) -> list[Array]:
+    def forms(
+        self, vectors: Array, spans: Sequence[slice], product_rtol: float = 0.0
+    ) -> list[Array]:
         """V'KV, in half the time of a product: its diagonal, then its block for each span."""
 
-    def loadings(self, vectors: Array, slack: float = 0.0) -> Array:
+    def loadings(self, vectors: Array, product_rtol: float = 0.0) -> Array:
         """(2, columns, variants): V'Z, and the same for the columns that `columns` returns."""
 
     @property
@@ -54,44 +60,34 @@ class GenotypeOperator(Operator, Protocol):
         """Z itself, then what `genetic_values` gives for each variant alone."""
 
 
+class ScoredOperator(Operator, Protocol):
+    def scores(self, vectors: Array) -> Iterator[tuple[slice, Array]]:
+        """Z'V, a run of variants at a time."""
+
+
 class FormedOperator(Operator, Protocol):
     def form(self) -> Array:
         """K itself, for a study small enough to hold it."""
 
 
-class Aim(NamedTuple):
-    """All that the weights feel of a filter, and whether the forms leave the diagonal out."""
-
-    strength: float
-    pairs_only: bool
+Formed = TypeVar("Formed", bound=FormedOperator, covariant=True)
 
 
-# The most slack that is ever given. It lets in the rounding of a vector to one byte an entry.
-ROUGH = 0.04
-UNFILTERED = Aim(0.0, pairs_only=True)
+@dataclass(frozen=True)
+class WeightedGrm(Generic[Formed]):
+    """K_w = X W X' for one set of weights, and what missing calls do to its answer."""
+
+    operator: Formed
+    spec: WeightSpec
+    # What unit effects on every variant add to the weighted scores within their windows.
+    near_response: float = 0.0
+    # The share of that which is left if the effects act on genotypes with no missing call.
+    captured_variance_fraction: float = 1.0
 
 
-class WeightedKernel(Protocol):
-    """X W X', for the weights that suit one aim."""
-
-    @property
-    def operator(self) -> FormedOperator: ...
-
-    @property
-    def left_out(self) -> Array:
-        """For each sample, what the forms take off the diagonal."""
-
-    @property
-    def near_response(self) -> float:
-        """What unit effects on every variant add to the weighted scores within their windows."""
-
-    @property
-    def captured_variance_fraction(self) -> float:
-        """The share of that which is left if the effects act on genotypes with no missing call."""
-
-
-class Weighting(Protocol):
-    def at(self, aims: Iterable[Aim]) -> Sequence[WeightedKernel]: ...
+AnyWeightedGrm: TypeAlias = WeightedGrm[FormedOperator]
+GrmSource: TypeAlias = Callable[[Iterable[WeightSpec]], Sequence[AnyWeightedGrm]]
+"""It gives K_w for each set of weights. Those that it has yet to solve for share a pass."""
 
 
 def pair_sums_of(rows: Array) -> Array:
@@ -117,14 +113,16 @@ class MatrixOperator:
     def diagonal(self) -> Array:
         return np.einsum("ij,ij->i", self.matrix, self.matrix).astype(float)
 
-    def product(self, vectors: Array, slack: float = 0.0) -> Array:
+    def product(self, vectors: Array, product_rtol: float = 0.0) -> Array:
         return self.matrix @ (self.matrix.T @ vectors)
 
-    def forms(self, vectors: Array, spans: Sequence[slice], slack: float = 0.0) -> list[Array]:
+    def forms(
+        self, vectors: Array, spans: Sequence[slice], product_rtol: float = 0.0
+    ) -> list[Array]:
         grams = vectors.T.astype(float) @ self.product(vectors)
         return [np.diag(grams), *(grams[span, span] for span in spans)]
 
-    def loadings(self, vectors: Array, slack: float = 0.0) -> Array:
+    def loadings(self, vectors: Array, product_rtol: float = 0.0) -> Array:
         return np.stack([vectors.T @ self.matrix] * 2)
 
     @cached_property

@@ -9,16 +9,13 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.execution.engine import Call, Engine
-from zeroest_cli.genotypes.block import PRECISE
+from zeroest_cli.genotypes.block import FINE, PRECISE
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.grm import tasks
 from zeroest_cli.grm.factor import Banded, Diagonal
 from zeroest_cli.grm.reference import StudyAndReference
 from zeroest_cli.ld.band import BLOCK, LdBlock
 from zeroest_cli.ld.whitening import whitening_rows
-
-# Above this many calls, products give up the digits that no estimate can feel.
-ROUNDED_FROM, _FINE = 2e7, 3e-4
 
 
 def _middle_block(blocks: Sequence[LdBlock]) -> int:
@@ -47,9 +44,12 @@ class Passes:
     factors: Sequence[Any]  # The engine's handle on each chunk's rows of L.
     middle: int  # The first variant of the genome's second half.
     engine: Engine
+    rounded: bool  # Whether products may give up the digits that no estimate can feel.
 
     @classmethod
-    def fit(cls, groups: StudyAndReference, engine: Engine, halve: bool = True) -> Self:
+    def fit(
+        cls, groups: StudyAndReference, engine: Engine, rounded: bool, halve: bool = True
+    ) -> Self:
         """Fit the whitening, if there are samples to fit it on. Otherwise L is the identity."""
         blocks, fitting = groups.blocks, groups.fitting
         context = max(block.start - block.first for block in blocks)
@@ -61,10 +61,15 @@ class Passes:
         chunks = [LdBlock(run[0].first, run[0].start, run[-1].stop) for run in runs]
 
         def call(chunk: LdBlock, run: list[LdBlock]) -> Call:
-            own = [LdBlock(*(index - chunk.first for index in block)) for block in run]
-            return _fit_factor, [g.take(chunk.span) for g in fitting], own, groups.ridge[chunk.span]
+            inside = [LdBlock(*(index - chunk.first for index in block)) for block in run]
+            return (
+                _fit_factor,
+                [g.take(chunk.span) for g in fitting],
+                inside,
+                groups.ridge[chunk.span],
+            )
 
-        passes = cls(groups.study, chunks, [], blocks[middle].start, engine)
+        passes = cls(groups.study, chunks, [], blocks[middle].start, engine, rounded)
         if not fitting:
             return passes.weighted_by(np.ones(chunks[-1].stop, np.float32))
         kept = 4 * sum((b.stop - b.start) * (b.stop - b.first) for b in blocks)
@@ -75,17 +80,19 @@ class Passes:
         return replace(self, factors=[Diagonal(weights[chunk.span]) for chunk in self.chunks])
 
     def calls(
-        self, task: Callable[..., Any], *more: Any, half: int | None = None, slack: float = 0.0
+        self,
+        task: Callable[..., Any],
+        *more: Any,
+        half: int | None = None,
+        product_rtol: float = 0.0,
     ) -> list[Call]:
         """The task on each chunk of the genome, or of its half 0 or 1."""
-        source = self.genotypes.source
-        rounded = source.samples * source.variants > ROUNDED_FROM
-        tolerance = max(slack, _FINE) if rounded else PRECISE
+        tolerance = max(product_rtol, FINE) if self.rounded else PRECISE
         calls = []
         for chunk, factor in zip(self.chunks, self.factors, strict=True):
             if half in (None, chunk.start >= self.middle):
-                own, lead = self.genotypes.take(chunk.span), chunk.start - chunk.first
-                calls.append((task, tasks.Chunk(own, lead, tolerance), factor, *more))
+                genotypes, lead = self.genotypes.take(chunk.span), chunk.start - chunk.first
+                calls.append((task, tasks.Chunk(genotypes, lead, tolerance), factor, *more))
         return calls
 
     def strip(self, start: int, stop: int) -> Array:

@@ -15,10 +15,7 @@ from zeroest_cli.grm.passes import Passes
 from zeroest_cli.grm.reference import StudyAndReference
 
 _STRIP_ROWS = 1024
-_LARGEST_FORMED = 8192
-_TYPICAL_PASSES = 6
-# The kernel is about this many times as fast as BLAS.
-_KERNEL_GAIN = 2
+_FEWEST_STRIP_ROWS = 64
 SCORED_VARIANTS = 4096
 
 
@@ -45,17 +42,20 @@ class StreamedOperator:
     identity, and so is L until it is given weights.
     """
 
-    def __init__(
-        self, groups: StudyAndReference, engine: Engine, passes: Passes | None = None
-    ) -> None:
-        self.groups, self.engine = groups, engine
-        self.passes = passes or Passes.fit(groups, engine)
+    def __init__(self, groups: StudyAndReference, passes: Passes) -> None:
+        self.groups, self.passes, self.engine = groups, passes, passes.engine
         self.samples, self.variants = groups.study.source.samples, groups.study.source.variants
+        self.whitens = bool(groups.fitting)
         self._formed: Array | None = None
+
+    @classmethod
+    def of(cls, groups: StudyAndReference, engine: Engine, rounded: bool) -> Self:
+        """This fits any whitening. `rounded` is the plan's `rounded_products`."""
+        return cls(groups, Passes.fit(groups, engine, rounded))
 
     def weighted_by(self, weights: Array) -> Self:
         """X diag(weights) X', from an operator that does not whiten."""
-        return type(self)(self.groups, self.engine, self.passes.weighted_by(weights))
+        return type(self)(self.groups, self.passes.weighted_by(weights))
 
     @cached_property
     def _row_squares(self) -> Array:
@@ -73,7 +73,7 @@ class StreamedOperator:
 
     @cached_property
     def scale(self) -> Array:
-        scale = row_scale(self.lengths) if self.groups.fitting else np.ones(self.samples)
+        scale = row_scale(self.lengths) if self.whitens else np.ones(self.samples)
         return scale.astype(np.float32)[:, None]
 
     @cached_property
@@ -81,45 +81,53 @@ class StreamedOperator:
         return self.lengths * self.scale[:, 0].astype(float) ** 2
 
     def _stream(
-        self, vectors: Array, slack: float, plain: int = 0, half: int | None = None
+        self, vectors: Array, product_rtol: float, plain: int = 0, half: int | None = None
     ) -> Array:
         # Errors let in between the two halves of a pass would go unwhitened, and be magnified.
-        slack = 0.0 if self.groups.fitting else slack
-        calls = self.passes.calls(tasks.product, Shared(vectors), plain, half=half, slack=slack)
+        product_rtol = 0.0 if self.whitens else product_rtol
+        calls = self.passes.calls(
+            tasks.product, Shared(vectors), plain, half=half, product_rtol=product_rtol
+        )
         return self.engine.total("Pass over the genotypes", calls)
 
     def _scaled(self, vectors: Array) -> Array:
-        scaled = self.scale * vectors if self.groups.fitting else vectors
+        scaled = self.scale * vectors if self.whitens else vectors
         return scaled.astype(np.float32, copy=False)
 
-    def product(self, vectors: Array, slack: float = 0.0) -> Array:
+    def product(self, vectors: Array, product_rtol: float = 0.0) -> Array:
         scaled = self._scaled(vectors)
         if self._formed is None:
-            return self._scaled(self._stream(scaled, slack))
+            return self._scaled(self._stream(scaled, product_rtol))
         strips = range(0, self.samples, _STRIP_ROWS // 4)
         calls = [(np.matmul, self._formed[a : a + strips.step], scaled) for a in strips]
         # The formed matrix is on this machine, so it is multiplied here even with a cluster.
         return self.scale * np.concatenate(self.engine.local().gather("Product with K", calls))
 
-    def forms(self, vectors: Array, spans: Sequence[slice], slack: float = 0.0) -> list[Array]:
-        calls = self.passes.calls(tasks.forms, Shared(self._scaled(vectors)), spans, slack=slack)
+    def forms(
+        self, vectors: Array, spans: Sequence[slice], product_rtol: float = 0.0
+    ) -> list[Array]:
+        calls = self.passes.calls(
+            tasks.forms, Shared(self._scaled(vectors)), spans, product_rtol=product_rtol
+        )
         sizes = [vectors[:0, span].shape[1] for span in spans]
         edges = np.cumsum([vectors.shape[1], *(size**2 for size in sizes)])[:-1]
         diagonal, *blocks = np.split(self.engine.total("Scoring variants", calls), edges)
         return [diagonal, *(b.reshape(size, size) for b, size in zip(blocks, sizes, strict=True))]
 
     def half_product(
-        self, vectors: Array, plain: Array, half: int, slack: float = 0.0
+        self, vectors: Array, plain: Array, half: int, product_rtol: float = 0.0
     ) -> tuple[Array, Array, float]:
         """For half of the genome: (K - diag K) V, XX' times `plain`, and the mean of diag K."""
         diagonal = self._row_squares[half, :, None] * self.scale**2
         both = np.hstack([self.scale * vectors, plain]).astype(np.float32)
-        product = self._stream(both, slack, plain.shape[1], half)
-        own, other = np.hsplit(product, [vectors.shape[1]])
-        return self.scale * own - diagonal * vectors, other, float(diagonal.mean())
+        product = self._stream(both, product_rtol, plain.shape[1], half)
+        factored, other = np.hsplit(product, [vectors.shape[1]])
+        return self.scale * factored - diagonal * vectors, other, float(diagonal.mean())
 
-    def loadings(self, vectors: Array, slack: float = 0.0) -> Array:
-        calls = self.passes.calls(tasks.loadings, Shared(self._scaled(vectors)), slack=slack)
+    def loadings(self, vectors: Array, product_rtol: float = 0.0) -> Array:
+        calls = self.passes.calls(
+            tasks.loadings, Shared(self._scaled(vectors)), product_rtol=product_rtol
+        )
         return np.concatenate(self.engine.gather("Scoring variants", calls), axis=2)
 
     def scores(self, vectors: Array) -> Iterator[tuple[slice, Array]]:
@@ -128,25 +136,18 @@ class StreamedOperator:
         step, start = self.engine.resources.threads, 0
         for first in range(0, len(calls), step):
             for part in self.engine.gather("Scoring variants", calls[first : first + step]):
-                for own in np.array_split(part, -(-len(part) // SCORED_VARIANTS)):
-                    yield slice(start, start := start + len(own)), own
-
-    def form_if_cheaper(self, columns: int) -> bool:
-        """Form K once, if that fits and beats streaming `columns` vectors through the passes."""
-        n, p, resources = self.samples, self.variants, self.engine.resources
-        formed = n * n * (p + 2 * _TYPICAL_PASSES * columns)
-        streamed = 4 * n * p * _TYPICAL_PASSES * columns / _KERNEL_GAIN
-        fits = 4 * n * n <= resources.kept_bytes and 20 * n * _STRIP_ROWS <= resources.task_bytes
-        if n <= _LARGEST_FORMED and fits and formed < streamed:
-            self.form()
-        return self._formed is not None
+                for run in np.array_split(part, -(-len(part) // SCORED_VARIANTS)):
+                    yield slice(start, start := start + len(run)), run
 
     def form(self) -> Array:
         """ZZ', which is kept for later products."""
         if self._formed is None:
             formed = np.empty((self.samples, self.samples), np.float32)
-            for start in range(0, self.samples, _STRIP_ROWS):
-                stop = min(start + _STRIP_ROWS, self.samples)
+            # A task holds about five copies of its strip.
+            fitting = self.engine.resources.task_bytes // (20 * self.samples)
+            rows = min(max(fitting, _FEWEST_STRIP_ROWS), _STRIP_ROWS)
+            for start in range(0, self.samples, rows):
+                stop = min(start + rows, self.samples)
                 formed[start:stop, :stop] = strip = self.passes.strip(start, stop)
                 formed[:start, start:stop] = strip[:, :start].T
             self._formed = formed
@@ -154,7 +155,7 @@ class StreamedOperator:
 
     def genetic_values(self, signs: Array) -> tuple[Array, float]:
         """Missing calls are predicted through the whitening, if there is one."""
-        deflation = self.groups.ld_inverse_deflation if self.groups.fitting else 0
+        deflation = self.groups.ld_inverse_deflation if self.whitens else 0
         return self.passes.genetic_values(signs, deflation)
 
     @cached_property
@@ -164,7 +165,7 @@ class StreamedOperator:
         joined = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         whitened, standardised = (matrix.T for matrix in joined)
         del parts
-        if not self.groups.fitting:
+        if not self.whitens:
             return whitened, standardised, 1.0
         whitened *= row_scale(np.einsum("ij,ij->i", whitened, whitened))[:, None]
         study = self.groups.study
@@ -195,11 +196,11 @@ class StreamedOperator:
         held, excess = self._held_out
         sides = (replace(self.passes, genotypes=group) for group in (self.groups.study, held))
         calls = (side.calls(tasks.sum_of_x) for side in sides)
-        own, sums = (self.engine.total("Summing variants", each).astype(float) for each in calls)
-        return own**2 / 2, (sums**2 + excess.sum()) / 2
+        study, held_out = (self.engine.total("Summing variants", c).astype(float) for c in calls)
+        return study**2 / 2, (held_out**2 + excess.sum()) / 2
 
     def columns(self, variants: Array) -> tuple[Array, Array | None, Array]:
         held, excess = self._held_out
         calls = [(_dense, group.take(variants)) for group in (self.groups.study, held)]
-        own, held_out = self.engine.gather("Reading chosen variants", calls)
-        return own, held_out, excess[variants]
+        study, held_out = self.engine.gather("Reading chosen variants", calls)
+        return study, held_out, excess[variants]

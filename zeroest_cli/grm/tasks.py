@@ -35,9 +35,9 @@ def scores(chunk: Chunk, factor: Factor, vectors: Array) -> Array:
 
 def forms(chunk: Chunk, factor: Factor, vectors: Array, spans: Sequence[slice]) -> Array:
     """The diagonal of V'ZZ'V, and its block for each span, end to end."""
-    own = scores(chunk, factor, vectors)
-    blocks = (own[:, span].astype(float) for span in spans)
-    diagonal = np.einsum("ij,ij->j", own, own, dtype=float)
+    all_scores = scores(chunk, factor, vectors)
+    blocks = (all_scores[:, span].astype(float) for span in spans)
+    diagonal = np.einsum("ij,ij->j", all_scores, all_scores, dtype=float)
     return np.concatenate([diagonal, *((block.T @ block).ravel() for block in blocks)])
 
 
@@ -51,8 +51,8 @@ def product(chunk: Chunk, factor: Factor, vectors: Array, plain: int) -> Array:
 
 
 def sum_of_x(chunk: Chunk, _: Factor) -> Array:
-    own = np.arange(chunk.genotypes.source.variants) >= chunk.lead
-    return chunk.read().power_sums(own, 1)
+    past_the_lead = np.arange(chunk.genotypes.source.variants) >= chunk.lead
+    return chunk.read().power_sums(past_the_lead, 1)
 
 
 def row_squares(chunk: Chunk, factor: Factor) -> Array:
@@ -70,12 +70,12 @@ def genetic_values(chunk: Chunk, factor: Factor, signs: Array, deflation: float)
     weights = signs * genotypes.orientation()[:, None]
     if isinstance(factor, Banded):  # Its X is scaled by a panel's variances, and not by its own.
         weights /= genotypes.sd[:, None].astype(np.float32)
-    own = weights.copy()
-    own[: chunk.lead] = 0
+    effects = weights.copy()
+    effects[: chunk.lead] = 0
     if deflation:
         noise = (deflation * genotypes.imputation_variance[:, None]).astype(np.float32)
-        own = np.hstack([own - factor.precision(noise * weights), own])
-    return chunk.read().product(own)
+        effects = np.hstack([effects - factor.precision(noise * weights), effects])
+    return chunk.read().product(effects)
 
 
 def matrices(chunk: Chunk, factor: Factor) -> tuple[Array, Array]:

@@ -28,7 +28,7 @@ class Window(NamedTuple):
         return slice(self.first, self.last)
 
     @property
-    def own(self) -> slice:
+    def block(self) -> slice:
         """The block's place in its window."""
         return slice(self.start - self.first, self.stop - self.first)
 
@@ -37,7 +37,7 @@ class Segment(NamedTuple):
     """The variants in `span`, whose ends are only margins. The rest counts from its start."""
 
     span: slice
-    own: slice
+    inner: slice  # The variants between its margins.
     windows: list[Window]
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.report.escaping import printable
 from zeroest_cli.results import CorrelationRow, PartitionRow, Result, Row
 
@@ -51,6 +52,11 @@ def p_value(p: float) -> str:
 
 def mark_of(row: Marked, headline: bool = False) -> str:
     return " !" if row.caution else " *" * headline
+
+
+def ld_mode(result: Result) -> LdMode:
+    """`sumstats` has no --ld, and always has weights."""
+    return LdMode(result.settings.get("ld", LdMode.WEIGHTED))
 
 
 def cautions(result: Result, rows: Iterable[Marked]) -> dict[str, str]:

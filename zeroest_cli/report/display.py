@@ -10,6 +10,7 @@ from zeroest_cli.report.cells import (
     Display,
     caution_notes,
     interval,
+    ld_mode,
     mark_of,
     number,
     p_value,
@@ -61,7 +62,7 @@ def _reml(result: Result) -> list[Display]:
         "REML assumes that effects do not depend on LD or frequency. "
         "A wide gap suggests that they do, or that the samples are related."
     )
-    return [display] if display.rows and result.settings["ld"] == "weighted" else []
+    return [display] if display.rows and ld_mode(result).has_weights else []
 
 
 def heritability(result: Result) -> list[Display]:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from zeroest_cli import __version__
 from zeroest_cli.errors import listed
-from zeroest_cli.report.cells import cautions
+from zeroest_cli.ld_mode import LdMode
+from zeroest_cli.report.cells import cautions, ld_mode
 from zeroest_cli.report.gwas_methods import gwas_sentences
 from zeroest_cli.results import Result, Row
 from zeroest_cli.spool import Mapped
@@ -40,19 +41,19 @@ _SOURCES = {
 
 
 def _estimator_sentences(result: Result, headlines: list[str]) -> list[str]:
-    ld, exact = result.settings["ld"], result.diagnostics["exact_traces"] and not result.regions
+    ld, exact = ld_mode(result), result.diagnostics["exact_traces"] and not result.regions
     sentences = [f"We report the {' or '.join(headlines)} estimator."]
     if "spectral" in headlines:
         meaning = {
-            "weighted": "filters the trait as REML does, and sums the variants' weighted squared "
-            "scores",
-            "banded": "weighs the trait's spectrum as REML does",
-            "none": "is then one-component REML",
+            LdMode.WEIGHTED: "filters the trait as REML does, and sums the variants' weighted "
+            "squared scores",
+            LdMode.BANDED: "weighs the trait's spectrum as REML does",
+            LdMode.NONE: "is then one-component REML",
         }
         traces = "exact traces" if exact else "Lanczos quadrature (Border and Becker 2019)"
         sentences.append(f"The spectral estimator {meaning[ld]}. It was computed with {traces}.")
     sentences.append("Estimates were not constrained to lie between 0 and 1.")
-    if ld == "weighted" and any(trait.reml_h2 is not None for trait in result.traits):
+    if ld.has_weights and any(trait.reml_h2 is not None for trait in result.traits):
         sentences.append("One-component REML on the same variants is given for comparison.")
     return sentences
 
@@ -62,7 +63,7 @@ def _partition_sentences(result: Result) -> list[str]:
     kinds = {"chr": "chromosomes", "maf": "bins of allele frequency", "ld": "bins of LD score"}
     baseline = (
         "a baseline in LD score and allele frequency, which could differ in each category"
-        if result.settings.get("ld", "weighted") == "weighted"
+        if ld_mode(result).has_weights
         else "no baseline but a constant"
     )
     return [
@@ -92,10 +93,10 @@ def _caveats(result: Result, rows: Sequence[Row]) -> list[str]:
 
 
 def _genotype_sentences(result: Result, rows: Sequence[Row]) -> list[str]:
-    settings, found = result.settings, result.diagnostics
+    settings, diagnostics = result.settings, result.diagnostics
     headlines = list(dict.fromkeys(row.estimator for row in rows if row.headline))
-    source = _SOURCES[found["ld_source"]].format(found["reference_samples"])
-    x = found.get("chromosome_x")
+    source = _SOURCES[diagnostics["ld_source"]].format(diagnostics["reference_samples"])
+    x = diagnostics.get("chromosome_x")
     sentences = [
         f"We estimated SNP heritability with zeroest {__version__}, which builds on the "
         f"zero-estimators of Livne, Azriel and Goldberg (2021), in "
@@ -108,7 +109,7 @@ def _genotype_sentences(result: Result, rows: Sequence[Row]) -> list[str]:
             "each sex was standardised on its own, which assumes that X explains as much variance "
             "in males as in females."
         )
-    if dosages := found.get("genotypes", {}).get("read_as") == "dosages":
+    if dosages := diagnostics.get("genotypes", {}).get("read_as") == "dosages":
         sentences.append("Genotypes were dosages, and h2 is the share that the dosages explain.")
     if settings.get("min_info"):
         sentences.append(
@@ -118,13 +119,13 @@ def _genotype_sentences(result: Result, rows: Sequence[Row]) -> list[str]:
         weighed = ", once multiplied by their imputation quality" * dosages
         copies = f"{settings['mac']} copies of the minor allele{weighed}"
         sentences.append(f"Variants had at least {copies}.")
-    if settings["ld"] == "weighted":
+    if ld_mode(result).has_weights:
         sentences.append(
             "To free the estimate from the genetic architecture, each variant was weighted for "
             "linkage disequilibrium, after the idea of Speed et al. (2012). The weights were "
             f"solved within {settings['ld_window_kb']:g} kb on {source}."
         )
-    elif settings["ld"] == "banded":
+    elif ld_mode(result).whitens:
         sentences.append(
             "Genotypes were whitened for linkage disequilibrium (Ma and Dicker 2019) by a banded "
             f"Cholesky factor (window {settings['ld_window_kb']:g} kb, ridge "
@@ -138,7 +139,7 @@ def _genotype_sentences(result: Result, rows: Sequence[Row]) -> list[str]:
         sentences.append("Quantitative traits were rank-transformed to normal scores.")
     if settings["rel_cutoff"] is not None:
         sentences.append(f"One of each pair related above {settings['rel_cutoff']:g} was removed.")
-    if covariates := list(found["covariates"]):
+    if covariates := list(diagnostics["covariates"]):
         named = ", ".join(covariates) if len(covariates) <= 12 else f"{len(covariates)} covariates"
         sentences.append(f"We adjusted for {named}.")
     sentences += _estimator_sentences(result, headlines)

@@ -1,10 +1,11 @@
 """Marking the rows that a warning undermines."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import chain
 
 from zeroest_cli.ledger import Notice, Scope
-from zeroest_cli.results import CorrelationRow, Result, Row, is_partition_row
+from zeroest_cli.results import CorrelationRow, PartitionRow, Result, Row, is_partition_row
 from zeroest_cli.spool import Mapped
 
 
@@ -21,9 +22,9 @@ def with_cautions(result: Result, scopes: Mapping[Notice, Scope]) -> Result:
 
     def marked(row: Row) -> Row:
         candidates = by_trait.get(None, []) + by_trait.get(row.trait, [])
-        own = [notice for notice, scope in candidates if not scope or scope(row)]
-        used.update(own)
-        return replace(row, caution=_joined(*(notice.code for notice in own))) if own else row
+        marking = [notice for notice, scope in candidates if not scope or scope(row)]
+        used.update(marking)
+        return replace(row, caution=_joined(*(n.code for n in marking))) if marking else row
 
     rows = list(map(marked, result.rows))
     regions = Mapped(lambda entry: replace(entry, row=marked(entry.row)), result.regions)
@@ -36,16 +37,24 @@ def with_cautions(result: Result, scopes: Mapping[Notice, Scope]) -> Result:
         codes = _joined(headline[pair.trait1], headline[pair.trait2], pair.caution)
         return replace(pair, caution=codes)
 
-    pairs = Mapped(marked_pair, result.correlations)
-    if by_trait:  # A pair may bring a caution of its own.
-        brought = {code for pair in result.correlations for code in pair.caution.split(",")}
-        used.update(notice for notice, _ in by_trait.get(None, []) if notice.code in brought)
-    used.update(own := [notice for notice in scopes if scopes[notice] is is_partition_row])
-    codes = [notice.code for notice in own]
-    parts = Mapped(
-        lambda part: replace(part, caution=_joined(headline[part.trait], *codes)), result.partition
-    )
-    warnings = [each if each in used else replace(each, caution="") for each in result.warnings]
+    of_categories = [notice for notice in scopes if scopes[notice] is is_partition_row]
+    used.update(of_categories)
+
+    def marked_category(row: PartitionRow) -> PartitionRow:
+        codes = (notice.code for notice in of_categories)
+        return replace(row, caution=_joined(headline[row.trait], *codes, row.caution))
+
+    if by_trait:  # A pair or a category may bring a caution of its own.
+        later: Iterable[CorrelationRow | PartitionRow] = chain(
+            result.correlations, result.partition
+        )
+        brought = {code for row in later for code in row.caution.split(",")}
+        used.update(notice for notice in scopes if notice.code in brought)
     return replace(
-        result, rows=rows, regions=regions, correlations=pairs, partition=parts, warnings=warnings
+        result,
+        rows=rows,
+        regions=regions,
+        correlations=Mapped(marked_pair, result.correlations),
+        partition=Mapped(marked_category, result.partition),
+        warnings=[n if n in used else replace(n, caution="") for n in result.warnings],
     )

@@ -1,6 +1,5 @@
 """The checks of a study that every command makes, with advice that fits its kind of sample."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,23 +16,22 @@ from zeroest_cli.diagnostics.samples import check_samples
 from zeroest_cli.estimators.catalogue import row_of
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.settings import Settings
-from zeroest_cli.steps.grms import Kernels
+from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import Study
+from zeroest_cli.steps.plan import CHECKED_STRETCHES
 from zeroest_cli.study.samples.breeding import SampleKind
-from zeroest_cli.study.variants.regions import Placed
 
 _FEWEST_FAMILIES = 4
-STRETCHES, STRETCH = 16, 1024
 
 
-def part_to_check(study: Study, regions: Sequence[Placed], ledger: Ledger) -> Study:
-    """A few regions of a long genome should not pay for all of it, so some stretches stand in."""
-    total = len(study.variants)
-    if total <= 2 * max(STRETCHES * STRETCH, sum(region.size for region in regions)):
+def part_to_check(study: Study, variants: int, ledger: Ledger) -> Study:
+    """The study with no traits, on this many variants in stretches along the genome."""
+    total, length = len(study.variants), variants // CHECKED_STRETCHES
+    if variants >= total:
         return replace(study, traits=[])
-    starts = np.linspace(0, total - STRETCH, STRETCHES).astype(int)
-    groups = study.groups.take((starts[:, None] + np.arange(STRETCH)).ravel())
-    ledger.note(variants_checked=STRETCHES * STRETCH)
+    starts = np.linspace(0, total - length, CHECKED_STRETCHES).astype(int)
+    groups = study.groups.take((starts[:, None] + np.arange(length)).ravel())
+    ledger.note(variants_checked=CHECKED_STRETCHES * length)
     return replace(study, traits=[], groups=groups, whitened=groups)
 
 
@@ -51,34 +49,41 @@ def _kinship_evidence(study: Study, kinship: Kinship) -> str:
 
 
 def check_study(
-    study: Study, kernels: Kernels, settings: Settings, ledger: Ledger, regional: bool = False
+    study: Study, grms: Grms, settings: Settings, ledger: Ledger, regional: bool = False
 ) -> None:
-    labels, kind, weighted = study.labels, study.breeding.kind, bool(kernels.weighting)
+    labels, kind, ld = study.labels, study.breeding.kind, settings.method.ld
     by_variant = missing_rates(study.groups.study.imputation_variance)
+    ledger.note(covariates={covariate.name: covariate.kind for covariate in study.covariates})
     ledger.note(sample_kind=str(kind))
     ledger.add(check_integer_covariates(study.traits, study.covariates))
-    ledger.add(check_missing_calls(by_variant, study.missing_rate, weighted))
+    ledger.add(check_missing_calls(by_variant, study.missing_rate, ld))
     if blocks := study.call_blocks:
         ledger.add(check_call_blocks(blocks, by_variant, study.traits, study.covariates))
-    measures = study.missing_rate, study.heterozygosity, kernels.main.lengths
     ledger.add(
         check_samples(
-            labels, *measures, blocks.labels if blocks else None, kind is SampleKind.LINES
+            labels,
+            study.missing_rate,
+            study.heterozygosity,
+            grms.main.lengths,
+            blocks.labels if blocks else None,
+            kind is SampleKind.LINES,
         )
     )
     ledger.add(check_duplicates(study.breeding, labels, study.traits))
 
-    if whitened := kernels.whitened_if_used:
+    if whitened := grms.whitened_if_used:
         remedy = "give --ld none" if regional else "give --ld weighted"
-        remedy = "report spectral, which does not whiten" if weighted else remedy
-        rows = (lambda row: row_of(row.estimator).whitens) if weighted else None
+        remedy = "report spectral, which does not whiten" if ld.has_weights else remedy
+        rows = (lambda row: row_of(row.estimator).whitens) if ld.has_weights else None
         ledger.add(check_whitening(whitened.lengths, remedy, rows))
-    operator, probes = kernels.for_moments
-    found, kinship = check_kinship(operator, probes.signal, study.covariates, settings.method.seed)
-    ledger.add(found)
+    operator, probes = grms.for_moments
+    findings, kinship = check_kinship(
+        operator, probes.signal, study.covariates, grms.plan.kinship_probes, grms.seed
+    )
+    ledger.add(findings)
     if evidence := _kinship_evidence(study, kinship):
-        tried = settings.covariates.pcs, settings.filters.rel_cutoff
-        remedy = population_remedy(kinship, len(labels), *tried) if kinship.share else ""
+        pcs, cutoff = settings.covariates.pcs, settings.filters.rel_cutoff
+        remedy = population_remedy(kinship, len(labels), pcs, cutoff) if kinship.share else ""
         chromosome, position = study.variants.chromosome, study.variants.position
         span = int(np.diff(position)[np.diff(chromosome) == 0].clip(0).sum())
         ledger.add(check_relatives(evidence, kind, remedy, regional, span))

@@ -15,21 +15,27 @@ from zeroest_cli.genotypes.store import DECODER_BYTES, Store
 from zeroest_cli.grm.reference import StudyAndReference
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.option_values import each_of
-from zeroest_cli.settings import Settings
-from zeroest_cli.steps.budget import MoreNeeds, reserve_memory
-from zeroest_cli.study.analysed import apply_filters
+from zeroest_cli.settings import Method, Settings
+from zeroest_cli.steps.budget import MoreNeeds, planner_of, reserve_memory
+from zeroest_cli.steps.plan import Job
+from zeroest_cli.study.analysed import Analysed, apply_filters
 from zeroest_cli.study.annotations.reading import Annotation, AnnotationFiles, on_analysed
 from zeroest_cli.study.cohort import Cohort
 from zeroest_cli.study.decoded import decode_study, ignores_dosages
 from zeroest_cli.study.filters import Sieve, filter_samples
 from zeroest_cli.study.opening import Opening, open_cohort
 from zeroest_cli.study.panel.finding import find_panel
-from zeroest_cli.study.panel.reference_choice import LdSample, choose_reference
+from zeroest_cli.study.panel.reference_choice import (
+    LdReference,
+    ReferenceChoice,
+    choose_reference,
+    note_reference,
+)
 from zeroest_cli.study.phenotypes.covariate_tables import load_covariates
-from zeroest_cli.study.phenotypes.covariates import Covariate, sex_covariate
+from zeroest_cli.study.phenotypes.covariates import Covariate, column_counts, sex_covariate
 from zeroest_cli.study.phenotypes.missing_codes import MissingCodes
 from zeroest_cli.study.phenotypes.traits import Trait, as_analysed, load_traits
-from zeroest_cli.study.phenotypes.usable import Phenotypes, with_any_value
+from zeroest_cli.study.phenotypes.usable import Phenotypes, by_pattern, with_any_value
 from zeroest_cli.study.samples.breeding import Breeding, describe_breeding
 from zeroest_cli.study.samples.call_blocks import CallBlocks, find_call_blocks
 from zeroest_cli.study.samples.sex import with_males, with_updated_sexes
@@ -49,8 +55,8 @@ class Study:
     ids: list[tuple[str, str]]
     variants: Variants
     groups: StudyAndReference
-    whitened: StudyAndReference  # The same as `groups`, under --ld banded or none.
-    ld_sample: LdSample | None  # Under --ld weighted.
+    whitened: StudyAndReference  # The same as `groups`, unless there are weights.
+    ld_reference: LdReference | None  # Whose LD any weights are solved on.
     traits: list[Trait]
     covariates: list[Covariate]
     missing_rate: Array
@@ -60,6 +66,7 @@ class Study:
     breeding: Breeding
     call_blocks: CallBlocks | None
     annotations: list[Annotation]  # Those of --annot.
+    job: Job
 
     @property
     def labels(self) -> list[str]:
@@ -104,7 +111,43 @@ def _with_x(
     return replace(cohort, source=source), replace(read, covariates=read.covariates + sex)
 
 
+def _listed_job(
+    command: str, samples: int, cohort: Cohort, pool: int, read: Phenotypes, method: Method
+) -> Job:
+    return Job(
+        command,
+        samples,
+        len(cohort.variants),
+        ld=method.ld,
+        whitens=method.uses_whitening,
+        probes=method.probes,
+        traits=len(read.traits),
+        sample_sets=len(by_pattern(read.traits)),
+        covariate_columns=column_counts(read.covariates)[1] + read.pcs,
+        ld_pool=pool,
+    )
+
+
+def _analysed_job(
+    listed: Job, traits: list[Trait], analysed: Analysed, choice: ReferenceChoice, engine: Engine
+) -> Job:
+    return replace(
+        listed,
+        samples=len(analysed.indices),
+        variants=len(choice.variants),
+        traits=len(traits),
+        sample_sets=len(by_pattern(traits)),
+        oversampled_traits=sum(bool(trait.oversampled) for trait in traits),
+        ld_pool=choice.ld_pool.size if choice.ld_pool else 0,
+        rare_copies=choice.rare_copies,
+        kinship_terms=analysed.kinship_terms,
+        spare_bytes=engine.resources.spare_for_plan,
+        reserved_columns=engine.resources.reserved_columns,
+    )
+
+
 def load_study(
+    command: str,
     settings: Settings,
     store: Store,
     engine: Engine,
@@ -112,7 +155,7 @@ def load_study(
     needs: MoreNeeds = lambda _: (),
 ) -> tuple[Study, Engine]:
     """The study, and an engine whose budget is what the study and the command's `needs` leave."""
-    filters = settings.filters
+    filters, method, planner = settings.filters, settings.method, planner_of(settings)
     cohort, given = _open(settings, store, engine.resources)
     if path := settings.reading.update_sex:
         cohort = replace(cohort, samples=with_updated_sexes(cohort.samples, path, ledger))
@@ -122,16 +165,19 @@ def load_study(
     codes = MissingCodes.of_covariates(settings.covariates.missing_covariate, settings.traits)
     covariates = load_covariates(settings.covariates, cohort.samples, codes, ledger)
     read = Phenotypes(origin, traits, covariates, settings.covariates.pcs)
-    cohorts = [each for each in (cohort, given) if each]
+    cohorts = [cohort, given] if given else [cohort]
 
     # A job that cannot fit is refused before any genotype is read.
     cohort, as_x, numbered = filter_variants(cohort, filters, ledger)
     listed = with_canonical_chromosomes(cohorts[0], as_x).variants
     files = AnnotationFiles(each_of(settings.annotations.annot), listed)
-    job = cohorts, cohort, len(samples.indices), read
-    engine = engine.within(reserve_memory(*job, settings, engine.resources, needs, files))
+    pool = sum(len(listed_cohort.samples) for listed_cohort in cohorts)
+    job = _listed_job(command, len(samples.indices), cohort, pool, read, method)
+    engine = engine.within(
+        reserve_memory(job, cohorts, cohort, read, files, needs, settings, engine.resources)
+    )
     annotations = files.read(cohort.variants, ledger)
-    del cohorts, job, listed, files
+    del cohorts, listed, files
     dosages_ignored = ignores_dosages(cohort.source)
     cohort = decode_study(cohort, samples.indices, filters.min_info, store, engine, ledger)
     if numbered:
@@ -140,16 +186,23 @@ def load_study(
         )
     cohort, read = _with_x(cohort, samples, read, filters.include_x, engine, ledger)
     given = with_canonical_chromosomes(given, as_x) if given and as_x else given
-    whitening = settings.method.ld == "banded"
-    analysed = apply_filters(cohort, samples, read, filters, whitening, engine, ledger)
-    analysed, panel = find_panel(analysed, given, settings.method, store, engine, ledger)
+
+    def is_kinship_rough(terms: int) -> bool:
+        return planner(replace(job, kinship_terms=terms)).rough_kinship
+
+    analysed = apply_filters(
+        cohort, samples, read, filters, method.ld, is_kinship_rough, engine, ledger
+    )
+    analysed, panel = find_panel(analysed, given, method, store, engine, ledger)
     if panel:
-        moments = analysed.study.moments, panel.whole.moments
-        alone = settings.method.ld_source == "panel"
-        ledger.add(check_panel(panel.name, *moments, panel.fst, whitening, alone))
+        ledger.add(check_panel(panel, analysed.study.moments, method))
     if dosages_ignored:
         ledger.add(check_uncertain_calls(analysed.study.moments))
-    choice = choose_reference(analysed, panel, settings.method, ledger)
+    choice = choose_reference(analysed, panel, method, ledger)
+    traits = as_analysed(analysed.traits, analysed.indices, settings.traits.inverse_normal)
+    job = _analysed_job(job, traits, analysed, choice, engine)
+    drawn = choice.ld_pool.draw(planner(job).ld_samples, method.seed) if choice.ld_pool else None
+    note_reference(choice, drawn, ledger)
 
     indices, source = analysed.indices, choice.groups.study.source
     if source.on_x is not None and source.males is not None:
@@ -162,14 +215,15 @@ def load_study(
         choice.variants,
         choice.groups,
         choice.whitened,
-        choice.ld_sample,
-        as_analysed(analysed.traits, indices, settings.traits.inverse_normal),
+        drawn,
+        traits,
         [replace(covariate, values=covariate.values[indices]) for covariate in read.covariates],
         analysed.missing_rate,
         analysed.heterozygosity,
         choice.why_none_held_out,
         np.array([analysed.study.moments.mean, panel.whole.moments.mean]) / 2 if panel else None,
         describe_breeding(analysed.study, engine),
-        find_call_blocks(analysed.unfiltered, analysed.kept, settings.method.seed, engine),
+        find_call_blocks(analysed.unfiltered, analysed.kept, method.seed, engine),
         on_analysed(annotations, choice.variants),
+        job,
     ), engine

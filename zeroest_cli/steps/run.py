@@ -23,7 +23,6 @@ from zeroest_cli.option_values import FILESETS, flag, last_wins
 from zeroest_cli.report.files import Transcript, write_results
 from zeroest_cli.results import Result, Row, TraitSummary
 from zeroest_cli.settings import Computing, Settings
-from zeroest_cli.steps.budget import uses_lasso
 from zeroest_cli.steps.cautions import with_cautions
 
 # The parallelism is Dask's. BLAS threads inside its threads would fight for the cores.
@@ -57,11 +56,19 @@ class Run:
     ) -> Result:
         """The result, with `more` of its fields. Its files are written, if any were asked for."""
         ledger, settings = self.ledger, self._settings
-        account = ledger.flows, ledger.diagnostics, ledger.warnings, settings.recorded()
-        more |= {"frequencies": study.frequencies, "samples": study.sample_columns}
-        result = with_cautions(
-            Result(self._command, list(rows), traits, *account, **more), ledger.scopes
+        result = Result(
+            self._command,
+            list(rows),
+            traits,
+            counts=ledger.flows,
+            diagnostics=ledger.diagnostics,
+            warnings=ledger.warnings,
+            settings=settings.recorded(),
+            frequencies=study.frequencies,
+            samples=study.sample_columns,
+            **more,
         )
+        result = with_cautions(result, ledger.scopes)
         if not settings.spooled:
             tables = ("regions", "correlations", "partition")
             lists: dict[str, Any] = {name: list(getattr(result, name)) for name in tables}
@@ -119,7 +126,7 @@ def start_run(command: str, settings: Settings, progress: Progress | None) -> It
         given = " ".join(f"{flag(k)} {v}" for k, v in settings.recorded().items() if v)
         logger.debug("zeroest %s %s %s", __version__, command, given)
         _note_unused(settings, ledger := Ledger())
-        if uses_lasso(settings.method):
+        if settings.method.uses_lasso:
             import_module("sklearn.linear_model")  # The limit holds only libraries that are loaded.
         cleanup.enter_context(_one_blas_thread)
         _note_kernel()

@@ -1,5 +1,6 @@
 """From every sample and variant that was read to those that are analysed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,6 +10,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.execution.engine import Engine
 from zeroest_cli.genotypes.moments import CountedGenotypes, count_samples, count_variants
 from zeroest_cli.genotypes.source import Source
+from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.settings import Filters
 from zeroest_cli.study.cohort import Cohort
@@ -39,6 +41,7 @@ class Analysed:
     heterozygosity: Array
     unfiltered: CountedGenotypes  # The study before --geno, which hides the traces of batches.
     kept: Array  # The indices of the analysed variants among those.
+    kinship_terms: int  # Samples^2 x variants, if --rel-cutoff compared them.
 
     def take(self, variants: Array) -> Self:
         cohort, everyone = self.cohort.take_variants(variants), self.everyone.take(variants)
@@ -50,10 +53,10 @@ def _sample_rates(source: Source, engine: Engine) -> tuple[Array, Array]:
     """Of missing calls, and of heterozygous ones off X, where males have none."""
     on_x = np.zeros(source.variants, bool) if source.on_x is None else source.on_x
     (missing, heterozygous), (missing_on_x, _) = (
-        count_samples(source.take_variants(own), engine)
-        if own.any()
+        count_samples(source.take_variants(part), engine)
+        if part.any()
         else np.zeros((2, source.samples))
-        for own in (~on_x, on_x)
+        for part in (~on_x, on_x)
     )
     called = np.maximum(np.count_nonzero(~on_x) - missing, 1)
     return (missing + missing_on_x) / source.variants, heterozygous / called
@@ -64,11 +67,15 @@ def apply_filters(
     samples: Sieve,
     read: Phenotypes,
     limits: Filters,
-    whitening: bool,
+    ld: LdMode,
+    is_kinship_rough: Callable[[int], bool],
     engine: Engine,
     ledger: Ledger,
 ) -> Analysed:
-    """The filters that need the calls: --mind, --geno, --maf, --mac, --rel-cutoff, in order."""
+    """The filters that need the calls: --mind, --geno, --maf, --mac, --rel-cutoff, in order.
+
+    `is_kinship_rough` gives the plan's choice for a number of `kinship_terms`.
+    """
     if limits.rel_cutoff is not None:
         rel_cutoff.require_few_enough(
             int((samples.kept & usable.with_any_value(read.traits)).sum())
@@ -95,11 +102,15 @@ def apply_filters(
     variants = Sieve(np.ones(len(cohort.variants), bool), ledger.flow("variants"), cohort.name)
     filter_by_moments(variants, everyone.moments, limits.geno, limits.maf)
     drop_uninformative(variants, study, limits.mac)
-    if whitening and limits.geno is None:
+    if ld.whitens and limits.geno is None:
         drop_poorly_called(variants, study.moments, ledger)
 
+    kinship_terms = 0
     if limits.rel_cutoff is not None:
-        pairs = rel_cutoff.related_pairs(study.take(variants.indices), limits.rel_cutoff, engine)
+        compared = study.take(variants.indices)
+        kinship_terms = compared.source.samples**2 * compared.source.variants
+        rough = is_kinship_rough(kinship_terms)
+        pairs = rel_cutoff.related_pairs(compared, limits.rel_cutoff, rough, engine)
         related = np.zeros_like(genotyped)
         related[samples.indices] = rel_cutoff.samples_to_drop(pairs, len(samples.indices))
         samples.drop(related, "related above --rel-cutoff")
@@ -111,7 +122,17 @@ def apply_filters(
 
     usable.warn_of_redundant(redundant, ledger)
     indices, unphenotyped = samples.indices, np.flatnonzero(genotyped & ~samples.kept)
-    own = missing_rate[indices], heterozygosity[indices]
-    every = np.arange(len(cohort.variants))
-    found = Analysed(cohort, everyone, study, indices, unphenotyped, traits, *own, study, every)
-    return found.take(variants.indices)
+    on_all_variants = Analysed(
+        cohort,
+        everyone,
+        study,
+        indices,
+        unphenotyped,
+        traits,
+        missing_rate[indices],
+        heterozygosity[indices],
+        unfiltered=study,
+        kept=np.arange(len(cohort.variants)),
+        kinship_terms=kinship_terms,
+    )
+    return on_all_variants.take(variants.indices)

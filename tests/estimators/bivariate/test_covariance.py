@@ -5,17 +5,23 @@ import pytest
 
 from tests.support import design_on
 from zeroest_cli.estimators.bivariate.covariance import genetic_covariances
-from zeroest_cli.estimators.bivariate.cross_forms import spectral_forms
+from zeroest_cli.estimators.bivariate.cross_forms import ModelledGroup, unweighted_forms
 from zeroest_cli.estimators.core.design import Design, Group
 from zeroest_cli.estimators.core.probes import Probes
+from zeroest_cli.estimators.core.solver import Solver
+from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.grm.operator import MatrixOperator
 
 N = 128
 
 
 def first_pair(matrix, groups, probes):
-    forms = spectral_forms(MatrixOperator(matrix), groups, probes)
-    return dict(genetic_covariances(forms, probes))[0, 1]
+    operator = MatrixOperator(matrix)
+    modelled = [
+        ModelledGroup(group, WorkingModel.on_grid(h, [h], group.design, operator))
+        for group, h in groups
+    ]
+    return next(genetic_covariances(unweighted_forms(Solver(operator), modelled, probes), probes))
 
 
 def test_genetic_covariance_equals_the_dense_equations():

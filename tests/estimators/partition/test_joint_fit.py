@@ -1,36 +1,17 @@
 """The joint fit on probes, against exact traces on dense matrices."""
 
-from itertools import permutations
-
 import numpy as np
 import pytest
 from scipy.stats import rankdata
 
-from zeroest_cli.estimators.partition.category_forms import StretchForms, add_pairs
+from tests.support import Dense
+from zeroest_cli.estimators.core.components import Residual, measure
+from zeroest_cli.estimators.core.design import Columns, Design
+from zeroest_cli.estimators.partition.category_forms import Categories, StretchSums, add_pairs
 from zeroest_cli.estimators.partition.effect_model import Baseline, EffectModel, most_columns, ranks
-from zeroest_cli.estimators.partition.joint_fit import Calibration, JointFit, cycle_traces
+from zeroest_cli.estimators.partition.joint_fit import JointFit, JointModel
 
 N, P, H = 300, 600, 0.4
-
-
-def test_cycles_visit_distinct_probes():
-    form, change = (m + m.T for m in np.tril(np.random.default_rng(0).normal(size=(2, 7, 7)), -1))
-    three = [form[a, b] * form[b, c] * change[c, a] for a, b, c in permutations(range(7), 3)]
-    four = [
-        form[a, b] * change[b, c] * form[c, d] * change[d, a]
-        for a, b, c, d in permutations(range(7), 4)
-    ]
-    assert cycle_traces(form, change)[:2] == pytest.approx([np.mean(three), np.mean(four)])
-
-
-def test_the_variance_of_a_mean_over_pairs():
-    rng, found = np.random.default_rng(0), []
-    for probes in rng.normal(size=(2000, 60, 30)):
-        form, change = (np.tril(own @ own.T, -1) for own in (probes[:, :20], probes[:, 10:]))
-        form, change = form + form.T, change + change.T
-        found.append([np.sum(form * change) / (60 * 59), cycle_traces(form, change)[2]])
-    means, variances = np.transpose(found)
-    assert variances.mean() == pytest.approx(means.var(), rel=0.15)
 
 
 def test_ranks_share_their_ties():
@@ -42,7 +23,7 @@ def test_sums_in_pieces_are_the_plain_sums():
     rng = np.random.default_rng(0)
     scores, columns = rng.normal(size=(450, 5)), rng.normal(size=(4, 450))
     columns[1:3, rng.random(450) < 0.7] = 0
-    pairs, forms = np.zeros((4, 5, 5)), StretchForms.empty(450, 4, 5)
+    pairs, forms = np.zeros((4, 5, 5)), StretchSums.empty(450, 4, 5)
     for start, stop in [(0, 7), (7, 300), (300, 450)]:
         add_pairs(pairs, columns[:, start:stop], scores[start:stop])
         forms.add(start, columns[:, start:stop], scores[start:stop] ** 2)
@@ -94,14 +75,14 @@ def fitted():
     trait = x @ (rng.normal(size=P) * np.where(category, 2.2, 0.3)) + 0.6 * rng.normal(size=N)
     probes = np.linalg.cholesky(v) @ rng.normal(size=(N, 500))
     filtered = np.linalg.solve(v, np.c_[trait, probes])
-    squares, pairs = (x.T @ filtered) ** 2, np.zeros((3, 500, 500))
-    add_pairs(pairs[:1], np.ones((1, N)), filtered[:, 1:])
-    add_pairs(pairs[1:], columns, x.T @ filtered[:, 1:])
-    forms = StretchForms.empty(P, 2, 34)
-    forms.add(0, columns, np.c_[squares[:, 0], squares[:, 1:].mean(axis=1), squares[:, 1:33]])
-    calibration = Calibration(model, H, pairs, forms.sums[1:])
-    calibration.large_loci = lambda *_: 0
-    fit = JointFit(calibration, np.sum(filtered[:, :1] ** 2, axis=0), forms.sums[0])
+    design = Design(np.arange(N), np.zeros((N, 0)))
+    components = [Residual(N), Categories(Dense(x), model, unit=1)]
+    [on_trait], [on_probes] = measure(
+        components, [Columns(design, filtered[:, :1])], [Columns(design, filtered[:, 1:])]
+    )
+    joint = JointModel(model, H, on_probes)
+    joint.large_loci = lambda *_: 0
+    fit = JointFit(joint, on_trait.values[:, 0], on_trait.by_stretch[0])
     kernels = np.array([np.eye(N), *((x * own) @ x.T for own in columns)])
     return fit, kernels, np.linalg.inv(v), trait
 

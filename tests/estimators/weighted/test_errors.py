@@ -8,10 +8,11 @@ import pytest
 from scipy import stats
 
 from tests.support import assert_rejects_one_in_twenty
-from zeroest_cli.estimators.core.solver import Level
+from zeroest_cli.estimators.core.moment_fit import ProbeMoments
+from zeroest_cli.estimators.core.quadrature import Quadrature
+from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.reml.likelihood import plain_spectrum, probe_variances, reml
-from zeroest_cli.estimators.weighted.equations import Expectations, weighted
-from zeroest_cli.estimators.whitened.forms import Quadrature
+from zeroest_cli.estimators.weighted.equations import moments_on_probes, weighted_estimate
 
 ERRORS = "tau2_se", "sigma2_se", "h2_se"
 
@@ -23,6 +24,10 @@ def eigenvalues(n, p, copies=1):
 
 def counted_once(values):
     return Quadrature(values, np.ones(len(values)))
+
+
+def without_error(means):
+    return ProbeMoments(means, np.zeros((2, 2, 2, 2)), (np.inf, np.inf))
 
 
 def typical_reml(x, h, kurtosis=0):
@@ -42,8 +47,9 @@ def spread_if_the_parts_were_seen(h, df, tails, replicates, rng):
 @pytest.mark.parametrize("tails", [0, 3], ids=["normal", "laplace"])
 def test_forms_without_error_leave_the_error_of_drawing_the_samples(h, tails):
     rng, df, replicates = np.random.default_rng(0), 500, 6000
-    perfect = Expectations(np.eye(2), np.zeros((3, 2, 2)), df)
-    found = weighted(np.array([h, 1 - h]), perfect, tails * (h**2 + (1 - h) ** 2))
+    found = weighted_estimate(
+        np.array([h, 1 - h]), without_error(np.eye(2)), df, tails * (h**2 + (1 - h) ** 2)
+    )
     spread = spread_if_the_parts_were_seen(h, df, tails, replicates, rng)
     errors = [getattr(found, name) for name in ERRORS]
     np.testing.assert_allclose(errors, spread, rtol=3.5 / np.sqrt(2 * replicates))
@@ -59,8 +65,8 @@ def fits_by_probes(x, h, probes, replicates):
         noise /= np.sqrt(np.mean(noise**2, axis=0))
         columns = np.hstack([np.sqrt(x)[:, None] * rng.normal(size=(df, probes)), noise])
         grams = columns.T @ (forms[:, :, None] * columns)
-        expected = Expectations.of_probes(grams, noise, df)
-        yield weighted(forms @ trait**2 / np.mean(trait**2), expected, 0)
+        moments = moments_on_probes(grams, noise, df)
+        yield weighted_estimate(forms @ trait**2 / np.mean(trait**2), moments, df, 0)
 
 
 def test_the_errors_include_those_of_few_probes():
@@ -76,21 +82,26 @@ def test_null_traits_are_rejected_at_the_stated_rate_when_the_score_is_skewed():
     forms = np.array([x, np.ones(df)])
     means = forms @ forms.T
     excess = forms - means[:, 1:] / df
-    products = np.array([forms * x**2 @ forms.T, forms * x @ forms.T, excess @ excess.T])
+    mixed = forms * x @ forms.T
+    products = np.array([[forms * x**2 @ forms.T, mixed], [mixed, excess @ excess.T]])
+    moments = ProbeMoments(means, products, (np.inf, np.inf))
     squares = np.random.default_rng(0).normal(size=(replicates, df)) ** 2
     seen = squares @ forms.T / squares.mean(axis=1, keepdims=True)
-    p = np.array([weighted(own, Expectations(means, products, df), 0).p for own in seen])
+    p = np.array([weighted_estimate(pair, moments, df, 0).p for pair in seen])
     assert_rejects_one_in_twenty(p)
     assert np.mean(p < 0.5) == pytest.approx(0.5, abs=3.5 * np.sqrt(0.25 / replicates))
 
 
 def test_signal_that_missing_calls_hide_is_not_taken_for_noise():
     means, real = np.array([[5.0, 2], [1, 3]]), np.array([[4.0, 2], [1, 3]])
-    expected = Expectations(means, np.zeros((3, 2, 2)), 100)
     forms = real @ [0.6, 0.4]
-    assert weighted(forms, expected, 0).h2 == pytest.approx(1 - np.linalg.solve(means, forms)[1])
-    assert weighted(forms, expected.less_hidden(1), 0).h2 == pytest.approx(0.6)
-    assert np.isnan(weighted(forms, expected.less_hidden(4.5), 0).h2)
+
+    def h2(hidden):
+        return weighted_estimate(forms, without_error(means), 100, 0, hidden).h2
+
+    assert h2(0) == pytest.approx(1 - np.linalg.solve(means, forms)[1])
+    assert h2(1) == pytest.approx(0.6)
+    assert np.isnan(h2(4.5))
 
 
 @pytest.mark.parametrize("h", [0.2, 0.7])
@@ -129,8 +140,8 @@ def test_a_probes_error_in_remls_score_is_what_a_straight_line_leaves():
 @pytest.mark.parametrize("copies", [1, 4])
 def test_the_spectrum_shows_the_mean_ld_score(copies):
     values = eigenvalues(300, 500, copies)
-    level = Level.near(0.5, counted_once(values / values.mean()), values.mean())
-    assert level.ld_score == pytest.approx(copies, rel=0.03)
+    model = WorkingModel.for_weights(0.5, counted_once(values / values.mean()), values.mean())
+    assert model.ld_score == pytest.approx(copies, rel=0.03)
 
 
 def test_remls_p_value_is_the_likelihood_ratio_tests():

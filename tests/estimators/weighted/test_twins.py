@@ -1,48 +1,36 @@
 """The weighted estimator and REML, by exact traces and by probes, against dense matrices."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 from scipy.linalg import null_space
 from scipy.optimize import minimize_scalar
 
-from tests.support import design_on
+from tests.support import Dense, design_on
 from zeroest_cli.estimators.bivariate.covariance import genetic_covariances
-from zeroest_cli.estimators.bivariate.cross_forms import pair_aim, weighted_forms
+from zeroest_cli.estimators.bivariate.cross_forms import ModelledGroup, pair_spec, weighted_forms
 from zeroest_cli.estimators.core.design import Group
 from zeroest_cli.estimators.core.probes import Probes, random_signs
-from zeroest_cli.estimators.core.solver import Level
-from zeroest_cli.estimators.weighted import stochastic
+from zeroest_cli.estimators.core.solver import Solver
+from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.weighted.exact import fit_exactly
 from zeroest_cli.estimators.weighted.stochastic import fit_by_probes
-from zeroest_cli.grm.operator import Aim, MatrixOperator
+from zeroest_cli.grm.operator import WeightedGrm
+from zeroest_cli.ld.weights.spec import WeightSpec
 
 N, P = 160, 400
-
-
-class Formed(MatrixOperator):
-    def form(self):
-        return (self.matrix @ self.matrix.T).astype(np.float32)
-
-
-@dataclass
-class Kernel:
-    operator: Formed
-    left_out: np.ndarray
-    near_response: float = 0.0
-    captured_variance_fraction: float = 1.0
 
 
 class Setting:
     """With a `decay`, the eigenvalues span orders of magnitude, as among relatives."""
 
-    def __init__(self, decay, h2):
+    def __init__(self, decay, h2, sample_weights=False):
         rng = self.rng = np.random.default_rng(0)
         self.matrix = rng.normal(size=(N, P)) * np.arange(1, P + 1) ** -decay
-        self.operator, self.weights = Formed(self.matrix), rng.uniform(0.2, 1, P)
-        self.design = design_on(np.arange(10, N), rng)
+        self.operator, self.weights = Dense(self.matrix), rng.uniform(0.2, 1, P)
+        self.scale = rng.uniform(0.5, 1.5, N - 10) if sample_weights else np.ones(N - 10)
+        self.design = design_on(np.arange(10, N), rng, self.scale if sample_weights else None)
         genetic = self.matrix[10:] @ random_signs(P, len(h2), rng) / np.linalg.norm(self.matrix)
+        genetic *= self.scale[:, None]
         traits = np.sqrt(N * h2) * genetic + np.sqrt(1 - h2) * rng.normal(size=genetic.shape)
         responses, self.df = self.design.project(traits), N - 12
         self.group = Group(self.design, responses / np.sqrt(np.sum(responses**2, 0) / self.df))
@@ -53,18 +41,20 @@ class Setting:
         self.plain = plain / self.unit
 
     def inside(self, matrix):
-        return self.basis.T @ matrix[10:, 10:] @ self.basis
+        return self.basis.T @ (matrix[10:, 10:] * np.outer(self.scale, self.scale)) @ self.basis
 
-    def kernel(self, aim):
-        """Any weights will do, so long as they differ between aims."""
-        operator = Formed(self.matrix * self.weights ** (1 + round(2 * np.log2(aim.strength)) / 2 % 2))
-        return Kernel(operator, operator.diagonal * aim.pairs_only)
+    def grm(self, spec):
+        """Any weights will do, so long as they differ between specs."""
+        operator = Dense(
+            self.matrix * self.weights ** (1 + round(2 * np.log2(spec.strength)) / 2 % 2)
+        )
+        return WeightedGrm(operator, spec)
 
-    def at(self, aims):
-        return list(map(self.kernel, aims))
+    def grms(self, specs):
+        return list(map(self.grm, specs))
 
     def exact(self):
-        return fit_exactly(self.operator, self.group, self)
+        return fit_exactly(self.operator, self.group, self.grms)
 
     def probes(self, count):
         signal = self.matrix @ random_signs(P, count, self.rng)
@@ -73,29 +63,32 @@ class Setting:
     def noise(self, count):
         return random_signs(N, count, self.rng).astype(np.float32)
 
-    def by_probes(self, probes, precision=1, **options):
+    def by_probes(self, probes, precision=1, kept=11):
         def more(_):
             return self.noise(probes.counts[1])
 
-        return fit_by_probes(self.operator, [self.group], probes, self, precision, more, **options)[
-            0
-        ]
+        solver = Solver(self.operator)
+        return fit_by_probes(solver, [self.group], probes, self.grms, precision, more, kept)[0]
 
 
-@pytest.fixture(params=[0, 0.7], ids=["unrelated", "related"])
+@pytest.fixture(
+    params=[(0, False), (0.7, False), (0, True)], ids=["unrelated", "related", "weighted samples"]
+)
 def setting(request):
-    return Setting(request.param, np.r_[0.2, 0.4, 0.5, 0.6, 0.7])
+    decay, sample_weights = request.param
+    return Setting(decay, np.r_[0.2, 0.4, 0.5, 0.6, 0.7], sample_weights)
 
 
 def test_exact_traces_solve_the_two_equations(setting):
     for fit, r in zip(setting.exact(), setting.responses.T, strict=True):
-        level, kernel = fit.level, setting.kernel(fit.level.aim)
-        inverse = np.linalg.inv(level.h * setting.plain + (1 - level.h) * np.eye(setting.df))
-        strength = level.h * np.trace(inverse) / setting.unit
-        assert level.aim.strength == pytest.approx(strength, rel=1e-3)
-        assert np.frexp(level.aim.strength)[0] == 0.5  # A power of two.
-        assert level.aim.pairs_only == (np.linalg.eigvalsh(setting.plain).var() < 1)
-        scores = setting.inside(kernel.operator.form() - np.diag(kernel.left_out))
+        model, grm = fit.model, setting.grm(fit.model.spec)
+        inverse = np.linalg.inv(model.h * setting.plain + (1 - model.h) * np.eye(setting.df))
+        strength = model.h * np.trace(inverse) / setting.unit
+        assert model.spec.strength == pytest.approx(strength, rel=1e-3)
+        assert np.frexp(model.spec.strength)[0] == 0.5  # A power of two.
+        assert model.spec.pairs_only == (np.linalg.eigvalsh(setting.plain).var() < 1)
+        left_out = grm.operator.diagonal * model.spec.pairs_only
+        scores = setting.inside(grm.operator.form() - np.diag(left_out))
         forms = [inverse @ scores @ inverse, inverse @ inverse]
         means = [[np.sum(form * setting.plain), np.trace(form)] for form in forms]
         sigma2 = np.linalg.solve(means, [r @ form @ r for form in forms])[1]
@@ -116,11 +109,11 @@ def test_reml_is_the_likelihoods_maximum(setting):
     assert inside >= 4
 
 
-@pytest.mark.parametrize("kept", [2, stochastic.KEPT_STEPS, 48])
+@pytest.mark.parametrize("kept", [2, 11, 48])
 def test_complete_probes_give_the_exact_answer_when_the_passes_stop(setting, kept):
     found = setting.by_probes(Probes(setting.matrix, np.eye(N, dtype=np.float32)), kept=kept)
     for fit, exact in zip(found, setting.exact(), strict=True):
-        assert fit.level.aim == exact.level.aim
+        assert fit.model.spec == exact.model.spec
         for own, expected in ((fit.reml, exact.reml), (fit.weighted, exact.weighted)):
             assert own.h2 == pytest.approx(expected.h2, abs=0.05 * expected.h2_se)
 
@@ -152,13 +145,15 @@ def test_the_errors_are_the_spread_of_the_estimates():
 
 def test_a_traits_covariance_with_itself_is_its_heritability(setting):
     fit, probes = setting.exact()[2], Probes(setting.matrix, np.eye(N, dtype=np.float32))
-    groups = [(Group(setting.design, setting.group.responses[:, [2]]), fit.level)] * 2
-    forms = weighted_forms(setting.operator, setting, groups, probes)
-    found = dict(genetic_covariances(forms, probes))[0, 1]
+    groups = [ModelledGroup(Group(setting.design, setting.group.responses[:, [2]]), fit.model)] * 2
+    forms = weighted_forms(Solver(setting.operator), setting.grms, groups, probes)
+    [found] = genetic_covariances(forms, probes)
     assert found.gcov == pytest.approx(fit.weighted.h2, abs=0.05 * fit.weighted.h2_se)
 
 
 def test_a_pairs_weights_lie_between_its_traits():
-    weak, strong = (Level(0.5, 1, 1, Aim(c, pairs), 8) for c, pairs in ((0, True), (1, False)))
-    assert pair_aim(weak, strong) == Aim(0.25, False)  # (1 + 8 c)^2 = 9.
-    assert (pair_aim(weak, weak), pair_aim(strong, strong)) == (weak.aim, strong.aim)
+    weak, strong = (
+        WorkingModel(0.5, 1, 1, WeightSpec(c, pairs), 8) for c, pairs in ((0, True), (1, False))
+    )
+    assert pair_spec(weak, strong) == WeightSpec(0.25, False)  # (1 + 8 c)^2 = 9.
+    assert (pair_spec(weak, weak), pair_spec(strong, strong)) == (weak.spec, strong.spec)

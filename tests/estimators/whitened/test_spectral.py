@@ -9,8 +9,8 @@ from scipy.optimize import minimize_scalar
 
 from zeroest_cli import estimate_signal
 from zeroest_cli.estimators.core.design import Design, Group
+from zeroest_cli.estimators.core.quadrature import Quadrature
 from zeroest_cli.estimators.whitened.exact import measure_exactly
-from zeroest_cli.estimators.whitened.forms import Quadrature
 from zeroest_cli.estimators.whitened.spectral import spectral
 
 N, P = 120, 150

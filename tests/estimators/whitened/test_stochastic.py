@@ -10,10 +10,9 @@ from zeroest_cli.estimators.catalogue import ESTIMATORS
 from zeroest_cli.estimators.core.design import Design, Group
 from zeroest_cli.estimators.core.lanczos import Lanczos
 from zeroest_cli.estimators.core.probes import Probes
+from zeroest_cli.estimators.core.quadrature import Quadrature
 from zeroest_cli.estimators.paper.on_genotypes import GenotypeProblem
-from zeroest_cli.estimators.whitened import stochastic
 from zeroest_cli.estimators.whitened.exact import measure_exactly
-from zeroest_cli.estimators.whitened.forms import Quadrature
 from zeroest_cli.estimators.whitened.spectral import spectral
 from zeroest_cli.estimators.whitened.stochastic import measure_by_probes
 from zeroest_cli.grm.operator import MatrixOperator
@@ -69,7 +68,7 @@ def structured():
     group = Group(design, design.project(2 * genetic / genetic.std() + rng.normal(size=(N, 10))))
     operator, probes = MatrixOperator(matrix), Probes(matrix, np.eye(N))
     exact = measure_exactly(matrix, matrix, group, WATCHED, triples=False)
-    return lambda: measure_by_probes(operator, [group], probes, WATCHED)[0], exact
+    return lambda **limit: measure_by_probes(operator, [group], probes, WATCHED, **limit)[0], exact
 
 
 def test_the_passes_stop_near_the_converged_answer(structured):
@@ -80,9 +79,9 @@ def test_the_passes_stop_near_the_converged_answer(structured):
         assert 5 < len(pair[0].spectra["spectral"].response.nodes) < 40
 
 
-def test_passes_that_run_out_say_so(structured, monkeypatch):
-    monkeypatch.setattr(stochastic, "CHECKPOINTS", (1, 2))
-    assert not any(s.settled for forms in structured[0]() for s in forms.spectra.values())
+def test_passes_that_run_out_say_so(structured):
+    measure, _ = structured
+    assert not any(s.settled for forms in measure(most_passes=2) for s in forms.spectra.values())
 
 
 def test_the_control_variate_sets_the_mean_and_keeps_the_total():

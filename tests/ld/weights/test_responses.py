@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 from tests.support import counted, design_on, engine_with, standardise
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
-from zeroest_cli.grm.ld_weighted import Weighting
-from zeroest_cli.grm.operator import Aim
+from zeroest_cli.grm.ld_weighted import LdWeighting
 from zeroest_cli.grm.reference import StudyAndReference
 from zeroest_cli.grm.streamed import StreamedOperator
 from zeroest_cli.ld import windows as planning
+from zeroest_cli.ld.weights.spec import WeightSpec
 from zeroest_cli.ld.weights.window_ld import (
     ByChain,
     BySamples,
@@ -50,12 +50,14 @@ class Setting:
             rows, diagonals = zip(*(ld.filtered(w, c) for w in windows), strict=True)
             yield np.concatenate(rows), np.concatenate(diagonals)
 
-    def kernel(self, c, pairs_only=False):
-        weighting = Weighting(StreamedOperator(self.groups, engine_with()), self.samples)
-        return weighting.at([Aim(c, pairs_only)])[0]
+    def grm(self, c, pairs_only=False, chained=False):
+        weighting = LdWeighting(
+            StreamedOperator.of(self.groups, engine_with(), False), self.samples, chained
+        )
+        return weighting.grms([WeightSpec(c, pairs_only)])[0]
 
-    def weights(self, c, pairs_only=False):
-        factors = self.kernel(c, pairs_only).operator.passes.factors
+    def weights(self, c, pairs_only=False, chained=False):
+        factors = self.grm(c, pairs_only, chained).operator.passes.factors
         return np.concatenate([each.weights for each in factors])
 
 
@@ -147,7 +149,7 @@ def test_the_share_that_missing_calls_capture(few_common, c):
         return weights @ (scores - np.sum((inverse @ seen) ** 2, axis=0) / np.sum(inverse**2))
 
     expected = near_response(whole.matrix) / near_response(seen)
-    assert setting.kernel(c).captured_variance_fraction == pytest.approx(expected, rel=0.03)
+    assert setting.grm(c).captured_variance_fraction == pytest.approx(expected, rel=0.03)
 
 
 def test_cutting_a_chromosome_leaves_no_seam(small, monkeypatch):
@@ -209,11 +211,10 @@ def test_a_chain_sees_no_ld_outside_its_windows(small):
 
 
 @pytest.mark.parametrize("c", [0, 0.05, 1])
-def test_a_chain_counts_the_variants_as_whole_windows_do(small, monkeypatch, c):
+def test_a_chain_counts_the_variants_as_whole_windows_do(small, c):
     setting = Setting(small.panel().calls, reach=150)
     whole = setting.weights(c)
-    monkeypatch.setattr("zeroest_cli.grm.ld_weighted.CHAINED_FROM", (0, 0))
-    chained, responses = setting.weights(c), setting.filtered(c) ** 2
+    chained, responses = setting.weights(c, chained=True), setting.filtered(c) ** 2
     assert not np.array_equal(chained, whole)
     ratios = responses @ chained / (responses @ whole)
     assert abs(ratios.mean() - 1) < 0.003 and ratios.std() < 0.01

@@ -2,18 +2,16 @@
 
 import numpy as np
 
-from tests.support import assert_same
-from zeroest_cli.execution import resources
+from tests.support import assert_same, plan_with
 from zeroest_cli.study.phenotypes.prepared import in_batches, prepare_traits
 from zeroest_cli.study.phenotypes.traits import Trait
 
 
-def test_batches_of_traits_change_nothing(small, monkeypatch):
+def test_batches_of_traits_change_nothing(small):
     traits = np.tile(small.traits(), 2)
     traits[:30, 1] = np.nan
     together = small.estimate(pheno=traits)
-    monkeypatch.setattr(resources.Resources, "columns", lambda *_: 1)
-    assert_same(small.estimate(pheno=traits), together)
+    assert_same(small.estimate(pheno=traits, planner=plan_with(batch_columns=1)), together)
 
 
 def test_a_batch_is_filled_up_to_its_columns():

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import scenarios
-from tests.support import Data, assert_calibrated, assert_same, numbers
-from zeroest_cli.execution.resources import Resources
-from zeroest_cli.steps import grms
+from tests.support import Data, assert_calibrated, assert_same, numbers, plan_with
 from zeroest_cli.study.phenotypes import lending
 from zeroest_cli.study.phenotypes.traits import Trait
 
@@ -17,7 +15,7 @@ def patterns(sizes, samples=5000):
 
 def test_a_set_borrows_from_the_two_around_it():
     sizes = [3100, 3000, 3300, 4900, 3400, 490, 480, 470, 3500, 3600, 3700]
-    found = lending.plan_lending(patterns(sizes), np.ones(5000))
+    found = lending.find_lenders(patterns(sizes), np.ones(5000), least_samples=500)
     assert {sizes[k]: [sizes[lender] for lender, _ in own] for k, own in found.items()} == {
         3100: [3000, 3300],
         3400: [3300, 3600],
@@ -29,14 +27,15 @@ def test_a_set_borrows_from_the_two_around_it():
 
 def test_sets_with_an_unusual_diagonal_keep_their_own_probes():
     alike, diagonal = patterns([3000, 3100, 3200]), np.ones(5000)
-    assert lending.plan_lending(alike, diagonal)
-    assert not lending.plan_lending(alike, diagonal + 0.05 * (np.arange(5000) > 3200))
+    assert lending.find_lenders(alike, diagonal, least_samples=500)
+    assert not lending.find_lenders(
+        alike, diagonal + 0.05 * (np.arange(5000) > 3200), least_samples=500
+    )
 
 
-@pytest.fixture(autouse=True)
-def on_small_data(monkeypatch):
-    monkeypatch.setattr(grms, "LENDING_FROM_CALLS", 0)
-    monkeypatch.setattr(lending, "FEWEST_SAMPLES", 500)
+def sharing(**more):
+    """As in a job that is large enough to share probes."""
+    return plan_with(share_probes=True, least_sharing_samples=500, **more)
 
 
 @pytest.fixture(scope="module")
@@ -60,10 +59,9 @@ def borrowers(result):
     return result.diagnostics["sample_sets_borrowing_probes"]
 
 
-def test_borrowed_probes_give_what_a_traits_own_would(cohort, monkeypatch):
+def test_borrowed_probes_give_what_a_traits_own_would(cohort):
     pheno = with_gaps(cohort.study().calls, 8, 0)
-    shared = cohort.estimate(pheno=pheno, probes=300)
-    monkeypatch.setattr(grms, "LENDING_FROM_CALLS", np.inf)
+    shared = cohort.estimate(pheno=pheno, probes=300, planner=sharing())
     alone = cohort.estimate(pheno=pheno, probes=300)
     assert borrowers(shared) >= 5 and not borrowers(alone)
     found, expected = (
@@ -78,24 +76,23 @@ def test_borrowed_probes_give_what_a_traits_own_would(cohort, monkeypatch):
 def test_coverage(cohort):
     calls, runs = cohort.study().calls, []
     for seed in range(6):
-        result = cohort.estimate(pheno=with_gaps(calls, 50, seed), seed=seed)
+        result = cohort.estimate(pheno=with_gaps(calls, 50, seed), seed=seed, planner=sharing())
         assert borrowers(result) > 40
         runs.append(numbers(result).reshape(50, 2, 2))
     for estimator in range(2):
         assert_calibrated(np.array(runs)[:, :, estimator], 0.5)
 
 
-def test_batches_change_nothing(cohort, monkeypatch):
+def test_batches_change_nothing(cohort):
     pheno = with_gaps(cohort.study().calls, 6, 0)
-    together = cohort.estimate(pheno=pheno)
-    monkeypatch.setattr(Resources, "columns", lambda *_: 1)
+    together = cohort.estimate(pheno=pheno, planner=sharing())
     assert borrowers(together)
-    assert_same(cohort.estimate(pheno=pheno), together)
+    assert_same(cohort.estimate(pheno=pheno, planner=sharing(batch_columns=1)), together)
 
 
-def test_nothing_is_shared_across_ancestries_or_with_the_whitening(cohort, tmp_path):
+def test_nothing_is_shared_across_ancestries(cohort, tmp_path):
     study = cohort.study()
     pheno = with_gaps(study.calls, 6, 0)
-    assert not borrowers(cohort.estimate(pheno=pheno, estimator="eigenprism"))
     study.calls[::10, ::2] = 2 - study.calls[::10, ::2]
-    assert not borrowers(cohort.estimate(bfile=study.write(tmp_path / "two"), pheno=pheno, pcs=2))
+    two = study.write(tmp_path / "two")
+    assert not borrowers(cohort.estimate(bfile=two, pheno=pheno, pcs=2, planner=sharing()))

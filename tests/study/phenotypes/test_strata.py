@@ -49,7 +49,7 @@ def test_the_results_are_those_of_the_columns(small, monkeypatch, function, opti
         options["pheno"] = 1.0 * (small.traits() > 0.3)
     expected = small.estimate(function, **options)
     monkeypatch.setattr(covariates, "_FEW_LEVELS", 5)
-    monkeypatch.setattr("zeroest_cli.estimators.core.design._BASIS_COLUMNS", 4)
+    monkeypatch.setattr("zeroest_cli.estimators.core.products._BASIS_COLUMNS", 4)
     found = small.estimate(function, **options)
     assert_same(found, expected)
     assert codes(found) == codes(expected)

@@ -1,125 +1,136 @@
 """Genetic covariances and correlations with their errors, from any bilinear estimator of them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.bivariate.cross_forms import CrossForm
+from zeroest_cli.estimators.core.moment_fit import ProbeMoments
 from zeroest_cli.estimators.core.probes import Probes
-from zeroest_cli.estimators.estimate import NAN
+from zeroest_cli.estimators.estimate import NAN, WEAK_BELOW
 
-# A ratio's interval is unbounded unless its denominator is clearly positive.
-WEAKEST_SIGNAL_Z = 2.0
+_LEAST_NOISE = 0.01
 
 
 @dataclass(frozen=True)
 class PairEstimate:
-    """`weak` lists which of the two traits, 0 or 1, have too little signal for a correlation."""
+    """Of two traits, which go by their numbers among all the groups' traits."""
 
+    traits: tuple[int, int]
     gcov: float
     gcov_se: float
     rg: float
     rg_se: float
-    weak: tuple[int, ...]
+    weak: tuple[int, ...]  # Those with too little signal for a correlation.
+    unsettled: tuple[int, ...]  # Those whose filter did not converge.
 
 
-def _plausible(first: float, second: float, cross: float) -> Array:
-    """The nearest thing to these variances and this covariance that could be true."""
-    first, second = max(first, 0), max(second, 0)
-    cross = float(np.clip(cross, -np.sqrt(first * second), np.sqrt(first * second)))
-    return np.array([[first, cross], [cross, second]])
+class _Variances(NamedTuple):
+    """A trait's estimates, or what two traits share."""
+
+    genetic: float
+    residual: float
+
+
+def _plausible(first: _Variances, second: _Variances, shared: _Variances) -> Array:
+    """(kind, trait, trait): the nearest covariances to these that could be true."""
+    matrices = []
+    for one, two, cross, least in zip(first, second, shared, (0, _LEAST_NOISE), strict=True):
+        one, two = max(one, least), max(two, least)
+        cross = min(max(cross, -np.sqrt(one * two)), np.sqrt(one * two))
+        matrices.append([[one, cross], [cross, two]])
+    return np.array(matrices)
+
+
+def _overlaps(probes: Probes) -> Array:
+    """g'g* / |g|^2 between the signal probes, and zero wherever a probe is noise."""
+    centred = probes.signal - probes.signal.mean(axis=0, dtype=float)
+    overlaps = centred.T @ centred
+    return np.pad(overlaps / np.diag(overlaps).mean(), (0, probes.counts.noise))
 
 
 class _Sampling:
-    """Covariances of a pair's three estimates, from the forms' values on pairs of distinct probes.
+    """The errors of the three estimates of a pair of traits from two groups.
 
-    A pair of traits is y = (y1, y2), with Cov y = G x Cov g + E x Cov e for 2 x 2 matrices G and E.
-    To first order any function of the estimates is y'Wy, where block st of W is form st times a
-    slope. For normal y, Var(y'Wy) = 2 E (u'Wv)^2 with u and v independent copies of y. So
+    A pair is y = (y1, y2), with Cov y = G x Cov g + E x Cov e for 2 x 2 matrices G and E. To first
+    order any function of the estimates is y'Wy, where block st of W is form st times a slope.
 
-        Var = 2 sum over (C, D) in {G, E}^2 of (C x D) . mean of f f'
-
-    where f holds the four blocks' values on a probe of C's kind and another of D's. The effects
-    are fixed, so the probes' own overlap g'g* / |g|^2, which stands for a random size, is taken
-    out of f. In its place goes the sampling variance of g'g / n, 2 trace (slopes G)^2 / n.
+    The effects are fixed, so the probes' own overlap, which stands for a random size, is taken out
+    of the forms. In its place goes the sampling variance of g'g / n, 2 trace (slopes G)^2 / n.
     """
 
-    def __init__(self, signal: Array, noise: int) -> None:
-        centred = signal - signal.mean(axis=0, dtype=float)
-        self._samples, self._signal = signal.shape
-        overlap = centred.T @ centred
-        self._overlap = np.pad(overlap / np.diag(overlap).mean(), (0, noise))
-        self._kinds = (slice(self._signal), slice(self._signal, None))
+    def __init__(
+        self, first: CrossForm, cross: CrossForm, second: CrossForm, probes: Probes, overlaps: Array
+    ) -> None:
+        blocks = [first.on_probes, cross.on_probes, cross.on_probes.T, second.on_probes]
+        forms = np.array(blocks) - overlaps
+        self._moments = ProbeMoments.of([forms], probes.counts, symmetric=False)
+        self._samples, self._signal_probes = probes.signal.shape
+        between_probes = overlaps - np.diag(np.diag(overlaps))
+        pairs = self._signal_probes * (self._signal_probes - 1)
+        self._with_overlap = np.sum(forms * between_probes, axis=(1, 2)).reshape(2, 2) / pairs
 
-    def variance(
-        self, forms: Sequence[Array], slopes: Array, covariances: Sequence[Array]
-    ) -> float:
-        """Of the sum of slopes[s, t] times estimate (s, t). `forms` are for 11, 12 and 22."""
-        own, cross, other = (form - self._overlap for form in forms)
-        entries = np.array([[own, cross], [cross.T, other]]) * slopes[:, :, None, None]
-        entries *= 1 - np.eye(len(own))
-        total = np.trace(np.linalg.matrix_power(slopes @ covariances[0], 2)) / self._samples
-        for rows, left in zip(self._kinds, covariances, strict=True):
-            for columns, right in zip(self._kinds, covariances, strict=True):
-                block = entries[:, :, rows, columns]
-                pairs = block[0, 0].size - (rows == columns) * block.shape[2]
-                flat = block.reshape(4, -1)
-                total += np.sum(np.kron(left, right) * (flat @ flat.T)) / pairs
+    def error(self, slopes: Array, covariances: Array) -> float:
+        """Of the sum of slopes[s, t] times estimate (s, t)."""
+        genetic = covariances[0]
+        variance = self._moments.variance_terms(np.diag(slopes.ravel()), covariances).sum()
+        variance += 2 * np.trace(slopes @ genetic @ slopes @ genetic) / self._samples
         # The sample's variance of g, which the overlap stood for, also moves with the rest.
-        with_overlap = np.sum(entries * self._overlap, axis=(2, 3))
-        with_overlap /= self._signal * (self._signal - 1)
-        total += 2 * max(np.trace(with_overlap @ covariances[0] @ slopes @ covariances[0]), 0)
-        # The probes' own error is that of one more data set per probe.
-        return float(2 * max(total, 0) * (1 + 1 / self._signal))  # Twin traits can round below 0.
+        variance += 4 * max(np.trace((slopes * self._with_overlap) @ genetic @ slopes @ genetic), 0)
+        # The probes' own error is that of one more data set per probe. Twins can round below 0.
+        return float(np.sqrt(max(variance, 0) * (1 + 1 / self._signal_probes)))
 
 
-def _is_weak(sampling: _Sampling, form: CrossForm, trait: int) -> bool:
-    genetic, residual = form.genetic[trait, trait], form.residual[trait, trait]
-    covariances = _plausible(genetic, 0, 0), _plausible(max(residual, 0.01), 0, 0)
-    variance = sampling.variance([form.on_probes] * 3, np.diag([1.0, 0.0]), covariances)
-    return not genetic > WEAKEST_SIGNAL_Z * np.sqrt(variance)
+def _variances(form: CrossForm, first: int, second: int) -> _Variances:
+    return _Variances(float(form.genetic[first, second]), float(form.residual[first, second]))
 
 
-def _pair(
-    sampling: _Sampling, forms: Sequence[CrossForm], first: int, second: int, weak: tuple[int, ...]
-) -> PairEstimate:
-    indices = [(first, first), (first, second), (second, second)]
-    g11, g12, g22 = (float(f.genetic[at]) for f, at in zip(forms, indices, strict=True))
-    e11, e12, e22 = (float(f.residual[at]) for f, at in zip(forms, indices, strict=True))
-    covariances = _plausible(g11, g22, g12), _plausible(max(e11, 0.01), max(e22, 0.01), e12)
-
-    def error(d11: float, d12: float, d22: float) -> float:
-        slopes = np.array([[d11, d12 / 2], [d12 / 2, d22]])
-        return float(np.sqrt(sampling.variance([f.on_probes for f in forms], slopes, covariances)))
-
-    if weak:
-        return PairEstimate(g12, error(0, 1, 0), NAN, NAN, weak)
-    scale = float(np.sqrt(g11 * g22))
-    # The delta method for rg = g12 / sqrt(g11 g22), with its slopes taken inside -1 to 1.
-    bounded = min(max(g12 / scale, -1), 1)
-    rg_se = error(-bounded / (2 * g11), 1 / scale, -bounded / (2 * g22))
-    return PairEstimate(g12, error(0, 1, 0), g12 / scale, rg_se, ())
+def _is_weak(sampling: _Sampling, trait: _Variances) -> bool:
+    covariances = _plausible(trait, _Variances(0, 0), _Variances(0, 0))
+    return not trait.genetic > WEAK_BELOW * sampling.error(np.diag([1.0, 0.0]), covariances)
 
 
-def genetic_covariances(
-    forms: Iterable[CrossForm], probes: Probes
-) -> Iterator[tuple[tuple[int, int], PairEstimate]]:
+def _correlation(
+    sampling: _Sampling, first: _Variances, second: _Variances, shared: _Variances
+) -> tuple[float, float]:
+    """rg = g12 / sqrt(g11 g22), and its error by the delta method, with slopes inside -1 to 1."""
+    scale = float(np.sqrt(first.genetic * second.genetic))
+    bounded = min(max(shared.genetic / scale, -1), 1)
+    slopes = np.array(
+        [[-bounded / first.genetic, 1 / scale], [1 / scale, -bounded / second.genetic]]
+    )
+    return shared.genetic / scale, sampling.error(slopes / 2, _plausible(first, second, shared))
+
+
+def genetic_covariances(forms: Iterable[CrossForm], probes: Probes) -> Iterator[PairEstimate]:
     """Every pair of the groups' traits, numbered in order. The groups' own forms come first."""
-    sampling = _Sampling(probes.signal, probes.counts[1])
-    own: list[CrossForm] = []
-    numbers: list[range] = []
-    weak: list[bool] = []
+    overlaps, of_gcov = _overlaps(probes), np.array([[0, 0.5], [0.5, 0]])
+    group_forms: list[CrossForm] = []
+    first_trait_of: list[int] = []
+    variances: list[_Variances] = []
+    weak_traits: set[int] = set()
     for form in forms:
-        (a, b), sizes = form.groups, form.genetic.shape
+        (a, b), (rows, columns) = form.groups, form.genetic.shape
         if a == b:
-            own.append(form)
-            numbers.append(range(len(weak), len(weak) + sizes[0]))
-            weak += [_is_weak(sampling, form, trait) for trait in range(sizes[0])]
-        pairs = combinations(range(sizes[0]), 2) if a == b else product(*map(range, sizes))
-        for first, second in pairs:
-            key = numbers[a][first], numbers[b][second]
-            sides = tuple(side for side in (0, 1) if weak[key[side]])
-            yield key, _pair(sampling, [own[a], form, own[b]], first, second, sides)
+            group_forms.append(form)
+            first_trait_of.append(len(variances))
+        sampling = _Sampling(group_forms[a], form, group_forms[b], probes, overlaps)
+        if a == b:
+            variances += [_variances(form, k, k) for k in range(rows)]
+            new = range(first_trait_of[a], len(variances))
+            weak_traits.update(trait for trait in new if _is_weak(sampling, variances[trait]))
+
+        pairs = combinations(range(rows), 2) if a == b else product(range(rows), range(columns))
+        for row, column in pairs:
+            traits = first_trait_of[a] + row, first_trait_of[b] + column
+            first, second = variances[traits[0]], variances[traits[1]]
+            shared = _variances(form, row, column)
+            gcov_se = sampling.error(of_gcov, _plausible(first, second, shared))
+            weak = tuple(trait for trait in traits if trait in weak_traits)
+            rg, rg_se = (NAN, NAN) if weak else _correlation(sampling, first, second, shared)
+            unsettled = tuple(traits[side] for side in (0, 1) if not form.converged[side])
+            yield PairEstimate(traits, shared.genetic, gcov_se, rg, rg_se, weak, unsettled)

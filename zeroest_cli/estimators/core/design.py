@@ -3,16 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import qr, qr_delete
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.grm.operator import ROUGH, Operator
-
-# The covariates' columns that one pass takes.
-_BASIS_COLUMNS = 128
+from zeroest_cli.grm.operator import Operator
 
 
 def orthonormal_basis(columns: Array, norms: Array | None = None) -> tuple[Array, list[int]]:
@@ -30,6 +27,13 @@ def orthonormal_basis(columns: Array, norms: Array | None = None) -> tuple[Array
     return basis[:, : len(kept)], sorted(set(range(len(limits))) - set(kept[: len(triangle)]))
 
 
+class Lender(NamedTuple):
+    """A design whose probes stand in for those of another, and the share that they have."""
+
+    design: "Design"
+    share: float
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """Sorted `rows` of the operator, with M = I - QQ' for an orthonormal Q.
@@ -37,14 +41,14 @@ class Design:
     Q is `basis`, after a column for each of any `strata`. Those number the samples' categories
     from zero, and are projected out as means, so that many of them cost no memory.
     With `weights` u, K's entries become u_i u_k K_ik. A design with `lenders` draws on their
-    probes, in these shares, and runs none of its own.
+    probes, and runs none of its own.
     """
 
     rows: Array
     basis: Array
     weights: Array | None = None
     strata: Array | None = None
-    lenders: tuple[tuple["Design", float], ...] = ()
+    lenders: tuple[Lender, ...] = ()
 
     @classmethod
     def centring(cls, samples: int) -> Self:
@@ -69,8 +73,8 @@ class Design:
     @property
     def leverages(self) -> Array:
         """The diagonal of QQ'."""
-        own = np.einsum("ij,ij->i", self.basis, self.basis)
-        return own if self.strata is None else own + 1 / self._sizes[self.strata]
+        of_basis = np.einsum("ij,ij->i", self.basis, self.basis)
+        return of_basis if self.strata is None else of_basis + 1 / self._sizes[self.strata]
 
     def columns(self, start: int = 0, stop: int | None = None, dtype: type = float) -> Array:
         """Of Q, written out."""
@@ -82,9 +86,20 @@ class Design:
         return np.hstack([indicators, dense], dtype=dtype)
 
     @property
-    def probed(self) -> tuple[tuple["Design", float], ...]:
-        """The designs whose probes calibrate this one, with their shares."""
-        return self.lenders or ((self, 1.0),)
+    def probed(self) -> tuple[Lender, ...]:
+        """The designs whose probes calibrate this one."""
+        return self.lenders or (Lender(self, 1.0),)
+
+    def lender_shares(self, growth: int) -> Array:
+        """For a quantity that grows as df to this power: 1 for a sum over samples, 2 over pairs."""
+        return np.array(
+            [share * (self.residual_df / d.residual_df) ** growth for d, share in self.probed]
+        )
+
+    def borrowed(self, values: Sequence[Array | float] | Array, growth: int) -> Any:
+        """This design's value of such a quantity, from those of the `probed` designs."""
+        shares = self.lender_shares(growth)
+        return sum(share * value for share, value in zip(shares, values, strict=True))
 
     @cached_property
     def _single_basis(self) -> Array:
@@ -105,14 +120,19 @@ class Design:
 
         return csr_array((1 / self._sizes[self.strata], (self.strata, np.arange(self.samples))))
 
+    def take(self, vectors: Array) -> Array:
+        """This design's rows of (all samples, columns)."""
+        return vectors if len(vectors) == self.samples else vectors[self.rows]
+
     def restrict(self, vectors: Array) -> Array:
-        """This design's rows of (all samples, columns), weighted."""
-        own = vectors if len(vectors) == self.samples else vectors[self.rows]
-        return own if self.weights is None else own * self.weights[:, None].astype(own.dtype)
+        """Those rows, weighted."""
+        taken = self.take(vectors)
+        return taken if self.weights is None else taken * self.weights[:, None].astype(taken.dtype)
 
     def diagonal(self, operator: Operator) -> Array:
-        own = operator.diagonal[self.rows]
-        return own if self.weights is None else own * self.weights**2
+        """Of this design's K."""
+        diagonal = operator.diagonal[self.rows]
+        return diagonal if self.weights is None else diagonal * self.weights**2
 
 
 @dataclass(frozen=True)
@@ -123,57 +143,8 @@ class Group:
     responses: Array
 
 
-Blocks: TypeAlias = Sequence[tuple[Design, Array]]
+class Columns(NamedTuple):
+    """Vectors on the samples of a design: (samples, columns)."""
 
-
-def own_products(operator: Operator, blocks: Blocks, slack: float = 0.0) -> list[Array]:
-    """Each design's own K times its vectors, all in one product. Nothing is projected."""
-    products = full_products(operator, blocks, slack)
-    return [design.restrict(part) for (design, _), part in zip(blocks, products, strict=True)]
-
-
-def side_by_side(operator: Operator, blocks: Blocks) -> tuple[Array, Array]:
-    """The weighted blocks side by side, zero outside their own samples, and where they meet."""
-    edges = np.cumsum([0] + [vectors.shape[1] for _, vectors in blocks])
-    stacked = np.zeros((operator.samples, edges[-1]), np.float32)
-    for (design, vectors), start in zip(blocks, edges, strict=False):
-        rows = slice(None) if design.samples == operator.samples else design.rows
-        stacked[rows, start : start + vectors.shape[1]] = design.restrict(vectors)
-    return stacked, edges[1:-1]
-
-
-def full_products(operator: Operator, blocks: Blocks, slack: float = 0.0) -> list[Array]:
-    """K times each design's weighted vectors, on all of the operator's samples."""
-    stacked, edges = side_by_side(operator, blocks)
-    return np.split(operator.product(stacked, slack), edges, axis=1)
-
-
-def loadings_of(operator: Operator, blocks: Blocks) -> list[Array]:
-    """Z' times each design's weighted vectors, roughly: enough to tell where a signal lies."""
-    stacked, edges = side_by_side(operator, blocks)
-    return np.split(operator.loadings(stacked, ROUGH), edges, axis=1)
-
-
-def own_forms(
-    operator: Operator, single: Blocks, paired: Blocks = (), slack: float = 0.0
-) -> tuple[list[Array], list[Array]]:
-    """v'Kv for each column of the `single` blocks, and all of V'KV for the `paired` ones."""
-    stacked, edges = side_by_side(operator, [*single, *paired])
-    spans = list(map(slice, [0, *edges], [*edges, None]))
-    diagonal, *grams = operator.forms(stacked, spans[len(single) :], slack)
-    return [diagonal[span] for span in spans[: len(single)]], grams
-
-
-def covariate_traces(operator: Operator, designs: Sequence[Design]) -> list[float]:
-    """trace(Q'KQ) for each design. It is a small correction, so a lender's will do."""
-    traces = {lender: 0.0 for design in designs for lender, _ in design.probed}
-    pieces = [(d, start) for d in traces for start in range(0, d.rank, _BASIS_COLUMNS)]
-    at_once = max(1, _BASIS_COLUMNS // max(design.rank for design in traces))
-    for first in range(0, len(pieces), at_once):
-        blocks = [(d, d.columns(a, a + _BASIS_COLUMNS)) for d, a in pieces[first : first + at_once]]
-        for (design, _), own in zip(blocks, own_forms(operator, blocks, (), ROUGH)[0], strict=True):
-            traces[design] += float(own.sum())
-    return [
-        sum(share * traces[lender] * design.rank / lender.rank for lender, share in design.probed)
-        for design in designs
-    ]
+    design: Design
+    vectors: Array

@@ -8,18 +8,23 @@ from typing import TypeAlias
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.whitened.forms import column_dots
+from zeroest_cli.estimators.core.vectors import column_dots
 from zeroest_cli.grm.operator import ROUGH
 
 # Below this, what is left of a vector is single-precision rounding error.
 _EXHAUSTED = 1e-5
 # The steps after which estimates are compared. The gaps grow, so slow drift cannot hide.
-CHECKPOINTS = (1, 2, 3, 4, 5, 6, 8, 11, 15, 20, 27, 36, 48, 64, 85, 113, 150)
+_CHECKPOINTS = (1, 2, 3, 4, 5, 6, 8, 11, 15, 20, 27, 36, 48, 64, 85, 113)
+MOST_PASSES = 150
 # Rounding then moves h2 by about a fifth of this.
 _ROUNDING_OF_H2 = 1e-4
 
-Columns: TypeAlias = Array | slice
+ColumnChoice: TypeAlias = Array | slice
 _ALL = slice(None)
+
+
+def checkpoints(most_passes: int) -> list[int]:
+    return [*(step for step in _CHECKPOINTS if step < most_passes), most_passes]
 
 
 def tolerance(h: Array | float, residual_df: int) -> Array | float:
@@ -31,7 +36,7 @@ def tolerance(h: Array | float, residual_df: int) -> Array | float:
     return 0.02 * np.sqrt(2 / residual_df) * np.maximum(1 - h, 0.01)
 
 
-def slack(unsolved: float, sampling_error: float) -> float:
+def allowed_rtol(unsolved: float, sampling_error: float) -> float:
     """How wrong the next product may be, at this squared relative residual.
 
     Its error reaches the solution in proportion to the residual (Simoncini and Szyld 2003,
@@ -78,21 +83,23 @@ class Lanczos:
         """Only the rules can be had after this."""
         del self.current, self._previous, self._vectors
 
-    def _coefficients(self, h: Array | float, columns: Columns, steps: int) -> tuple[Array, Array]:
+    def _coefficients(
+        self, h: Array | float, columns: ColumnChoice, steps: int
+    ) -> tuple[Array, Array]:
         """y in (h T + 1 - h) y = e1, for the tridiagonal T, and the residual's signed length."""
         alphas, betas = (np.array(part[:steps])[:, columns] for part in (self._alphas, self._betas))
-        pivots, sides, found = h * alphas + 1 - h, h * betas, np.ones_like(alphas)
+        pivots, sides, solution = h * alphas + 1 - h, h * betas, np.ones_like(alphas)
         for k in range(1, steps):
             ratio = sides[k - 1] / pivots[k - 1]
             pivots[k] -= ratio * sides[k - 1]
-            found[k] = -ratio * found[k - 1]
-        found /= pivots
+            solution[k] = -ratio * solution[k - 1]
+        solution /= pivots
         for k in range(steps - 2, -1, -1):
-            found[k] -= sides[k] / pivots[k] * found[k + 1]
-        return found, -sides[-1] * found[-1]
+            solution[k] -= sides[k] / pivots[k] * solution[k + 1]
+        return solution, -sides[-1] * solution[-1]
 
     def unsolved(
-        self, h: Array | float, columns: Columns = _ALL, steps: int | None = None
+        self, h: Array | float, columns: ColumnChoice = _ALL, steps: int | None = None
     ) -> Array:
         """The squared relative residual of (h A + 1 - h) a = v, after `steps` or after all."""
         return self._coefficients(h, columns, steps or self.steps)[1] ** 2
@@ -105,14 +112,14 @@ class Lanczos:
     def kept_steps(self) -> int:
         return len(self._vectors) - 1
 
-    def solve(self, h: float, columns: Columns, steps: int) -> tuple[Array, Array]:
+    def solve(self, h: float, columns: ColumnChoice, steps: int) -> tuple[Array, Array]:
         """That a, as conjugate gradients would have it after some kept steps, and its residual."""
-        found, left = self._coefficients(h, columns, steps)
-        factors = (np.vstack([found, left]) * self.lengths[columns]).astype(np.float32)
+        solution, left = self._coefficients(h, columns, steps)
+        factors = (np.vstack([solution, left]) * self.lengths[columns]).astype(np.float32)
         parts = (f * v[:, columns] for f, v in zip(factors[:-1], self._vectors, strict=False))
         return sum(parts, np.zeros(1, np.float32)), factors[-1] * self._vectors[steps][:, columns]
 
-    def rules(self, columns: Columns = _ALL, steps: int | None = None) -> tuple[Array, Array]:
+    def rules(self, columns: ColumnChoice = _ALL, steps: int | None = None) -> tuple[Array, Array]:
         """Nodes and weights, each (columns, steps + 1), from the first `steps` or from all.
 
         m steps give all of an (m + 1)-point Jacobi matrix but its last entry. That entry is set

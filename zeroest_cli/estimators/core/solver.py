@@ -1,107 +1,76 @@
-"""REML's filter, a = V^-1 r for V = h A + 1 - h, where A is MKM scaled to mean eigenvalue one."""
+"""The solver: it gives V^-1 B under a working model, and says whether it converged."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.core.design import Design, own_products
-from zeroest_cli.estimators.core.lanczos import CHECKPOINTS, tolerance
-from zeroest_cli.estimators.whitened.forms import Quadrature, column_dots
-from zeroest_cli.grm.operator import UNFILTERED, Aim, Operator
+from zeroest_cli.estimators.core.design import Columns, Design
+from zeroest_cli.estimators.core.lanczos import MOST_PASSES, tolerance
+from zeroest_cli.estimators.core.products import products_within
+from zeroest_cli.estimators.core.vectors import column_dots
+from zeroest_cli.estimators.core.working_model import WorkingModel
+from zeroest_cli.grm.operator import FormedOperator
 
-# Any working h2 is unbiased. Outside this range there is no precision left to gain.
-_WANTED = (0.05, 0.85)
-_WORKING = np.linspace(0, 0.92, 185)
-# Where a few eigenvalues are large, the scores feel a residual that REML's form does not.
-_STRICTER = 0.1
-
-
-def _strengths(noise: Quadrature, unit: float) -> Array:
-    traces = (1 / (1 + np.outer(_WORKING, noise.nodes - 1))) @ noise.weights
-    return np.maximum.accumulate(_WORKING * traces / unit)
+# Where a few eigenvalues are large, the scores feel a residual that REML's form does not. So the
+# filter's tolerance is that of REML over this.
+REML_LEEWAY = 10
 
 
-def filter_tolerance(h: float, residual_df: int, strict: bool) -> float:
-    """The squared relative residual at which a filter has settled."""
-    return float(tolerance(h, residual_df)) * (_STRICTER if strict else 1)
+def filter_tolerance(h: float, residual_df: int, leeway: float) -> float:
+    """The squared relative residual at which a filter has converged."""
+    return float(tolerance(h, residual_df)) * leeway / REML_LEEWAY
 
 
-@dataclass(frozen=True)
-class Level:
-    """One design's filter, whose strength is c = h trace(V^-1) / unit."""
+@dataclass(frozen=True, eq=False)
+class System:
+    """V A = B for some columns B of one design, and a start, which the solver overwrites."""
 
-    h: float
-    unit: float  # The mean eigenvalue of MKM.
-    trace: float  # Of V^-1.
-    aim: Aim
-    ld_score: float  # The variants' mean sum of squared correlations.
+    design: Design
+    model: WorkingModel
+    energy: Array  # Each column's b'b.
+    start: Array
+    residual: Array  # B - V start.
+    leeway: float = 1.0  # It multiplies the tolerance.
 
     @classmethod
-    def near(cls, h2: float, noise: Quadrature, unit: float) -> Self:
-        """The filter nearest to this h2 whose c is a power of two, so that traits share weights."""
-        strengths = _strengths(noise, unit)
-        wanted = float(np.interp(np.clip(h2, *_WANTED), _WORKING, strengths))
-        c = 2.0 ** min(round(np.log2(wanted)), np.floor(np.log2(strengths[-1])))
-        return cls.of_strength(float(c), noise, unit)
-
-    @classmethod
-    def of_strength(cls, c: float, noise: Quadrature, unit: float) -> Self:
-        h, df = float(np.interp(c, _strengths(noise, unit), _WORKING)), noise.weights.sum()
-        # The eigenvalues' variance is n / Me, and Me = p / (mean LD score).
-        ratio = float((noise.nodes - 1) ** 2 @ noise.weights / df)
-        aim = Aim(c, pairs_only=ratio < 1)
-        return cls(h, unit, c * unit / h, aim, max(ratio * unit / df, 1))
-
-    @classmethod
-    def unmatched(cls, h: float, design: Design, operator: Operator) -> Self:
-        """A filter that no weights were solved for. Its unit is the mean of K's diagonal."""
-        unit = max(float(design.diagonal(operator).mean()), 1e-30)
-        return cls(h, unit, design.residual_df, UNFILTERED, 1)
-
-    def moved(self, noise: Quadrature, unit: float) -> Self:
-        """The filter with this aim, on another design."""
-        return replace(self.of_strength(self.aim.strength, noise, unit), aim=self.aim)
+    def of(cls, columns: Columns, model: WorkingModel, leeway: float = 1.0) -> Self:
+        """Starting from zero."""
+        design, vectors = columns
+        start, residual = np.zeros(vectors.shape, np.float32), vectors.astype(np.float32)
+        return cls(design, model, column_dots(vectors, vectors), start, residual, leeway)
 
 
-class Filter:
-    """Conjugate gradients on every column, from zero or from a solution and its residual.
+class Solution(NamedTuple):
+    columns: Columns
+    converged: bool
+
+
+class _ConjugateGradient:
+    """On every column at once.
 
     SciPy's takes one vector and calls the product itself, so each column would pay its own passes.
     """
 
-    def __init__(
-        self,
-        design: Design,
-        h: float,
-        unit: float,
-        energy: Array,
-        start: tuple[Array, Array],
-        strict: bool = True,
-    ) -> None:
-        self.design, self._h, self._unit = design, h, unit
-        self.solution, self._residual = start
+    def __init__(self, system: System) -> None:
+        self.design, self._model = system.design, system.model
+        self.solution, self._residual = system.start, system.residual
         self.direction = self._residual.copy()
         self._energy = column_dots(self._residual, self._residual)
-        self._limit = energy * filter_tolerance(h, design.residual_df, strict)
-
-    @classmethod
-    def of(cls, design: Design, h: float, unit: float, columns: Array, leeway: float = 1.0) -> Self:
-        """`leeway` multiplies the strict tolerance."""
-        start = np.zeros(columns.shape, np.float32), columns.astype(np.float32)
-        return cls(design, h, unit, leeway * column_dots(columns, columns), start)
+        limit = filter_tolerance(system.model.h, system.design.residual_df, system.leeway)
+        self._limit = limit * system.energy
 
     @property
-    def settled(self) -> bool:
+    def converged(self) -> bool:
         return bool((self._energy <= self._limit).all())
 
     def advance(self, product: Array) -> None:
         """One step, given K times `direction`."""
-        applied = self.design.project(product) * np.float32(self._h / self._unit)
-        applied += np.float32(1 - self._h) * self.direction
+        applied = self.design.project(product) * np.float32(self._model.h / self._model.unit)
+        applied += np.float32(1 - self._model.h) * self.direction
         curvature = np.maximum(column_dots(self.direction, applied), 1e-30)
         step = (self._energy / curvature).astype(np.float32)
         self.solution += step * self.direction
@@ -111,12 +80,37 @@ class Filter:
         self.direction, self._energy = self._residual + carried * self.direction, energy
 
 
-def settle(operator: Operator, families: Sequence[Sequence[Filter]], slack: float = 0.0) -> None:
-    """Advance the filters in shared passes, until each family has settled or passes run out."""
-    for _ in range(CHECKPOINTS[-1]):
-        unsettled = (own for own in families if not all(each.settled for each in own))
-        if not (active := list(dict.fromkeys(chain.from_iterable(unsettled)))):
-            return
-        products = own_products(operator, [(each.design, each.direction) for each in active], slack)
-        for each, product in zip(active, products, strict=True):
-            each.advance(product)
+@dataclass(frozen=True)
+class Solver:
+    """`operator` is the K of the working models."""
+
+    operator: FormedOperator
+    most_passes: int = MOST_PASSES
+
+    def solve(
+        self,
+        systems: Sequence[System],
+        product_rtol: float = 0.0,
+        families: Sequence[Sequence[System]] = (),
+    ) -> list[Solution]:
+        """The systems share their passes, and each stops once it has converged.
+
+        Given `families`, a system goes on until all in its families have. What a trait and its
+        probes leave unsolved is then alike, and cancels.
+        """
+        states = {system: _ConjugateGradient(system) for system in systems}
+        families = families or [[system] for system in systems]
+        together = [[states[system] for system in family] for family in families]
+        for _ in range(self.most_passes):
+            unsolved = (family for family in together if not all(s.converged for s in family))
+            active = list(dict.fromkeys(chain.from_iterable(unsolved)))
+            if not active:
+                break
+            directions = [Columns(state.design, state.direction) for state in active]
+            products = products_within(self.operator, directions, product_rtol)
+            for state, product in zip(active, products, strict=True):
+                state.advance(product)
+        return [
+            Solution(Columns(state.design, state.solution), state.converged)
+            for state in states.values()
+        ]

@@ -10,8 +10,8 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
-from zeroest_cli.estimators.whitened.forms import Spectrum
 from zeroest_cli.estimators.whitened.spectral import null_p_value
+from zeroest_cli.estimators.whitened.spectrum import Spectrum
 
 _SMALLEST_MIX = 1e-9
 

@@ -17,7 +17,8 @@ from zeroest_cli.estimators.paper.on_matrix import MatrixProblem
 from zeroest_cli.estimators.paper.problem import Problem
 from zeroest_cli.estimators.paper.selection import SelectedVariants
 from zeroest_cli.estimators.paper.single import PairSums
-from zeroest_cli.estimators.whitened.forms import QuadraticForms, Spectrum
+from zeroest_cli.estimators.whitened.forms import QuadraticForms
+from zeroest_cli.estimators.whitened.spectrum import Spectrum
 from zeroest_cli.grm.operator import GenotypeOperator, MatrixOperator
 from zeroest_cli.seeds import Draw
 

@@ -18,8 +18,9 @@ from zeroest_cli.estimators.paper.problem import Problem
 from zeroest_cli.estimators.paper.selection import SelectedVariants
 from zeroest_cli.estimators.paper.single import PairSums
 from zeroest_cli.estimators.whitened.exact import known_spectrum, measure_exactly, measure_known
-from zeroest_cli.estimators.whitened.forms import QuadraticForms, Spectrum
+from zeroest_cli.estimators.whitened.forms import QuadraticForms
 from zeroest_cli.estimators.whitened.reference_noise import ReferenceNoise
+from zeroest_cli.estimators.whitened.spectrum import Spectrum
 from zeroest_cli.grm.operator import MatrixOperator
 
 SelectionRule = Callable[[Array, Array], Sequence[int] | Array]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from zeroest_cli.estimators.catalogue import Estimator, row_of
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
 from zeroest_cli.estimators.paper import bootstrap
-from zeroest_cli.estimators.whitened.forms import Spectrum
+from zeroest_cli.estimators.whitened.spectrum import Spectrum
 
 
 class Problem(ABC):

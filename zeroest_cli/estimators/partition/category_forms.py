@@ -1,27 +1,54 @@
-"""Sums of the variants' scores u = X'a, under each column of the effect model."""
+"""The components of a partition: the noise's, and one for each column of the effect model.
 
+Those have K_d = X diag(F_d) X', so their forms are sums of the variants' scores u = X'a.
+"""
+
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.core.components import Forms, Residual
+from zeroest_cli.estimators.core.design import Columns
+from zeroest_cli.estimators.core.products import side_by_side
+from zeroest_cli.estimators.partition.effect_model import EffectModel
+from zeroest_cli.grm.operator import ScoredOperator
 
 _STRETCHES, _SHORTEST_STRETCH = 100, 100
+# Probes whose sums by stretch show how much those vary when no locus is large.
+REFERENCE_PROBES = 32
 
 
-def add_pairs(pairs: Array, columns: Array, scores: Array) -> None:
+def noise_components(samples: int, diagonal: Array) -> list[Residual]:
+    """The residual variance is a constant, plus any multiple of one design's `diagonal` of K.
+
+    So a few badly called samples cannot act through it, nor can the unequal weights of PCGC.
+    """
+    if not diagonal.std() > 1e-4 * diagonal.mean():
+        return [Residual(samples)]
+    return [Residual(samples), Residual(samples, (diagonal - diagonal.mean()) / diagonal.std())]
+
+
+def add_pairs(grams: Array, columns: Array, scores: Array) -> None:
     """Add u_b' diag(column) u_c to (columns, b, c), for (variants, probes) scores."""
-    members, own = np.zeros(0, bool), scores
-    for matrix, column in zip(pairs, columns, strict=True):
+    members, member_scores = np.zeros(0, bool), scores
+    for gram, column in zip(grams, columns, strict=True):
         # A category's columns follow one another, and are zero outside it.
         if not np.array_equal(members, column != 0):
-            own = scores[members := column != 0]
-        matrix += own.T @ (column[members, None] * own)
+            members = column != 0
+            member_scores = scores[members]
+        gram += member_scores.T @ (column[members, None] * member_scores)
+
+
+def stretch_count(variants: int) -> int:
+    return max(min(_STRETCHES, variants // _SHORTEST_STRETCH), 1)
 
 
 @dataclass(frozen=True)
-class StretchForms:
+class StretchSums:
     """The sums of F u^2 in each stretch of the genome. The last column of F is a constant."""
 
     edges: Array
@@ -37,20 +64,47 @@ class StretchForms:
         """For the variants from `start` on."""
         edges = np.clip(self.edges - start, 0, len(squares))
         for k in np.flatnonzero(np.diff(edges)):
-            own = squares[(span := slice(edges[k], edges[k + 1]))].astype(float)
-            self.sums[:, k, :-1] += own.T @ columns[:, span].T
-            self.sums[:, k, -1] += own.sum(axis=0)
+            span = slice(edges[k], edges[k + 1])
+            inside = squares[span].astype(float)
+            self.sums[:, k, :-1] += inside.T @ columns[:, span].T
+            self.sums[:, k, -1] += inside.sum(axis=0)
 
 
-def stretch_count(variants: int) -> int:
-    return max(min(_STRETCHES, variants // _SHORTEST_STRETCH), 1)
+@dataclass(frozen=True)
+class Categories:
+    """All the effect model's components, which share one pass. Each K_d is divided by `unit`.
 
-
-def noise_columns(diagonal: Array) -> Array:
-    """(columns, samples): the residual variance is a constant, plus any multiple of K's diagonal.
-
-    So a few badly called samples cannot act through it, nor can the unequal weights of PCGC.
+    `Forms.by_stretch` has a row for each trait. For probes it has their mean, and then a row for
+    each of the first few. `add_pairs` may be replaced by a twin that uses several threads.
     """
-    varies = diagonal.std() > 1e-4 * diagonal.mean()
-    standard = [(diagonal - diagonal.mean()) / diagonal.std()] if varies else []
-    return np.array([np.ones(len(diagonal)), *standard])
+
+    operator: ScoredOperator
+    model: EffectModel
+    unit: float
+    add_pairs: Callable[[Array, Array, Array], None] = add_pairs
+
+    def forms(self, traits: Sequence[Columns], probes: Sequence[Columns]) -> list[Forms]:
+        model = self.model
+        stacked, spans = side_by_side(self.operator, [*traits, *probes])
+        stacked /= np.float32(math.sqrt(self.unit))
+        counts = [block.vectors.shape[1] for block in probes]
+        grams = [np.zeros((model.size, count, count), np.float32) for count in counts]
+        rows = [block.vectors.shape[1] for block in traits]
+        rows += [1 + min(count, REFERENCE_PROBES) for count in counts]
+        stretches = [StretchSums.empty(model.variants, model.size, count) for count in rows]
+
+        for variants, all_scores in self.operator.scores(stacked):
+            columns = model.columns(variants)
+            for k, span in enumerate(spans):
+                squares = np.square(all_scores[:, span])
+                if k >= len(traits):
+                    self.add_pairs(grams[k - len(traits)], columns, all_scores[:, span])
+                    squares = np.c_[squares.mean(axis=1), squares[:, :REFERENCE_PROBES]]
+                stretches[k].add(variants.start, columns, squares)
+
+        sums = [stretch.sums for stretch in stretches]
+        forms = [Forms(s[:, :, :-1].sum(axis=1).T, by_stretch=s) for s in sums[: len(traits)]]
+        for gram, by_stretch in zip(grams, sums[len(traits) :], strict=True):
+            values = np.diagonal(gram, axis1=1, axis2=2).astype(float)
+            forms.append(Forms(values, (gram,), by_stretch))
+        return forms

@@ -6,15 +6,19 @@ With v(x) = h x + 1 - h, and the total variance profiled out, twice the negative
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.core.quadrature import Quadrature
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
-from zeroest_cli.estimators.whitened.forms import Quadrature, Spectrum
-from zeroest_cli.estimators.whitened.spectral import Equations, null_p_value, weight_functions
+from zeroest_cli.estimators.whitened.spectral import (
+    SpectralEquations,
+    null_p_value,
+    weight_functions,
+)
+from zeroest_cli.estimators.whitened.spectrum import Spectrum
 
 _LARGEST = 0.9999
 # The likelihood can have two peaks, and a narrow one near h = 1.
@@ -90,23 +94,23 @@ def probe_variances(
 def reml(spectrum: Spectrum, near: float | None = None) -> Estimate:
     """At a bound, one step of scoring goes on past it, so that the estimate is never clipped."""
     h = most_likely_h2(spectrum.response, spectrum.noise, near=near)
-    solution = Equations(spectrum).solve(h)
-    if solution is None or (total := solution[0] + solution[1]) <= 0:
+    solution = SpectralEquations(spectrum).solve(h)
+    if solution is None or (total := solution.tau2 + solution.sigma2) <= 0:
         return NO_CONTRAST
-    tau2, sigma2, inverse = solution
     x, counts, df = spectrum.noise.nodes, spectrum.noise.weights, spectrum.residual_df
     genetic, residual = min(h, 0.99) * total, (1 - min(h, 0.99)) * total
     slopes = np.array([[1, 0], [0, 1], [residual / total**2, -genetic / total**2]])
-    w = slopes @ inverse @ weight_functions(h)(x)
+    w = solution.equations.mix(slopes) @ weight_functions(h)(x)
     # Var r'w(A)r = 2 sum of w^2 (tau2 x + sigma2)^2 is the error about the variance component.
     # Among relatives the samples' own genetic variance, g'g / df, can be further off,
     # so the larger of the two holds.
     noise_part = w**2 * residual * (residual + 2 * genetic * x) @ counts
-    targets = [(genetic * x * (w - own * slopes[:, :1] / df)) ** 2 @ counts for own in (0, 1)]
+    targets = [(genetic * x * (w - target)) ** 2 @ counts for target in (0, slopes[:, :1] / df)]
     variances = 2 * (noise_part + np.maximum(*targets))
     # Heavy tails, as in `spectral`.
     tails = max(spectrum.kurtosis, 0) * total**2 / (genetic**2 + residual**2) / df
     variances += tails * ((genetic * w * x @ counts) ** 2 + (residual * w @ counts) ** 2)
     tau2_se, sigma2_se, h2_se = np.sqrt(np.abs(variances)).tolist()
-    found = Estimate(tau2, sigma2, tau2_se, sigma2_se, h2_se, _p_value(spectrum, h))
-    return replace(found, tau2=h * total, sigma2=(1 - h) * total) if 0 < h < _LARGEST else found
+    inside = 0 < h < _LARGEST
+    tau2, sigma2 = (h * total, (1 - h) * total) if inside else (solution.tau2, solution.sigma2)
+    return Estimate(tau2, sigma2, tau2_se, sigma2_se, h2_se, _p_value(spectrum, h))

@@ -7,36 +7,46 @@ from typing import NamedTuple
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.core.design import Design, own_products
-from zeroest_cli.estimators.core.lanczos import Columns, Lanczos
+from zeroest_cli.estimators.core.design import Columns, Design
+from zeroest_cli.estimators.core.lanczos import ColumnChoice, Lanczos
 from zeroest_cli.estimators.core.probes import Probes
-from zeroest_cli.estimators.core.solver import Filter, Level, filter_tolerance
+from zeroest_cli.estimators.core.products import products_within
+from zeroest_cli.estimators.core.quadrature import Quadrature
+from zeroest_cli.estimators.core.solver import REML_LEEWAY, System, filter_tolerance
+from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.reml.likelihood import probe_variances
-from zeroest_cli.estimators.whitened.forms import Quadrature
 from zeroest_cli.grm.operator import Operator
 
 _MOST_ROUNDS = 13
 
 
-class Run:
+def _leeway(model: WorkingModel) -> float:
+    """With fewer samples than independent variants no eigenvalue is large, and REML's will do."""
+    return REML_LEEWAY if model.spec.pairs_only else 1
+
+
+class LanczosRun:
     """Lanczos steps with A = MKM / unit."""
 
     def __init__(self, design: Design, unit: float, columns: Array, kept: int = 0) -> None:
         self.design, self.unit, self.lanczos = design, unit, Lanczos(columns, kept)
 
-    def filter(self, level: Level, columns: Columns, steps: int) -> Filter:
-        start, energy = self.lanczos.solve(level.h, columns, steps), self.lanczos.energy[columns]
-        return Filter(self.design, level.h, self.unit, energy, start, not level.aim.pairs_only)
+    def system(self, model: WorkingModel, columns: ColumnChoice, steps: int) -> System:
+        """For the solver to go on with, from the first `steps`."""
+        start, residual = self.lanczos.solve(model.h, columns, steps)
+        energy = self.lanczos.energy[columns]
+        return System(self.design, model, energy, start, residual, _leeway(model))
 
-    def unfiltered(self, level: Level, columns: Columns, steps: int) -> float:
+    def unfiltered(self, model: WorkingModel, columns: ColumnChoice, steps: int) -> float:
         """The worst squared residual, or zero if the filter would have settled."""
-        worst = float(self.lanczos.unsolved(level.h, columns, steps).max())
-        limit = filter_tolerance(level.h, self.design.residual_df, not level.aim.pairs_only)
+        worst = float(self.lanczos.unsolved(model.h, columns, steps).max())
+        limit = filter_tolerance(model.h, self.design.residual_df, _leeway(model))
         return worst if worst > limit else 0.0
 
 
-def step(operator: Operator, runs: Sequence[Run], slack: float) -> None:
-    products = own_products(operator, [(run.design, run.lanczos.current) for run in runs], slack)
+def step(operator: Operator, runs: Sequence[LanczosRun], product_rtol: float) -> None:
+    blocks = [Columns(run.design, run.lanczos.current) for run in runs]
+    products = products_within(operator, blocks, product_rtol)
     for run in runs:
         run.lanczos.advance(run.design.project(products.pop(0)) / np.float32(run.unit))
 
@@ -48,7 +58,7 @@ class Effort(NamedTuple):
     steps: int = 1
 
 
-class ProbeRun(Run):
+class ProbeRun(LanczosRun):
     """[signal probes, noise probes], and more rounds of noise probes if REML needs them.
 
     Most of a probe's error shows in its first few steps. So the extra rounds stop there, and only
@@ -68,11 +78,11 @@ class ProbeRun(Run):
             self._rules[steps] = self.lanczos.rules(self.noise_columns, steps)
         return self._rules[steps]
 
-    def extra_round(self, noise: Array) -> Run:
+    def extra_round(self, noise: Array) -> LanczosRun:
         own = Probes(noise[:, :1], noise).within(self.design).noise
-        return Run(self.design, self.unit, own)
+        return LanczosRun(self.design, self.unit, own)
 
-    def record(self, extra: Run) -> None:
+    def record(self, extra: LanczosRun) -> None:
         extra.lanczos.forget_vectors()
         self._extra.append(extra.lanczos)
 

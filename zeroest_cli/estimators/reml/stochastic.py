@@ -8,15 +8,14 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.design import Design, Group
-from zeroest_cli.estimators.core.lanczos import CHECKPOINTS, slack, tolerance
-from zeroest_cli.estimators.core.solver import Level
+from zeroest_cli.estimators.core.lanczos import allowed_rtol, checkpoints, tolerance
+from zeroest_cli.estimators.core.quadrature import Quadrature
+from zeroest_cli.estimators.core.solver import Solver
+from zeroest_cli.estimators.core.vectors import excess_kurtosis
+from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.estimators.reml.likelihood import most_likely_h2, plain_spectrum, reml
-from zeroest_cli.estimators.reml.runs import Effort, ProbeRun, Run, step
-from zeroest_cli.estimators.weighted.equations import (
-    as_settled,
-)
-from zeroest_cli.estimators.whitened.forms import Quadrature, excess_kurtosis
+from zeroest_cli.estimators.reml.runs import Effort, LanczosRun, ProbeRun, step
 from zeroest_cli.grm.operator import ROUGH, Operator
 
 _EVERY_STEP_UP_TO = 27
@@ -26,8 +25,8 @@ MoreNoise = Callable[[int], Array]
 """The noise probes of an extra round, by its number."""
 
 
-class TraitRun(Run):
-    """A group's responses. `probed` are the runs that calibrate it, with their `shares`.
+class TraitRun(LanczosRun):
+    """A group's responses. `probed` are the runs that calibrate it.
 
     They may go on for other groups, but are read only as far as this one went. What a short run
     gets wrong is then wrong alike in a trait and its probes, and cancels.
@@ -37,15 +36,13 @@ class TraitRun(Run):
         super().__init__(group.design, unit, group.responses, kept)
         self.tails = [excess_kurtosis(response) for response in group.responses.T]
         self.probed = [runs[design] for design, _ in group.design.probed]
-        self.shares = [share for _, share in group.design.probed]
-        self.slack = 0.0
+        self.product_rtol = 0.0
 
     def noise_rule(self, efforts: Sequence[Effort] = ()) -> Quadrature:
         rules = [
             run.rule(self.lanczos.steps, own) for run, own in zip_longest(self.probed, efforts)
         ]
-        sizes = np.array([run.design.residual_df for run in self.probed])
-        return Quadrature.sum_of(rules, self.shares * (self.design.residual_df / sizes))
+        return Quadrature.sum_of(rules, self.design.lender_shares(growth=1).tolist())
 
     def check(self) -> bool:
         """Take the rules so far. True if they are good at every trait's own h2."""
@@ -60,18 +57,18 @@ class TraitRun(Run):
         return bool(self.settled.all() and probes <= tolerance(top, df))
 
     def allow(self, unsolved: float) -> None:
-        self.slack = slack(unsolved, self.probed[0].sampling_error)
+        self.product_rtol = allowed_rtol(unsolved, self.probed[0].sampling_error)
 
     def reml(self, efforts: Sequence[tuple[Effort, ...]]) -> list[Estimate]:
         rules = map(cache(self.noise_rule), efforts)
         spectra = map(plain_spectrum, self.responses, rules, self.tails)
-        return list(map(as_settled, map(reml, spectra, self.h2), self.settled))
+        return list(map(Estimate.as_settled, map(reml, spectra, self.h2), self.settled))
 
-    def lenders_at(self, level: Level) -> list[tuple[ProbeRun, Level]]:
+    def lenders_at(self, model: WorkingModel) -> list[tuple[ProbeRun, WorkingModel]]:
         """Each probed run, with its own filter of this strength."""
         steps = self.lanczos.steps
         return [
-            (run, level if run.design is self.design else level.moved(run.rule(steps), run.unit))
+            (run, model if run.design is self.design else model.moved(run.rule(steps), run.unit))
             for run in self.probed
         ]
 
@@ -80,7 +77,7 @@ def step_together(operator: Operator, runs: Sequence[TraitRun]) -> None:
     probed = dict.fromkeys(
         each for run in runs for each in run.probed if each.lanczos.steps == run.lanczos.steps
     )
-    step(operator, [*runs, *probed], min(run.slack for run in runs))
+    step(operator, [*runs, *probed], min(run.product_rtol for run in runs))
 
 
 def _add_rounds(operator: Operator, wanted: dict[ProbeRun, Effort], noise: MoreNoise) -> None:
@@ -96,12 +93,12 @@ def _add_rounds(operator: Operator, wanted: dict[ProbeRun, Effort], noise: MoreN
 
 
 def fit_reml(
-    operator: Operator, runs: Sequence[TraitRun], precision: float, noise: MoreNoise
+    solver: Solver, runs: Sequence[TraitRun], precision: float, noise: MoreNoise
 ) -> list[list[Estimate]]:
-    active = runs
-    for steps in range(1, CHECKPOINTS[-1] + 1):
+    operator, active = solver.operator, runs
+    for steps in range(1, solver.most_passes + 1):
         step_together(operator, active)
-        due = steps <= _EVERY_STEP_UP_TO or steps in CHECKPOINTS
+        due = steps <= _EVERY_STEP_UP_TO or steps in checkpoints(solver.most_passes)
         if due and not (active := [run for run in active if not run.check()]):
             break
     effort, wanted = cache(ProbeRun.effort), dict[ProbeRun, Effort]()

@@ -5,20 +5,22 @@
 Each column of F, over the LD score, weighs these into one equation. Errors are the jackknife's.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from itertools import chain, pairwise
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.estimate import NAN, Estimate
+from zeroest_cli.estimators.estimate import NAN, WEAK_BELOW, Estimate
 from zeroest_cli.estimators.partition.effect_model import EffectModel
 from zeroest_cli.estimators.partition.shares import (
     MISSING,
-    WEAK_BELOW,
-    CategoryFit,
+    CategoryShare,
     Measured,
     PartitionFit,
+    on_headline,
+    share_out,
 )
 from zeroest_cli.estimators.sumstats.heritability import Scores, covariance
 from zeroest_cli.estimators.sumstats.jackknife import measured, two_sided_p
@@ -45,7 +47,7 @@ class CategoryEquations:
         # For each block: the equations' left sides, then two right sides for each trait.
         sums = np.zeros((len(weights.blocks), size, size + 2 * len(traits)), np.float32)
         for span, responses in products:
-            sides = [own for x, n in traits for own in (x[span] ** 2 / n[span], 1 / n[span])]
+            sides = [side for x, n in traits for side in (x[span] ** 2 / n[span], 1 / n[span])]
             right = np.vstack([responses, *sides], dtype=np.float32)
             left = model.columns(span) * self._damping[span]
             inside = np.clip(edges, span.start, span.stop) - span.start
@@ -53,51 +55,65 @@ class CategoryEquations:
                 if low < high:
                     sums[block] += left[:, low:high] @ right[:, low:high].T
         whole = sums.sum(axis=0, dtype=float)
-        systems = chain([whole], (whole - _LEFT_OUT * own.astype(float) for own in sums))
+        systems = chain([whole], (whole - _LEFT_OUT * block.astype(float) for block in sums))
         self._solved = model.variants * np.array(
-            [np.linalg.solve(own[:, :size], own[:, size:]) for own in systems]
+            [np.linalg.solve(system[:, :size], system[:, size:]) for system in systems]
         )
-
-    def _blocks_with(self, members: Array) -> float:
-        """How many blocks a category rests on in effect, or the rest does if that is fewer."""
-        masses = (self._weights.blocks.sums(self._damping * own) for own in (members, ~members))
-        return float(min(mass.sum() ** 2 / np.square(mass).sum() for mass in masses))
 
     def fit(
         self, trait: int, intercept: Array | float, headline: Estimate, values: Sequence[Array]
     ) -> PartitionFit:
-        """As for genotypes, a category's h2 is its share of the headline. `values` are F's own."""
-        model, scores = self._model, self._traits[trait]
+        """`values` holds each annotation's, on these variants."""
+        scores = self._traits[trait]
         squares, ones = np.moveaxis(self._solved[:, :, 2 * trait : 2 * trait + 2], 2, 0)
         t = squares - np.reshape(intercept, (-1, 1)) * ones
-        genetic, h2 = t @ model.total, covariance(self._weights, scores, scores, intercept)
-        total = measured(genetic)
-        strong = total[0] > WEAK_BELOW * total[1] and headline.h2 > WEAK_BELOW * headline.h2_se
-        weak = not (strong and genetic.min() > 0)
+        h2 = covariance(self._weights, scores, scores, intercept)
 
-        def as_h2(own: Array, of_variants: float) -> Array:
-            return own + of_variants * (h2 - genetic) if weak else own / genetic * h2
+        def blocks_with(number: int) -> float:
+            """How many blocks a category rests on in effect, or the rest does if that is fewer."""
+            sides = values[number], ~values[number]
+            masses = (self._weights.blocks.sums(self._damping * side) for side in sides)
+            return float(min(mass.sum() ** 2 / np.square(mass).sum() for mass in masses))
 
-        found = []
-        for k, of_variants in enumerate(model.shares.tolist()):
-            blocks = self._blocks_with(values[k]) if 0 < of_variants < 1 else len(t) - 1
+        fitted = _JackknifedShares(self._model, t, h2, headline, cache(blocks_with))
+        return share_out(self._model, fitted, headline)
 
-            def with_error(jackknifed: Array, blocks: float = blocks) -> Measured:
-                enough = blocks >= FEWEST_BLOCKS
-                return measured(jackknifed, blocks) if enough else (float(jackknifed[0]), NAN)
 
-            part, share, p, added, count = MISSING, MISSING, NAN, MISSING, model.variants
-            if of_variants == 1:
-                part, share = (headline.h2, headline.h2_se), MISSING if weak else (1.0, 0.0)
-            elif of_variants > 0:
-                own = t @ model.sums[k]
-                part = with_error(as_h2(own, of_variants))
-                share = MISSING if weak else with_error(own / genetic)
-                if blocks >= FEWEST_BLOCKS:
-                    p = two_sided_p(own - of_variants * genetic, blocks)
-            if model.is_partition and of_variants > 0:
-                added, count = part, round(of_variants * count)
-            elif not model.is_spanned[k]:
-                added = with_error(as_h2(t @ model.coefficients[k], 0))
-            found.append(CategoryFit(part, share, (added[0] / count, added[1] / count), p))
-        return PartitionFit(found, total, weak)
+class _JackknifedShares:
+    """A `FittedModel`. The first axis of t and of h2 is jackknifed."""
+
+    def __init__(
+        self,
+        model: EffectModel,
+        t: Array,
+        h2: Array,
+        headline: Estimate,
+        blocks_with: Callable[[int], float],
+    ) -> None:
+        self._model, self._t, self._h2, self._blocks_with = model, t, h2, blocks_with
+        self._genetic = t @ model.total
+        self.total = value, error = measured(self._genetic)
+        strong = value > WEAK_BELOW * error and headline.h2 > WEAK_BELOW * headline.h2_se
+        self.weak = not (strong and self._genetic.min() > 0)
+
+    def _with_error(self, jackknifed: Array, number: int) -> Measured:
+        blocks = self._blocks(number)
+        return (
+            measured(jackknifed, blocks) if blocks >= FEWEST_BLOCKS else (float(jackknifed[0]), NAN)
+        )
+
+    def _blocks(self, number: int) -> float:
+        some_variants = 0 < self._model.shares[number] < 1
+        return self._blocks_with(number) if some_variants else len(self._t) - 1
+
+    def category(self, number: int, of_variants: float) -> CategoryShare:
+        part, blocks = self._t @ self._model.sums[number], self._blocks(number)
+        h2 = on_headline(part, self._genetic, self._h2, of_variants, self.weak)
+        share = MISSING if self.weak else self._with_error(part / self._genetic, number)
+        gap = part - of_variants * self._genetic
+        p = two_sided_p(gap, blocks) if blocks >= FEWEST_BLOCKS else NAN
+        return CategoryShare(self._with_error(h2, number), share, p)
+
+    def coefficient(self, number: int) -> Measured:
+        part = self._t @ self._model.coefficients[number]
+        return self._with_error(on_headline(part, self._genetic, self._h2, 0, self.weak), number)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.partition.shares import MISSING, WEAK_BELOW, Measured
+from zeroest_cli.estimators.estimate import WEAK_BELOW
+from zeroest_cli.estimators.partition.shares import MISSING, Measured
 from zeroest_cli.estimators.sumstats.heritability import Scores, covariance, with_fixed_intercept
 from zeroest_cli.estimators.sumstats.intercept import CLEARLY
 from zeroest_cli.estimators.sumstats.jackknife import measured, two_sided_p, variance

@@ -13,17 +13,20 @@ would sway it as much as all the pairs do. With more, the pairs outweigh it, and
 strong filter ties each a_i to its own diagonal entry in a way that the weights do not foresee.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.core.solver import Level
-from zeroest_cli.estimators.estimate import NO_CONTRAST, NOT_SETTLED, Estimate, upper_tail
-from zeroest_cli.grm.operator import WeightedKernel
+from zeroest_cli.estimators.core.components import Genetic, Residual
+from zeroest_cli.estimators.core.moment_fit import MomentEquations, ProbeMoments, probe_means
+from zeroest_cli.estimators.core.working_model import WorkingModel
+from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate, upper_tail
+from zeroest_cli.grm.operator import AnyWeightedGrm
 
+# The places of the two components, of their forms and of their kinds of probe.
+GENETIC, RESIDUAL = 0, 1
 _LARGEST_PLAUSIBLE = 0.98
 
 
@@ -32,72 +35,54 @@ class FilteredFit:
     """One trait's answers on the plain K. `weighted` is None if only REML was asked for."""
 
     reml: Estimate
-    level: Level | None = None
+    model: WorkingModel | None = None
     weighted: Estimate | None = None
 
 
-def as_settled(found: Estimate, settled: bool) -> Estimate:
-    return found if settled else replace(found, note=NOT_SETTLED, settled=False)
+class Components(NamedTuple):
+    genetic: Genetic
+    residual: Residual
 
 
-def hidden_response(kernel: WeightedKernel, first: Level, second: Level) -> float:
+def components_of(grm: AnyWeightedGrm) -> Components:
+    return Components(Genetic(grm.operator, grm.spec.pairs_only), Residual(grm.operator.samples))
+
+
+def hidden_response(grm: AnyWeightedGrm, first: WorkingModel, second: WorkingModel) -> float:
     """How much less the weighted scores gain from a real signal than from a signal probe.
 
     A probe's effects act on the calls as they are seen, and real ones on the complete genotypes.
     """
-    lost = (1 - kernel.captured_variance_fraction) * kernel.near_response
+    lost = (1 - grm.captured_variance_fraction) * grm.near_response
     return lost * first.trace * second.trace / float(np.sqrt(first.unit * second.unit))
 
 
-@dataclass(frozen=True)
-class Expectations:
-    """What the two forms do to pure signal and to pure noise.
+def for_real_signal(means: Array, hidden: float) -> Array:
+    """The forms' means on the probes, less the `hidden_response`."""
+    real = means.copy()
+    real[GENETIC, GENETIC] -= hidden
+    return real
 
-    `products` holds their mean products on independent pairs (g, g*), (g, e) and (e, e*). For the
-    last, each form is taken less its mean times e'e* / df, whose variance is known.
+
+def moments_on_probes(grams: Array, noise: Array, residual_df: int) -> ProbeMoments:
+    """`grams` is (form, probe, probe), for filtered probes. The last ones began as `noise`.
+
+    Between two noise probes, each form is taken less its mean times e'e* / df. That part has a
+    known variance, which `weighted_estimate` adds.
     """
-
-    means: Array  # (form, signal or noise)
-    products: Array  # (kind of pair, form, form)
-    residual_df: int
-    probes: tuple[float, float] = (np.inf, np.inf)
-    hidden: float = 0.0  # See `hidden_response`.
-
-    @classmethod
-    def of_probes(cls, grams: Array, noise: Array, residual_df: int) -> Self:
-        """`grams` is (form, probe, probe), with the probes `noise` last."""
-        count = grams.shape[1] - noise.shape[1]
-        g, e = slice(count), slice(count, None)
-        own = np.diagonal(grams, axis1=1, axis2=2)
-        means = np.column_stack([own[:, g].mean(axis=1), own[:, e].mean(axis=1)])
-        excess = grams[:, e, e] - means[:, 1, None, None] * (noise.T @ noise) / residual_df
-        pairs = [
-            grams[:, g, g][:, ~np.eye(count, dtype=bool)],
-            grams[:, g, e].reshape(2, -1),
-            excess[:, ~np.eye(noise.shape[1], dtype=bool)],
-        ]
-        products = np.array([values @ values.T / values.shape[1] for values in pairs])
-        return cls(means, products, residual_df, (count, noise.shape[1]))
-
-    @classmethod
-    def mean_of(cls, parts: Sequence[Self], shares: Sequence[float], residual_df: int) -> Self:
-        """For a design of `residual_df`. Per sample, they change slowly with a design's size."""
-        scales = [s * residual_df / p.residual_df for p, s in zip(parts, shares, strict=True)]
-        means = np.tensordot(scales, [part.means for part in parts], 1)
-        products = np.tensordot(scales, [part.products for part in parts], 1)
-        return cls(means, products, residual_df, parts[0].probes)
-
-    def with_scores(self, scale: float, shift: float) -> Self:
-        """If K_w becomes scale K_w + shift I."""
-        change = np.array([[scale, shift], [0, 1]])
-        return replace(self, means=change @ self.means, products=change @ self.products @ change.T)
-
-    def less_hidden(self, response: float) -> Self:
-        return replace(self, hidden=response)
+    counts = grams.shape[1] - noise.shape[1], noise.shape[1]
+    overlaps = (noise.T @ noise) / residual_df
+    np.fill_diagonal(overlaps, 0)
+    excess = grams.copy()
+    on_noise = probe_means(grams, counts)[:, RESIDUAL, None, None]
+    excess[:, counts[0] :, counts[0] :] -= on_noise * overlaps
+    return ProbeMoments.of([excess], counts)
 
 
-def weighted(forms: Array, expected: Expectations, kurtosis: float) -> Estimate:
-    """From the two forms of a response of variance one.
+def weighted_estimate(
+    forms: Array, moments: ProbeMoments, residual_df: int, kurtosis: float, hidden: float = 0.0
+) -> Estimate:
+    """From the two forms of a response of variance one. `hidden` is the `hidden_response`.
 
     Write sigma2 = r'Br. B sees the signal at the size t, so with B0 = B - I / df,
 
@@ -106,28 +91,31 @@ def weighted(forms: Array, expected: Expectations, kurtosis: float) -> Estimate:
     is in all three variances. The rest comes from vy = r'r / df, with Var vy = 2 / df and
     Cov(sigma2, vy) = 2 sigma2^2 / df. A probe errs as much as one more data set would.
     """
-    means, df = expected.means - np.array([[expected.hidden, 0], [0, 0]]), expected.residual_df
-    if not all(a * d - b * c > 1e-7 * abs(a * d) for (a, b), (c, d) in (means, expected.means)):
-        return NO_CONTRAST
-    inverse = np.linalg.inv(means)
-    sigma2 = float(inverse[1] @ forms)
-    both, mixed, noise = np.maximum(expected.products @ inverse[1] @ inverse[1], 0)
-    both, noise = np.array([both, noise]) * (1 + 1 / np.array(expected.probes))
+    equations = MomentEquations.of_means(for_real_signal(moments.means, hidden))
     # The spread follows the data as they are seen, where what missing calls hide acts as noise.
-    t, seen = np.linalg.solve(expected.means, forms).tolist()
+    as_seen = MomentEquations.of_means(moments.means)
+    if not (equations.determined and as_seen.determined):
+        return NO_CONTRAST
+    sigma2 = float(equations.solve(forms)[RESIDUAL])
+
     # Variances are taken inside the possible range, where they cannot vanish.
-    h = min(max(1 - seen, 0), _LARGEST_PLAUSIBLE)
-    t, s = max(t, 0) * h / max(1 - seen, 1e-9), 1 - h
-    common = 2 * t**2 * both + 4 * t * s * mixed + 2 * s**2 * noise
+    seen_signal, seen_noise = as_seen.solve(forms).tolist()
+    h = min(max(1 - seen_noise, 0), _LARGEST_PLAUSIBLE)
+    t, s = max(seen_signal, 0) * h / max(1 - seen_noise, 1e-9), 1 - h
+    of_sigma2 = equations.mix(np.eye(2)[RESIDUAL])
+    unit_terms = np.maximum(moments.variance_terms(of_sigma2, np.ones((2, 1, 1))), 0)
+    unit_terms *= 1 + np.diag(1 / np.array(moments.counts))
+    common = np.array([t, s]) @ unit_terms @ np.array([t, s])
     # Heavy tails: the fourth cumulant is shared out by squared variance.
-    genetic, residual = max(kurtosis, 0) * np.array([h**2, s**2]) / (h**2 + s**2)
+    genetic_tails, residual_tails = max(kurtosis, 0) * np.array([h**2, s**2]) / (h**2 + s**2)
     rest = [
-        2 * (1 - s**2) + genetic,
-        2 * s**2 + residual,
-        4 * h * s**2 + s**2 * genetic + h**2 * residual,
+        2 * (1 - s**2) + genetic_tails,
+        2 * s**2 + residual_tails,
+        4 * h * s**2 + s**2 * genetic_tails + h**2 * residual_tails,
     ]
-    tau2_se, sigma2_se, h2_se = np.sqrt(common + np.array(rest) / df).tolist()
+    tau2_se, sigma2_se, h2_se = np.sqrt(common + np.array(rest) / residual_df).tolist()
+
     # With no signal, h2 is near a chi-square on df^2 E (e'B0 e*)^2 degrees of freedom.
-    null = np.sqrt(2 * noise)
-    p = upper_tail((1 - sigma2) / null, 4 / (df * null)) if null else np.nan
+    null_se = np.sqrt(unit_terms[RESIDUAL, RESIDUAL])
+    p = upper_tail((1 - sigma2) / null_se, 4 / (residual_df * null_se)) if null_se else np.nan
     return Estimate(1 - sigma2, sigma2, tau2_se, sigma2_se, h2_se, p)

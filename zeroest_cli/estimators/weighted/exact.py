@@ -1,82 +1,97 @@
 """REML and the weighted estimator with exact traces, from the eigenvectors of one design's K."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import eigh
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.core.components import Genetic
 from zeroest_cli.estimators.core.design import Design, Group
-from zeroest_cli.estimators.core.solver import Level
+from zeroest_cli.estimators.core.moment_fit import ProbeMoments
+from zeroest_cli.estimators.core.quadrature import Quadrature
+from zeroest_cli.estimators.core.vectors import column_dots, excess_kurtosis
+from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.estimate import NO_CONTRAST
 from zeroest_cli.estimators.reml.likelihood import plain_spectrum, reml
 from zeroest_cli.estimators.weighted.equations import (
-    Expectations,
+    GENETIC,
+    RESIDUAL,
     FilteredFit,
+    components_of,
     hidden_response,
-    weighted,
+    weighted_estimate,
 )
-from zeroest_cli.estimators.whitened.forms import Quadrature, column_dots, excess_kurtosis
-from zeroest_cli.grm.operator import FormedOperator, Weighting
-
-# Square matrices of single precision that are held at once, beside the kernels themselves.
-MATRICES_HELD = 6
+from zeroest_cli.grm.operator import FormedOperator, GrmSource
 
 
-def _own(operator: FormedOperator, design: Design) -> Array:
-    return operator.form()[np.ix_(design.rows, design.rows)]
+class _Eigen(NamedTuple):
+    """Of A = MKM / unit, in the df directions that the covariates leave."""
+
+    values: Array
+    vectors: Array
+    unit: float
 
 
-def _eigenvectors(operator: FormedOperator, design: Design) -> tuple[Array, Array, float]:
-    """A's eigenvalues and eigenvectors in the df directions that are left, and its unit."""
-    matrix = design.project(design.project(_own(operator, design)).T)
+def _eigen(operator: FormedOperator, design: Design) -> _Eigen:
+    matrix = design.project(design.project(Genetic(operator).matrix(design)).T)
     unit = max(float(np.trace(matrix, dtype=float)) / design.residual_df, 1e-30)
     # With the eigenvalue -1, the covariates' directions sort first.
     basis = design.columns(dtype=np.float32)
     matrix = matrix / np.float32(unit) - basis @ basis.T
     values, vectors = eigh(matrix.T, driver="evd", overwrite_a=True, check_finite=False)
     dropped = basis.shape[1]
-    return np.maximum(values[dropped:], 0).astype(float), vectors[:, dropped:], unit
+    return _Eigen(np.maximum(values[dropped:], 0).astype(float), vectors[:, dropped:], unit)
 
 
-def _expectations(scores: Array, squares: Array, values: Array) -> Expectations:
-    """In the eigenvectors, the forms are `scores` and diag(`squares`), and Cov g = diag(values)."""
-    own, energies = np.array([np.diag(scores), squares]), np.array([values, np.ones_like(values)])
-    means, df = own @ energies.T, len(values)
+def _exact_moments(scores: Array, squares: Array, eigenvalues: Array) -> ProbeMoments:
+    """What `moments_on_probes` would give with endless probes.
+
+    In the eigenvectors, the forms are `scores` and diag(`squares`), and Cov g = diag(eigenvalues).
+    """
+    diagonals = np.array([np.diag(scores), squares])
+    energies = np.array([eigenvalues, np.ones_like(eigenvalues)])
+    means = diagonals @ energies.T
+    products = np.einsum("ci,di,fi,gi->cdfg", energies, energies, diagonals, diagonals)
+    excess = diagonals - means[:, RESIDUAL, None] / len(eigenvalues)
+    products[RESIDUAL, RESIDUAL] = excess @ excess.T
     off_diagonal = np.square(scores)
     np.fill_diagonal(off_diagonal, 0)
-    off = energies @ (off_diagonal @ energies.T.astype(np.float32))
-    excess = own - means[:, 1:] / df
-    products = np.array([own * values**2 @ own.T, own * values @ own.T, excess @ excess.T])
-    products[:, 0, 0] += off[0, 0], off[0, 1], off[1, 1]
-    return Expectations(means, products, df)
+    products[:, :, GENETIC, GENETIC] += energies @ (off_diagonal @ energies.T.astype(np.float32))
+    return ProbeMoments(means, products, counts=(np.inf, np.inf))
 
 
 def fit_exactly(
-    operator: FormedOperator, group: Group, weighting: Weighting | None
+    operator: FormedOperator, group: Group, weighted_grms: GrmSource | None
 ) -> list[FilteredFit]:
-    values, vectors, unit = _eigenvectors(operator, group.design)
+    design = group.design
+    values, vectors, unit = _eigen(operator, design)
     rotated, noise = vectors.T @ group.responses, Quadrature(values, np.ones(len(values)))
     tails = [excess_kurtosis(response) for response in group.responses.T]
-    plain = [
-        reml(plain_spectrum(Quadrature(values, own**2), noise, kurtosis))
-        for own, kurtosis in zip(rotated.T, tails, strict=True)
+    remls = [
+        reml(plain_spectrum(Quadrature(values, response**2), noise, kurtosis))
+        for response, kurtosis in zip(rotated.T, tails, strict=True)
     ]
-    if weighting is None:
-        return list(map(FilteredFit, plain))
+    if weighted_grms is None:
+        return list(map(FilteredFit, remls))
     if not values.sum() > 0:
-        return [FilteredFit(found, None, NO_CONTRAST) for found in plain]
+        return [FilteredFit(estimate, None, NO_CONTRAST) for estimate in remls]
 
-    levels = [Level.near(np.nan_to_num(found.h2), noise, unit) for found in plain]
-    distinct, fits = list(dict.fromkeys(levels)), {}
-    for level, kernel in zip(distinct, weighting.at(at.aim for at in distinct), strict=True):
-        gains = 1 / (level.h * values + 1 - level.h)
-        filtered, pairs = vectors * gains.astype(np.float32), _own(kernel.operator, group.design)
-        pairs[np.diag_indices_from(pairs)] -= kernel.left_out[group.design.rows]
-        scores = filtered.T @ (pairs @ filtered)
-        expected = _expectations(scores, gains**2, values)
-        expected = expected.less_hidden(hidden_response(kernel, level, level))
-        traits = [k for k, own in enumerate(levels) if own == level]
-        own = rotated[:, traits]
-        forms = np.array([column_dots(own, scores @ own.astype(np.float32)), gains**2 @ own**2])
-        for k, pair in zip(traits, forms.T, strict=True):
-            fits[k] = FilteredFit(plain[k], level, weighted(pair, expected, tails[k]))
-    return [fits[k] for k in range(len(plain))]
+    traits_by_model: dict[WorkingModel, list[int]] = {}
+    for trait, estimate in enumerate(remls):
+        model = WorkingModel.for_weights(np.nan_to_num(estimate.h2), noise, unit)
+        traits_by_model.setdefault(model, []).append(trait)
+    grms, fits = weighted_grms(model.spec for model in traits_by_model), {}
+    for (model, traits), grm in zip(traits_by_model.items(), grms, strict=True):
+        gains = 1 / (model.h * values + 1 - model.h)
+        filtered = vectors * gains.astype(np.float32)
+        scores = filtered.T @ (components_of(grm).genetic.matrix(design) @ filtered)
+        moments = _exact_moments(scores, gains**2, values)
+        hidden = hidden_response(grm, model, model)
+        responses = rotated[:, traits]
+        genetic_forms = column_dots(responses, scores @ responses.astype(np.float32))
+        forms = np.column_stack([genetic_forms, gains**2 @ responses**2])
+        for trait, pair in zip(traits, forms, strict=True):
+            estimate = weighted_estimate(pair, moments, design.residual_df, tails[trait], hidden)
+            fits[trait] = FilteredFit(remls[trait], model, estimate)
+    return [fits[trait] for trait in range(len(remls))]

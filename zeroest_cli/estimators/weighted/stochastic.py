@@ -5,32 +5,46 @@ vectors are the first steps of that filter. Every pass is shared by all the grou
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.core.design import Design, Group, covariate_traces, own_forms
-from zeroest_cli.estimators.core.lanczos import CHECKPOINTS
+from zeroest_cli.estimators.core.components import Genetic, measure
+from zeroest_cli.estimators.core.design import Design, Group
+from zeroest_cli.estimators.core.moment_fit import ProbeMoments
 from zeroest_cli.estimators.core.probes import Probes
-from zeroest_cli.estimators.core.solver import Filter, Level, settle
+from zeroest_cli.estimators.core.products import covariate_traces
+from zeroest_cli.estimators.core.solver import Solver
+from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
 from zeroest_cli.estimators.reml.runs import ProbeRun
 from zeroest_cli.estimators.reml.stochastic import MoreNoise, TraitRun, fit_reml, step_together
 from zeroest_cli.estimators.weighted.equations import (
-    Expectations,
     FilteredFit,
-    as_settled,
+    components_of,
     hidden_response,
-    weighted,
+    moments_on_probes,
+    weighted_estimate,
 )
-from zeroest_cli.estimators.whitened.forms import column_dots
-from zeroest_cli.grm.operator import Aim, Operator, WeightedKernel, Weighting
+from zeroest_cli.grm.operator import AnyWeightedGrm, GrmSource, Operator
+from zeroest_cli.ld.weights.spec import WeightSpec
 
-# Past the kept steps, the filter takes passes of its own, so that memory does not grow with them.
-KEPT_STEPS = 11
 
-Work = Sequence[tuple[TraitRun, Level, Array]]
-"""Traits of a run that share a filter."""
+class _Traits(NamedTuple):
+    """Those of a run that share a working model."""
+
+    run: TraitRun
+    model: WorkingModel
+    numbers: Array
+
+
+class _FilteredProbes(NamedTuple):
+    """A run's probes under one working model, going on from its first `steps`."""
+
+    run: ProbeRun
+    model: WorkingModel
+    steps: int
 
 
 def _units(operator: Operator, designs: Sequence[Design]) -> dict[Design, float]:
@@ -41,108 +55,126 @@ def _units(operator: Operator, designs: Sequence[Design]) -> dict[Design, float]
     }
 
 
-def _lengthen(plain: Operator, work: Work) -> None:
+def _lengthen(solver: Solver, work: Sequence[_Traits]) -> None:
     """More steps, while they can be kept. They are worth more than those of a new start."""
-    lenders = [run.lenders_at(level) for run, level, _ in work]
-    for _ in range(CHECKPOINTS[-1]):
+    all_lenders = [run.lenders_at(model) for run, model, _ in work]
+    while True:
         worst: dict[TraitRun, float] = {}
-        for (run, level, traits), own in zip(work, lenders, strict=True):
+        for (run, model, traits), lenders in zip(work, all_lenders, strict=True):
             steps = run.lanczos.steps
-            probes = (lender.unfiltered(at, slice(None), steps) for lender, at in own)
-            left = max(run.unfiltered(level, traits, steps), *probes)
-            if left and run.lanczos.can_keep_more:
+            probes = (lender.unfiltered(at, slice(None), steps) for lender, at in lenders)
+            left = max(run.unfiltered(model, traits, steps), *probes)
+            if left and run.lanczos.can_keep_more and steps < solver.most_passes:
                 worst[run] = max(left, worst.get(run, 0))
         if not worst:
             return
         for run, left in worst.items():
             run.allow(left)
-        step_together(plain, list(worst))
+        step_together(solver.operator, list(worst))
 
 
-def _mean_diagonal(kernel: WeightedKernel, design: Design) -> float:
-    return float((kernel.operator.diagonal - kernel.left_out)[design.rows].mean())
-
-
-def _borrowed(run: TraitRun, kernel: WeightedKernel, found: list[Expectations]) -> Expectations:
-    """The lenders' expectations, moved to this design's scale of K and diagonal of K_w."""
-    if not run.design.lenders:
-        return found[0]
-    own, moved = _mean_diagonal(kernel, run.design), []
-    for lender, expected in zip(run.probed, found, strict=True):
+def _borrowed(run: TraitRun, genetic: Genetic, lent: list[ProbeMoments]) -> ProbeMoments:
+    """The lenders' moments, moved to this design's scale of K and diagonal of K_w."""
+    design, moved = run.design, []
+    if not design.lenders:
+        return lent[0]
+    for lender, moments in zip(run.probed, lent, strict=True):
         scale = run.unit / lender.unit
-        moved.append(
-            expected.with_scores(scale, own - scale * _mean_diagonal(kernel, lender.design))
+        shift = genetic.mean_diagonal(design) - scale * genetic.mean_diagonal(lender.design)
+        moved.append(moments.mixed(np.array([[scale, shift], [0, 1]])))
+    means = design.borrowed([moments.means for moments in moved], growth=1)
+    products = design.borrowed([moments.products for moments in moved], growth=1)
+    return ProbeMoments(means, products, lent[0].counts)
+
+
+def _fit_with(solver: Solver, grm: AnyWeightedGrm, work: Sequence[_Traits]) -> list[list[Estimate]]:
+    """The traits that share one vector of weights: filter, take the forms, and fit them."""
+    lent_to = [
+        [_FilteredProbes(*lender, run.lanczos.kept_steps) for lender in run.lenders_at(model)]
+        for run, model, _ in work
+    ]
+    traits = [run.system(model, numbers, run.lanczos.kept_steps) for run, model, numbers in work]
+    probes = {
+        lent: lent.run.system(lent.model, slice(None), lent.steps)
+        for lent in dict.fromkeys(lent for lenders in lent_to for lent in lenders)
+    }
+    families = [
+        [system, *(probes[lent] for lent in lenders)]
+        for system, lenders in zip(traits, lent_to, strict=True)
+    ]
+    solutions = solver.solve([*traits, *probes.values()], families=families)
+    on_traits = solutions[: len(traits)]
+    on_probes = dict(zip(probes, solutions[len(traits) :], strict=True))
+
+    components = components_of(grm)
+    trait_forms, probe_forms = measure(
+        components,
+        [solution.columns for solution in on_traits],
+        [solution.columns for solution in on_probes.values()],
+    )
+    moments_of = {
+        lent: moments_on_probes(
+            np.concatenate(forms.grams), lent.run.noise, lent.run.design.residual_df
         )
-    return Expectations.mean_of(moved, run.shares, run.design.residual_df)
+        for lent, forms in zip(probes, probe_forms, strict=True)
+    }
 
-
-def _fit_aim(plain: Operator, kernel: WeightedKernel, work: Work) -> list[list[Estimate]]:
-    """The traits that share one vector of weights."""
-    own, borrowed, probes = [], [], dict[tuple[ProbeRun, Level, int], Filter]()
-    for run, level, traits in work:
-        own.append(run.filter(level, traits, steps := run.lanczos.kept_steps))
-        borrowed.append([(lender, at, steps) for lender, at in run.lenders_at(level)])
-        probes |= {
-            k: k[0].filter(k[1], slice(None), steps) for k in borrowed[-1] if k not in probes
-        }
-    families = [[f, *map(probes.__getitem__, keys)] for f, keys in zip(own, borrowed, strict=True)]
-    settle(plain, families)
-    single, paired = ([(f.design, f.solution) for f in side] for side in (own, probes.values()))
-    scores, grams = own_forms(kernel.operator, single, paired)
-
-    expectations = {}
-    for (key, done), gram in zip(probes.items(), grams, strict=True):
-        a, left_out = done.solution.astype(float), kernel.left_out[done.design.rows, None]
-        both = np.array([gram - a.T @ (left_out * a), a.T @ a])
-        expectations[key] = Expectations.of_probes(both, key[0].noise, done.design.residual_df)
-    results = []
-    for (run, level, traits), done, keys, score in zip(work, own, borrowed, scores, strict=True):
-        a, left_out = done.solution, kernel.left_out[done.design.rows, None]
-        forms = np.array([score - column_dots(a, left_out * a), column_dots(a, a)])
-        expected = _borrowed(run, kernel, [expectations[key] for key in keys])
-        expected = expected.less_hidden(hidden_response(kernel, level, level))
-        settled = done.settled and all(probes[key].settled for key in keys)
-        found = (weighted(f, expected, run.tails[k]) for f, k in zip(forms.T, traits, strict=True))
-        results.append([as_settled(each, settled) for each in found])
-    return results
+    estimates = []
+    for k, (run, model, numbers) in enumerate(work):
+        moments = _borrowed(run, components.genetic, [moments_of[lent] for lent in lent_to[k]])
+        hidden, df = hidden_response(grm, model, model), run.design.residual_df
+        settled = on_traits[k].converged and all(on_probes[lent].converged for lent in lent_to[k])
+        estimates.append(
+            [
+                weighted_estimate(forms, moments, df, run.tails[trait], hidden).as_settled(settled)
+                for forms, trait in zip(trait_forms[k].values.T, numbers, strict=True)
+            ]
+        )
+    return estimates
 
 
 def _fit_weighted(
-    plain: Operator, weighting: Weighting, remls: dict[TraitRun, list[Estimate]]
+    solver: Solver, weighted_grms: GrmSource, remls: dict[TraitRun, list[Estimate]]
 ) -> list[list[FilteredFit]]:
-    fits = {run: [FilteredFit(r, None, NO_CONTRAST) for r in own] for run, own in remls.items()}
-    shared: dict[Aim, list[tuple[TraitRun, Level, Array]]] = {}
-    for run, own in remls.items():
-        noise, alike = run.noise_rule(), dict[Level, list[int]]()
-        levels = {h: Level.near(h, noise, run.unit) for h in set(run.h2)}
-        for trait in np.flatnonzero(np.isfinite([found.h2 for found in own])).tolist():
-            alike.setdefault(levels[run.h2[trait]], []).append(trait)
-        for level, traits in alike.items():
-            shared.setdefault(level.aim, []).append((run, level, np.array(traits)))
-    _lengthen(plain, [each for work in shared.values() for each in work])
-    for kernel, work in zip(weighting.at(shared), shared.values(), strict=True):
-        for (run, level, chosen), found in zip(work, _fit_aim(plain, kernel, work), strict=True):
-            for trait, estimate in zip(chosen, found, strict=True):
-                fits[run][trait] = FilteredFit(remls[run][trait], level, estimate)
+    fits, by_spec = {}, dict[WeightSpec, list[_Traits]]()
+    for run, estimates in remls.items():
+        fits[run] = [FilteredFit(estimate, None, NO_CONTRAST) for estimate in estimates]
+        noise, alike = run.noise_rule(), dict[WorkingModel, list[int]]()
+        models = {h: WorkingModel.for_weights(h, noise, run.unit) for h in set(run.h2)}
+        for trait in np.flatnonzero(np.isfinite([estimate.h2 for estimate in estimates])).tolist():
+            alike.setdefault(models[run.h2[trait]], []).append(trait)
+        for model, members in alike.items():
+            by_spec.setdefault(model.spec, []).append(_Traits(run, model, np.array(members)))
+    _lengthen(solver, [traits for work in by_spec.values() for traits in work])
+    for grm, work in zip(weighted_grms(by_spec), by_spec.values(), strict=True):
+        for (run, model, numbers), estimates in zip(
+            work, _fit_with(solver, grm, work), strict=True
+        ):
+            for trait, estimate in zip(numbers, estimates, strict=True):
+                fits[run][trait] = FilteredFit(remls[run][trait], model, estimate)
     return list(fits.values())
 
 
 def fit_by_probes(
-    plain: Operator,
+    solver: Solver,
     groups: Sequence[Group],
     probes: Probes,
-    weighting: Weighting | None,
+    weighted_grms: GrmSource | None,
     precision: float,
     more_noise: MoreNoise,
-    kept: int = KEPT_STEPS,
+    kept_steps: int,
 ) -> list[list[FilteredFit]]:
-    """Each group's fits. REML's Monte Carlo error is about `precision` of its standard error."""
+    """Each group's fits. REML's Monte Carlo error is about `precision` of its standard error.
+
+    Past the kept steps, the filter takes passes of its own, so that memory does not grow with them.
+    """
     probed = dict.fromkeys(design for group in groups for design, _ in group.design.probed)
-    units = _units(plain, list(probed | dict.fromkeys(group.design for group in groups)))
-    kept = 0 if weighting is None else kept
+    designs = list(probed | dict.fromkeys(group.design for group in groups))
+    units = _units(solver.operator, designs)
+    kept = 0 if weighted_grms is None else kept_steps
     lenders = {design: ProbeRun(design, units[design], probes, kept) for design in probed}
     runs = [TraitRun(group, units[group.design], kept, lenders) for group in groups]
-    remls = fit_reml(plain, runs, precision, more_noise)
-    if weighting is None:
-        return [list(map(FilteredFit, own)) for own in remls]
-    return _fit_weighted(plain, weighting, dict(zip(runs, remls, strict=True)))
+    remls = fit_reml(solver, runs, precision, more_noise)
+    if weighted_grms is None:
+        return [list(map(FilteredFit, estimates)) for estimates in remls]
+    return _fit_weighted(solver, weighted_grms, dict(zip(runs, remls, strict=True)))

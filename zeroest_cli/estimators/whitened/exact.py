@@ -7,14 +7,10 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.design import Design, Group
-from zeroest_cli.estimators.whitened.forms import (
-    Calibration,
-    QuadraticForms,
-    Quadrature,
-    Spectrum,
-    column_dots,
-    excess_kurtosis,
-)
+from zeroest_cli.estimators.core.quadrature import Quadrature
+from zeroest_cli.estimators.core.vectors import column_dots, excess_kurtosis
+from zeroest_cli.estimators.whitened.forms import Calibration, QuadraticForms
+from zeroest_cli.estimators.whitened.spectrum import Spectrum
 
 
 def _energy(matrix: Array) -> float:

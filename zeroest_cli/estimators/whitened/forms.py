@@ -1,11 +1,11 @@
 """The few numbers about one trait that the estimators need.
 
-`exact_forms.py` computes them for a matrix in memory, and `stochastic_forms.py` for any operator.
+`exact.py` computes them for a matrix in memory, and `stochastic.py` for any operator.
 Notation: r is the response, K0 is K with a zero diagonal, and M projects out the covariates.
 g stands for a genetic value and e for noise, both of variance one after M.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,65 +13,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.whitened.reference_noise import ReferenceNoise
-
-
-@dataclass(frozen=True)
-class Quadrature:
-    """v' f(A) v = sum of weights * f(nodes), for A = MKM scaled to mean eigenvalue one."""
-
-    nodes: Array
-    weights: Array
-
-    def integrate(self, function: Callable[[Array], Array]) -> Array:
-        return function(self.nodes) @ self.weights
-
-    @classmethod
-    def mean_of(cls, nodes: Array, weights: Array) -> Self:
-        """The mean of the rules in the rows."""
-        return cls(nodes.ravel(), weights.ravel() / len(nodes))
-
-    @classmethod
-    def sum_of(cls, rules: Sequence[Self], shares: Sequence[float]) -> Self:
-        weights = (share * rule.weights for rule, share in zip(rules, shares, strict=True))
-        return cls(np.concatenate([rule.nodes for rule in rules]), np.concatenate(list(weights)))
-
-    def with_exact_mean(self) -> Self:
-        """A noise rule, tilted so that its mean eigenvalue is the exact one: a control variate."""
-        mean = np.average(self.nodes, weights=self.weights)
-        variance = np.average((self.nodes - mean) ** 2, weights=self.weights)
-        tilt = (1 - mean) * (self.nodes - mean) / max(variance, 1e-30)
-        return type(self)(self.nodes, self.weights * (1 + tilt))
-
-
-@dataclass(frozen=True)
-class Spectrum:
-    """Quadrature rules for r, and for the expectations over g and over e.
-
-    The probe counts are infinite when the expectations are exact.
-    """
-
-    response: Quadrature
-    signal: Quadrature
-    noise: Quadrature
-    kurtosis: float  # r's excess kurtosis.
-    known_variants: int | None = None  # p, if Cov(z) = I is known.
-    signal_probes: float = np.inf
-    noise_probes: float = np.inf
-    settled: bool = True
-    reference: ReferenceNoise | None = None
-
-    @property
-    def residual_df(self) -> float:
-        return float(self.noise.weights.sum())
-
-    def signal_energy(self) -> Callable[[Array], Array]:
-        """s(x), the mean square of g along an eigenvector, as a straight line in x."""
-        signal, noise, size = self.signal, self.noise, self.residual_df
-        centre = noise.nodes @ noise.weights / size
-        scatter = (noise.nodes - centre) ** 2 @ noise.weights
-        level = signal.weights.sum() / size
-        slope = (signal.nodes - centre) @ signal.weights / scatter
-        return lambda x: np.maximum(level + slope * (x - centre), 0)
+from zeroest_cli.estimators.whitened.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
@@ -127,20 +69,9 @@ class QuadraticForms:
 
     def with_signs_error(self) -> Self:
         """For a K that is not whitened. It matters in a short genome, such as a cross has."""
-        own = self.calibration
-        total = own.scale_variance + own.signs_variance
-        return replace(self, calibration=replace(own, scale_variance=total))
+        total = self.calibration.scale_variance + self.calibration.signs_variance
+        return replace(self, calibration=replace(self.calibration, scale_variance=total))
 
     def with_reference(self, reference: ReferenceNoise | None) -> Self:
         spectra = {name: replace(s, reference=reference) for name, s in self.spectra.items()}
         return replace(self, spectra=spectra, reference=reference)
-
-
-def excess_kurtosis(response: Array) -> float:
-    squares = np.square(response)
-    return float(len(squares) * (squares @ squares) / squares.sum() ** 2 - 3)
-
-
-def column_dots(left: Array, right: Array) -> Array:
-    """The inner product of each pair of matching columns, summed in double precision."""
-    return np.einsum("ij,ij->j", left, right, dtype=float)

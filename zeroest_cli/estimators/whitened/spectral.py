@@ -10,12 +10,14 @@ score equations.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.core.moment_fit import MomentEquations
 from zeroest_cli.estimators.estimate import NO_CONTRAST, NOT_SETTLED, Estimate, upper_tail
-from zeroest_cli.estimators.whitened.forms import Spectrum
+from zeroest_cli.estimators.whitened.spectrum import Spectrum
 
 LARGEST_WORKING_H2 = 0.95
 _TOLERANCE = 1e-6
@@ -26,34 +28,37 @@ def weight_functions(h: float) -> Callable[[Array], Array]:
     return lambda x: np.array([x, np.ones_like(x)]) / (h * x + (1 - h)) ** 2
 
 
-class Equations:
+class SpectralSolution(NamedTuple):
+    tau2: float
+    sigma2: float
+    equations: MomentEquations
+
+
+class SpectralEquations:
     """The two equations, with the three rules laid end to end so that each round is one product."""
 
     def __init__(self, spectrum: Spectrum) -> None:
         rules = (spectrum.signal, spectrum.noise, spectrum.response)
         self._nodes = np.concatenate([rule.nodes for rule in rules])
-        self._terms = np.zeros((6, len(self._nodes)))
+        self._terms = np.zeros((2, len(rules), len(self._nodes)))
         start = 0
-        for row, rule in enumerate(rules):
-            own = slice(start, start + len(rule.nodes))
-            self._terms[[row, row + 3], own] = rule.weights * rule.nodes, rule.weights
-            start = own.stop
+        for number, rule in enumerate(rules):
+            span = slice(start, start + len(rule.nodes))
+            self._terms[:, number, span] = rule.weights * rule.nodes, rule.weights
+            start = span.stop
 
-    def solve(self, h: float) -> tuple[float, float, list[list[float]]] | None:
-        """tau2, sigma2 and the inverse of the equations' matrix. None if it has none.
-
-        By Cramer's rule, which takes 1 microsecond in every round where np.linalg takes 30.
-        """
-        a, b, y1, c, d, y2 = (self._terms @ (h * self._nodes + (1 - h)) ** -2.0).tolist()
-        determinant = a * d - b * c
-        if not determinant > 1e-7 * a * d:
+    def solve(self, h: float) -> SpectralSolution | None:
+        """None if the forms cannot tell signal from noise."""
+        integrals = self._terms @ (h * self._nodes + (1 - h)) ** -2.0
+        equations = MomentEquations.of_means(integrals[:, :2])
+        if not equations.determined:
             return None
-        inverse = [[d / determinant, -b / determinant], [-c / determinant, a / determinant]]
-        return (d * y1 - b * y2) / determinant, (a * y2 - c * y1) / determinant, inverse
+        tau2, sigma2 = equations.solve(integrals[:, 2]).tolist()
+        return SpectralSolution(tau2, sigma2, equations)
 
 
-def _working_h2(equations: Equations) -> float:
-    """The fixed point, by iteration inside a shrinking bracket, which stops any oscillation.
+def _fixed_point(equations: SpectralEquations) -> float:
+    """The h that gives itself, by iteration in a shrinking bracket, which stops any oscillation.
 
     A root finder would do, but importing scipy.optimize adds 0.2 s to every run.
     """
@@ -138,15 +143,15 @@ def null_p_value(spectrum: Spectrum) -> float:
 
 
 def spectral(spectrum: Spectrum) -> Estimate:
-    equations = Equations(spectrum)
-    h = _working_h2(equations)
+    equations = SpectralEquations(spectrum)
+    h = _fixed_point(equations)
     solution = equations.solve(h)
-    if solution is None or (total := solution[0] + solution[1]) <= 0:
+    if solution is None or (total := solution.tau2 + solution.sigma2) <= 0:
         return NO_CONTRAST
-    tau2, sigma2, inverse = solution
+    tau2, sigma2 = solution.tau2, solution.sigma2
     # The weight functions of tau2, of sigma2 and, by the delta method, of h2.
     share = min(max(tau2 / total, 0), 1)
-    mix = np.array([[1, 0], [0, 1], [(1 - share) / total, -share / total]]) @ inverse
+    mix = solution.equations.mix(np.array([[1, 0], [0, 1], [(1 - share) / total, -share / total]]))
     basis = weight_functions(h)
     # Variances are taken inside the possible range, where they cannot vanish.
     plausible = min(share, 0.99) * total

@@ -3,25 +3,23 @@
 Every step is one product for all groups together, so traits share the passes over the data.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.core.design import Design, Group, covariate_traces, own_products
-from zeroest_cli.estimators.core.lanczos import CHECKPOINTS, Lanczos, tolerance
+from zeroest_cli.estimators.core.design import Columns, Design, Group
+from zeroest_cli.estimators.core.lanczos import MOST_PASSES, Lanczos, checkpoints, tolerance
 from zeroest_cli.estimators.core.probes import Probes
+from zeroest_cli.estimators.core.products import covariate_traces, products_within
+from zeroest_cli.estimators.core.quadrature import Quadrature
+from zeroest_cli.estimators.core.vectors import column_dots, excess_kurtosis
 from zeroest_cli.estimators.estimate import Estimate
-from zeroest_cli.estimators.whitened.forms import (
-    Calibration,
-    QuadraticForms,
-    Quadrature,
-    Spectrum,
-    column_dots,
-    excess_kurtosis,
-)
+from zeroest_cli.estimators.whitened.forms import Calibration, QuadraticForms
 from zeroest_cli.estimators.whitened.spectral import LARGEST_WORKING_H2
+from zeroest_cli.estimators.whitened.spectrum import Spectrum
 from zeroest_cli.grm.operator import Operator
 
 # The error that is left is about a tenth of the last change.
@@ -31,7 +29,14 @@ _SETTLED_FORM = 0.01
 Watched = Mapping[str, Callable[[Spectrum], Estimate]]
 
 
-class _Columns:
+class _Progress(NamedTuple):
+    """A trait's spectrum after some steps, and what an estimator makes of it."""
+
+    spectrum: Spectrum
+    estimate: Estimate
+
+
+class _GroupRun:
     """One group's columns, [responses, signal probes, noise probes], through the passes.
 
     A design with lenders has the responses alone, and gets no spectra.
@@ -48,9 +53,9 @@ class _Columns:
             columns += [probes.signal, probes.noise]
         self.lanczos = Lanczos(np.hstack(columns))
         self.spectra: list[dict[str, Spectrum]] = [{} for _ in range(traits)]
-        self._earlier: dict[tuple[int, str], tuple[Spectrum, Estimate]] = {}
+        self._earlier: dict[tuple[int, str], _Progress] = {}
 
-    def start(self, product: Array, on_basis: float, runs: Mapping[Design, "_Columns"]) -> None:
+    def start(self, product: Array, on_basis: float, runs: Mapping[Design, "_GroupRun"]) -> None:
         """Calibrate from the first product and the trace of Q'KQ, and take the first step.
 
         kappa is the mean of g'K0 g, and t = trace(M K0) = -trace(Q'K0 Q) is exact. The mean of
@@ -63,8 +68,7 @@ class _Columns:
         trace = self.diagonal.sum() - on_basis
         noise_pairs = float(self.diagonal @ design.leverages) - on_basis
         if design.lenders:
-            lenders = [(runs[lender], share) for lender, share in design.lenders]
-            return self._borrow(lenders, trace, noise_pairs)
+            return self._borrow([runs[lender] for lender, _ in design.lenders], trace, noise_pairs)
         pairs = column_dots(off_diagonal, vectors) * energy
         triples = column_dots(off_diagonal, off_diagonal) * energy
         signal_pairs, self.squares = pairs[self.signal].mean(), triples[self.noise].mean()
@@ -83,20 +87,22 @@ class _Columns:
         )
         self.advance(product)
 
-    def _borrow(
-        self, lenders: Sequence[tuple["_Columns", float]], trace: float, noise_pairs: float
-    ) -> None:
-        """The sums over pairs grow with the square of df, and with the scale of K."""
-        df, parts = self.design.residual_df, []
-        for run, share in lenders:
-            own, size = run.calibration, df / run.design.residual_df
-            gain = trace / run.design.residual_df / own.mean_eigenvalue  # Of size and scale.
-            pairs = np.array([own.scale, own.signal_excess]) * size * gain
-            rest = own.triple_ratio * gain, own.scale_variance, own.signs_variance
-            parts.append(share * np.array([run.squares * gain**2, *pairs, *rest]))
-        self.squares, scale, excess, *rest = np.sum(parts, axis=0).tolist()
-        known = noise_pairs, excess, trace / df, trace**2 / max(self.squares, 1e-30)
-        self.calibration = Calibration(scale + noise_pairs, *known, *rest)
+    def _borrow(self, lenders: Sequence["_GroupRun"], trace: float, noise_pairs: float) -> None:
+        """The lenders' calibrations, moved to this design's scale of K."""
+        borrowed, mean_eigenvalue = self.design.borrowed, trace / self.design.residual_df
+        lent = [run.calibration for run in lenders]
+        scales = mean_eigenvalue / np.array([c.mean_eigenvalue for c in lent])
+        self.squares = borrowed(scales**2 * [run.squares for run in lenders], growth=2)
+        self.calibration = Calibration(
+            borrowed(scales * [c.scale for c in lent], growth=2) + noise_pairs,
+            noise_pairs,
+            signal_excess=borrowed(scales * [c.signal_excess for c in lent], growth=2),
+            mean_eigenvalue=mean_eigenvalue,
+            effective_variants=trace**2 / max(self.squares, 1e-30),
+            triple_ratio=borrowed(scales * [c.triple_ratio for c in lent], growth=1),
+            scale_variance=borrowed([c.scale_variance for c in lent], growth=0),
+            signs_variance=borrowed([c.signs_variance for c in lent], growth=0),
+        )
 
     def advance(self, product: Array) -> None:
         unit = max(self.calibration.mean_eigenvalue, 1e-30)
@@ -109,8 +115,8 @@ class _Columns:
             Quadrature.mean_of(nodes[kind], weights[kind]) for kind in (self.signal, self.noise)
         )
         noise = noise.with_exact_mean()
-        for trait, found in enumerate(self.spectra):
-            if len(found) == len(watched):
+        for trait, settled in enumerate(self.spectra):
+            if len(settled) == len(watched):
                 continue
             spectrum = Spectrum(
                 Quadrature(nodes[trait], weights[trait]),
@@ -120,16 +126,17 @@ class _Columns:
                 signal_probes=len(nodes[self.signal]),
                 noise_probes=len(nodes[self.noise]),
             )
-            for name in watched.keys() - found.keys():
-                now, earlier = (spectrum, watched[name](spectrum)), self._earlier.get((trait, name))
+            for name in watched.keys() - settled.keys():
+                now = _Progress(spectrum, watched[name](spectrum))
+                earlier = self._earlier.get((trait, name))
                 # Only spectral's weights follow its own h2. Others may be as steep as any.
-                h2 = now[1].h2 if name == "spectral" else LARGEST_WORKING_H2
+                h2 = now.estimate.h2 if name == "spectral" else LARGEST_WORKING_H2
                 if earlier and _agree(earlier, now) and self._solved(trait, h2):
-                    found[name] = spectrum
+                    settled[name] = spectrum
                 elif last:
-                    found[name] = replace(spectrum, settled=False)
+                    settled[name] = replace(spectrum, settled=False)
                 self._earlier[trait, name] = now
-        return all(len(found) == len(watched) for found in self.spectra)
+        return all(len(settled) == len(watched) for settled in self.spectra)
 
     def _solved(self, trait: int, h2: float) -> bool:
         """An estimate can rest for some steps and then move again, but a residual cannot hide."""
@@ -156,38 +163,49 @@ class _Columns:
         ]
 
 
-def _agree(earlier: tuple[Spectrum, Estimate], later: tuple[Spectrum, Estimate]) -> bool:
+def _agree(earlier: _Progress, later: _Progress) -> bool:
     """Whether both the estimate and the response's own hardest form have stopped moving."""
-    before, after = earlier[1], later[1]
+    before, after = earlier.estimate, later.estimate
     if not np.isfinite(after.h2):
         return not np.isfinite(before.h2)
     h = min(max(after.h2, 0), LARGEST_WORKING_H2)
-    forms = [s.response.integrate(lambda x: (h * x + 1 - h) ** -2.0) for s, _ in (earlier, later)]
+    first, second = (
+        progress.spectrum.response.integrate(lambda x: (h * x + 1 - h) ** -2.0)
+        for progress in (earlier, later)
+    )
     return bool(
         abs(after.h2 - before.h2) <= _SETTLED_SHARE_OF_SE * after.h2_se
-        and abs(forms[1] - forms[0]) <= _SETTLED_FORM * forms[1]
+        and abs(second - first) <= _SETTLED_FORM * second
     )
 
 
 def measure_by_probes(
-    operator: Operator, groups: Sequence[Group], probes: Probes, watched: Watched
+    operator: Operator,
+    groups: Sequence[Group],
+    probes: Probes,
+    watched: Watched,
+    most_passes: int = MOST_PASSES,
 ) -> list[list[QuadraticForms]]:
     """The forms of each group's traits. Lanczos goes on until the `watched` estimators settle."""
+
+    def products(runs: Iterable[_GroupRun]) -> list[Array]:
+        return products_within(operator, [Columns(run.design, run.lanczos.current) for run in runs])
+
+    # Lenders come first, so that they are calibrated before any design borrows from them.
     lenders = (lender for group in groups for lender, _ in group.design.lenders)
     every = {design: Group(design, np.zeros((design.samples, 0))) for design in lenders}
     every |= {group.design: group for group in groups}
-    runs = {design: _Columns(g, probes, design.diagonal(operator)) for design, g in every.items()}
-    first = own_products(operator, [(run.design, run.lanczos.current) for run in runs.values()])
-    # Lenders come first.
+    runs = {design: _GroupRun(g, probes, design.diagonal(operator)) for design, g in every.items()}
+    first = products(runs.values())
     for run, on_basis in zip(runs.values(), covariate_traces(operator, list(runs)), strict=True):
         run.start(first.pop(0), on_basis, runs)
     active = list(runs.values()) if watched else []
-    for step in range(1, CHECKPOINTS[-1] + 1):
-        if step in CHECKPOINTS:
-            active = [run for run in active if not run.check(watched, step == CHECKPOINTS[-1])]
+    for step in range(1, most_passes + 1):
+        if step in checkpoints(most_passes):
+            active = [run for run in active if not run.check(watched, last=step == most_passes)]
         if not active:
             break
-        products = own_products(operator, [(run.design, run.lanczos.current) for run in active])
+        later = products(active)
         for run in active:
-            run.advance(products.pop(0))
+            run.advance(later.pop(0))
     return [runs[group.design].forms() for group in groups]

@@ -57,7 +57,7 @@ def _positions(cells: Sequence[str]) -> Array:
 def _with_sites(table: SumstatsFile, cells: Cells, count: int) -> Cells:
     """With an ID, a chromosome and a position for every row, though they may say nothing."""
     ids = cells.get("id", ["."] * count) if table.sample is None else gwas_vcf.with_ids(cells)
-    if table.layout.name == "FinnGen":
+    if table.program.name == "FinnGen":
         ids = [names.partition(",")[0] for names in ids]
     if "chr" in cells and "pos" in cells:
         return cells | {"id": ids}
@@ -66,7 +66,7 @@ def _with_sites(table: SumstatsFile, cells: Cells, count: int) -> Cells:
         name: [site[k] for site in parts] for k, name in enumerate(("chr", "pos", "a2", "a1"))
     }
     # Only in Neale's files is an ID's last allele known to be the effect allele.
-    named = ("chr", "pos", *(("a1", "a2") if table.layout.name.startswith("Neale") else ()))
+    named = ("chr", "pos", *(("a1", "a2") if table.program.name.startswith("Neale") else ()))
     return cells | {name: from_ids[name] for name in named} | {"id": ids}
 
 

@@ -45,7 +45,7 @@ class SumstatsFile:
     """One trait's statistics. `columns` has each field's place in `header`."""
 
     path: str
-    layout: GwasProgram
+    program: GwasProgram
     header: Sequence[str]
     columns: Mapping[str, int]
     delimiter: str | None
@@ -63,7 +63,7 @@ class SumstatsFile:
 
     @property
     def is_log_odds(self) -> bool:
-        marks = set(self.layout.log_odds.split()).intersection(map(plain, self.header))
+        marks = set(self.program.log_odds.split()).intersection(map(plain, self.header))
         return "or" in self.columns or bool(marks)
 
     def batches(self) -> Iterator[tuple[Array, Cells]]:
@@ -108,8 +108,8 @@ class SumstatsFile:
         """Those of the user's names that the header lacks are passed over."""
         present = set(map(plain, self.header))
         named = {key: name for key, name in named.items() if plain(name) in present}
-        program = BOLT_MIXED if self.layout == BOLT_LINEAR and "beta" in named else self.layout
-        return replace(self, layout=program, columns=find_columns(program, self.header, named))
+        program = BOLT_MIXED if self.program == BOLT_LINEAR and "beta" in named else self.program
+        return replace(self, program=program, columns=find_columns(program, self.header, named))
 
     def require_usable(self) -> None:
         has = self.columns.keys()
@@ -192,7 +192,7 @@ def open_sumstats(path: str, named: Mapping[str, str]) -> list[SumstatsFile]:
         tables = [
             replace(
                 table,
-                layout=GWAS_VCF,
+                program=GWAS_VCF,
                 header=trait.header,
                 label=trait.label,
                 stated=trait.totals,
@@ -200,7 +200,7 @@ def open_sumstats(path: str, named: Mapping[str, str]) -> list[SumstatsFile]:
             )
             for trait in gwas_vcf.traits(path, meta, header, rows)
         ]
-    elif table.layout.name == "GWAS-SSF":
+    elif table.program.name == "GWAS-SSF":
         stated, zero_based = _beside(path)
         tables = [replace(table, stated=stated, zero_based=zero_based)]
     else:

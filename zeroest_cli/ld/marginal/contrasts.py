@@ -49,7 +49,7 @@ def contrasts(
     genotypes: ScaledGenotypes, segment: Segment, signed: Array, z: Array
 ) -> PanelContrasts:
     """Contrast the variants between a segment's margins. One that is not `signed` gets zeros."""
-    calls, interior = genotypes.read().dense(), segment.own
+    calls, interior = genotypes.read().dense(), segment.inner
     variances = np.zeros((2, len(signed)), np.float32)
     scaled_ld_scores = np.zeros_like(variances)
     values = np.zeros((len(z), 2, len(signed)), np.float32)

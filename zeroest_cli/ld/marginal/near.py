@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.genotypes.block import FINE
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.ld.band import Band
 from zeroest_cli.ld.windows import Window
 
 # More rounds fit the panel's noise, and no more of the truth.
 _ROUNDS, _MOST_MOMENTUM = 12, 0.7
-_TOLERANCE = 3e-4
 _LEAST_WEIGHT = 1e-12  # Denormal numbers would slow every later product.
 # With less of its variance than this, a variant has no carrier in these samples.
 _LEAST_SEEN = 0.02
@@ -34,7 +34,7 @@ class NearLd:
     def __init__(self, genotypes: ScaledGenotypes, windows: Sequence[Window]) -> None:
         n, gain = genotypes.source.samples, 1 + genotypes.imputation_variance
         self._band = band = Band([slice(window.first, window.stop) for window in windows])
-        band.add(block := genotypes.read(compact=True, tolerance=_TOLERANCE))
+        band.add(block := genotypes.read(compact=True, tolerance=FINE))
         means = block.transpose_product(np.full((n, 1), n**-0.5, np.float32))
         squares = band.diagonal() - means[:, 0] ** 2
         gain = gain * (squares > _LEAST_SEEN * n)

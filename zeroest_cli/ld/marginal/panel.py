@@ -34,7 +34,7 @@ from zeroest_cli.ld.marginal.segment_tasks import (
 )
 from zeroest_cli.ld.marginal.set_weights import NearResponses, SolvedSet
 from zeroest_cli.ld.marginal.subsampling import Subsampling
-from zeroest_cli.ld.weights.window_ld import held_bytes
+from zeroest_cli.ld.weights.window_ld import most_held_bytes
 from zeroest_cli.ld.windows import Segment, plan_segments
 
 SETS_AT_ONCE = 4
@@ -46,10 +46,7 @@ def task_bytes(
 ) -> int:
     """The most memory that one task of any pass takes."""
     longest = max(segment.span.stop - segment.span.start for segment in segments)
-    near_bytes = max(
-        held_bytes(segment, max(samples, 2 * longest), bits, covariates=1, chained=True)
-        for segment in segments
-    )
+    near_bytes = most_held_bytes(segments, max(samples, 2 * longest), bits, 1, chained=True)
     far_samples = min(samples, subsampling.far_samples)
     far_variants = min(longest * len(segments), subsampling.far_variants)
     far_bytes = far_samples * (12 * far_variants + 80 * far_samples)
@@ -151,7 +148,7 @@ class PanelLd:
         for segment in self._segments:
             offset = segment.span.start
             for window in segment.windows:
-                if segment.own.start <= window.start < segment.own.stop:
+                if segment.inner.start <= window.start < segment.inner.stop:
                     starts[offset + window.start : offset + window.stop] = offset + window.first
         return starts
 
@@ -220,7 +217,7 @@ def _totals_in_whole(solved: _SolvedSegment, masks: Array) -> WeightTotals:
 
 def _interior(segment: Segment) -> slice:
     """The variants between a segment's margins, counted from the start of the panel."""
-    return slice(segment.span.start + segment.own.start, segment.span.start + segment.own.stop)
+    return slice(segment.span.start + segment.inner.start, segment.span.start + segment.inner.stop)
 
 
 def _evenly(start: int, stop: int, most: int) -> Array:

@@ -26,9 +26,9 @@ def solve_sets(
     # The copies let go of the margins.
     return [
         NearResponses(
-            weights=solution.weights[number, segment.own].copy(),
-            ld_scores=solution.ld_scores[number, segment.own].copy(),
-            to_candidates=products[:, number, segment.own].copy(),
+            weights=solution.weights[number, segment.inner].copy(),
+            ld_scores=solution.ld_scores[number, segment.inner].copy(),
+            to_candidates=products[:, number, segment.inner].copy(),
         )
         for number in range(len(masks))
     ]
@@ -53,11 +53,11 @@ def totals_in_halves(genotypes: ScaledGenotypes, segment: Segment, masks: Array)
     for half in (0, 1):
         near = NearLd(genotypes.take_samples(slice(half, None, 2)), segment.windows)
         weights = near.solve(masks).weights
-        weight_totals += weights[:, segment.own].sum(axis=1)
-        response_totals += (near.times(weights) * masks)[:, segment.own].sum(axis=1)
+        weight_totals += weights[:, segment.inner].sum(axis=1)
+        response_totals += (near.times(weights) * masks)[:, segment.inner].sum(axis=1)
     return WeightTotals(weight_totals, response_totals)
 
 
 def near_products(genotypes: ScaledGenotypes, segment: Segment, rows: Array) -> Array:
     """Multiply each row by the part of Q that lies within the windows."""
-    return NearLd(genotypes, segment.windows).times(rows)[:, segment.own]
+    return NearLd(genotypes, segment.windows).times(rows)[:, segment.inner]

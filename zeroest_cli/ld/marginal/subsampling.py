@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Subsampling:
+    # The correction for the panel's size is under 1% here, and the time grows with each sample.
+    ld_samples: int = 5000
     # Far LD is measured on at most this many variants of each chromosome, in at most this many
     # samples. On a million array variants these limits leave an error of about 0.1% of h2.
     far_variants: int = 6144

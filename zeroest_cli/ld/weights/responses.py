@@ -11,21 +11,26 @@ al. 2012, doi:10.1016/j.ajhg.2012.10.010): squared correlations times w are one.
 """
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.ld.weights.spec import UNFILTERED, WeightSpec
 from zeroest_cli.ld.weights.window_ld import LdSamples, StudyVariants, WindowLd, window_ld
-from zeroest_cli.ld.windows import Window
+from zeroest_cli.ld.windows import Segment, Window
 
-Aim: TypeAlias = tuple[float, bool]
-"""The filter's strength c, and whether the forms leave out each sample's product with itself."""
-
-UNFILTERED_AIM: Aim = (0.0, True)
 _ROUNDS, _MOST_MOMENTUM = 24, 0.7
 # Chance can make an entry of Q w negative, so it is held to this share of its own term.
-_LEAST_OF_OWN = 0.9
+_LEAST_OF_DIAGONAL = 0.9
+
+
+class _Effects(NamedTuple):
+    """How each variant's effect reaches the scores."""
+
+    gain: Array  # On its neighbours' scores.
+    diagonal: Array  # T_jj.
+    nu: Array
 
 
 class _Responses:
@@ -38,13 +43,13 @@ class _Responses:
     """
 
     def __init__(
-        self, ld: WindowLd, windows: Sequence[Window], study: StudyVariants, aim: Aim
+        self, ld: WindowLd, windows: Sequence[Window], study: StudyVariants, spec: WeightSpec
     ) -> None:
-        c, pairs_only = aim
+        c, pairs_only = spec
         diagonal, sums, self._times_squares = ld.squares(windows, c)
         nu = np.maximum(diagonal - c * (diagonal**2 + sums), 1e-6 * diagonal)
         self._spans = np.array([(w.first, w.last, w.stop - w.start) for w in windows]).T
-        self._samples, self._kept = ld.residual_df, 1 - study.own_share * pairs_only
+        self._samples, self._kept = ld.residual_df, 1 - study.self_share * pairs_only
         # The noise cannot exceed what the covariates and the neighbours leave of the variant.
         left = diagonal / (1 - c * diagonal).clip(1e-9)
         # In N samples the filter also takes up a share of anything, by chance.
@@ -52,17 +57,17 @@ class _Responses:
         noise = np.minimum(study.variance * study.missing_rate * passed.clip(0), 0.9 * left)
         gain = 1 + c * noise
         whole = gain**2 * nu + noise * (2 * c * (gain * diagonal - noise) - 1)
-        self.seen = np.ones_like(gain), diagonal, nu
-        self.complete = gain, gain * diagonal - noise, np.maximum(whole, 0.1 * nu)
+        self.seen = _Effects(np.ones_like(gain), diagonal, nu)
+        self.complete = _Effects(gain, gain * diagonal - noise, np.maximum(whole, 0.1 * nu))
 
     def _in_window(self, values: Array) -> Array:
         """For each variant, the sum over its window."""
         (firsts, lasts, sizes), running = self._spans, np.concatenate([[0], np.cumsum(values)])
         return np.repeat(running[lasts] - running[firsts], sizes)
 
-    def times(self, kind: tuple[Array, Array, Array], weights: Array) -> Array:
+    def times(self, effects: _Effects, weights: Array) -> Array:
         """Q w, for `seen` or `complete`."""
-        (gain, diagonal, _), nu = kind, self.seen[2]
+        (gain, diagonal, _), nu = effects, self.seen.nu
         near = self._times_squares(weights.astype(np.float32))
         chance = nu * self._in_window(nu * weights) / self._samples
         return self._kept * (gain**2 * (near - chance) + diagonal**2 * weights)
@@ -74,7 +79,7 @@ class _Responses:
         """
         _, diagonal, nu = self.complete
         weights = before = np.ones(len(nu))
-        floor = _LEAST_OF_OWN * self._kept * diagonal**2
+        floor = _LEAST_OF_DIAGONAL * self._kept * diagonal**2
         for k in range(_ROUNDS):
             ahead = weights * (weights / before) ** min(max(k - 1, 0) / (k + 2), _MOST_MOMENTUM)
             ahead *= nu / np.maximum(self.times(self.complete, ahead), floor * ahead)
@@ -83,29 +88,39 @@ class _Responses:
         return weights
 
 
+class SegmentWeights(NamedTuple):
+    """For the variants between a segment's margins."""
+
+    weights: Array
+    complete: tuple[float, float]  # The sums of Q w and of nu, for the complete genotypes.
+    seen: tuple[float, float]  # The same, for the calls as they are seen.
+    ld_scores: Array  # Q 1 / nu. Only the unfiltered weights have them.
+
+
 def fit_weights(
     samples: Sequence[LdSamples],
-    windows: Sequence[Window],
+    segment: Segment,
     study: StudyVariants,
-    aims: Sequence[Aim],
-    own: slice,
+    specs: Sequence[WeightSpec],
     chained: bool,
-) -> list[tuple[Array, Array, Array]]:
-    """For each aim: the weights of a segment's `own` variants, four sums over them, and LD scores.
+) -> list[SegmentWeights]:
+    """The sets of weights share the segment's LD."""
+    ld, inner = window_ld(samples, segment.windows, study, chained), segment.inner
 
-    The sums are those of Q w and nu: first for complete genotypes, then for the calls as seen.
-    The scores are Q 1 / nu for the unfiltered aim, and empty for the others.
-    """
-    ld = window_ld(samples, windows, study, chained)
+    def fit(spec: WeightSpec) -> SegmentWeights:
+        responses = _Responses(ld, segment.windows, study, spec)
+        weights, complete, scores = responses.solve(), responses.complete, np.zeros(0)
 
-    def fit(aim: Aim) -> tuple[Array, Array, Array]:
-        found = _Responses(ld, windows, study, aim)
-        weights = found.solve()
-        sides = [(found.times(kind, weights), kind[2]) for kind in (found.complete, found.seen)]
-        sums = np.array(sides)[:, :, own].sum(axis=2).ravel()
-        scores = np.zeros(0)
-        if aim == UNFILTERED_AIM:
-            scores = found.times(found.complete, np.ones(len(weights))) / found.complete[2]
-        return weights[own].astype(np.float32), sums, scores[own].astype(np.float32)
+        def sums(effects: _Effects) -> tuple[float, float]:
+            return responses.times(effects, weights)[inner].sum(), effects.nu[inner].sum()
 
-    return [fit(aim) for aim in aims]
+        if spec == UNFILTERED:
+            scores = responses.times(complete, np.ones(len(weights))) / complete.nu
+        return SegmentWeights(
+            weights[inner].astype(np.float32),
+            sums(complete),
+            sums(responses.seen),
+            scores[inner].astype(np.float32),
+        )
+
+    return [fit(spec) for spec in specs]

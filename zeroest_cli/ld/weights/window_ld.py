@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.genotypes.block import FINE
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.ld import cholesky
 from zeroest_cli.ld.band import Band
@@ -22,8 +23,6 @@ _LEAST_VARIANCE = 0.01
 # With less of its variance than this, a variant has no carrier here, and counts as unlinked. Scaled
 # up, it would be a constant that the intercept explains.
 _LEAST_SEEN = 0.05
-# Calls need no rounding. This is for the means that stand in for missing ones, and for covariates.
-_TOLERANCE = 3e-4
 
 
 class LdSamples(NamedTuple):
@@ -40,13 +39,13 @@ class StudyVariants:
     variance: Array
     missing_rate: Array
     # The samples' products with themselves hold this share of a variant's signal.
-    own_share: Array
+    self_share: Array
 
     @classmethod
     def of(cls, study: ScaledGenotypes, kurtosis: Array) -> Self:
         added = study.imputation_variance
-        own = np.minimum((kurtosis + 2) * (1 + added) / study.source.samples, 0.5)
-        return cls(study.sd**2 * (1 + added), added / (1 + added), own)
+        self_share = np.minimum((kurtosis + 2) * (1 + added) / study.source.samples, 0.5)
+        return cls(study.sd**2 * (1 + added), added / (1 + added), self_share)
 
     def take(self, variants: slice) -> Self:
         return type(self)(*(values[variants] for values in vars(self).values()))
@@ -70,7 +69,7 @@ class Squares(NamedTuple):
         diagonals, sums, blocks = [], [], []
         for window in at:
             rows, diagonal = filtered(window, c)
-            np.fill_diagonal(np.square(rows, out=rows)[:, window.own], 0)
+            np.fill_diagonal(np.square(rows, out=rows)[:, window.block], 0)
             diagonals.append(diagonal)
             sums.append(rows.sum(axis=1, dtype=float))
             blocks.append((rows.astype(np.float32, copy=False), window.span))
@@ -116,7 +115,8 @@ class _Banded(WindowLd):
     ) -> None:
         self._band, parts = Band(spans), []
         for group, basis in samples:
-            self._band.add(genotypes := group.read(compact=True, tolerance=_TOLERANCE))
+            # Calls need no rounding. It is for the means in place of missing ones, and covariates.
+            self._band.add(genotypes := group.read(compact=True, tolerance=FINE))
             parts.append(genotypes.transpose_product(basis))
         loadings = np.hstack(parts)
         super().__init__(samples, study, self._band.diagonal(), np.square(loadings).sum(axis=1))
@@ -146,18 +146,20 @@ class ByVariants(_Banded):
     def _inverse(self, window: Window, c: float, columns: Array) -> Array:
         """The block's columns of G. It goes after both its contexts, which halves the solve."""
         before, after = slice(window.first, window.start), slice(window.stop, window.last)
-        (size, count), own = columns.shape, window.own
+        (size, count), block = columns.shape, window.block
         system: Array = np.empty((size, size), _precision(c))
         self._band.copy(before, before, system, c)
-        self._band.copy(before, after, system[:, own.start :], c)
-        self._band.copy(after, after, system[own.start :, own.start :], c)
+        self._band.copy(before, after, system[:, block.start :], c)
+        self._band.copy(after, after, system[block.start :, block.start :], c)
         system[:, -count:] = np.concatenate(
-            [columns[: own.start], columns[own.stop :], columns[own]]
+            [columns[: block.start], columns[block.stop :], columns[block]]
         )
         system[:, -count:] *= c
         system[np.diag_indices(size)] += 1
-        found = cholesky.last_columns_of_inverse(system, count)
-        return np.concatenate([found[: own.start], found[-count:], found[own.start : -count]])
+        inverse = cholesky.last_columns_of_inverse(system, count)
+        return np.concatenate(
+            [inverse[: block.start], inverse[-count:], inverse[block.start : -count]]
+        )
 
 
 class ByChain(_Banded):
@@ -212,16 +214,16 @@ class BySamples(WindowLd):
         return Squares.of_rows(self.filtered, windows, c)
 
     def filtered(self, window: Window, c: float) -> tuple[Array, Array]:
-        extra, own = self._extra[window.span], window.own
+        extra, block = self._extra[window.span], window.block
         damping = (1 + c * extra[:, None]) ** -0.5
         half = self._root[window.span] * damping.astype(_precision(c))
         whole = half * damping.astype(half.dtype)
-        left = whole[own]
+        left = whole[block]
         if c:
             system = c * (half.T @ half).astype(float) + np.eye(half.shape[1])
             left = cho_solve(cho_factor(system, check_finite=False), left.T).T.astype(half.dtype)
-        diagonal = np.einsum("ij,ij->i", left, whole[own], dtype=float)
-        return left @ whole.T, diagonal + (extra / (1 + c * extra))[own]
+        diagonal = np.einsum("ij,ij->i", left, whole[block], dtype=float)
+        return left @ whole.T, diagonal + (extra / (1 + c * extra))[block]
 
 
 def window_ld(
@@ -236,7 +238,7 @@ def window_ld(
     return ByVariants(samples, windows, study)
 
 
-def held_bytes(segment: Segment, samples: int, bits: int, covariates: int, chained: bool) -> int:
+def _held_bytes(segment: Segment, samples: int, bits: int, covariates: int, chained: bool) -> int:
     """The band and Q, a window's matrices, and the calls: packed, or dense if they are few."""
     widths = [(w.stop - w.start, w.last - w.first) for w in segment.windows]
     widest, variants = max(width for _, width in widths), segment.span.stop - segment.span.start
@@ -247,3 +249,9 @@ def held_bytes(segment: Segment, samples: int, bits: int, covariates: int, chain
         entries = sum((w.stop - w.start) * (w.stop - w.first) for w in segment.windows)
         matrices = 9 * entries + 8 * widest**2
     return matrices + variants * (calls + 8 * covariates) + 12 * samples * covariates
+
+
+def most_held_bytes(
+    segments: Sequence[Segment], samples: int, bits: int, covariates: int, chained: bool
+) -> int:
+    return max(_held_bytes(segment, samples, bits, covariates, chained) for segment in segments)

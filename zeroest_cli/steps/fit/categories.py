@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.diagnostics.annotations import check_annotations, check_totals
+from zeroest_cli.diagnostics.traits import NOT_SETTLED_CODE, check_converged
+from zeroest_cli.estimators.estimate import NOT_SETTLED
 from zeroest_cli.estimators.partition.effect_model import Baseline, EffectModel
 from zeroest_cli.estimators.partition.shares import CategoryFit, PartitionFit
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.results import PartitionRow
 from zeroest_cli.spool import Spool
-from zeroest_cli.steps.grms import Kernels
+from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import Study
 from zeroest_cli.study.annotations import bins
 from zeroest_cli.study.annotations.reading import Annotation
@@ -26,37 +29,38 @@ class Partitioned(NamedTuple):
 
 
 def effect_model(
-    study: Study, kernels: Kernels, by: str | None, ledger: Ledger
+    study: Study, grms: Grms, by: str | None, ledger: Ledger
 ) -> tuple[Sequence[Annotation], EffectModel]:
     """Under --ld none there are no LD scores, and no baseline but a constant."""
     mean = study.groups.study.scaling.mean
     minor, scores = np.minimum(mean, 2 - mean) / 2, np.zeros(0)
     baseline = Baseline.none(len(minor))
-    if kernels.weighting:
-        baseline = Baseline.of(scores := kernels.weighting.ld_scores, minor)
+    if grms.weighting:
+        baseline = Baseline.of(scores := grms.weighting.ld_scores, minor)
     annotations = bins.binned(by, study.variants, minor, scores) or study.annotations
-    model = EffectModel([own.values for own in annotations], baseline)
+    model = EffectModel([annotation.values for annotation in annotations], baseline)
     ledger.note(baseline_columns=model.size - model.named)
     ledger.add(check_annotations(annotations, model.is_spanned))
     return annotations, model
 
 
-def _note(annotation: Annotation, found: CategoryFit, fit: PartitionFit | None) -> str:
+def _note(annotation: Annotation, category: CategoryFit, fit: PartitionFit | None) -> str:
     if not annotation.variants:
         return "holds no analysed variant"
     if not fit:
         return "the trait has no h2"
     reasons = {
         "continuous, so no share or enrichment": not annotation.is_category,
-        "collinear, so no coefficient": math.isnan(found.coefficient[0]),
-        "it or the rest lies in too few places for an error": math.isnan(found.h2[1])
-        and math.isfinite(found.h2[0] + fit.total[1]),
+        "collinear, so no coefficient": math.isnan(category.coefficient[0]),
+        "it or the rest lies in too few places for an error": math.isnan(category.h2[1])
+        and math.isfinite(category.h2[0] + fit.total[1]),
         "h2 is too weak to give a share": fit.weak and annotation.is_category,
+        NOT_SETTLED: not fit.settled,
     }
     return "; ".join(text for text, applies in reasons.items() if applies)
 
 
-def _row(trait: Partitioned, annotation: Annotation, found: CategoryFit) -> PartitionRow:
+def _row(trait: Partitioned, annotation: Annotation, category: CategoryFit) -> PartitionRow:
     share = annotation.variants / len(annotation.values) if annotation.is_category else math.nan
     per_variant, factor = 1 / share if share else math.nan, trait.liability_factor
     return PartitionRow(
@@ -64,13 +68,14 @@ def _row(trait: Partitioned, annotation: Annotation, found: CategoryFit) -> Part
         annotation.name,
         annotation.variants,
         share,
-        *found.h2,
-        *found.share,
-        *(per_variant * found.share[0], per_variant * found.share[1]),
-        found.p,
-        *found.coefficient,
-        *(factor * found.h2[0], factor * found.h2[1]),
-        _note(annotation, found, trait.fit),
+        *category.h2,
+        *category.share,
+        *(per_variant * category.share[0], per_variant * category.share[1]),
+        category.p,
+        *category.coefficient,
+        *(factor * category.h2[0], factor * category.h2[1]),
+        _note(annotation, category, trait.fit),
+        caution=NOT_SETTLED_CODE if trait.fit and not trait.fit.settled else "",
     )
 
 
@@ -79,13 +84,16 @@ def category_rows(
 ) -> Spool[PartitionRow]:
     """In the order of the traits' `names`, then by annotation."""
     number, rows = {name: k for k, name in enumerate(names)}, Spool[PartitionRow]()
-    totals: dict[str, tuple[tuple[float, float], bool]] = {}
+    totals: dict[str, PartitionFit] = {}
     for trait in traits:
         name, _, annotations, fit = trait
         for k, annotation in enumerate(annotations):
-            found = fit.categories[k] if fit else CategoryFit()
-            rows.add(number[name] * len(annotations) + k, _row(trait, annotation, found))
+            category = fit.categories[k] if fit else CategoryFit()
+            rows.add(number[name] * len(annotations) + k, _row(trait, annotation, category))
         if fit:
-            totals[name] = fit.total, fit.weak
-    ledger.add(check_totals({name: totals[name] for name in number if name in totals}))
+            totals[name] = replace(fit, categories=[])
+    totals = {name: totals[name] for name in names if name in totals}
+    ledger.add(check_totals(totals))
+    unsettled = [name for name, fit in totals.items() if not fit.settled]
+    ledger.add(check_converged(unsettled, "categories"))
     return rows

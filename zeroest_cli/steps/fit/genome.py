@@ -1,31 +1,36 @@
 """Fitting every trait to the whole genome."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from zeroest_cli.diagnostics.traits import check_answers, check_traits
 from zeroest_cli.errors import shown
 from zeroest_cli.estimators.catalogue import row_of
 from zeroest_cli.estimators.core import pca
-from zeroest_cli.estimators.core.solver import Level
+from zeroest_cli.estimators.core.design import Design
+from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.estimators.weighted.equations import FilteredFit
-from zeroest_cli.execution.engine import Engine
+from zeroest_cli.grm.operator import Operator
 from zeroest_cli.grm.streamed import StreamedOperator
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.results import Row, TraitSummary
 from zeroest_cli.seeds import Draw
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.checks import check_study
-from zeroest_cli.steps.fit.unfiltered import fit_traits, groups_of
-from zeroest_cli.steps.grms import Kernels
+from zeroest_cli.steps.fit.filtered import fit_filtered
+from zeroest_cli.steps.fit.unfiltered import Probing, fit_unfiltered
+from zeroest_cli.steps.grms import Grms, ProbedGrm
 from zeroest_cli.steps.load import Study
+from zeroest_cli.steps.planning import PlannedRun
 from zeroest_cli.study.phenotypes.covariates import Covariate
 from zeroest_cli.study.phenotypes.prepared import (
     PreparedTrait,
     estimators_for,
+    groups_of,
     in_batches,
     prepare_traits,
 )
@@ -33,23 +38,38 @@ from zeroest_cli.study.samples.breeding import SampleKind
 
 logger = logging.getLogger(__name__)
 
-
 _WHITENED = "whitened, as it cannot use the weights"
 
 
-class GenomeFit(NamedTuple):
-    """In the order of the traits. `levels` holds their filters by name, under --ld weighted."""
+@dataclass(frozen=True)
+class GenomeFit:
+    """In the order of the traits. `models` has the weighted estimator's, by the traits' names."""
 
     rows: list[Row]
     traits: list[TraitSummary]
-    levels: dict[str, Level | None]
+    models: Mapping[str, WorkingModel]
+
+    @cached_property
+    def headlines(self) -> dict[str, Row]:
+        return {row.trait: row for row in self.rows if row.headline}
+
+    def working_model(
+        self, trait: str, design: Design, operator: Operator, grid: Sequence[float]
+    ) -> WorkingModel:
+        """For a later fit of the trait: that of its headline, or else the nearest on the grid."""
+        headline = self.headlines[trait]
+        if headline.estimator == "pcgc" or math.isnan(headline.h2):
+            # No filter gives the moment form, which oversampled cases do not bias.
+            return WorkingModel.on_grid(0, [0.0], design, operator)
+        return self.models.get(trait) or WorkingModel.on_grid(headline.h2, grid, design, operator)
 
 
-def add_components(study: Study, count: int, seed: int, engine: Engine, ledger: Ledger) -> Study:
+def add_pcs(study: Study, count: int, seed: int, planned: PlannedRun, ledger: Ledger) -> Study:
     """They are of X, because whitening blurs ancestry, which is weak LD between all variants."""
     if not count:
         return study
-    unwhitened = StreamedOperator(study.groups.unwhitened(), engine)
+    groups, rounded = study.groups.unwhitened(), planned.plan.rounded_products
+    unwhitened = StreamedOperator.of(groups, planned.engine, rounded)
     vectors, values = pca.principal_components(unwhitened, count, Draw.COMPONENTS.rng(seed))
     ledger.note(pc_eigenvalues=values.tolist())
     logger.info("Adjusting for %d principal components.", len(values))
@@ -57,60 +77,40 @@ def add_components(study: Study, count: int, seed: int, engine: Engine, ledger: 
     return replace(study, covariates=study.covariates + added)
 
 
-def _noted(found: Estimate) -> Estimate:
-    return replace(found, note="; ".join(filter(None, [_WHITENED, found.note])))
-
-
-def _fit_batch(
-    kernels: Kernels, batch: Sequence[PreparedTrait], filtered: Sequence[FilteredFit], seed: int
-) -> list[dict[str, Estimate]]:
-    """Each estimator on the K that suits it."""
-    given = [{"spectral": fit.weighted or fit.reml} for fit in filtered]
-
-    def fit(whitening: bool) -> list[dict[str, Estimate]]:
-        def belongs(name: str) -> bool:
-            return whitening == bool(kernels.weighting and row_of(name).whitens)
-
-        traits = [replace(t, estimators=list(filter(belongs, t.estimators))) for t in batch]
-        names = {name for trait in traits for name in trait.estimators}
-        if not names or (given and names == {"spectral"}):
-            return given or [{}] * len(batch)
-        operator, probes = kernels.whitened if whitening else kernels.for_moments
-        return fit_traits(operator, traits, probes, seed, given)
-
-    return [
-        {name: _noted(found) for name, found in white.items()} | rest
-        for rest, white in zip(fit(False), fit(True), strict=True)
-    ]
-
-
 def fit_genome(
     study: Study,
-    kernels: Kernels,
+    grms: Grms,
     estimators: Sequence[str],
     settings: Settings,
     ledger: Ledger,
-    levels_wanted: bool = False,
+    models_wanted: bool = False,
 ) -> GenomeFit:
-    method = settings.method
+    """With `models_wanted`, the traits are filtered even if no estimator needs that."""
     names = set(estimators).union(*(estimators_for(trait, estimators) for trait in study.traits))
-    spectral = any(row_of(name).name == "spectral" for name in names)
-    filtering = method.ld != "banded" and (spectral or levels_wanted)
-    prepared = prepare_traits(study.traits, study.covariates, estimators, kernels.lending)
-    found, unsettled, levels = {}, set(), {}
-    for batch in in_batches(prepared, sum(kernels.probes.counts), kernels.columns):
-        filtered = kernels.fit_filtered(groups_of(batch)) if filtering else []
-        for k, fits in enumerate(_fit_batch(kernels, batch, filtered, method.seed)):
-            trait, summary = batch[k], batch[k].summary
-            if filtered:
-                reml, levels[summary.name] = filtered[k].reml, filtered[k].level
-                summary = replace(summary, reml_h2=reml.h2, reml_h2_se=reml.h2_se)
-            found[summary.name] = summary, list(trait.rows(fits, study.variants.ids))
-            unsettled |= {(summary.name, name) for name in fits if not fits[name].settled}
+    has_spectral = any(row_of(name).name == "spectral" for name in names)
+    filtering = not settings.method.ld.whitens and (has_spectral or models_wanted)
+    prepared = prepare_traits(study.traits, study.covariates, estimators, grms.lending)
+    rows_of, summary_of, models, unsettled = {}, {}, {}, set()
+    for batch in in_batches(prepared, grms.plan.probes.total, grms.plan.batch_columns):
+        filtered = fit_filtered(grms, groups_of(batch)) if filtering else []
+        for trait, estimates in zip(batch, _fit_batch(grms, batch, filtered), strict=True):
+            name = trait.summary.name
+            summary_of[name] = trait.summary
+            rows_of[name] = list(trait.rows(estimates, study.variants.ids))
+            unsettled |= {
+                (name, key) for key, estimate in estimates.items() if not estimate.settled
+            }
+        for trait, fit in zip(batch, filtered, strict=False):
+            name = trait.summary.name
+            summary_of[name] = replace(
+                trait.summary, reml_h2=fit.reml.h2, reml_h2_se=fit.reml.h2_se
+            )
+            if fit.model:
+                models[name] = fit.model
     # Last, so that the weights that it needs share their pass with the traits' own.
-    check_study(study, kernels, settings, ledger)
-    rows = [row for trait in study.traits for row in found[trait.name][1]]
-    summaries = [found[trait.name][0] for trait in study.traits]
+    check_study(study, grms, settings, ledger)
+    rows = [row for trait in study.traits for row in rows_of[trait.name]]
+    summaries = [summary_of[trait.name] for trait in study.traits]
     for row in rows:
         logger.debug(
             "%s, %s: h2 = %.4f, SE %.4f.", shown(row.trait), row.estimator, row.h2, row.h2_se
@@ -118,4 +118,33 @@ def fit_genome(
     ledger.add(check_answers(rows, unsettled))
     lines = study.breeding.kind is SampleKind.LINES
     ledger.add(check_traits(summaries, settings.traits.inverse_normal, lines))
-    return GenomeFit(rows, summaries, levels)
+    return GenomeFit(rows, summaries, models)
+
+
+def _fit_batch(
+    grms: Grms, batch: Sequence[PreparedTrait], filtered: Sequence[FilteredFit]
+) -> list[dict[str, Estimate]]:
+    """Each trait's estimates, by estimator. Each of those runs on the K that suits it."""
+    given = [{"spectral": fit.weighted or fit.reml} for fit in filtered]
+    estimates = [dict(spectral) for spectral in given] or [{} for _ in batch]
+    names = {name for trait in batch for name in trait.estimators}
+    if given:
+        names.discard("spectral")
+    whitening = {name for name in names if grms.weighting and row_of(name).whitens}
+
+    def fit(names: set[str], grm: ProbedGrm) -> list[dict[str, Estimate]]:
+        traits = [replace(t, estimators=[e for e in t.estimators if e in names]) for t in batch]
+        probing = Probing(grm.probes, grms.plan.form_grm, grms.plan.most_passes)
+        return fit_unfiltered(grm.operator, traits, probing, grms.seed, given)
+
+    if names - whitening:
+        for k, more in enumerate(fit(names - whitening, grms.for_moments)):
+            estimates[k] |= more
+    if whitening:
+        for k, more in enumerate(fit(whitening, grms.whitened())):
+            estimates[k] |= {name: _noted(estimate) for name, estimate in more.items()}
+    return estimates
+
+
+def _noted(estimate: Estimate) -> Estimate:
+    return replace(estimate, note="; ".join(filter(None, [_WHITENED, estimate.note])))

@@ -1,14 +1,16 @@
 """Fitting many regions, each as a small genome of its own, in tasks that keep all threads busy."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import NamedTuple
 
 from zeroest_cli.estimators.catalogue import expanded
-from zeroest_cli.estimators.core.probes import Probes, probe_counts
+from zeroest_cli.estimators.core.probes import Probes
 from zeroest_cli.estimators.estimate import Estimate, no_estimate
 from zeroest_cli.execution.engine import Engine, Shared
-from zeroest_cli.execution.resources import Need
+from zeroest_cli.execution.resources import Need, Resources
 from zeroest_cli.grm.passes import Passes
 from zeroest_cli.grm.reference import StudyAndReference
 from zeroest_cli.grm.streamed import StreamedOperator
@@ -16,14 +18,13 @@ from zeroest_cli.ld.band import BLOCK, MAX_CONTEXT
 from zeroest_cli.results import RegionRow, TraitSummary
 from zeroest_cli.settings import Method, Settings
 from zeroest_cli.spool import BYTES_PER_ROW, Spool
-from zeroest_cli.steps.budget import ROW_BYTES, Sizes, matrix_needs
-from zeroest_cli.steps.fit.unfiltered import fit_traits
+from zeroest_cli.steps.budget import ROW_BYTES, matrix_needs, planner_of
+from zeroest_cli.steps.fit.unfiltered import Probing, fit_unfiltered
 from zeroest_cli.steps.load import Study
+from zeroest_cli.steps.plan import Job, Plan
 from zeroest_cli.study.phenotypes.prepared import PreparedTrait, in_batches, prepare_traits
 from zeroest_cli.study.variants.regions import Placed
 
-# Up to these sizes, loading a region and taking exact traces is faster than probing it.
-_EXACT_VARIANTS, _EXACT_CALLS = 600, 8_000_000
 # Regions of more calls than this get all the threads, one region at a time.
 _TASK_CALLS = 100_000_000
 _REGIONS_PER_TASK, _RESULTS_PER_GRAPH = 16, 4096
@@ -44,43 +45,58 @@ class _Piece(NamedTuple):
     stream: int
     traits: slice
 
-
-def _loaded_bytes(samples: int, variants: int) -> int:
-    """For the largest region of up to `variants` that gets exact traces."""
-    variants = min(variants, _EXACT_VARIANTS, _EXACT_CALLS // samples)
-    return 4 * _MATRIX_COPIES * samples * variants + 48 * variants**2
+    @property
+    def variants(self) -> int:
+        return len(self.groups.position)
 
 
-def region_needs(settings: Settings, regions: Sequence[Placed], sizes: Sizes) -> list[Need]:
+def region_needs(settings: Settings, regions: Sequence[Placed], job: Job) -> list[Need]:
     largest, cis = max(region.size for region in regions), settings.regions.cis
-    rows = len(regions) * (1 if cis else sizes.traits)
-    each = BYTES_PER_ROW if settings.spooled else ROW_BYTES
+    rows = len(regions) * (1 if cis else job.traits)
+    row_bytes = BYTES_PER_ROW if settings.spooled else ROW_BYTES
     estimators = len(expanded(settings.method.estimator)) or _DEFAULT_ESTIMATORS
-    drawn = settings.report * len(regions) * (1 if cis else min(sizes.traits, _TRAITS_DRAWN))
+    drawn = settings.report * len(regions) * (1 if cis else min(job.traits, _TRAITS_DRAWN))
     # The regions themselves, and one graph's estimates.
     listed = 600 * len(regions) + ROW_BYTES * estimators * min(rows, _RESULTS_PER_GRAPH)
+    plan = planner_of(settings)(job)
     return [
-        Need("the results", each * rows * estimators + 2 * ROW_BYTES * drawn + listed, True),
-        Need("one region", _region_bytes(settings.method, sizes.samples, largest)),
+        Need("the results", row_bytes * rows * estimators + 2 * ROW_BYTES * drawn + listed, True),
+        Need("one region", _region_bytes(settings.method, plan, job.samples, largest)),
     ]
 
 
-def _region_bytes(method: Method, samples: int, variants: int) -> float:
+def _region_bytes(method: Method, plan: Plan, samples: int, variants: int) -> float:
+    """For the regions of up to this many variants."""
+    loaded = min(variants, plan.exact_region_variants)
     matrices = (need.size for need in matrix_needs(method, samples, variants))
-    return max(_loaded_bytes(samples, variants), *matrices, 0)
+    return max(4 * _MATRIX_COPIES * samples * loaded + 48 * loaded**2, *matrices, 0)
 
 
-def _fit_piece(piece: _Piece, batch: Batch, method: Method, engine: Engine) -> Estimates:
-    operator = StreamedOperator(piece.groups, engine, Passes.fit(piece.groups, engine, halve=False))
-    n, p, probes = operator.samples, operator.variants, None
-    if p > _EXACT_VARIANTS or n * p > _EXACT_CALLS:
-        counts = probe_counts(method.probes or 23, n, p, designs=1)
-        probes = Probes.draw(operator, counts, method.seed, piece.stream)
-    return fit_traits(operator, batch[piece.traits], probes, method.seed)
+def _fit_piece(piece: _Piece, batch: Batch, plan: Plan, seed: int, engine: Engine) -> Estimates:
+    rounded = piece.variants >= plan.rounded_region_variants
+    passes = Passes.fit(piece.groups, engine, rounded, halve=False)
+    operator, probing = StreamedOperator(piece.groups, passes), None
+    if piece.variants > plan.exact_region_variants:
+        probes = Probes.draw(operator, plan.region_probes, seed, piece.stream)
+        form_grm = piece.variants >= (plan.formed_region_variants or math.inf)
+        probing = Probing(probes, form_grm, plan.most_passes)
+    return fit_unfiltered(operator, batch[piece.traits], probing, seed)
 
 
-def _fit_pieces(pieces: list[_Piece], *common: Any) -> list[Estimates]:
-    return [_fit_piece(piece, *common) for piece in pieces]
+def _fit_pieces(
+    pieces: list[_Piece], batch: Batch, plan: Plan, seed: int, engine: Engine
+) -> list[Estimates]:
+    return [_fit_piece(piece, batch, plan, seed, engine) for piece in pieces]
+
+
+def _largest_in_a_task(plan: Plan, samples: int, share: Resources) -> int:
+    """In variants. A task has only its `share` of the memory, and cannot spill its whitening."""
+    most = 0
+    if share.columns(samples) >= _PROBED_COLUMNS:
+        most = min(_TASK_CALLS // samples, share.kept_bytes // _FACTOR_BYTES)
+    if plan.formed_region_variants and 4 * samples**2 > share.kept_bytes:
+        most = min(most, plan.formed_region_variants - 1)
+    return max(most, plan.exact_region_variants)
 
 
 def _fit_batch(
@@ -88,31 +104,29 @@ def _fit_batch(
     work: Sequence[tuple[Placed, slice]],
     batch: Batch,
     method: Method,
+    plan: Plan,
     engine: Engine,
 ) -> Iterator[Estimates]:
     """Estimates for each region and its traits, in order. Small regions share a task."""
     resources, samples = engine.resources, groups.study.source.samples
-    own = resources.for_one_thread()
-    # A task has only its share of the vectors, and cannot spill its whitening.
-    roomy = own.columns(samples) >= _PROBED_COLUMNS
-    most = min(_TASK_CALLS // samples, own.kept_bytes // _FACTOR_BYTES) if roomy else 0
-    most, inline = max(most, min(_EXACT_VARIANTS, _EXACT_CALLS // samples)), Engine(own)
+    inline = Engine(resources.for_one_thread())
+    most = _largest_in_a_task(plan, samples, inline.resources)
     largest = max((at.size for at, _ in work if at.size <= most), default=1)
-    threads = resources.at_once(_region_bytes(method, samples, largest))
+    threads = resources.at_once(_region_bytes(method, plan, samples, largest))
     together = engine.within(replace(resources, threads=threads))
     rows = max((len(batch[traits]) for _, traits in work), default=1)
     at_once = max(2 * threads, _RESULTS_PER_GRAPH // rows)
     for offset in range(0, len(work), at_once):
         part, shared = work[offset : offset + at_once], Shared(batch)
         pieces = [_Piece(groups.take(at.variants), at.first + 1, traits) for at, traits in part]
-        small = [piece for piece in pieces if len(piece.groups.position) <= most]
+        small = [piece for piece in pieces if piece.variants <= most]
         step = max(1, min(_REGIONS_PER_TASK, len(small) // (8 * engine.resources.threads)))
         tasks = (small[k : k + step] for k in range(0, len(small), step))
-        calls = [(_fit_pieces, task, shared, method, inline) for task in tasks]
-        done = (found for task in together.gather("Fitting regions", calls) for found in task)
+        calls = [(_fit_pieces, task, shared, plan, method.seed, inline) for task in tasks]
+        done = chain.from_iterable(together.gather("Fitting regions", calls))
         for piece in pieces:
-            is_small = len(piece.groups.position) <= most
-            yield next(done) if is_small else _fit_piece(piece, batch, method, engine)
+            is_small = piece.variants <= most
+            yield next(done) if is_small else _fit_piece(piece, batch, plan, method.seed, engine)
 
 
 def fit_regions(
@@ -121,6 +135,7 @@ def fit_regions(
     estimators: Sequence[str],
     cis: bool,
     method: Method,
+    plan: Plan,
     engine: Engine,
 ) -> tuple[Spool[RegionRow], list[TraitSummary]]:
     """Rows by region, then by trait. With `cis`, a region has only the trait of its name."""
@@ -131,19 +146,19 @@ def fit_regions(
     order = {trait.name: k for k, trait in enumerate(study.traits)}
     entries = Spool[RegionRow]()
     summaries = []
-    for batch in in_batches(prepared, 32, columns):
+    for batch in in_batches(prepared, 32, max(columns, 1)):
         summaries += [trait.summary for trait in batch]
-        own = {trait.summary.name: slice(k, k + 1) for k, trait in enumerate(batch)}
-        wanted = (own.get(at.region.name) if cis else slice(None) for at in regions)
+        by_name = {trait.summary.name: slice(k, k + 1) for k, trait in enumerate(batch)}
+        wanted = (by_name.get(at.region.name) if cis else slice(None) for at in regions)
         pairs = [(k, traits) for k, traits in enumerate(wanted) if traits]
         work = [(regions[k], traits) for k, traits in pairs if regions[k].size]
-        fitted = _fit_batch(study.groups, work, batch, method, engine)
+        fitted = _fit_batch(study.groups, work, batch, method, plan, engine)
         for k, traits in pairs:
             at, ids = regions[k].region, study.variants.ids[regions[k].variants]
             empty = (dict.fromkeys(trait.estimators, _EMPTY) for trait in batch[traits])
             estimates = next(fitted) if len(ids) else empty
-            for trait, found in zip(batch[traits], estimates, strict=True):
+            for trait, by_estimator in zip(batch[traits], estimates, strict=True):
                 key = k * len(order) + order[trait.summary.name]
-                for row in trait.rows(found, ids):
+                for row in trait.rows(by_estimator, ids):
                     entries.add(key, RegionRow(at.name, at.chromosome, at.start, at.end, row))
     return entries, sorted(summaries, key=lambda summary: order[summary.name])

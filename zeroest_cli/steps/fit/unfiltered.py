@@ -1,13 +1,14 @@
-"""The passes that a batch of traits shares, on the whole genome or on a region."""
+"""The estimators that work on one K with no filter, for a batch of traits that share passes."""
 
 from collections.abc import Mapping, Sequence
-from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.estimators.catalogue import row_of
-from zeroest_cli.estimators.core.design import Group, loadings_of
+from zeroest_cli.estimators.core.design import Columns, Group
 from zeroest_cli.estimators.core.probes import Probes
+from zeroest_cli.estimators.core.products import loadings_of
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.estimators.paper.choosing import Halves, choose_by_halves, halved, split_in_two
 from zeroest_cli.estimators.paper.on_genotypes import GenotypeProblem
@@ -15,65 +16,64 @@ from zeroest_cli.estimators.whitened.exact import measure_exactly
 from zeroest_cli.estimators.whitened.reference_noise import ONE_BAND, ReferenceNoise, concentration
 from zeroest_cli.estimators.whitened.stochastic import measure_by_probes
 from zeroest_cli.grm.streamed import StreamedOperator
-from zeroest_cli.study.phenotypes.prepared import PreparedTrait, group_of
+from zeroest_cli.study.phenotypes.prepared import PreparedTrait, groups_of
 
 
-def groups_of(traits: Sequence[PreparedTrait]) -> list[Group]:
-    return [group_of(list(same)) for _, same in groupby(traits, lambda trait: trait.design)]
+class Probing(NamedTuple):
+    """The probes of an operator, and what the plan says of their passes."""
 
-
-def columns_of(groups: Sequence[Group], probes: Probes) -> int:
-    probed = {design for group in groups for design, _ in group.design.probed}
-    return len(probed) * sum(probes.counts) + sum(group.responses.shape[1] for group in groups)
+    probes: Probes
+    form_grm: bool
+    most_passes: int
 
 
 def _halves(operator: StreamedOperator, traits: Sequence[PreparedTrait], seed: int) -> list[Halves]:
     """Half a pass: the loadings of two random halves of each trait."""
     designs = {trait.design for trait in traits}
     split = {d: split_in_two(d.samples, np.random.default_rng(seed)) for d in designs}
-    blocks = [(trait.design, halved(trait.response, split[trait.design])) for trait in traits]
-    found = zip(traits, loadings_of(operator, blocks), strict=True)
-    return [Halves(trait.design, split[trait.design], loadings) for trait, loadings in found]
+    blocks = [Columns(t.design, halved(t.response, split[t.design])) for t in traits]
+    pairs = zip(traits, loadings_of(operator, blocks), strict=True)
+    return [Halves(trait.design, split[trait.design], loadings) for trait, loadings in pairs]
 
 
-def fit_traits(
+def fit_unfiltered(
     operator: StreamedOperator,
     traits: Sequence[PreparedTrait],
-    probes: Probes | None,
+    probing: Probing | None,
     seed: int,
     given: Sequence[Mapping[str, Estimate]] = (),
 ) -> list[dict[str, Estimate]]:
-    """Each trait's estimates. With no probes, the genotypes are loaded and the traces are exact.
+    """Each trait's estimates. With no probing, the genotypes are loaded and the traces are exact.
 
     `given` holds each trait's estimates from another K, which the bootstrap may still correct.
     """
     given = given or [{}] * len(traits)
     estimators = {row_of(name) for trait in traits for name in trait.estimators}
-    estimators = {each for each in estimators if each.name not in given[0]}
-    watched = {each.name: each.function for each in estimators if "spectrum" in each.needs}
-    selecting = any("selected" in each.needs for each in estimators)
+    estimators = {row for row in estimators if row.name not in given[0]}
+    watched = {row.name: row.function for row in estimators if "spectrum" in row.needs}
+    selecting = any("selected" in row.needs for row in estimators)
     # A region small enough to load is about one band of LD, so its signal need not be located.
-    locating = bool(probes and operator.groups.fitting)
+    locating = bool(probing and operator.whitens)
     groups = groups_of(traits)
     thresholds = [trait.threshold for trait in traits if trait.threshold]
     groups += [Group(model.design, model.response[:, None]) for model in thresholds]
     halves = _halves(operator, traits, seed) if selecting or locating else []
 
-    if probes:
-        if watched:
-            operator.form_if_cheaper(columns_of(groups, probes))
-        captured = probes.captured_variance_fraction
-        measured = measure_by_probes(operator, groups, probes, watched)
+    if probing:
+        if watched and probing.form_grm:
+            operator.form()
+        captured = probing.probes.captured_variance_fraction
+        measured = measure_by_probes(operator, groups, probing.probes, watched, probing.most_passes)
     else:
         whitened, signal, captured = operator.matrices
-        triples = any(each.triples for each in estimators)
+        triples = any(row.triples for row in estimators)
         measured = [measure_exactly(whitened, signal, g, watched, triples) for g in groups]
-    forms = [each for group in measured for each in group]
-    if not operator.groups.fitting:
-        forms = [each.with_signs_error() for each in forms]
+    forms = [trait_forms for group in measured for trait_forms in group]
+    if not operator.whitens:
+        forms = [trait_forms.with_signs_error() for trait_forms in forms]
     weighted = iter(forms[len(traits) :])
     # Only the whitening works from the reference's variances.
-    selected = choose_by_halves(operator, halves, not operator.groups.fitting) if selecting else []
+    selected = choose_by_halves(operator, halves, not operator.whitens) if selecting else []
 
     ld, blocks = operator.groups, np.array(operator.groups.blocks)
     fitted = ld.ld_inverse_deflation * (ld.fitted_samples or operator.samples)

@@ -27,6 +27,7 @@ def reserve_for_gwas(
     samples: int,
     traits: int,
     annotations: AnnotationFiles,
+    subsampling: Subsampling,
     settings: Settings,
     resources: Resources,
 ) -> Resources:
@@ -39,11 +40,11 @@ def reserve_for_gwas(
         Need("the panel's variants", listed, lasting=True),
         Need("the statistics", traits * (_TRAIT * len(variants) + traits * ROW_BYTES), True),
         Need("the libraries", library_bytes(settings, traits), lasting=True),
-        Need("the chunks of calls", resources.smallest_chunks(source.bytes_per_variant, 0), True),
-        Need("a .pgen's index", resources.threads * index_bytes(source), lasting=True),
+        Need.of_chunks(source.bytes_per_variant, context=0),
+        Need("a .pgen's index", lasting=True, per_thread=index_bytes(source)),
         Need("matching the variants", _MATCHING * len(whole.variants) + _TEXT_IN_HAND),
         Need("decoding", decoder_bytes(source)),
-        Need("the weights", sets + task_bytes(segments, samples, source.bits, Subsampling())),
+        Need("the weights", sets + task_bytes(segments, samples, source.bits, subsampling)),
         *annotations.needs,
     ]
     if count := annotations.count or (by and most_bins(by, variants)):

@@ -15,11 +15,16 @@ from zeroest_cli.execution.engine import Engine
 from zeroest_cli.formats.genotypes.bim import Variants
 from zeroest_cli.genotypes.moments import CountedGenotypes, count_variants
 from zeroest_cli.genotypes.store import Store
+from zeroest_cli.ld.marginal.subsampling import Subsampling
+from zeroest_cli.ld_mode import DEFAULT_MAC
 from zeroest_cli.ledger import Flow, Ledger
 from zeroest_cli.option_values import each_of
 from zeroest_cli.seeds import Draw
-from zeroest_cli.settings import DEFAULT_MAC, Filters, Settings
+from zeroest_cli.settings import Filters, Settings
+from zeroest_cli.steps.budget import planner_of
 from zeroest_cli.steps.load import opening
+from zeroest_cli.steps.plan import Job
+from zeroest_cli.steps.planning import record_plan
 from zeroest_cli.steps.sumstats.budget import reserve_for_gwas
 from zeroest_cli.study.annotations.reading import Annotation, AnnotationFiles, on_analysed
 from zeroest_cli.study.cohort import Cohort
@@ -41,8 +46,6 @@ from zeroest_cli.study.variants.chosen import (
 logger = logging.getLogger(__name__)
 
 FEWEST_SAMPLES = 50
-# The correction for the panel's size is under 1% here, and the time grows with each sample.
-MOST_SAMPLES = 5000
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,10 @@ class GwasStudy:
     human: bool
     frequencies: Array | None
     sample_columns: dict[str, list[str]]
+    subsampling: Subsampling
 
 
-def _samples(cohort: Cohort, filters: Filters, ledger: Ledger) -> Array:
+def _samples(cohort: Cohort, filters: Filters, most: int, ledger: Ledger) -> Array:
     sieve = filter_samples(cohort.samples, filters, ledger)
     cohort.require_in_every_file(sieve.kept)
     if (count := len(sieve.indices)) < FEWEST_SAMPLES:
@@ -68,8 +72,8 @@ def _samples(cohort: Cohort, filters: Filters, ledger: Ledger) -> Array:
             f"500 or more; {FEWEST_SAMPLES} is the least that is accepted."
         )
     surplus = np.zeros(len(sieve.kept), bool)
-    surplus[Draw.LD.rng(1).permutation(sieve.indices)[MOST_SAMPLES:]] = True
-    sieve.drop(surplus, f"beyond the {MOST_SAMPLES:,} that LD needs")
+    surplus[Draw.LD.rng(1).permutation(sieve.indices)[most:]] = True
+    sieve.drop(surplus, f"beyond the {most:,} that LD needs")
     return sieve.indices
 
 
@@ -145,7 +149,9 @@ def load_gwas(
     how = replace(opening(settings, store, engine.resources), is_panel=True)
     whole = open_cohort(settings.panel, replace(how, samples_may_differ=bool(limits.keep)))
     assert whole is not None
-    samples = _samples(whole, limits, ledger)
+    job, planner = Job("sumstats", len(whole.samples), len(whole.variants)), planner_of(settings)
+    plan = planner(job)
+    samples = _samples(whole, limits, plan.subsampling.ld_samples, ledger)
     # What would count a study's variants counts the panel's here.
     flow = ledger.flow("panel variants")
     panel_ledger = replace(ledger, flows={"variants": flow})
@@ -158,7 +164,14 @@ def load_gwas(
     cohort, listed = cohort.take_variants(sieve.indices), with_canonical_chromosomes(whole).variants
     annotation_files = AnnotationFiles(each_of(settings.annotations.annot), listed)
     resources = reserve_for_gwas(
-        whole, cohort, len(samples), len(files), annotation_files, settings, engine.resources
+        whole,
+        cohort,
+        len(samples),
+        len(files),
+        annotation_files,
+        plan.subsampling,
+        settings,
+        engine.resources,
     )
     engine = engine.within(resources)
     traits = _read_traits(files, listed, cohort.variants, limits, ledger)
@@ -196,6 +209,15 @@ def load_gwas(
     columns = {name: [column[k] for k in samples.tolist()] for name, column in ids.items()}
     logger.info(f"Analysing {len(variants):,} variants, with LD from {len(samples):,} samples.")
     study = GwasStudy(
-        cohort.name, panel, variants, traits, annotations, human, frequencies, columns
+        cohort.name,
+        panel,
+        variants,
+        traits,
+        annotations,
+        human,
+        frequencies,
+        columns,
+        plan.subsampling,
     )
+    record_plan(job, plan, planner, ledger)
     return study, engine

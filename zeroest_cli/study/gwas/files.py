@@ -95,7 +95,7 @@ def open_files(options: SumstatsOptions, prevalence: Mapping[str | None, float])
     for_all = all(map(_has_n, tables))
     for name, table in zip(names, tables, strict=True):
         used = ", ".join(f"{field}={column}" for field, column in table.names.items())
-        logger.info("%s: read as %s. Columns: %s.", table.path, table.layout.name, used)
+        logger.info("%s: read as %s. Columns: %s.", table.path, table.program.name, used)
         n = options.n.get(name, options.n.get(None) if for_all or not _has_n(table) else None)
         if n is None and not _has_n(table):
             raise no_sample_size(table)

@@ -144,7 +144,7 @@ def read_gwas(
     rows, swapped = alignment.row[indices], alignment.swapped[indices]
     values = {field: column[rows] for field, column in records.values.items()}
     scores = z_scores(table.path, table.names, values, records.se_digits)
-    if table.layout == BOLT_LINEAR and not signs_carry_over(scores.z, values):
+    if table.program == BOLT_LINEAR and not signs_carry_over(scores.z, values):
         scores = scores._replace(signed=False, source=["chisq"])
     n, share = _sample_sizes(file, values, len(rows), ledger)
     if file.prevalence and not (share := file.case_share or share):
@@ -182,7 +182,7 @@ def read_gwas(
         f"z is from {listed(used)}{'' if scores.signed else ', with no sign'}."
     )
     account: dict[str, object]
-    account = {"file": table.path, "format": table.layout.name, "columns": table.names}
+    account = {"file": table.path, "format": table.program.name, "columns": table.names}
     account |= {"z_from": used, "matched_by": alignment.matched_by}
     z, se = np.where(swapped, -scores.z, scores.z), values.get("se", nothing)
     with np.errstate(over="ignore"):

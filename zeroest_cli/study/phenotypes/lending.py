@@ -16,18 +16,20 @@ from zeroest_cli.study.phenotypes.traits import Trait
 Lending: TypeAlias = dict[int, tuple[tuple[int, float], ...]]
 """For each pattern of samples that borrows, by its number: its lenders', with their shares."""
 
-FEWEST_SAMPLES = 2000
 _WIDEST_GAP = 1.1
 # Of a set's mean diagonal of K, against everyone's. A batch or an ancestry of its own moves it.
 _UNUSUAL_DIAGONAL = 0.01
 
 
-def plan_lending(patterns: Sequence[Sequence[Trait]], diagonal: Array) -> Lending:
+def find_lenders(
+    patterns: Sequence[Sequence[Trait]], diagonal: Array, least_samples: int
+) -> Lending:
     sizes = {}
     for number, traits in enumerate(patterns):
-        own = diagonal[~np.isnan(traits[0].values)]
-        if len(own) >= FEWEST_SAMPLES and abs(own.mean() / diagonal.mean() - 1) < _UNUSUAL_DIAGONAL:
-            sizes[number] = len(own)
+        in_set = diagonal[~np.isnan(traits[0].values)]
+        is_usual = abs(in_set.mean() / diagonal.mean() - 1) < _UNUSUAL_DIAGONAL
+        if is_usual and len(in_set) >= least_samples:
+            sizes[number] = len(in_set)
     order, lending, low = sorted(sizes, key=sizes.__getitem__), Lending(), 0
     ascending = np.array([sizes[number] for number in order])
     while low < len(order) - 1:

@@ -3,16 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import groupby
 from typing import Self
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.catalogue import needs_held_out
-from zeroest_cli.estimators.core.design import Design, Group
+from zeroest_cli.estimators.core.design import Design, Group, Lender
+from zeroest_cli.estimators.core.vectors import excess_kurtosis
 from zeroest_cli.estimators.estimate import NAN, Estimate
 from zeroest_cli.estimators.liability import ThresholdModel
-from zeroest_cli.estimators.whitened.forms import excess_kurtosis
 from zeroest_cli.results import Row, TraitSummary
 from zeroest_cli.study.phenotypes.covariates import Covariate
 from zeroest_cli.study.phenotypes.lending import Lending
@@ -25,11 +26,14 @@ FALLBACK = "spectral"
 
 def estimators_for(trait: Trait, estimators: Sequence[str]) -> list[str]:
     """Those that a trait gets, with its headline first."""
-    own = [name for name in estimators if name != "pcgc" or trait.prevalence]
+    suitable = [name for name in estimators if name != "pcgc" or trait.prevalence]
     if trait.oversampled:
         # The zero-estimators need the study to be a random sample of the panel's population.
-        own = ["pcgc", *(name for name in own if name != "pcgc" and not needs_held_out(name))]
-    return own or [FALLBACK]
+        suitable = [
+            "pcgc",
+            *(name for name in suitable if name != "pcgc" and not needs_held_out(name)),
+        ]
+    return suitable or [FALLBACK]
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ class PreparedTrait:
         response = design.project(values - values.mean())
         variance = float(response @ response) / design.residual_df
         response = response / np.sqrt(variance)
-        own, threshold = estimators_for(trait, estimators), None
+        suitable, threshold = estimators_for(trait, estimators), None
         if trait.prevalence:
             threshold = ThresholdModel.fit(values, design, trait.prevalence)
         summary = TraitSummary(
@@ -63,39 +67,46 @@ class PreparedTrait:
             threshold.covariate_variance if threshold else None,
         )
         factor = threshold.factor if threshold else NAN
-        return cls(summary, design, response, own, threshold if "pcgc" in own else None, factor)
+        return cls(
+            summary, design, response, suitable, threshold if "pcgc" in suitable else None, factor
+        )
 
     def rows(self, estimates: Mapping[str, Estimate], variant_ids: Array) -> Iterator[Row]:
         """From estimates for the response, rows on the trait's own scale."""
         summary, factor, headline = self.summary, self.liability_factor, self.estimators[:1]
         for name in self.estimators:
-            found = estimates[name].scaled(summary.variance)
+            estimate = estimates[name].scaled(summary.variance)
             biased = headline == ["pcgc"] and name != "pcgc"
             yield Row(
                 summary.name,
                 name,
-                found.h2,
-                found.h2_se,
-                *found.tested_interval,
-                found.p,
-                found.tau2,
-                found.tau2_se,
-                found.sigma2,
-                found.sigma2_se,
+                estimate.h2,
+                estimate.h2_se,
+                *estimate.tested_interval,
+                estimate.p,
+                estimate.tau2,
+                estimate.tau2_se,
+                estimate.sigma2,
+                estimate.sigma2_se,
                 n=summary.n,
                 variants=len(variant_ids),
                 headline=name in headline,
-                h2_liability=factor * found.h2,
-                h2_liability_se=factor * found.h2_se,
-                variance_removed=found.variance_removed,
-                selected=tuple(variant_ids[list(found.selected)]),
-                note=found.note or ("can be biased when cases are oversampled" if biased else ""),
+                h2_liability=factor * estimate.h2,
+                h2_liability_se=factor * estimate.h2_se,
+                variance_removed=estimate.variance_removed,
+                selected=tuple(variant_ids[list(estimate.selected)]),
+                note=estimate.note
+                or ("can be biased when cases are oversampled" if biased else ""),
             )
 
 
 def group_of(traits: Sequence[PreparedTrait]) -> Group:
     """For traits that share a design."""
     return Group(traits[0].design, np.array([trait.response for trait in traits]).T)
+
+
+def groups_of(traits: Sequence[PreparedTrait]) -> list[Group]:
+    return [group_of(list(same)) for _, same in groupby(traits, lambda trait: trait.design)]
 
 
 def prepare_traits(
@@ -108,22 +119,22 @@ def prepare_traits(
     patterns = by_pattern(traits)
 
     @lru_cache(maxsize=4)
-    def own_design(number: int) -> Design:
+    def design_for(number: int) -> Design:
         return design_of(patterns[number][0], covariates)[0]
 
     numbers = list(range(len(patterns)))
     if lending:  # So that a batch needs few lenders.
         numbers.sort(key=lambda number: np.count_nonzero(~np.isnan(patterns[number][0].values)))
     for number in numbers:
-        design = own_design(number)
+        design = design_for(number)
         if lending and number in lending:
-            lenders = tuple((own_design(lender), share) for lender, share in lending[number])
+            lenders = tuple(Lender(design_for(lender), share) for lender, share in lending[number])
             design = replace(design, lenders=lenders)
         yield from (PreparedTrait.of(trait, design, estimators) for trait in patterns[number])
 
 
 def in_batches(
-    traits: Iterator[PreparedTrait], probes: int, columns: int
+    traits: Iterator[PreparedTrait], probes: int, columns: int | None
 ) -> Iterator[list[PreparedTrait]]:
     """Runs of traits that make at most `columns` vectors, with their probes and covariates."""
     batch: list[PreparedTrait] = []
@@ -138,7 +149,7 @@ def in_batches(
         return 2 + probes * runs - (-held // 4)
 
     for trait in traits:
-        if batch and used + cost(trait) > columns:
+        if batch and columns and used + cost(trait) > columns:
             yield batch
             batch, used, probed = [], 0, set()
         used += cost(trait)

@@ -1,0 +1,139 @@
+"""Variance components. Each has a covariance matrix K_c, and gives A'K_c A for some columns A.
+
+One object may stand for several components that share a pass, so the first axis of whatever it
+returns runs over those.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.core.design import Columns, Design
+from zeroest_cli.estimators.core.products import products_on_all, side_by_side
+from zeroest_cli.estimators.core.vectors import column_dots, diagonal_gram
+from zeroest_cli.grm.operator import FormedOperator
+
+
+@dataclass(frozen=True)
+class Forms:
+    """What some components make of one block of columns A."""
+
+    values: Array  # (components, columns): a'K_c a for each column a.
+    # For probes, all of A'K_c A. The arrays are (components, columns, columns) and follow one
+    # another, as joining them would copy what can be the largest array of a run.
+    grams: tuple[Array, ...] = ()
+    # For components that are sums over variants, how those sums fall along the genome.
+    by_stretch: Array | None = None
+
+
+class Component(Protocol):
+    def forms(self, traits: Sequence[Columns], probes: Sequence[Columns]) -> list[Forms]:
+        """For each block of `traits`, then for each of `probes`, in at most one pass."""
+
+
+def measure(
+    components: Sequence[Component], traits: Sequence[Columns], probes: Sequence[Columns]
+) -> tuple[list[Forms], list[Forms]]:
+    """All the components' forms, in their order: for the blocks of traits, and of probes."""
+    by_component = [component.forms(traits, probes) for component in components]
+    joined = [
+        Forms(
+            np.concatenate([part.values for part in parts]),
+            tuple(gram for part in parts for gram in part.grams),
+            next((part.by_stretch for part in parts if part.by_stretch is not None), None),
+        )
+        for parts in zip(*by_component, strict=True)
+    ]
+    return joined[: len(traits)], joined[len(traits) :]
+
+
+class Product(NamedTuple):
+    """K_c B on all of the study's samples, for the forms between two designs."""
+
+    values: Array
+    weighted: bool  # Whether a design's weights apply to this K_c.
+
+    def gram(self, left: Columns) -> Array:
+        """A'K_c B."""
+        design = left.design
+        seen = design.restrict(self.values) if self.weighted else design.take(self.values)
+        return (left.vectors.T @ seen).astype(float)
+
+
+def _of_gram(gram: Array) -> Forms:
+    return Forms(np.diag(gram)[None], (gram[None],))
+
+
+@dataclass(frozen=True)
+class Genetic:
+    """The variants' K, under each design's weights. With `pairs_only` its diagonal is zero."""
+
+    operator: FormedOperator
+    pairs_only: bool = False
+
+    def _left_out(self, design: Design) -> Array:
+        return design.diagonal(self.operator) if self.pairs_only else np.zeros(design.samples)
+
+    def mean_diagonal(self, design: Design) -> float:
+        return 0.0 if self.pairs_only else float(design.diagonal(self.operator).mean())
+
+    def forms(self, traits: Sequence[Columns], probes: Sequence[Columns]) -> list[Forms]:
+        stacked, spans = side_by_side(self.operator, [*traits, *probes])
+        values, *grams = self.operator.forms(stacked, spans[len(traits) :])
+        forms = []
+        for (design, vectors), span in zip(traits, spans, strict=False):
+            left_out = column_dots(vectors, self._left_out(design)[:, None] * vectors)
+            forms.append(Forms((values[span] - left_out)[None]))
+        for (design, vectors), gram in zip(probes, grams, strict=True):
+            forms.append(_of_gram(gram - diagonal_gram(vectors, self._left_out(design))))
+        return forms
+
+    def products(self, blocks: Sequence[Columns]) -> list[Product]:
+        products = list(map(np.ascontiguousarray, products_on_all(self.operator, blocks)))
+        if self.pairs_only:
+            diagonal = self.operator.diagonal.astype(np.float32)[:, None]
+            for (design, vectors), product in zip(blocks, products, strict=True):
+                product[design.rows] -= diagonal[design.rows] * design.restrict(vectors)
+        return [Product(product, weighted=True) for product in products]
+
+    def matrix(self, design: Design) -> Array:
+        """Written out, for exact traces."""
+        matrix = self.operator.form()[np.ix_(design.rows, design.rows)]
+        if design.weights is not None:
+            matrix *= np.outer(design.weights, design.weights)
+        if self.pairs_only:
+            np.fill_diagonal(matrix, 0)
+        return matrix
+
+
+@dataclass(frozen=True)
+class Residual:
+    """Independent noise among all of the study's `samples`. Its K is the identity.
+
+    With a `pattern` for the samples of one design, K is diag(pattern).
+    """
+
+    samples: int
+    pattern: Array | None = None
+
+    def _diagonal(self, design: Design) -> Array:
+        return np.ones(design.samples) if self.pattern is None else self.pattern
+
+    def forms(self, traits: Sequence[Columns], probes: Sequence[Columns]) -> list[Forms]:
+        forms = [
+            Forms(np.einsum("i,ij,ij->j", self._diagonal(design), vectors, vectors)[None])
+            for design, vectors in traits
+        ]
+        grams = (diagonal_gram(vectors, self._diagonal(design)) for design, vectors in probes)
+        return forms + list(map(_of_gram, grams))
+
+    def products(self, blocks: Sequence[Columns]) -> list[Product]:
+        products = []
+        for design, vectors in blocks:
+            product = np.zeros((self.samples, vectors.shape[1]), vectors.dtype)
+            product[design.rows] = self._diagonal(design).astype(vectors.dtype)[:, None] * vectors
+            products.append(Product(product, weighted=False))
+        return products

@@ -1,0 +1,26 @@
+"""Small sums over the samples, all in double precision."""
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+
+_ROWS_AT_ONCE = 8192
+
+
+def column_dots(left: Array, right: Array) -> Array:
+    """The inner product of each pair of matching columns."""
+    return np.einsum("ij,ij->j", left, right, dtype=float)
+
+
+def diagonal_gram(vectors: Array, diagonal: Array) -> Array:
+    """A' diag(d) A. It takes a few rows at a time, so that A is never copied whole."""
+    gram = np.zeros((vectors.shape[1], vectors.shape[1]))
+    for start in range(0, len(vectors), _ROWS_AT_ONCE):
+        rows = vectors[start : start + _ROWS_AT_ONCE].astype(float)
+        gram += rows.T @ (diagonal[start : start + _ROWS_AT_ONCE, None] * rows)
+    return gram
+
+
+def excess_kurtosis(response: Array) -> float:
+    squares = np.square(response)
+    return float(len(squares) * (squares @ squares) / squares.sum() ** 2 - 3)

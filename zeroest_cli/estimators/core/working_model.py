@@ -1,0 +1,68 @@
+"""The working model V = h A + 1 - h, where A is MKM scaled to mean eigenvalue one.
+
+A trait r is filtered as REML would filter it, to a = V^-1 r. Any h leaves the estimates unbiased,
+and one near the truth makes them tight. So h comes from a short list, and traits share their
+probes and their weights.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.core.design import Design
+from zeroest_cli.estimators.core.quadrature import Quadrature
+from zeroest_cli.grm.operator import Operator
+from zeroest_cli.ld.weights.spec import UNFILTERED, WeightSpec
+
+# Outside this range there is no precision left to gain.
+_USEFUL_H2 = (0.05, 0.85)
+_FINE_GRID = np.linspace(0, 0.92, 185)
+# The lists for runs with no weights. All pairs of traits are held at once, so theirs is shorter.
+PAIR_GRID = (0.1, 0.3, 0.5, 0.7, 0.85)
+PARTITION_GRID = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
+
+
+def _strengths(noise: Quadrature, unit: float) -> Array:
+    traces = (1 / (1 + np.outer(_FINE_GRID, noise.nodes - 1))) @ noise.weights
+    return np.maximum.accumulate(_FINE_GRID * traces / unit)
+
+
+@dataclass(frozen=True)
+class WorkingModel:
+    """That of one design. Its filter has the strength c = h trace(V^-1) / unit."""
+
+    h: float
+    unit: float  # The mean eigenvalue of MKM.
+    trace: float  # Of V^-1.
+    spec: WeightSpec  # The weights that suit it.
+    ld_score: float  # The variants' mean sum of squared correlations.
+
+    @classmethod
+    def for_weights(cls, h2: float, noise: Quadrature, unit: float) -> Self:
+        """The model nearest to this h2 whose c is a power of two. `noise` holds A's spectrum."""
+        strengths = _strengths(noise, unit)
+        wanted = float(np.interp(np.clip(h2, *_USEFUL_H2), _FINE_GRID, strengths))
+        c = 2.0 ** min(round(np.log2(wanted)), np.floor(np.log2(strengths[-1])))
+        return cls._of_strength(float(c), noise, unit)
+
+    @classmethod
+    def on_grid(cls, h2: float, grid: Sequence[float], design: Design, operator: Operator) -> Self:
+        """The model nearest to this h2, with no weights. Its unit is K's mean diagonal."""
+        h = min(grid, key=lambda h: abs(h - h2))
+        unit = max(float(design.diagonal(operator).mean()), 1e-30)
+        return cls(h, unit, design.residual_df, UNFILTERED, 1)
+
+    def moved(self, noise: Quadrature, unit: float) -> Self:
+        """The model with the same weights, on another design."""
+        return replace(self._of_strength(self.spec.strength, noise, unit), spec=self.spec)
+
+    @classmethod
+    def _of_strength(cls, c: float, noise: Quadrature, unit: float) -> Self:
+        h, df = float(np.interp(c, _strengths(noise, unit), _FINE_GRID)), noise.weights.sum()
+        # The eigenvalues' variance is n / Me, and Me = p / (mean LD score).
+        ratio = float((noise.nodes - 1) ** 2 @ noise.weights / df)
+        spec = WeightSpec(c, pairs_only=ratio < 1)
+        return cls(h, unit, c * unit / h, spec, max(ratio * unit / df, 1))

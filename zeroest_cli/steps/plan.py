@@ -1,0 +1,342 @@
+"""The plan: every choice of algorithm, probes and precision that goes by the size of a job.
+
+`make_plan` is a pure function, and a `Job` has no count of threads, so those cannot change an
+answer. docs/plan.md has the same rules in a table. A *call* is one sample's genotype at a variant.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from typing import Any, TypeAlias
+
+from zeroest_cli.estimators.core.lanczos import MOST_PASSES
+from zeroest_cli.estimators.core.probes import ProbeCounts
+from zeroest_cli.execution.resources import Need, Resources
+from zeroest_cli.ld.marginal.subsampling import Subsampling
+from zeroest_cli.ld_mode import LdMode
+
+AMPLE_BYTES = 1 << 60
+# Up to this many calls a pass is cheap, so there are more probes.
+_CHEAP_CALLS = 2e8
+# With more sets of samples than this, their probes together would set the pace.
+FEW_SETS = 4
+_USUAL_SIGNAL_PROBES = 23
+# Errors come from pairs of probes, and need this many in all.
+_FEWEST_PROBES = 15
+# From this many samples, a standard error is about 0.005.
+_BIOBANK_SAMPLES = 50_000
+MOST_LD_SAMPLES = 20_000
+_FEWEST_KEPT_STEPS, _MOST_KEPT_STEPS = 11, 48
+# Exact traces hold six square matrices, the plain K, and a K for each strength of the filter.
+_EXACT_MATRICES = 16
+PARTITION_TRAITS_AT_ONCE = 64
+CHECKED_STRETCHES = 16
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job's size. The defaults are those of one trait, with ample memory."""
+
+    command: str
+    samples: int
+    variants: int
+    ld: LdMode = LdMode.WEIGHTED
+    whitens: bool = False  # Whether --ld or any estimator asks for the whitening.
+    probes: int | None = None  # Of --probes.
+    traits: int = 1
+    sample_sets: int = 1  # Traits with the same samples make one set.
+    borrowing_sets: int = 0  # Those that run no probes of their own.
+    oversampled_traits: int = 0  # PCGC weighs each of these anew, so it counts as one more set.
+    covariate_columns: int = 1
+    ld_pool: int = 0  # The samples of the study and the panel that could show the LD.
+    rare_copies: float = math.inf  # A twentieth of the variants have no more minor alleles.
+    kinship_terms: float = 0  # Samples^2 x variants, where --rel-cutoff compares them.
+    components: int = 0  # Of a partition.
+    region_variants: int = 0  # Of all the regions together.
+    largest_region: int = 0
+    cis: bool = False
+    spare_bytes: int = AMPLE_BYTES  # What --memory leaves beyond the least that the job needs.
+    reserved_columns: int = 0  # The vectors that this least has room for.
+
+    @property
+    def calls(self) -> int:
+        return self.samples * self.variants
+
+    @property
+    def probed_sets(self) -> int:
+        return self.sample_sets - self.borrowing_sets
+
+    @property
+    def resources(self) -> Resources:
+        return Resources.with_spare(self.spare_bytes, self.reserved_columns)
+
+
+@dataclass(frozen=True)
+class Plan:
+    rounded_products: bool  # Whether products give up the digits that no estimate can feel.
+    rough_kinship: bool  # The same, for --rel-cutoff.
+    kinship_probes: int  # For the check of relatives and structure.
+    ld_samples: int  # Those that the weights are solved on.
+    chained_weights: bool  # Whether their windows are solved as a chain, or each one whole.
+    exact_traces: bool  # For REML and the weighted estimator.
+    probes: ProbeCounts
+    whitened_probes: ProbeCounts  # For the estimators that whiten, in a run with weights.
+    share_probes: bool  # Whether sets of samples may borrow probes, if they prove alike.
+    least_sharing_samples: int
+    reml_precision: float  # REML's Monte Carlo error, in its standard errors.
+    most_passes: int  # After these, an estimate is given as not settled.
+    form_grm: bool  # Whether K is formed once, or streamed in every pass.
+    kept_steps: int  # The Lanczos vectors that are kept to start the filter.
+    batch_columns: int | None  # The most vectors that share their passes. None is all of them.
+    pair_probes: int  # Of each kind, for `correlate`.
+    form_grm_for_pairs: bool
+    partition_probes: int
+    partition_leeway: float  # It multiplies the filter's tolerance.
+    checked_variants: int  # Those on which `local` looks for relatives and outliers.
+    exact_region_variants: int  # A region of up to this many is loaded, and gets exact traces.
+    region_probes: ProbeCounts
+    rounded_region_variants: int  # From this many, a region's products are rounded.
+    formed_region_variants: int | None  # From this many, its K is formed. None is never.
+    subsampling: Subsampling  # Of the panel, in `sumstats`.
+
+
+Planner: TypeAlias = Callable[[Job], Plan]
+
+
+def make_plan(job: Job) -> Plan:
+    checked_variants = _checked_variants(job)
+    # `local` fits no trait to the whole genome. It only checks the samples, on part of it.
+    genome = job
+    if job.command == "local":
+        genome = replace(job, variants=checked_variants, sample_sets=0, oversampled_traits=0)
+
+    whitened_probes = _probes_with_control(genome)
+    probes = _paired_probes(genome) if job.ld.has_weights else whitened_probes
+    partition_probes = _partition_probes(job)
+    batch_columns = _batch_columns(job, probes, partition_probes)
+    columns = job.probed_sets * probes.total + job.traits
+    form_grm = job.variants >= _formed_from(job, columns)
+    # The room for kept results goes to more Lanczos vectors, if no matrix has it.
+    room_is_taken = form_grm or (job.whitens and batch_columns is not None)
+    pair_probes = _pair_probes(job)
+    # Traits with the same samples may get different filters, and then have their own probes.
+    pair_columns = 2 * pair_probes * min(job.traits, 3 * job.sample_sets) + job.traits
+    region_probes = _with_control(job.probes or _USUAL_SIGNAL_PROBES)
+    region_columns = job.sample_sets * region_probes.total + job.traits
+    formed_region = _formed_from(job, region_probes.total + 1 if job.cis else region_columns)
+    rounded_variants = int(2e7 // job.samples) + 1
+    return Plan(
+        rounded_products=job.variants >= rounded_variants,
+        rough_kinship=job.kinship_terms > 1e11,
+        kinship_probes=32 if genome.calls <= _CHEAP_CALLS else 8,
+        ld_samples=_ld_samples(job),
+        # A chain costs under half as much, but strays where few samples show the LD.
+        chained_weights=job.variants >= 50_000 and job.ld_pool >= 3000,
+        exact_traces=_has_exact_traces(genome),
+        probes=probes,
+        whitened_probes=whitened_probes,
+        share_probes=_may_share_probes(genome),
+        least_sharing_samples=2000,
+        reml_precision=_reml_precision(job),
+        most_passes=MOST_PASSES,
+        form_grm=form_grm,
+        kept_steps=_FEWEST_KEPT_STEPS
+        if room_is_taken
+        else _kept_steps(job, columns, batch_columns),
+        batch_columns=batch_columns,
+        pair_probes=pair_probes,
+        form_grm_for_pairs=job.variants >= _formed_from(job, pair_columns),
+        partition_probes=partition_probes,
+        # Traits and probes have nearly one covariance, so what the filter leaves unsolved mostly
+        # cancels. The looser of these moves a share by under 0.1 of its error.
+        partition_leeway=10 if _is_cheap_to_partition(job) else 50,
+        checked_variants=checked_variants,
+        # Up to these, loading a region is faster than probing it.
+        exact_region_variants=min(600, 8_000_000 // job.samples),
+        region_probes=region_probes,
+        rounded_region_variants=rounded_variants,
+        formed_region_variants=int(formed_region) if job.largest_region >= formed_region else None,
+        subsampling=Subsampling(),
+    )
+
+
+def _has_exact_traces(job: Job) -> bool:
+    """Up to these sizes, forming K and finding each set's eigenvectors takes seconds."""
+    n = job.samples
+    if job.ld.whitens or job.probes or job.borrowing_sets:
+        return False
+    is_quick = n <= 2048 and job.sample_sets * n**3 <= 1e11 and n * job.calls <= 5e11
+    return is_quick and _EXACT_MATRICES * _matrix_bytes(job) <= job.spare_bytes // 2
+
+
+def _with_control(signal: int) -> ProbeCounts:
+    """Noise probes have an exact control variate here, so a third as many are enough."""
+    return ProbeCounts(signal, max(2, signal // 3))
+
+
+def _probes_with_control(job: Job) -> ProbeCounts:
+    """For all but the weighted estimator. With one trait, they fill the kernel's panels of 16."""
+    sets = job.probed_sets + job.oversampled_traits
+    if job.probes:
+        return _with_control(job.probes)
+    if job.calls <= 3e7 or job.samples <= 1000:
+        return ProbeCounts(95, 32) if sets <= FEW_SETS else ProbeCounts(47, 16)
+    if sets <= FEW_SETS and job.calls <= _CHEAP_CALLS:
+        return ProbeCounts(47, 16)
+    signal = _USUAL_SIGNAL_PROBES
+    if sets > FEW_SETS:
+        affordable = max(round(signal * FEW_SETS / sets), int(3e10 / job.calls / sets))
+        signal = min(signal, max(affordable, 5))
+    return ProbeCounts(signal, max(2, round(signal / 3)))
+
+
+def _paired_probes(job: Job) -> ProbeCounts:
+    """For the weighted estimator, which has no control variate, and takes its errors from pairs."""
+    if job.probes:
+        total = max(2 * job.probes, _FEWEST_PROBES)
+    elif job.samples >= _BIOBANK_SAMPLES and job.calls >= 5e9:  # A pass then takes seconds.
+        total = _FEWEST_PROBES
+    else:
+        total = max(_probes_with_control(job).total, _FEWEST_PROBES)
+    return ProbeCounts(total - total // 2, total // 2)
+
+
+def _pair_probes(job: Job) -> int:
+    # With over 50 sets of samples, their pairs take longer than the passes.
+    is_cheap = job.calls <= _CHEAP_CALLS and job.sample_sets <= 50
+    return max(job.probes or (64 if is_cheap else 32), 32)
+
+
+def _is_cheap_to_partition(job: Job) -> bool:
+    """It has twice the probes of a pair, so it stays cheap for half as many calls."""
+    return job.calls <= _CHEAP_CALLS / 2
+
+
+def _partition_probes(job: Job) -> int:
+    """At least 50 pairs for each component. With one trait, they fill panels of 16."""
+    usual = 255 if _is_cheap_to_partition(job) else 127
+    wanted = max(usual, 10 * math.sqrt(job.components), job.probes or 0)
+    return 16 * math.ceil((wanted + 1) / 16) - 1
+
+
+def _may_share_probes(job: Job) -> bool:
+    """Only where running their own would take long."""
+    return not job.whitens and job.sample_sets > FEW_SETS and job.sample_sets * job.calls >= 2e9
+
+
+def _reml_precision(job: Job) -> float:
+    is_cheap = job.calls * (job.probed_sets + job.oversampled_traits) <= 5e8
+    precision = 0.04 if is_cheap else 0.07
+    if job.ld.has_weights and job.samples >= _BIOBANK_SAMPLES:
+        # As a cross-check it need not be nearer than its last printed digit, and its standard
+        # error is near sqrt(2 / n).
+        return max(precision, 0.001 * math.sqrt(job.samples / 2))
+    return precision
+
+
+def _ld_samples(job: Job) -> int:
+    """A fifth of the study, or enough to see rare alleles ten times. More would only cost time."""
+    wanted = job.samples * max(0.2, 10 / max(job.rare_copies, 1))
+    return min(round(min(max(wanted, 4000), MOST_LD_SAMPLES)), job.ld_pool)
+
+
+def _checked_variants(job: Job) -> int:
+    """A few regions of a long genome should not pay for all of it, so some stretches stand in."""
+    stretches = CHECKED_STRETCHES * 1024
+    is_long = job.command == "local" and job.variants > 2 * max(stretches, job.region_variants)
+    return stretches if is_long else job.variants
+
+
+def _matrix_bytes(job: Job) -> int:
+    return 4 * job.samples**2
+
+
+def _formed_from(job: Job, columns: int) -> float:
+    """The variants from which forming K beats streaming this many vectors, if K fits.
+
+    A fit takes about six passes, and the kernel is twice as fast as BLAS. So with c columns,
+    forming costs n^2 (p + 12 c), and streaming 12 n p c.
+    """
+    n, work = job.samples, 12 * columns
+    if n > 8192 or _matrix_bytes(job) > job.resources.kept_bytes or work <= n:
+        return math.inf
+    return work * n // (work - n) + 1
+
+
+def _kept_steps(job: Job, columns: int, batch_columns: int | None) -> int:
+    step_bytes = 4 * job.samples * max(min(columns, batch_columns or columns), 1)
+    return min(_FEWEST_KEPT_STEPS + job.resources.kept_bytes // step_bytes, _MOST_KEPT_STEPS)
+
+
+def _column_length(job: Job) -> int:
+    """A column also has an entry for each variant, but in a third as many copies."""
+    return max(job.samples, job.variants // 3)
+
+
+def _column_weight(job: Job) -> int:
+    """The weighted estimator keeps some Lanczos vectors, which doubles what a column holds."""
+    return 2 if job.ld.has_weights else 1
+
+
+def _all_columns(job: Job, probes: ProbeCounts, partition_probes: int) -> int:
+    """Of one batch for all the traits, as `in_batches` counts them."""
+    probed = job.probed_sets + job.oversampled_traits
+    covariates = (job.sample_sets + job.oversampled_traits) * math.ceil(job.covariate_columns / 4)
+    columns = probed * probes.total + 2 * job.traits + covariates
+    if job.command == "partition":
+        return max(columns, partition_probes + min(job.traits, PARTITION_TRAITS_AT_ONCE))
+    return columns
+
+
+def _batch_columns(job: Job, probes: ProbeCounts, partition_probes: int) -> int | None:
+    most = job.resources.columns(_column_length(job)) // _column_weight(job)
+    return None if _all_columns(job, probes, partition_probes) <= most else max(most, 1)
+
+
+def memory_need(job: Job, plan: Plan) -> Need:
+    """What the plan holds, beyond the least that the job needs."""
+    if job.command == "local":
+        return Need("the plan", _matrix_bytes(job) * bool(plan.formed_region_variants), True)
+    columns = plan.batch_columns or _all_columns(job, plan.probes, plan.partition_probes)
+    if plan.exact_traces:
+        held = _EXACT_MATRICES * _matrix_bytes(job)
+    else:
+        held = 4 * job.samples * columns * max(plan.kept_steps - _FEWEST_KEPT_STEPS, 0)
+        held = min(held, job.resources.kept_bytes)
+        if plan.form_grm or (job.command == "correlate" and plan.form_grm_for_pairs):
+            held += _matrix_bytes(job) * (2 if job.whitens and job.ld.has_weights else 1)
+    more_columns = max(columns * _column_weight(job) - job.reserved_columns, 0)
+    return Need.of_columns("the plan", more_columns, _column_length(job), held)
+
+
+def choices(job: Job, plan: Plan) -> dict[str, Any]:
+    """The parts of the plan that bear on this job, as plain values."""
+    if job.command == "sumstats":
+        return asdict(plan.subsampling)
+    names = ["rounded_products", "kinship_probes", "most_passes"]
+    if job.kinship_terms:
+        names += ["rough_kinship"]
+    if job.command == "local":
+        names += ["checked_variants", "exact_region_variants", "region_probes"]
+        names += ["rounded_region_variants", "formed_region_variants"]
+    else:
+        names += ["exact_traces", "probes", "share_probes", "batch_columns"]
+        if plan.share_probes:
+            names += ["least_sharing_samples"]
+        if not plan.exact_traces:
+            names += ["form_grm"] if job.ld.whitens else ["form_grm", "reml_precision"]
+    if job.ld.has_weights:
+        names += ["ld_samples", "chained_weights"]
+        if not plan.exact_traces:
+            names += ["kept_steps"]
+        if job.whitens:
+            names += ["whitened_probes"]
+    if job.command == "correlate":
+        names += ["pair_probes"] if plan.exact_traces else ["pair_probes", "form_grm_for_pairs"]
+    if job.command == "partition":
+        names += ["partition_probes", "partition_leeway"]
+    return {
+        name: value._asdict() if isinstance(value, ProbeCounts) else value
+        for name, value in vars(plan).items()
+        if name in names
+    }
