@@ -215,15 +215,6 @@ def test_the_genome_is_halved_between_chromosomes_if_any_end_is_near(first, midd
     assert Passes.fit(groups, engine_with(), rounded=False).middle == middle
 
 
-def test_k_is_formed_only_for_many_columns_and_if_it_fits(pair):
-    def formed(columns, memory):
-        operator = operator_of(pair, engine_with(memory=memory))
-        operator.form_if_cheaper(columns)
-        return operator._formed is not None
-
-    assert (formed(500, 2000), formed(5, 2000), formed(500, 130)) == (True, False, False)
-
-
 @pytest.mark.parametrize("ld", ["weighted", "banded"])
 def test_missing_calls_are_allowed_for_where_a_neighbour_shows_them(tmp_path, ld):
     """Each variant has a copy, which shows much of what its missing calls hide."""

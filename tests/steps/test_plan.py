@@ -105,6 +105,12 @@ def test_k_is_formed_just_when_that_takes_fewer_operations(variants, traits):
     assert plan.form_grm == (forming < passes * 4 * n * variants * columns / 2)
 
 
+def test_k_is_formed_only_if_it_fits():
+    job = Job("estimate", 8000, 200_000, traits=3000)
+    assert make_plan(job).form_grm
+    assert not make_plan(replace(job, spare_bytes=500 * MEGABYTE)).form_grm
+
+
 def test_the_whitening_shares_no_probes():
     job = Job("estimate", 12_000, 64_000, traits=100, sample_sets=100)
     assert make_plan(job).share_probes and not make_plan(replace(job, whitens=True)).share_probes

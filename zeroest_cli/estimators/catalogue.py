@@ -65,8 +65,8 @@ def needs_matrix(name: str) -> bool:
 
 
 def names_for(setting: Setting) -> list[str]:
-    own = [row.name for row in _ROWS if row.only == setting]
-    return [*GENERAL, *(name + BOOTSTRAP for name in GENERAL), *own]
+    only_here = [row.name for row in _ROWS if row.only == setting]
+    return [*GENERAL, *(name + BOOTSTRAP for name in GENERAL), *only_here]
 
 
 def check_name(name: str, setting: Setting, error: type[InputError] = InputError) -> None:

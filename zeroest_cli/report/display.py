@@ -27,17 +27,17 @@ _OBSERVED_SCALE = "Binary traits are on the observed scale here. The TSV adds th
 
 def _gain_notes(display: Display, rows: Sequence[Row], traits: int) -> None:
     for name in ("single", "selection"):
-        own = [
+        corrected = [
             row for row in rows if row.estimator == name and row.variance_removed >= _WORTH_A_LINE
         ]
-        if traits > 5 and own:
-            best = max(own, key=lambda row: row.variance_removed)
+        if traits > 5 and corrected:
+            best = max(corrected, key=lambda row: row.variance_removed)
             display.note(
                 f"{name} removed at most {best.variance_removed:.1%} of naive's variance, for "
                 f"{best.trait}. The TSV has the details for every trait."
             )
             continue
-        for row in own:
+        for row in corrected:
             chosen = ", ".join(row.selected[:_MOST_VARIANTS_NAMED])
             more = len(row.selected) - _MOST_VARIANTS_NAMED
             using = f", using {chosen}" * bool(chosen) + f" and {more} more" * (more > 0)
@@ -174,8 +174,8 @@ def _by_p(row: CorrelationRow | PartitionRow) -> float:
 def _categories(result: Result, most: int) -> Display:
     header = ["trait", "category", "variants", "h2 (SE)", "share (SE)", "enrichment (SE)", "p"]
     display = Display("Heritability by category", header, 2)
-    own = (row for row in result.partition if math.isfinite(row.share_variants))
-    rows, before = _strongest(display, own, most, _by_p), None
+    categories = (row for row in result.partition if math.isfinite(row.share_variants))
+    rows, before = _strongest(display, categories, most, _by_p), None
     for row in rows:
         numbers = [
             with_error(row.h2, row.h2_se, "z.3f"),
@@ -203,12 +203,12 @@ def _categories(result: Result, most: int) -> Display:
 
 def _continuous(result: Result, most: int) -> Display:
     display = Display("Continuous annotations", ["trait", "annotation", "coefficient (SE)"], 2)
-    own = (row for row in result.partition if math.isnan(row.share_variants))
+    continuous = (row for row in result.partition if math.isnan(row.share_variants))
 
     def weakness(row: PartitionRow) -> float:
         return -abs(row.coefficient / row.coefficient_se) if row.coefficient_se > 0 else 1
 
-    rows = _strongest(display, own, most, weakness)
+    rows = _strongest(display, continuous, most, weakness)
     for row in rows:
         cells = [row.trait, row.category + mark_of(row)]
         coefficient = with_error(row.coefficient, row.coefficient_se, ".2e")
@@ -221,10 +221,10 @@ def _continuous(result: Result, most: int) -> Display:
 def displays(result: Result, most: int) -> list[Display]:
     """`most` limits the rows of regions, of pairs and of categories."""
     totals = gwas_heritability if result.command == "sumstats" else heritability
-    found = totals(result) if result.rows else []
+    shown = totals(result) if result.rows else []
     if result.regions:
-        found.append(regions(result, most))
+        shown.append(regions(result, most))
     if result.correlations:
-        found.append(correlations(result, most))
+        shown.append(correlations(result, most))
     tables = (table(result, most) for table in (_categories, _continuous))
-    return found + [table for table in tables if table.rows]
+    return shown + [table for table in tables if table.rows]

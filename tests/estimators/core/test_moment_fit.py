@@ -66,8 +66,9 @@ def test_probes_of_the_working_model_give_the_information(roots):
     moments = ProbeMoments.of([probes.T @ matrices @ probes], [600])
     filtered = np.linalg.solve(working, matrices)
     exact = np.einsum("cij,dji->cd", filtered, filtered)
-    # One probe errs by sqrt(2 / n) in size, and each entry is a product of two sizes.
-    np.testing.assert_allclose(moments.information, exact, rtol=4 * 2 * np.sqrt(2 / 40 / 600))
+    # A probe's size among the 40 cages errs by sqrt(2 / 40), and an entry has two such sizes.
+    scale, error = np.sqrt(np.outer(np.diag(exact), np.diag(exact))), 2 * np.sqrt(2 / 40 / 600)
+    np.testing.assert_allclose(moments.information / scale, exact / scale, rtol=0, atol=3 * error)
 
 
 def test_cycles_visit_distinct_probes():

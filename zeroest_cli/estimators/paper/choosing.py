@@ -79,8 +79,8 @@ def choose_by_halves(
     def part(variants: Array, samples: Array, rows: Array) -> SelectedVariants:
         at = np.searchsorted(wanted, variants)
         held = None if held_out is None else held_out[:, at]
-        own = columns[:, at][rows]
-        return SelectedVariants(variants, samples, own, held, excess[at], correlations_only)
+        in_study = columns[:, at][rows]
+        return SelectedVariants(variants, samples, in_study, held, excess[at], correlations_only)
 
     return [
         [part(pair[side], trait.samples[1 - side], trait.design.rows) for side in (0, 1)]

@@ -40,10 +40,10 @@ class GenotypeProblem(Problem):
 
     def estimate(self, name: str) -> Estimate:
         """Of the complete genotypes' signal, for a trait of variance one."""
-        found = self.fit(name)
+        estimate = self.fit(name)
         if row_of(name).name not in self.given:
-            found = found.with_hidden_signal(self.captured_variance_fraction)
-        return replace(found, variance_removed=NAN) if name.endswith(BOOTSTRAP) else found
+            estimate = estimate.with_hidden_signal(self.captured_variance_fraction)
+        return replace(estimate, variance_removed=NAN) if name.endswith(BOOTSTRAP) else estimate
 
     def spectrum(self, estimator: Estimator) -> Spectrum | None:
         return self.forms.spectra.get(estimator.name)

@@ -54,8 +54,8 @@ class MatrixProblem(Problem):
 
     def _calibrated(self, signal: Array, spectral: list[str]) -> QuadraticForms:
         group = Group(self.design, self.response[:, None])
-        found = measure_exactly(self.operator.matrix, signal, group, spectral, triples=True)[0]
-        return replace(found.with_reference(self.reference), gaussian=self.gaussian)
+        forms = measure_exactly(self.operator.matrix, signal, group, spectral, triples=True)[0]
+        return replace(forms.with_reference(self.reference), gaussian=self.gaussian)
 
     @cached_property
     def forms(self) -> QuadraticForms:
@@ -105,15 +105,17 @@ class MatrixProblem(Problem):
     def resampling(self, estimator: Estimator) -> Resampling:
         # The lasso keeps its penalty: repeated rows would leak across its folds.
         penalty = self.regression.penalty if "regression" in estimator.needs else None
-        return replace(self, penalty=penalty)._resampling(lambda own: own.fit(estimator.name).tau2)
+        return replace(self, penalty=penalty)._resampling(
+            lambda problem: problem.fit(estimator.name).tau2
+        )
 
     def fit_function(self, function: Callable[[Array, Array], Any]) -> Estimate:
         """The bootstrap correction of a caller's own estimator of tau2."""
 
         def tau2(problem: Self) -> float:
-            found = function(problem.operator.matrix, problem.response)
-            return float(getattr(found, "tau2", found))
+            answer = function(problem.operator.matrix, problem.response)
+            return float(getattr(answer, "tau2", answer))
 
-        own = tau2(self._resample(self.design.rows))  # A copy, which the function may overwrite.
-        base = Estimate(own, float(self.outcome.var(ddof=1)) - own, note="no standard error")
+        signal = tau2(self._resample(self.design.rows))  # A copy, which the function may overwrite.
+        base = Estimate(signal, float(self.outcome.var(ddof=1)) - signal, note="no standard error")
         return improve(base, self._resampling(tau2))

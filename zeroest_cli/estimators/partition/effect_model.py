@@ -42,7 +42,7 @@ class Baseline(NamedTuple):
     """(variants, features): those of the whole genome, and those that each category gets."""
 
     shared: Array
-    own: Array
+    per_category: Array
 
     @classmethod
     def of(cls, ld_scores: Array, frequency: Array) -> Self:
@@ -83,15 +83,19 @@ class EffectModel:
     def __init__(self, annotations: Sequence[Array], baseline: Baseline) -> None:
         self._annotations, self._baseline = annotations, baseline
         self.variants, count = len(annotations[0]), len(annotations)
-        is_category = np.array([own.dtype == bool for own in annotations])
-        sizes = np.array([np.count_nonzero(own) for own in annotations])
+        is_category = np.array([values.dtype == bool for values in annotations])
+        sizes = np.array([np.count_nonzero(values) for values in annotations])
         self.shares = np.where(is_category, sizes / self.variants, np.nan)
-        self._centres = [0 if own.dtype == bool else own.mean(dtype=float) for own in annotations]
+        self._centres = [
+            0 if values.dtype == bool else values.mean(dtype=float) for values in annotations
+        ]
         self._scales = [
-            1 if own.dtype == bool else own.std(dtype=float) or 1 for own in annotations
+            1 if values.dtype == bool else values.std(dtype=float) or 1 for values in annotations
         ]
         self._bent = _with_own_lines(sizes * is_category, self.variants)
-        self._means = [baseline.own[annotations[k]].mean(axis=0, dtype=float) for k in self._bent]
+        self._means = [
+            baseline.per_category[annotations[k]].mean(axis=0, dtype=float) for k in self._bent
+        ]
 
         blocks = (
             self._candidates(slice(start, start + _STEP)).astype(float)
@@ -105,20 +109,20 @@ class EffectModel:
         self.sums, self.total = gram[:count, kept], gram[count, kept]
         self.coefficients = np.equal.outer(np.arange(count), kept) / np.c_[self._scales]
         # And these give how much a category's variance leans on each of its own features.
-        own = gram[count + 1 + baseline.shared.shape[1] :, kept]
-        by_category = own.reshape(len(self._bent), baseline.own.shape[1], len(kept))
-        self.slopes = dict.fromkeys(range(count), own[:0])
+        of_lines = gram[count + 1 + baseline.shared.shape[1] :, kept]
+        by_category = of_lines.reshape(len(self._bent), baseline.per_category.shape[1], len(kept))
+        self.slopes = dict.fromkeys(range(count), of_lines[:0])
         self.slopes |= zip(self._bent.tolist(), by_category, strict=True)
         self.even = np.linalg.solve(gram[np.ix_(kept, kept)], self.total)  # F t = 1
         overlaps = gram[:count, :count][~np.eye(count, dtype=bool)]
         self.is_partition = bool(sizes.sum() == self.variants and not overlaps.any())
 
     def _candidates(self, span: slice) -> Array:
-        values = [own[span] for own in self._annotations]
+        values = [annotation[span] for annotation in self._annotations]
         named = [(v - c) / s for v, c, s in zip(values, self._centres, self._scales, strict=True)]
-        shared, own = (features[span].T for features in self._baseline)
+        shared, per_category = (features[span].T for features in self._baseline)
         bent = (
-            values[k] * (own - mean[:, None])
+            values[k] * (per_category - mean[:, None])
             for k, mean in zip(self._bent, self._means, strict=True)
         )
         return np.vstack([*named, np.ones(len(values[0])), shared, *bent], dtype=np.float32)

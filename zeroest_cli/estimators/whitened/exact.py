@@ -111,8 +111,8 @@ def measure_exactly(
     Then E g'Bg = trace(G'M B M G) / unit for any B, where `unit` gives g a variance of one.
     """
     design, residual_df = group.design, group.design.residual_df
-    own = design.restrict(matrix)
-    diagonal, gram = _row_energy(own), _Gram(design.project(own))
+    restricted = design.restrict(matrix)
+    diagonal, gram = _row_energy(restricted), _Gram(design.project(restricted))
     genetic = design.project(design.restrict(signal))
     genetic_rows = _row_energy(genetic)
     unit = max(genetic_rows.sum(), 1e-30) / residual_df

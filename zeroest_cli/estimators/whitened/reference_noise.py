@@ -45,8 +45,8 @@ def concentration(halves: Array, blocks: Array, kurtosis: Array) -> float:
     """
     signal = (halves[0] * halves[1]).astype(float)
     running = np.concatenate([[0], np.cumsum(signal)])[blocks]
-    context, own = running[:, 1] - running[:, 0], running[:, 2] - running[:, 1]
-    pairs = own @ (own + 2 * context) - signal @ signal
+    context, inside = running[:, 1] - running[:, 0], running[:, 2] - running[:, 1]
+    pairs = inside @ (inside + 2 * context) - signal @ signal
     # A variant's own square is all noise unless it stands out.
     large = signal > _STANDS_OUT * np.median(np.abs(signal[:: 1 + len(signal) // 5000]))
     total = 2 * pairs + signal[large] ** 2 @ (2 + kurtosis[large])
