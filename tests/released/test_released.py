@@ -58,8 +58,8 @@ ERROR_OF |= {name: name for name in ERROR_OF.values()}
 WITHOUT_ERROR = 0.01
 # They follow from the numbers that are checked, or are wording.
 UNPINNED = ("p", "variance_removed", "selected", "note")
-# The first release's one wrong result: with covariates, the trait `common` had a liability h2 net of
-# them, and pcgc's variances for `rare` included them. Both are too high by what the covariates
+# The first release's one wrong result: with covariates, the trait `common` had a liability h2 net
+# of them, and pcgc's variances for `rare` included them. Both are too high by what the covariates
 # explain, and are held to the stored number once that is taken out.
 LEFT_BY_COVARIATES = {
     trait["name"]: trait["variance"]

@@ -81,9 +81,6 @@ class Estimate:
         """95% limits."""
         return self.tau2 - Z_95 * self.tau2_se, self.tau2 + Z_95 * self.tau2_se
 
-    def as_settled(self, settled: bool) -> Self:
-        return self if settled else replace(self, note=NOT_SETTLED, settled=False)
-
     def scaled(self, factor: float) -> Self:
         """The estimate for a response whose variance is `factor` times as large."""
         variances = ("tau2", "sigma2", "tau2_se", "sigma2_se")
@@ -96,6 +93,10 @@ class Estimate:
             name: getattr(self, name) / captured for name in ("tau2_se", "sigma2_se", "h2_se")
         }
         return replace(self, tau2=tau2, sigma2=self.sigma2 + (self.tau2 - tau2), **errors)
+
+
+def as_settled(estimate: Estimate, settled: bool) -> Estimate:
+    return estimate if settled else replace(estimate, note=NOT_SETTLED, settled=False)
 
 
 def no_estimate(reason: str) -> Estimate:

@@ -27,11 +27,11 @@ _SPARE_BYTES = 16 * MEGABYTE
 
 
 def _machine() -> tuple[str, str]:
-    """Its name, and its kernel, which containers with other names share."""
-    name = kernel = socket.gethostname()
+    """Its name, and the ID of its boot, which containers with other names share."""
+    name = boot = socket.gethostname()
     with suppress(OSError):
-        kernel = Path("/proc/sys/kernel/random/boot_id").read_text()
-    first, second = (hashlib.sha256(os.fsencode(text)).hexdigest()[:8] for text in (name, kernel))
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text()
+    first, second = (hashlib.sha256(os.fsencode(text)).hexdigest()[:8] for text in (name, boot))
     return first, second
 
 

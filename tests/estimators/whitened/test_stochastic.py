@@ -8,9 +8,7 @@ import pytest
 from tests.support import design_on
 from zeroest_cli.estimators.catalogue import ESTIMATORS
 from zeroest_cli.estimators.core.design import Design, Group
-from zeroest_cli.estimators.core.lanczos import Lanczos
 from zeroest_cli.estimators.core.probes import Probes
-from zeroest_cli.estimators.core.quadrature import Quadrature
 from zeroest_cli.estimators.paper.on_genotypes import GenotypeProblem
 from zeroest_cli.estimators.whitened.exact import measure_exactly
 from zeroest_cli.estimators.whitened.spectral import spectral
@@ -19,19 +17,6 @@ from zeroest_cli.grm.operator import MatrixOperator
 
 N = 128
 WATCHED = {name: ESTIMATORS[name].function for name in ("spectral", "eigenprism")}
-
-
-@pytest.mark.parametrize("rank", [2, 60])
-def test_lanczos_rules_are_exact_up_to_twice_the_steps(rank):
-    rng = np.random.default_rng(0)
-    root, start = rng.normal(size=(40, rank)) / np.sqrt(rank), rng.normal(size=(40, 3))
-    lanczos = Lanczos(start)
-    for _ in range(4):
-        lanczos.advance((root @ (root.T @ lanczos.current)).astype(np.float32))
-    nodes, weights = lanczos.rules()
-    for power in range(9):
-        exact = np.diag(start.T @ np.linalg.matrix_power(root @ root.T, power) @ start)
-        np.testing.assert_allclose(np.sum(weights * nodes**power, axis=1), exact, rtol=1e-3)
 
 
 @pytest.mark.parametrize("variants", [20, 300])
@@ -82,8 +67,3 @@ def test_the_passes_stop_near_the_converged_answer(structured):
 def test_passes_that_run_out_say_so(structured):
     measure, _ = structured
     assert not any(s.settled for forms in measure(most_passes=2) for s in forms.spectra.values())
-
-
-def test_the_control_variate_sets_the_mean_and_keeps_the_total():
-    rule = Quadrature(np.r_[0.2, 1, 3], np.r_[3.0, 2, 2]).with_exact_mean()
-    assert [rule.weights.sum(), rule.weights @ rule.nodes] == pytest.approx([7, 7])

@@ -13,7 +13,7 @@ from zeroest_cli.estimators.core.quadrature import Quadrature
 from zeroest_cli.estimators.core.solver import Solver
 from zeroest_cli.estimators.core.vectors import excess_kurtosis
 from zeroest_cli.estimators.core.working_model import WorkingModel
-from zeroest_cli.estimators.estimate import Estimate
+from zeroest_cli.estimators.estimate import Estimate, as_settled
 from zeroest_cli.estimators.reml.likelihood import most_likely_h2, plain_spectrum, reml
 from zeroest_cli.estimators.reml.runs import Effort, LanczosRun, ProbeRun, step
 from zeroest_cli.grm.operator import ROUGH, Operator
@@ -62,7 +62,7 @@ class TraitRun(LanczosRun):
     def reml(self, efforts: Sequence[tuple[Effort, ...]]) -> list[Estimate]:
         rules = map(cache(self.noise_rule), efforts)
         spectra = map(plain_spectrum, self.responses, rules, self.tails)
-        return list(map(Estimate.as_settled, map(reml, spectra, self.h2), self.settled))
+        return list(map(as_settled, map(reml, spectra, self.h2), self.settled))
 
     def lenders_at(self, model: WorkingModel) -> list[tuple[ProbeRun, WorkingModel]]:
         """Each probed run, with its own filter of this strength."""

@@ -17,7 +17,7 @@ from zeroest_cli.estimators.core.probes import Probes
 from zeroest_cli.estimators.core.products import covariate_traces
 from zeroest_cli.estimators.core.solver import Solver
 from zeroest_cli.estimators.core.working_model import WorkingModel
-from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
+from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate, as_settled
 from zeroest_cli.estimators.reml.runs import ProbeRun
 from zeroest_cli.estimators.reml.stochastic import MoreNoise, TraitRun, fit_reml, step_together
 from zeroest_cli.estimators.weighted.equations import (
@@ -124,12 +124,11 @@ def _fit_with(solver: Solver, grm: AnyWeightedGrm, work: Sequence[_Traits]) -> l
         moments = _borrowed(run, components.genetic, [moments_of[lent] for lent in lent_to[k]])
         hidden, df = hidden_response(grm, model, model), run.design.residual_df
         settled = on_traits[k].converged and all(on_probes[lent].converged for lent in lent_to[k])
-        estimates.append(
-            [
-                weighted_estimate(forms, moments, df, run.tails[trait], hidden).as_settled(settled)
-                for forms, trait in zip(trait_forms[k].values.T, numbers, strict=True)
-            ]
+        fitted = (
+            weighted_estimate(forms, moments, df, run.tails[trait], hidden)
+            for forms, trait in zip(trait_forms[k].values.T, numbers, strict=True)
         )
+        estimates.append([as_settled(estimate, settled) for estimate in fitted])
     return estimates
 
 

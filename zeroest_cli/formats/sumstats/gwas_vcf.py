@@ -11,7 +11,7 @@ _NOTES, _FORMAT = 7, 8
 _RSID = re.compile(r"(?:^|;)RSID=([^;]+)")
 
 
-class Trait(NamedTuple):
+class VcfTrait(NamedTuple):
     column: int
     label: str  # Its name, if the file holds several.
     header: list[str]  # The site's columns, and then the FORMAT keys.
@@ -38,7 +38,7 @@ def _totals(meta: Sequence[str], name: str) -> dict[str, float]:
 
 def traits(
     path: str, meta: Sequence[str], header: Sequence[str], rows: Sequence[str]
-) -> Iterator[Trait]:
+) -> Iterator[VcfTrait]:
     formats = {cells[_FORMAT] for row in rows if len(cells := row.split("\t")) > _FORMAT}
     keys = sorted({key for row_format in formats for key in row_format.split(":")} - {"ID"})
     if not {"ES", "EZ", "LP"}.intersection(keys):
@@ -48,7 +48,7 @@ def traits(
         )
     names = header[_FORMAT + 1 :]
     for k, name in enumerate(names, _FORMAT + 1):
-        yield Trait(k, name * (len(names) > 1), [*header[:5], *keys], _totals(meta, name))
+        yield VcfTrait(k, name * (len(names) > 1), [*header[:5], *keys], _totals(meta, name))
 
 
 def with_ids(cells: Mapping[str, list[str]]) -> list[str]:
