@@ -22,6 +22,15 @@ def test_the_moments_are_means_over_probes_and_over_their_distinct_pairs(counts,
         np.testing.assert_allclose(moments.means[:, c], grams[:, kind == c, kind == c].mean(axis=1))
 
 
+@pytest.mark.parametrize("size", [2, 3, 5])
+def test_the_equations_are_solved_for_any_stack_of_forms(size):
+    rng = np.random.default_rng(size)
+    for means in rng.normal(size=(20, size, size)):
+        equations, variances = MomentEquations.of_means(means), rng.normal(size=(size, 4, 3))
+        np.testing.assert_allclose(equations.solve(np.tensordot(means, variances, 1)), variances)
+        assert equations.determined == (np.linalg.det(means) > 0)
+
+
 def test_forms_that_cannot_tell_the_components_apart_say_so():
     assert MomentEquations.of_means(np.array([[2.0, 1], [1, 2]])).determined
     assert not MomentEquations.of_means(np.array([[2.0, 1], [2, 1 + 1e-9]])).determined

@@ -26,6 +26,7 @@ from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import lapack
 
 from zeroest_cli.arrays import Array
 
@@ -45,9 +46,17 @@ class MomentEquations:
 
     @classmethod
     def of_means(cls, means: Array) -> Self:
-        """`means` is (form, component): each form's mean under that component alone."""
-        determinant = float(np.linalg.det(means))
-        inverse = np.linalg.inv(means) if determinant else np.full(means.shape, np.nan)
+        """`means` is (form, component): each form's mean under that component alone.
+
+        `local` comes here a few times for every region and trait, and NumPy's wrappers would take
+        several times as long as LAPACK does.
+        """
+        factors, pivots, singular = lapack.dgetrf(means)
+        if singular:
+            return cls(np.full(means.shape, np.nan), determined=False)
+        swaps = sum(row != pivot for row, pivot in enumerate(pivots.tolist()))
+        determinant = (-1) ** swaps * math.prod(factors.diagonal().tolist())
+        inverse, _ = lapack.dgetri(factors, pivots)
         least = _LEAST_DETERMINANT * abs(math.prod(means.diagonal().tolist()))
         return cls(inverse, determined=determinant > least)
 
