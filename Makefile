@@ -6,7 +6,7 @@ BUILT_FROM := pyproject.toml $(wildcard zeroest_cli/native/c/*)
 # The development environment is compiled as it is imported, and must keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint check-package example-data docker check-image
+.PHONY: demo test quick lint check-package example-data docker check-image
 
 demo: $(VENV)/.demo
 	@$(BIN)/zeroest estimate --bfile $(EXAMPLE) --ref-bfile $(EXAMPLE).ref \
@@ -15,6 +15,9 @@ demo: $(VENV)/.demo
 
 test: $(VENV)/.dev
 	PATH="$(BIN):$$PATH" $(BIN)/pytest --numprocesses 2
+
+quick: $(VENV)/.dev
+	PATH="$(BIN):$$PATH" $(BIN)/pytest --numprocesses 2 -m "not slow"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

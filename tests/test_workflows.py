@@ -16,6 +16,8 @@ from tests.support import EXAMPLE, ROOT, read_rows
 from zeroest_cli import __version__
 from zeroest_cli.cli.main import zeroest
 
+pytestmark = pytest.mark.slow
+
 MODULE = ROOT / "example_data/nextflow/modules/zeroest/estimate/main.nf"
 
 

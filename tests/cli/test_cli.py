@@ -40,6 +40,7 @@ def test_shell_completion():
     ]
 
 
+@pytest.mark.slow
 def test_the_same_command_gives_the_same_bytes(small, tmp_path):
     runs = [
         zeroest(
@@ -126,6 +127,7 @@ def test_bad_input_exits_with_1_and_one_paragraph(small, tmp_path):
     assert re.fullmatch(r"Error: .*absent\\nfile: no such file.*\n", done.stderr)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_run_leaves_nothing(small, tmp_path, stop):
     command = [

@@ -27,6 +27,7 @@ def fit(prefix, traits, **options):
     return estimate_heritability(prefix, values, covar=covariates, estimator="spectral", **options)
 
 
+@pytest.mark.slow
 @BOTH
 def test_variants_with_a_few_carriers_do_not_move_h2(clean, tmp_path, ld):
     (study, traits), rng = clean, np.random.default_rng(0)
@@ -51,6 +52,7 @@ def test_mac_counts_the_rarer_allele_and_spares_plain_reml(small):
     assert np.sum(copies < 5) > 0
 
 
+@pytest.mark.slow
 @BOTH
 def test_variants_typed_in_a_tenth_of_the_samples_do_not_lower_h2(clean, tmp_path, ld):
     study, traits = clean

@@ -66,6 +66,7 @@ def test_every_name_of_x_and_of_its_ends(small, files, expected, tmp_path, x, pa
     assert codes(result) == codes(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["pgen", "bgen-1.2", "vcf", "bcf"])
 def test_every_format_gives_the_beds_result(small, tmp_path, form):
     prefix = with_x(small.study()).write(tmp_path / "bed")
@@ -75,6 +76,7 @@ def test_every_format_gives_the_beds_result(small, tmp_path, form):
     assert ("unknown_sex" in codes(result)) == (form in ("vcf", "bcf"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["bgen-1.3", "vcf.gz", "gp"])
 def test_haploid_dosages_are_doubled(small, tmp_path, form):
     study = with_x(small.study())
@@ -147,6 +149,7 @@ def test_a_region_on_x_by_its_number(small, files, tmp_path):
     assert first.row.variants > 300 and first.row.h2 == second.row.h2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("male_variance", [1, 2])
 def test_h2_with_x_is_unbiased_with_or_without_full_compensation(tmp_path, male_variance):
     data, rng = Data.simulate(tmp_path, samples=1200, variants=800), np.random.default_rng(1)

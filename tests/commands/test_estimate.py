@@ -23,6 +23,7 @@ def test_every_estimator_runs_and_has_an_error_or_says_so(small, baseline):
     assert [row.estimator for row in rows if "no standard error;" in row.note] == ["lasso"]
 
 
+@pytest.mark.slow
 def test_each_estimator_through_the_probes_equals_its_exact_traces(small):
     """The exact ones have their twins in estimators/test_on_genotypes.py."""
     options = {"chr": 1, "mpheno": 1, "estimator": "all,naive+zero", "ld": "banded"}

@@ -30,6 +30,8 @@ from zeroest_cli import InputError, estimate_correlation, estimate_local
 from zeroest_cli.formats.genotypes import encoded
 from zeroest_cli.report.methods import methods_paragraph
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def gappy(small, tmp_path_factory):

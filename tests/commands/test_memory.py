@@ -13,7 +13,10 @@ from tests.genotype_files import blurred, write_pgen
 from tests.support import Data, columns, example, read_rows, write_rows, zeroest
 from zeroest_cli import InputError, estimate_correlation, estimate_heritability, estimate_local
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="peaks are calibrated on Linux")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="peaks are calibrated on Linux"),
+]
 
 
 @pytest.fixture(scope="module")

@@ -36,6 +36,7 @@ def by_chr():
     return partition(by="chr")
 
 
+@pytest.mark.slow
 def test_the_files_and_the_examples_true_shares(tmp_path):
     out, flags = tmp_path / "o", [*example.flags, "--annot", f"{EXAMPLE}.annot", "--format", "tsv"]
     done = zeroest("partition", *flags, "--out", out)
@@ -57,6 +58,7 @@ def test_the_files_and_the_examples_true_shares(tmp_path):
     assert (tmp_path / "o.partition.tsv.old").exists()
 
 
+@pytest.mark.slow
 def test_chromosomes_add_up_and_the_fit_agrees_with_the_headline(by_chr):
     headline, rows = by_chr.row(), by_chr.partition
     assert [row.category for row in rows] == list("1234")
@@ -67,11 +69,13 @@ def test_chromosomes_add_up_and_the_fit_agrees_with_the_headline(by_chr):
     assert own["h2_se"] == pytest.approx(headline.h2_se, rel=0.2)
 
 
+@pytest.mark.slow
 def test_threads_chunks_and_memory_do_not_move_it(by_chr):
     other = partition(by="chr", threads=2, chunk_size=128, memory=330)
     np.testing.assert_allclose(by_category(other), by_category(by_chr), atol=2e-3, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_bins_of_frequency_and_ld():
     minor = 0.5 - np.abs(example.study().calls.mean(axis=1) / 2 - 0.5)
     rows = partition(by="maf").partition
@@ -85,6 +89,7 @@ def test_bins_of_frequency_and_ld():
     assert all(abs(row.share_h2) < 2.5 * row.share_h2_se for row in others)
 
 
+@pytest.mark.slow
 def test_empty_collinear_and_whole_categories_do_not_stop_the_rest(tmp_path):
     given = {"base": FIRST | True, "none": FIRST & False, "a": FIRST, "rest": ~FIRST, "b": SECOND}
     result = partition(annot=write_annotations(tmp_path / "all", given, list(given.values())))
@@ -107,6 +112,7 @@ def test_categories_that_the_genotypes_cannot_tell_apart_get_huge_errors(tmp_pat
     assert row.share_h2_se > 10 and row.p > 0.5
 
 
+@pytest.mark.slow
 def test_a_weak_total_still_gives_h2():
     result = partition(by="chr", pheno=np.random.default_rng(0).normal(size=2000))
     assert "too weak to divide by" in message(result, "h2_too_weak")
@@ -116,6 +122,7 @@ def test_a_weak_total_still_gives_h2():
         assert abs(row.h2) < 3 * row.h2_se < 0.06 and row.p > 0.001
 
 
+@pytest.mark.slow
 def test_traits_keep_their_own_samples_scales_and_cautions(by_chr):
     y, rng = example.traits()[:, 0], np.random.default_rng(0)
     half = np.where(rng.random(2000) < 0.5, np.nan, y)
@@ -159,6 +166,7 @@ def test_too_many_chromosomes(small, tmp_path):
         small.estimate(estimate_partition, bfile=study.write(tmp_path / "s"), by="chr")
 
 
+@pytest.mark.slow
 def test_an_annotation_of_few_of_the_variants_marks_the_categories_alone(tmp_path):
     annot = write_rows(tmp_path / "part.annot", read_rows(f"{EXAMPLE}.annot")[:900])
     result = partition(annot=annot)
@@ -167,6 +175,7 @@ def test_an_annotation_of_few_of_the_variants_marks_the_categories_alone(tmp_pat
     assert "categories as not fit to report. Most variants" in methods_paragraph(result)[0]
 
 
+@pytest.mark.slow
 def test_a_category_of_nearly_all_variants_has_the_totals_error(tmp_path):
     result = partition(annot=write_annotations(tmp_path / "a", ["most"], [np.arange(2200) > 4]))
     (row,) = result.partition

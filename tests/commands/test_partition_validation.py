@@ -14,6 +14,8 @@ from tests.support import assert_calibrated, assert_rejects_one_in_twenty
 from zeroest_cli import estimate_partition
 from zeroest_cli.simulation.effects import draw_effects
 
+pytestmark = pytest.mark.slow
+
 TRAITS = 150
 
 

@@ -34,6 +34,7 @@ def plain(gwas, files):
     return gwas.analyse(files, rg=True)
 
 
+@pytest.mark.slow
 def test_the_example_and_its_files(tmp_path):
     flags = [part for path in EXAMPLE_FILES for part in ("--sumstats", path)]
     flags += ["--ref-bfile", f"{EXAMPLE}.ref", "--rg", "--annot", f"{EXAMPLE}.annot", "--report"]

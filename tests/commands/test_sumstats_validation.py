@@ -8,6 +8,8 @@ from tests.gwas import regress, write
 from tests.support import Data, assert_calibrated, assert_rejects_one_in_twenty, numbers
 from zeroest_cli import estimate_from_sumstats
 
+pytestmark = pytest.mark.slow
+
 SAMPLES, COHORTS = 2500, 2
 
 

@@ -16,6 +16,8 @@ from tests.support import (
 )
 from zeroest_cli import estimate_correlation, estimate_heritability, estimate_local
 
+pytestmark = pytest.mark.slow
+
 PEOPLE, EVERY = 5000, slice(None)
 
 

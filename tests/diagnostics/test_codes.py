@@ -8,6 +8,7 @@ from tests.support import ROOT, example
 from zeroest_cli import estimate_correlation, estimate_heritability, estimate_local
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "options"),
     [

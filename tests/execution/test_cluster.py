@@ -24,6 +24,8 @@ from zeroest_cli.execution.engine import no_progress
 from zeroest_cli.execution.resources import Resources
 from zeroest_cli.option_values import flag
 
+pytestmark = pytest.mark.slow
+
 
 class Cluster:
     def __init__(self, folder, *options):

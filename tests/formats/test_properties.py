@@ -74,6 +74,7 @@ READERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", READERS)
 @settings(max_examples=300)
 @given(content=st.one_of(TABLES, TABLES, st.binary(max_size=80), TABLES.map(gzip.compress)))

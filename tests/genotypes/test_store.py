@@ -82,6 +82,7 @@ def test_room_is_checked_first(small, vcf, temp, monkeypatch):
     assert sizes_during(small, temp, vcf=vcf, hard_calls=True)
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_up_on_the_way(small, vcf, temp):
     flags = "--vcf", vcf, "--pheno", small.files["pheno"], "--temp-dir", temp
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100_000, 100_000))
@@ -126,6 +127,7 @@ def assert_ended(children):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "number"),
     [
@@ -145,6 +147,7 @@ def test_a_signal_leaves_nothing(small, vcf, temp, start, number):
     assert_ended(children)
 
 
+@pytest.mark.slow
 def test_a_later_run_sweeps_up_after_a_killed_one_but_not_after_a_live_one(small, vcf, temp):
     process, children = waiting_run(small, vcf, temp, "main()")
     small.estimate(temp_dir=temp)
@@ -178,6 +181,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMS)
 def test_a_file_that_is_cut_short_or_overwritten_gives_a_message(small, tmp_path, name):
     run("plink2", "--bfile", small.prefix, *FORMS[name].split(), "--out", tmp_path / "x")

@@ -144,6 +144,7 @@ def test_the_estimate_equals_brute_force_with_exact_traces(small, pair):
         assert row.h2 == pytest.approx(expected / captured, abs=3 * row.h2_se / np.sqrt(2000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"chunk_size": 1}, {"chunk_size": 333, "threads": 2}, {"memory": 260}]
 )
@@ -156,6 +157,7 @@ def test_resources_do_not_change_the_answer(small, options, method, formed):
     assert_same(small.estimate(**method | options, planner=plan_with(form_grm=formed)), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("samples", [150, 500])
 def test_a_small_study_that_is_its_own_reference_keeps_its_signal(tmp_path, samples):
     """Variants a base apart ask for the widest band, which would whiten the signal away."""
@@ -215,6 +217,7 @@ def test_the_genome_is_halved_between_chromosomes_if_any_end_is_near(first, midd
     assert Passes.fit(groups, engine_with(), rounded=False).middle == middle
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ld", ["weighted", "banded"])
 def test_missing_calls_are_allowed_for_where_a_neighbour_shows_them(tmp_path, ld):
     """Each variant has a copy, which shows much of what its missing calls hide."""

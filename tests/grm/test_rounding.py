@@ -9,6 +9,7 @@ from tests.support import counted, engine_with, plan_with
 from zeroest_cli.study.samples import rel_cutoff
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ld", ["weighted", "none"])
 def test_it_does_not_show_with_rare_variants_and_heavy_tails(tmp_path, ld):
     job = rare_study(tmp_path / "rare", 4000, 2000, traits=4) | {"ld": ld, "probes": 16}

@@ -16,6 +16,8 @@ from tests.support import ROOT
 from zeroest_cli.native.compiled import CompiledKernel
 from zeroest_cli.native.library import PATHS
 
+pytestmark = pytest.mark.slow
+
 HERE = Path(__file__).parent
 [EXTENSION] = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"][
     "ext-modules"

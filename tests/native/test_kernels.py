@@ -35,6 +35,7 @@ def choose():
     return choice.choose_kernel.__wrapped__
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bits", [2, 8])
 @pytest.mark.parametrize("shape", cases.SHAPES, ids=str)
 def test_products(kernel, shape, bits):
@@ -140,6 +141,7 @@ def test_a_build_that_multiplies_wrongly_is_not_used(monkeypatch, choose):
     assert kernel.name == "numpy" and "wrong products" in why_slow
 
 
+@pytest.mark.slow
 def test_numpy_gives_the_same_estimates(small):
     tables = [
         zeroest(

@@ -15,6 +15,8 @@ import zeroest_cli
 from tests.released import surface
 from tests.support import ROOT, read_rows
 
+pytestmark = pytest.mark.slow
+
 
 class Release:
     def __init__(self, commit):
@@ -33,15 +35,14 @@ class Release:
 
 FIRST, SECOND = RELEASES = Release("6bf8fab"), Release("73a49e1")
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.commit)
-every_analysis = pytest.mark.parametrize(
-    ("release", "name"),
-    [
-        pytest.param(release, name, id=f"{release.commit}-{name}")
-        for release in RELEASES
-        for name in release.commands
-        if name != "simulate"
-    ],
-)
+ANALYSES = [
+    pytest.param(release, name, id=f"{release.commit}-{name}")
+    for release in RELEASES
+    for name in release.commands
+    if name != "simulate"
+]
+# Every JSON of a command holds the same keywords, so from Python one of these would add nothing.
+SAME_KEYWORDS = ("probes", "exact_pairs", "probes_pairs", "reml", "bins")
 FUNCTIONS = {
     "estimate": zeroest_cli.estimate_heritability,
     "local": zeroest_cli.estimate_local,
@@ -146,7 +147,7 @@ def assert_same_json(release, *paths):
         assert found["diagnostics"]["exact_traces"] == stored["diagnostics"]["exact_traces"]
 
 
-@every_analysis
+@pytest.mark.parametrize(("release", "name"), ANALYSES)
 def test_a_command_writes_what_it_wrote(tmp_path, release, name):
     release.copy_inputs(tmp_path)
     files = release.surface["files"][name]
@@ -181,7 +182,9 @@ def run_again(stored, **changes):
     return FUNCTIONS[stored["command"]](*positional, **settings, progress=None)
 
 
-@every_analysis
+@pytest.mark.parametrize(
+    ("release", "name"), [case for case in ANALYSES if case.values[1] not in SAME_KEYWORDS]
+)
 def test_a_stored_json_repeats_its_run_from_python(monkeypatch, release, name):
     monkeypatch.chdir(release.folder)
     stored = release.read_json(name)

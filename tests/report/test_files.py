@@ -44,6 +44,7 @@ def test_the_files_agree_with_each_other(small, tmp_path):
     assert "cases" in (tmp_path / "o.log").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "options", "suffix", "columns"),
     [

@@ -8,6 +8,7 @@ from zeroest_cli.simulation.effects import effect_sd
 from zeroest_cli.simulation.haplotypes import Population
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("architecture", ["even", "rare", "high-ld", "sparse"])
 def test_the_simulated_truth_is_the_populations(tmp_path, architecture):
     data = Data.simulate(

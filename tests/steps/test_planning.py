@@ -43,6 +43,7 @@ def least_memory(data, **options):
     return int(re.search(r"--memory (\d+)", str(refusal.value))[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "options", "estimate"),
     [
@@ -74,6 +75,7 @@ def test_a_run_says_what_memory_forced(cohort, caplog):
 BIOBANK = plan_as_if(samples=500_000, variants=800_000, ld_pool=500_000)
 
 
+@pytest.mark.slow
 def test_the_plan_for_a_biobank_is_calibrated(cohort):
     """Few probes, rounded products, chained weights and a rougher REML, on a small study."""
     calls, runs, gaps = cohort.study().calls, [], []
@@ -96,6 +98,7 @@ def test_the_plan_for_a_biobank_is_calibrated(cohort):
     assert 0.01 < spread < plan["reml_precision"] * (1 + 3 / np.sqrt(2 * len(gaps)))
 
 
+@pytest.mark.slow
 def test_pairs_and_categories_under_the_plan_for_a_biobank(cohort):
     pair, usual_pair = (
         cohort.estimate(estimate_correlation, planner=planner).correlations[0]

@@ -6,6 +6,8 @@ import pytest
 from tests.support import assert_calibrated
 from zeroest_cli import estimate_signal
 
+pytestmark = pytest.mark.slow
+
 N, REPLICATES = 150, 600
 # The relative Monte Carlo error of a variance, for estimates that are a little skewed.
 ERROR = np.sqrt(2.5 / REPLICATES)

@@ -46,6 +46,7 @@ def fits_by_probes(x, h, probes, replicates):
         yield weighted_estimate(forms @ trait**2 / np.mean(trait**2), moments, df, 0)
 
 
+@pytest.mark.slow
 def test_the_errors_include_those_of_few_probes():
     replicates = 4000
     found = list(fits_by_probes(eigenvalues(600, 1200) / 1200, 0.3, 3, replicates))
@@ -53,6 +54,7 @@ def test_the_errors_include_those_of_few_probes():
     assert printed == pytest.approx(np.std([f.h2 for f in found]), rel=4 / np.sqrt(2 * replicates))
 
 
+@pytest.mark.slow
 def test_null_traits_are_rejected_at_the_stated_rate_when_the_score_is_skewed():
     df, replicates = 300, 20_000
     x = np.r_[np.full(10, df / 10), np.zeros(df - 10)]

@@ -109,6 +109,7 @@ def test_reml_is_the_likelihoods_maximum(setting):
     assert inside >= 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", [2, 11, 48])
 def test_complete_probes_give_the_exact_answer_when_the_passes_stop(setting, kept):
     found = setting.by_probes(Probes(setting.matrix, np.eye(N, dtype=np.float32)), kept=kept)
@@ -125,6 +126,7 @@ def test_pairs_of_probes_give_the_exact_errors(setting):
             assert found == pytest.approx(expected, rel=0.1), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decay", [0.3, 0.7])
 def test_reml_draws_probes_until_it_is_precise(decay):
     setting, gaps = Setting(decay, np.r_[0.6]), []

@@ -11,6 +11,7 @@ NAN = np.nan
 PLAIN = bgen_block([(1, 0), (0, 1), (0, 0)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bits", [4, 8, 13, 16, 32])
 def test_the_second_allele_is_counted_at_any_ploidy_and_phase(tmp_path, bits):
     blocks = [

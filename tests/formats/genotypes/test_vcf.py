@@ -30,6 +30,7 @@ RECORDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["v", "z", "b", "u", "gzip", "windows"])
 def test_each_way_to_write_a_genotype(tmp_path, form):
     plain, path = Path(write_vcf(tmp_path / "plain", RECORDS, "abcd")), tmp_path / "x"
@@ -59,6 +60,7 @@ def test_fields_that_the_header_lacks_and_haploid_dosages(tmp_path):
     assert_values(values, [[0.3, 1.1], [0.8, 1.8], [NAN, NAN]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["v", "z", "b", "gzip"])
 def test_parts_of_one_file_are_decoded_apart(small, tmp_path, monkeypatch, form):
     monkeypatch.setattr(store, "SMALLEST_PART", 1)
@@ -74,6 +76,7 @@ def test_parts_of_one_file_are_decoded_apart(small, tmp_path, monkeypatch, form)
     assert (len(cohort.source.readers[0].file.marks.content) > 2) == (form in "zb")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("record", "message"),
     [

@@ -66,6 +66,7 @@ TABLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", TABLES)
 @pytest.mark.parametrize("delimiter", ["\t", " ", ","])
 def test_tables(small, bim, tmp_path, layout, delimiter):

@@ -59,6 +59,7 @@ def borrowers(result):
     return result.diagnostics["sample_sets_borrowing_probes"]
 
 
+@pytest.mark.slow
 def test_borrowed_probes_give_what_a_traits_own_would(cohort):
     pheno = with_gaps(cohort.study().calls, 8, 0)
     shared = cohort.estimate(pheno=pheno, probes=300, planner=sharing())
@@ -73,6 +74,7 @@ def test_borrowed_probes_give_what_a_traits_own_would(cohort):
     np.testing.assert_allclose(found[:, 1], expected[:, 1], rtol=0.03)
 
 
+@pytest.mark.slow
 def test_coverage(cohort):
     calls, runs = cohort.study().calls, []
     for seed in range(6):
@@ -83,6 +85,7 @@ def test_coverage(cohort):
         assert_calibrated(np.array(runs)[:, :, estimator], 0.5)
 
 
+@pytest.mark.slow
 def test_batches_change_nothing(cohort):
     pheno = with_gaps(cohort.study().calls, 6, 0)
     together = cohort.estimate(pheno=pheno, planner=sharing())

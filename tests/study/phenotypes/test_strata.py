@@ -31,6 +31,7 @@ def test_the_projection_is_that_of_the_columns(others):
         np.testing.assert_allclose(design.project(own), own - hat @ own, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "options"),
     [
