@@ -53,7 +53,7 @@ def least_memory(data, **options):
     ids=["correlate", "partition"],
 )
 def test_threads_change_nothing_where_memory_is_short(cohort, function, options, estimate):
-    """One thread would leave room for exact traces, and twelve leave none."""
+    """One thread would leave room for exact traces, and twelve would leave none."""
     memory = least_memory(cohort, function=function, threads=12, **options)
     one, many = (
         cohort.estimate(function, threads=threads, memory=memory, **options) for threads in (1, 12)
@@ -61,6 +61,15 @@ def test_threads_change_nothing_where_memory_is_short(cohort, function, options,
     assert one.diagnostics["plan"] == many.diagnostics["plan"]
     assert_same(one, many)
     assert estimate(one) == pytest.approx(estimate(many), abs=1e-4)
+
+
+def test_threads_give_way_to_the_plan_and_the_run_says_so(cohort, caplog):
+    with caplog.at_level(logging.INFO, "zeroest_cli"):
+        cohort.estimate(threads=12, probes=8)
+        assert "of the 12 threads" not in caplog.text
+        result = cohort.estimate(threads=12, memory=least_memory(cohort, threads=12))
+    assert result.diagnostics["exact_traces"]
+    assert re.search(r"Using [2-9] of the 12 threads, as --memory", caplog.text)
 
 
 def test_a_run_says_what_memory_forced(cohort, caplog):
