@@ -24,16 +24,12 @@ class LdMode(StrEnum):
         return self is LdMode.BANDED
 
     @property
-    def measures_ld(self) -> bool:
-        return self is not LdMode.NONE
-
-    @property
     def default_window_kb(self) -> float:
         return WEIGHTS_WINDOW_KB if self.has_weights else WHITENING_WINDOW_KB
 
     @property
     def default_mac(self) -> int | None:
-        return DEFAULT_MAC if self.measures_ld else None
+        return None if self is LdMode.NONE else DEFAULT_MAC
 
     def whitening_window_kb(self, given: float) -> float:
         """Beside the weights, --ld-window-kb is theirs, and the whitening keeps to its own."""

@@ -74,9 +74,6 @@ class Genetic:
     operator: FormedOperator
     pairs_only: bool = False
 
-    def _left_out(self, design: Design) -> Array:
-        return design.diagonal(self.operator) if self.pairs_only else np.zeros(design.samples)
-
     def mean_diagonal(self, design: Design) -> float:
         return 0.0 if self.pairs_only else float(design.diagonal(self.operator).mean())
 
@@ -85,10 +82,15 @@ class Genetic:
         values, *grams = self.operator.forms(stacked, spans[len(traits) :])
         forms = []
         for (design, vectors), span in zip(traits, spans, strict=False):
-            left_out = column_dots(vectors, self._left_out(design)[:, None] * vectors)
-            forms.append(Forms((values[span] - left_out)[None]))
+            on_traits = values[span]
+            if self.pairs_only:
+                diagonal = design.diagonal(self.operator)
+                on_traits = on_traits - column_dots(vectors, diagonal[:, None] * vectors)
+            forms.append(Forms(on_traits[None]))
         for (design, vectors), gram in zip(probes, grams, strict=True):
-            forms.append(_of_gram(gram - diagonal_gram(vectors, self._left_out(design))))
+            if self.pairs_only:
+                gram = gram - diagonal_gram(vectors, design.diagonal(self.operator))
+            forms.append(_of_gram(gram))
         return forms
 
     def products(self, blocks: Sequence[Columns]) -> list[Product]:

@@ -5,8 +5,7 @@
 Each column of F, over the LD score, weighs these into one equation. Errors are the jackknife's.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
 from itertools import chain, pairwise
 
 import numpy as np
@@ -68,19 +67,24 @@ class CategoryEquations:
         squares, ones = np.moveaxis(self._solved[:, :, 2 * trait : 2 * trait + 2], 2, 0)
         t = squares - np.reshape(intercept, (-1, 1)) * ones
         h2 = covariance(self._weights, scores, scores, intercept)
-
-        def blocks_with(number: int) -> float:
-            """How many blocks a category rests on in effect, or the rest does if that is fewer."""
-            sides = values[number], ~values[number]
-            masses = (self._weights.blocks.sums(self._damping * side) for side in sides)
-            return float(min(mass.sum() ** 2 / np.square(mass).sum() for mass in masses))
-
-        fitted = _JackknifedShares(self._model, t, h2, headline, cache(blocks_with))
+        blocks = [
+            self._blocks_with(members) if 0 < of_variants < 1 else len(t) - 1
+            for members, of_variants in zip(values, self._model.shares, strict=True)
+        ]
+        fitted = _JackknifedShares(self._model, t, h2, headline, blocks)
         return share_out(self._model, fitted, headline)
+
+    def _blocks_with(self, members: Array) -> float:
+        """How many blocks a category rests on in effect, or the rest does if that is fewer."""
+        masses = (self._weights.blocks.sums(self._damping * side) for side in (members, ~members))
+        return float(min(mass.sum() ** 2 / np.square(mass).sum() for mass in masses))
 
 
 class _JackknifedShares:
-    """A `FittedModel`. The first axis of t and of h2 is jackknifed."""
+    """A `FittedModel`. The first axis of t and of h2 is jackknifed.
+
+    `blocks` says how many of the jackknife's blocks each annotation rests on.
+    """
 
     def __init__(
         self,
@@ -88,26 +92,21 @@ class _JackknifedShares:
         t: Array,
         h2: Array,
         headline: Estimate,
-        blocks_with: Callable[[int], float],
+        blocks: Sequence[float],
     ) -> None:
-        self._model, self._t, self._h2, self._blocks_with = model, t, h2, blocks_with
+        self._model, self._t, self._h2, self._blocks = model, t, h2, blocks
         self._genetic = t @ model.total
         self.total = value, error = measured(self._genetic)
         strong = value > WEAK_BELOW * error and headline.h2 > WEAK_BELOW * headline.h2_se
         self.weak = not (strong and self._genetic.min() > 0)
 
     def _with_error(self, jackknifed: Array, number: int) -> Measured:
-        blocks = self._blocks(number)
-        return (
-            measured(jackknifed, blocks) if blocks >= FEWEST_BLOCKS else (float(jackknifed[0]), NAN)
-        )
-
-    def _blocks(self, number: int) -> float:
-        some_variants = 0 < self._model.shares[number] < 1
-        return self._blocks_with(number) if some_variants else len(self._t) - 1
+        if self._blocks[number] >= FEWEST_BLOCKS:
+            return measured(jackknifed, self._blocks[number])
+        return float(jackknifed[0]), NAN
 
     def category(self, number: int, of_variants: float) -> CategoryShare:
-        part, blocks = self._t @ self._model.sums[number], self._blocks(number)
+        part, blocks = self._t @ self._model.sums[number], self._blocks[number]
         h2 = on_headline(part, self._genetic, self._h2, of_variants, self.weak)
         share = MISSING if self.weak else self._with_error(part / self._genetic, number)
         gap = part - of_variants * self._genetic
