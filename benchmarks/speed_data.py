@@ -11,16 +11,23 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import coalescent
+from benchmarks import coalescent, scenarios
 from zeroest_cli.formats.genotypes.bed import MAGIC
 from zeroest_cli.formats.genotypes.packed import pack_dosages
 from zeroest_cli.simulation import files
 
 PANEL, TRAITS = 4000, 100
+STRETCH = 300
 # Samples, chromosomes, variants on each, whether they are spread out, and its base pairs.
 COALESCENT = {
     "array": (12_000, 16, 4_000, True, 15_000_000),
     "dense": (5_000, 32, 15_625, False, 9_000_000),
+}
+# Each trait's h2, and the power of the LD score that its effects' variances follow.
+HUMAN_TRAITS = {
+    f"{h2}, {name}": (h2, power)
+    for h2 in (0.5, 0.1, 0.8)
+    for name, power in [("even", 0), ("low LD", -2), ("high LD", 2)]
 }
 
 
@@ -29,6 +36,14 @@ def write_traits(path, values):
     rows = ((f"{value:.4f}" for value in row) for row in values)
     Path(path).write_bytes(b"".join(files.table(names, rows)))
     return path
+
+
+def _covariates(prefix, samples, rng):
+    """Write three, and return their effect on a trait."""
+    age, sex, centre = (rng.integers(*span, samples) for span in ((40, 70), (0, 2), (0, 3)))
+    rows = zip(age, sex, np.array(["north", "south", "west"])[centre], strict=True)
+    Path(f"{prefix}.covar").write_bytes(b"".join(files.table(["age", "sex", "centre"], rows)))
+    return (0.03 * age + 0.5 * sex + 0.3 * (centre == 1))[:, None]
 
 
 def _chromosome(name, number):
@@ -60,14 +75,49 @@ def coalescent_study(folder, name):
         Path(f"{prefix}{end}.bim").write_text(bim)
         Path(f"{prefix}{end}.fam").write_bytes(b"".join(files.fam(stem, people)))
     rng, genetic = np.random.default_rng(1), sum(values)
-    age, sex, centre = (rng.integers(*span, samples) for span in ((40, 70), (0, 2), (0, 3)))
-    rows = zip(age, sex, np.array(["north", "south", "west"])[centre], strict=True)
-    Path(f"{prefix}.covar").write_bytes(b"".join(files.table(["age", "sex", "centre"], rows)))
+    fixed = _covariates(prefix, samples, rng)
     traits = (genetic / np.sqrt(len(loci)) + rng.normal(size=genetic.shape)) / np.sqrt(2)
-    traits += (0.03 * age + 0.5 * sex + 0.3 * (centre == 1))[:, None]
+    traits += fixed
     write_traits(f"{prefix}.pheno", traits[:, :1])
     write_traits(f"{prefix}.many", traits)
     write_traits(f"{prefix}.gaps", np.where(rng.random(traits.shape) < 0.1, np.nan, traits))
+    return prefix
+
+
+def human_study(folder, donors, samples, variants):
+    """Real LD at any size. Each stretch of a sample's genome is that of a donor, drawn anew.
+
+    `donors` is the prefix of a real .bed, whose chromosomes are repeated as often as needed.
+    `.pheno` has one trait of h2 = 0.5 with even effects. `.many` has those of `HUMAN_TRAITS`.
+    """
+    prefix = folder / f"human_{samples}_{variants}"
+    if Path(f"{prefix}.many").exists():
+        return prefix
+    rng, real = np.random.default_rng(1), scenarios.read_plink(donors)
+    places = [line.split() for line in Path(f"{donors}.bim").read_text().splitlines()]
+    common = np.flatnonzero((real >= 0).all(axis=1) & (real.std(axis=1) > 0.14))
+    chosen = np.resize(common, variants)
+    chromosome = np.cumsum(np.diff([int(places[j][0]) for j in chosen], prepend=0) != 0)
+    genetic = np.zeros((samples, len(HUMAN_TRAITS)), np.float32)
+    with open(f"{prefix}.bed", "wb") as bed:
+        bed.write(MAGIC)
+        for start in range(0, variants, STRETCH):
+            calls = real[chosen[start : start + STRETCH]]
+            drawn = rng.integers(0, calls.shape[1], samples)
+            bed.write(pack_dosages(calls.take(drawn, axis=1)).tobytes())
+            standard = scenarios.standardised(calls)
+            scores = np.square(standard @ standard.T / calls.shape[1]).sum(axis=1)
+            spread = np.column_stack([scores ** (power / 2) for _, power in HUMAN_TRAITS.values()])
+            genetic += (standard.T @ (spread * rng.normal(size=spread.shape)))[drawn]
+    loci = enumerate(zip(chromosome.tolist(), chosen.tolist(), strict=True), 1)
+    bim = "".join(f"{c}\tv{k}\t0\t{places[j][3]}\tA\tG\n" for k, (c, j) in loci)
+    Path(f"{prefix}.bim").write_text(bim)
+    Path(f"{prefix}.fam").write_bytes(b"".join(files.fam("S", samples)))
+    h2 = np.array([h2 for h2, _ in HUMAN_TRAITS.values()])
+    traits = np.sqrt(h2) * genetic / genetic.std(axis=0)
+    traits += np.sqrt(1 - h2) * rng.normal(size=traits.shape) + _covariates(prefix, samples, rng)
+    write_traits(f"{prefix}.pheno", traits[:, :1])
+    write_traits(f"{prefix}.many", traits)
     return prefix
 
 

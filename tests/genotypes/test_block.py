@@ -83,7 +83,7 @@ def test_moments_and_counts(dosages):
     np.testing.assert_allclose(found.variance, np.nanvar(calls, axis=1))
     np.testing.assert_allclose(found.kurtosis, stats.kurtosis(calls, 1, nan_policy="omit"))
     np.testing.assert_allclose(found.imputation_variance, 1 / (1 - missing.mean(axis=1)) - 1)
-    counts = count_samples(source_of(calls), engine_with(chunk=30))
+    counts = count_samples(source_of(calls), engine_with(chunk=30), "")
     np.testing.assert_array_equal(counts, [missing.sum(axis=0), (calls.round() == 1).sum(axis=0)])
 
 

@@ -42,4 +42,5 @@ def estimate_correlation(
         grms = Grms(study, planned, method.seed)
         genome = fit_genome(study, grms, estimators, settings, ledger, models_wanted=True)
         pairs = fit_pairs(study, grms, genome, ledger)
+        run.note_reads(study.groups.study.source)
         return run.finish(study, genome.rows, genome.traits, correlations=pairs)

@@ -41,4 +41,5 @@ def estimate_heritability(
         study = add_pcs(study, settings.covariates.pcs, method.seed, planned, ledger)
         grms = Grms(study, planned, method.seed)
         genome = fit_genome(study, grms, estimators, settings, ledger)
+        run.note_reads(study.groups.study.source)
         return run.finish(study, genome.rows, genome.traits)

@@ -54,4 +54,5 @@ def estimate_partition(
         fits = fit_partitions(study, grms, estimators, genome, model, probes)
         parts = (Partitioned(t.summary.name, t.liability_factor, annotations, f) for t, f in fits)
         rows = category_rows([trait.name for trait in study.traits], parts, ledger)
+        run.note_reads(study.groups.study.source)
         return run.finish(study, genome.rows, genome.traits, partition=rows)

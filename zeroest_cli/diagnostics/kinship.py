@@ -1,4 +1,4 @@
-"""One pass that looks for relatives, for structure, and for LD that is not allowed for.
+"""Part of a pass that looks for relatives, for structure, and for LD that is not allowed for.
 
 Among unrelated samples, the two halves of the genome give independent matrices K1 and K2 off the
 diagonal, so whatever they share is kinship. For probes v and the halves' mean diagonals w1, w2,
@@ -16,9 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.core.design import Design
 from zeroest_cli.estimators.core.probes import Probes, random_signs
 from zeroest_cli.estimators.core.vectors import column_dots
-from zeroest_cli.grm.operator import ROUGH
+from zeroest_cli.grm.operator import ROUGH, Later
 from zeroest_cli.grm.streamed import StreamedOperator
 from zeroest_cli.ledger import Findings, Scope
 from zeroest_cli.seeds import Draw
@@ -72,17 +73,28 @@ def check_kinship(
     covariates: Sequence[Covariate],
     count: int,
     seed: int,
-) -> tuple[Findings, Kinship]:
+) -> Later[tuple[Findings, Kinship]]:
     """`genetic` holds the signal probes. It takes `count` noise probes."""
-    groups, middle, everyone = operator.groups, operator.passes.middle, np.arange(operator.samples)
-    design = design_on(covariates, everyone)[0]
-    df = design.residual_df
-    if not middle or df < 2:
-        return Findings(), Kinship()
+    design = design_on(covariates, np.arange(operator.samples))[0]
+    if not operator.passes.middle or design.residual_df < 2:
+        return lambda: (Findings(), Kinship())
     noise = random_signs(operator.samples, count, Draw.CHECKS.rng(seed)).astype(np.float32)
     probes = Probes(genetic[:, : count // 2], noise).within(design)
     vectors = np.hstack([probes.noise, probes.signal])
     halves = [operator.half_product(vectors, probes.signal, half, ROUGH) for half in (0, 1)]
+    return lambda: _compare_halves(operator, design, genetic, probes, [half() for half in halves])
+
+
+def _compare_halves(
+    operator: StreamedOperator,
+    design: Design,
+    genetic: Array,
+    probes: Probes,
+    halves: Sequence[tuple[Array, Array, float]],
+) -> tuple[Findings, Kinship]:
+    """`halves` holds each half's products with the `probes`."""
+    groups, middle, df = operator.groups, operator.passes.middle, design.residual_df
+    vectors, count = np.hstack([probes.noise, probes.signal]), probes.counts.noise
     whitened, plain, weights = (np.array(part) for part in zip(*halves, strict=True))
 
     # Projecting out the covariates shifts every eigenvalue alike, which is no sign of kinship.
@@ -102,7 +114,9 @@ def check_kinship(
     findings.figures["effective_variants"] = float(effective)
     linked = groups.chromosome[middle - 1] == groups.chromosome[middle]
     limit = STRUCTURED_SHARE_IF_LINKED if linked else STRUCTURED_SHARE
-    if _stands_out(related, RELATED_SHARE, noise) or _stands_out(structured, limit, probes.signal):
+    if _stands_out(related, RELATED_SHARE, probes.noise) or _stands_out(
+        structured, limit, probes.signal
+    ):
         return findings, Kinship(min(max(related, structured), 1), float(effective))
     # g'K0 g / df^2 is how many times an effect counts: once, if LD is perfectly allowed for.
     # A finite panel inflates every variant alike, which the calibration takes out.

@@ -6,7 +6,7 @@ import os
 import pickle
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from copy import copy
 from dataclasses import dataclass
@@ -37,6 +37,28 @@ class Shared:
     """An argument that many tasks use. The graph holds it once."""
 
     value: Any
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Several results of one task. `Engine.total` adds up the `sums`, and lists the `pieces`."""
+
+    sums: Mapping[Hashable, Array]
+    pieces: Mapping[Hashable, list[Array]]
+
+    def __add__(self, later: "Outputs") -> "Outputs":
+        return Outputs(_added(self.sums, later.sums), _added(self.pieces, later.pieces))
+
+
+def _added(first: Mapping[Hashable, Any], second: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+    return {**first, **second, **{key: first[key] + second[key] for key in first if key in second}}
+
+
+@dataclass
+class Tally:
+    """What a run has asked of its files. Engines that differ only in budget share one."""
+
+    calls_read: int = 0
 
 
 @dataclass(frozen=True)
@@ -73,7 +95,7 @@ class Engine:
     """Runs calls one after another. A task uses it for the passes of a small job of its own."""
 
     def __init__(self, resources: Resources) -> None:
-        self.resources = resources
+        self.resources, self.tally = resources, Tally()
 
     def within(self, resources: Resources) -> Self:
         """The same threads or cluster under another budget. Closing the original closes both."""
@@ -92,7 +114,7 @@ class Engine:
         """Each call's result."""
         return [execute(*call) for call in calls]
 
-    def total(self, label: str, calls: Sequence[Call]) -> Array:
+    def total(self, label: str, calls: Sequence[Call]) -> Any:
         """The sum of the calls' results, in a fixed order, so that runs repeat exactly."""
         return reduce(operator.add, (execute(*call) for call in calls))
 
@@ -119,7 +141,7 @@ class ThreadedEngine(Engine):
     def gather(self, label: str, calls: Sequence[Call]) -> list[Any]:
         return self._compute(label, *self._graph(calls))
 
-    def total(self, label: str, calls: Sequence[Call]) -> Array:
+    def total(self, label: str, calls: Sequence[Call]) -> Any:
         from dask.task_spec import Task, TaskRef
 
         graph, keys = self._graph(calls)

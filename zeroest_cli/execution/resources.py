@@ -12,10 +12,17 @@ BASE_BYTES = 120 * MEGABYTE
 _DEFAULT_CAP = 8192 * MEGABYTE
 _LARGEST_CHUNK = 4096
 SMALLEST_CHUNK = 128
+_FIXED_CHUNK_BYTES = 25 * MEGABYTE
 # A task holds its calls as read, and again while it sorts them or swaps their alleles.
 _CALL_COPIES = 3
 # A plan sets aside the memory of this many threads, however many there are.
 PLANNED_THREADS = 2
+
+
+def fixed_chunk(samples: int, bits: int) -> int:
+    """The variants of a task, where neither threads nor memory may change them."""
+    fitting = _FIXED_CHUNK_BYTES * 8 // (samples * bits) // SMALLEST_CHUNK * SMALLEST_CHUNK
+    return min(max(fitting, 2 * SMALLEST_CHUNK), _LARGEST_CHUNK)
 
 
 class Need(NamedTuple):
@@ -34,9 +41,12 @@ class Need(NamedTuple):
         return cls(what, 12 * copy + beside, lasting=True, per_thread=2 * copy)
 
     @classmethod
-    def of_chunks(cls, bytes_per_variant: int, context: int) -> Self:
-        """Chunks are cut at whole blocks, so one can be twice the size that was asked for."""
-        calls = _CALL_COPIES * bytes_per_variant * (2 * SMALLEST_CHUNK + context)
+    def of_chunks(cls, bytes_per_variant: int, context: int, fixed: int = 0) -> Self:
+        """Chunks are cut at whole blocks, so one can be twice the size that was asked for.
+
+        `fixed` is the length of any that cannot be made shorter.
+        """
+        calls = _CALL_COPIES * bytes_per_variant * max(2 * SMALLEST_CHUNK + context, fixed)
         return cls("the chunks of calls", lasting=True, per_thread=calls + 8 * MEGABYTE)
 
     def on(self, threads: int) -> float:

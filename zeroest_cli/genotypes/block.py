@@ -1,6 +1,7 @@
 """Some variants' genotypes in memory, as the floors above see them: moments, X'V and XW."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, Self
@@ -48,6 +49,14 @@ class GenotypeBlock(ABC):
     """X is (samples, variants). A product may be off by the tolerance that it was read with."""
 
     samples: int
+
+    @abstractmethod
+    def with_tolerance(self, tolerance: float) -> "GenotypeBlock":
+        """The same genotypes, with no copy."""
+
+    @abstractmethod
+    def among(self, samples: Array) -> "GenotypeBlock":
+        """A compact copy of some of the samples, which are in ascending order."""
 
     @abstractmethod
     def dense(self, start: int = 0, stop: int | None = None) -> Array:
@@ -98,6 +107,11 @@ class StoredBlock(GenotypeBlock):
     @abstractmethod
     def sample_counts(self) -> Array:
         """(2, samples): missing and heterozygous calls."""
+
+    def with_tolerance(self, tolerance: float) -> Self:
+        block = copy(self)
+        block._tolerance = tolerance
+        return block
 
     def transpose_product(self, vectors: Array) -> Array:
         """X'V = slope * C'V + offset 1'V."""

@@ -17,6 +17,10 @@ class CallBlock(StoredBlock):
         super().__init__(calls, scaling, tolerance)
         self._calls = calls
 
+    def among(self, samples: Array) -> "CallBlock":
+        chosen = self._kernel.select_samples(self._calls, self._calls.places(samples))
+        return CallBlock(PackedCalls(chosen, len(samples)), self._scaling, self._tolerance)
+
     def moments(self, membership: Array) -> Array:
         counted = self._kernel.count_per_variant(self._calls, membership)
         copies, one_copy, missing = counted.astype(float)

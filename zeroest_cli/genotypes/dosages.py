@@ -17,6 +17,10 @@ class DosageBlock(StoredBlock):
         super().__init__(dosages, scaling, tolerance)
         self._dosages = dosages
 
+    def among(self, samples: Array) -> "DosageBlock":
+        chosen = self._dosages.data.take(self._dosages.places(samples), axis=1)
+        return DosageBlock(ByteDosages(chosen, len(samples)), self._scaling, self._tolerance)
+
     def moments(self, membership: Array) -> Array:
         called, *sums = self._kernel.sum_powers(self._dosages, membership).astype(float)
         count = np.maximum(called, 1)

@@ -1,4 +1,4 @@
-"""The variants' moments and the samples' counts of calls, each from one pass."""
+"""The variants' moments and the samples' counts of calls, which can share one pass."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.execution.engine import Engine, Shared
+from zeroest_cli.execution.engine import Engine, Outputs, Shared
 from zeroest_cli.genotypes.source import Source
 
 
@@ -99,18 +99,34 @@ class CountedGenotypes:
 
 
 def _chunks(source: Source, engine: Engine) -> list[Source]:
+    engine.tally.calls_read += source.stored_calls
     step = engine.resources.chunk_size(source.bytes_per_variant)
     return [source.take_variants(slice(a, a + step)) for a in range(0, source.variants, step)]
 
 
-def _moments(source: Source, membership: Array) -> Array:
-    return source.read().moments(membership)
+def _counts(source: Source, membership: Array, with_samples: bool) -> Outputs:
+    block = source.read()
+    sums = {"samples": block.sample_counts() if with_samples else np.zeros(0)}
+    return Outputs(sums, {"variants": [block.moments(membership)]})
 
 
 def count_variants(
     source: Source, groups: list[Array], engine: Engine, label: str
 ) -> list[CountedGenotypes]:
     """Each group of samples with its moments, in one pass. Exact up to 8 million samples."""
+    return _count(source, groups, engine, label, with_samples=False)[0]
+
+
+def count_variants_and_samples(
+    source: Source, groups: list[Array], engine: Engine, label: str
+) -> tuple[list[CountedGenotypes], Array]:
+    """What `count_variants` and `count_samples` give, in one pass."""
+    return _count(source, groups, engine, label, with_samples=True)
+
+
+def _count(
+    source: Source, groups: list[Array], engine: Engine, label: str, with_samples: bool
+) -> tuple[list[CountedGenotypes], Array]:
     membership = np.zeros((source.samples, len(groups)), np.float32)
     for column, group in enumerate(groups):
         membership[group, column] = 1
@@ -119,8 +135,9 @@ def count_variants(
         masks = (males | True, ~males, males)
         membership = np.hstack([membership * mask[:, None] for mask in masks])
     shared = Shared(membership)
-    parts = engine.gather(label, [(_moments, chunk, shared) for chunk in _chunks(source, engine)])
-    moments = np.concatenate(parts, axis=1)
+    calls = [(_counts, chunk, shared, with_samples) for chunk in _chunks(source, engine)]
+    outputs = engine.total(label, calls)
+    moments = np.concatenate(outputs.pieces["variants"], axis=1)
     sizes = np.count_nonzero(membership, axis=0).tolist()
     by_column = [Moments(size, *moments[:, :, column]) for column, size in enumerate(sizes)]
     counted = []
@@ -129,14 +146,14 @@ def count_variants(
         if sexes and on_x is not None:
             group_moments = group_moments.with_sexes(sexes[0], sexes[1], on_x)
         counted.append(CountedGenotypes(source.take_samples(group), group_moments))
-    return counted
+    return counted, outputs.sums["samples"]
 
 
 def _sample_counts(source: Source) -> Array:
     return source.read().sample_counts()
 
 
-def count_samples(source: Source, engine: Engine, label: str = "Checking samples") -> Array:
+def count_samples(source: Source, engine: Engine, label: str) -> Array:
     """(2, samples): missing and heterozygous calls."""
     return engine.total(label, [(_sample_counts, c) for c in _chunks(source, engine)])
 

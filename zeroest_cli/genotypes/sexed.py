@@ -17,6 +17,17 @@ class SexedBlock(GenotypeBlock):
         self._order = np.argsort(np.concatenate([rows for rows, _ in parts]))
         self.samples = len(self._order)
 
+    def with_tolerance(self, tolerance: float) -> "SexedBlock":
+        return SexedBlock([(rows, block.with_tolerance(tolerance)) for rows, block in self._parts])
+
+    def among(self, samples: Array) -> "SexedBlock":
+        parts = []
+        for rows, block in self._parts:
+            _, in_sex, in_chosen = np.intersect1d(rows, samples, True, return_indices=True)
+            if len(in_sex):
+                parts.append((in_chosen, block.among(in_sex)))
+        return SexedBlock(parts)
+
     def _joined(self, results: Iterable[Array], axis: int = 0) -> Array:
         return np.concatenate(list(results), axis).take(self._order, axis)
 

@@ -46,6 +46,7 @@ class Sketch:
     def of(cls, source: Source, engine: Engine) -> Self:
         step = 8 * max(1, _CALLS_PER_TASK // (8 * source.samples))
         chunks = (source.take_variants(slice(a, a + step)) for a in range(0, source.variants, step))
+        engine.tally.calls_read += source.stored_calls
         parts = engine.gather("Sketching the samples", [(_planes, chunk) for chunk in chunks])
         return cls(np.ascontiguousarray(np.concatenate(parts, axis=2)), source.variants)
 

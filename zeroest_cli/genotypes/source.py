@@ -63,6 +63,11 @@ class Source:
         width = int(min(max(r.samples for r in self.readers), self.samples / _REPACK_BELOW))
         return (width * self.bits // 8 + 1) * (1 if self.on_x is None else 2)
 
+    @property
+    def stored_calls(self) -> int:
+        """What reading it takes from the files, whose rows also hold any unused samples."""
+        return int(np.array([reader.samples for reader in self.readers])[self.file].sum())
+
     def take_variants(self, chosen: Array | slice, swap: Array | None = None) -> Self:
         swapped = self.swap[chosen] if swap is None else self.swap[chosen] ^ swap
         on_x = None if self.on_x is None else self.on_x[chosen]

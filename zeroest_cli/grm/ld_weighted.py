@@ -54,6 +54,7 @@ class LdWeighting:
         calls = []
         for segment in self._segments:
             genotypes = [group.genotypes.take(segment.span) for group in self._samples]
+            self._engine.tally.calls_read += sum(part.source.stored_calls for part in genotypes)
             variants = self._variants.take(segment.span)
             calls.append((_fit, genotypes, segment, variants, specs, self._chained, *bases))
         by_segment = self._engine.gather("Solving for the weights", calls)
@@ -61,9 +62,11 @@ class LdWeighting:
             complete = np.sum([part.complete for part in parts], axis=0)
             seen = np.sum([part.seen for part in parts], axis=0)
             (response, nu), (seen_response, seen_nu) = complete.tolist(), seen.tolist()
+            weights = np.concatenate([part.weights for part in parts])
             self._grms[spec] = WeightedGrm(
-                self._plain.weighted_by(np.concatenate([part.weights for part in parts])),
+                self._plain.weighted_by(weights),
                 spec,
+                weights,
                 near_response=seen_response,
                 captured_variance_fraction=response / nu / (seen_response / seen_nu),
             )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, Protocol, TypeAlias, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,12 @@ from zeroest_cli.ld.weights.spec import WeightSpec
 
 # The largest `product_rtol`. It lets in the rounding of a vector to one byte an entry.
 ROUGH = 0.04
+# The longest run of `ScoredOperator.scores`.
+SCORED_VARIANTS = 4096
+
+Value = TypeVar("Value")
+Later: TypeAlias = Callable[[], Value]
+"""A result that is had by calling it. Until then, its work can share any other's pass."""
 
 
 class Operator(Protocol):
@@ -31,10 +37,10 @@ class Operator(Protocol):
 
     def forms(
         self, vectors: Array, spans: Sequence[slice], product_rtol: float = 0.0
-    ) -> list[Array]:
+    ) -> Later[list[Array]]:
         """V'KV, in half the time of a product: its diagonal, then its block for each span."""
 
-    def loadings(self, vectors: Array, product_rtol: float = 0.0) -> Array:
+    def loadings(self, vectors: Array, product_rtol: float = 0.0) -> Later[Array]:
         """(2, columns, variants): V'Z, and the same for the columns that `columns` returns."""
 
     @property
@@ -69,6 +75,41 @@ class FormedOperator(Operator, Protocol):
     def form(self) -> Array:
         """K itself, for a study small enough to hold it."""
 
+    def product_of_scores(self, scores: Array) -> Array:
+        """K V, given the scores X'V of the variants as they are before any weights."""
+
+
+class Steps(NamedTuple):
+    """For some variants and columns: what each block of them would do if it moved alone."""
+
+    slopes: Array  # X'V - B, for the effects B.
+    steps: Array  # (cS + I)^-1 slopes, for each block's LD matrix S.
+    fitted: Array  # X steps, on all the samples.
+
+
+class BlockSolver(Protocol):
+    """The variants in blocks, each of which is solved for with its own LD."""
+
+    @property
+    def operator(self) -> FormedOperator: ...
+
+    def colours(self, sweep: int) -> Sequence[Array]:
+        """The variants of each colour in this sweep. No two blocks of a colour are neighbours."""
+
+    def steps(
+        self,
+        sweep: int,
+        colour: int,
+        vectors: Array,
+        effects: Array,
+        strengths: Array,
+        product_rtol: float,
+    ) -> Steps:
+        """`effects` has the rows of the colour's variants, and `strengths` each column's c.
+
+        `product_rtol` is for X'V. The steps' own product is `ROUGH`.
+        """
+
 
 Formed = TypeVar("Formed", bound=FormedOperator, covariant=True)
 
@@ -79,6 +120,7 @@ class WeightedGrm(Generic[Formed]):
 
     operator: Formed
     spec: WeightSpec
+    weights: Array
     # What unit effects on every variant add to the weighted scores within their windows.
     near_response: float = 0.0
     # The share of that which is left if the effects act on genotypes with no missing call.
@@ -118,12 +160,12 @@ class MatrixOperator:
 
     def forms(
         self, vectors: Array, spans: Sequence[slice], product_rtol: float = 0.0
-    ) -> list[Array]:
+    ) -> Later[list[Array]]:
         grams = vectors.T.astype(float) @ self.product(vectors)
-        return [np.diag(grams), *(grams[span, span] for span in spans)]
+        return lambda: [np.diag(grams), *(grams[span, span] for span in spans)]
 
-    def loadings(self, vectors: Array, product_rtol: float = 0.0) -> Array:
-        return np.stack([vectors.T @ self.matrix] * 2)
+    def loadings(self, vectors: Array, product_rtol: float = 0.0) -> Later[Array]:
+        return lambda: np.stack([vectors.T @ self.matrix] * 2)
 
     @cached_property
     def pair_sums(self) -> tuple[Array, Array | None]:

@@ -1,7 +1,6 @@
 """The streamed genotypes as the `Operator` that the estimators are written against."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -11,12 +10,13 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.execution.engine import Engine, Shared
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.grm import tasks
-from zeroest_cli.grm.passes import Passes
+from zeroest_cli.grm.operator import ROUGH, SCORED_VARIANTS, Later
+from zeroest_cli.grm.passes import ByVariant, Passes
 from zeroest_cli.grm.reference import StudyAndReference
 
 _STRIP_ROWS = 1024
 _FEWEST_STRIP_ROWS = 64
-SCORED_VARIANTS = 4096
+_PASS, _SCORING = "Pass over the genotypes", "Scoring variants"
 
 
 def row_scale(lengths: Array) -> Array:
@@ -39,13 +39,15 @@ class StreamedOperator:
     """K = S Z Z' S, where Z = X L'. Only `matrices` holds n x p values.
 
     If `groups` has samples to fit it, L is the whitening and S scales the rows. Otherwise S is the
-    identity, and so is L until it is given weights.
+    identity, and so is L until it is given weights. `scores_rtol` is the error that a product may
+    always let into the variants' scores, between its two halves.
     """
 
-    def __init__(self, groups: StudyAndReference, passes: Passes) -> None:
+    def __init__(self, groups: StudyAndReference, passes: Passes, scores_rtol: float = 0.0) -> None:
         self.groups, self.passes, self.engine = groups, passes, passes.engine
         self.samples, self.variants = groups.study.source.samples, groups.study.source.variants
         self.whitens = bool(groups.fitting)
+        self._scores_rtol = scores_rtol
         self._formed: Array | None = None
 
     @classmethod
@@ -54,17 +56,24 @@ class StreamedOperator:
         return cls(groups, Passes.fit(groups, engine, rounded))
 
     def weighted_by(self, weights: Array) -> Self:
-        """X diag(weights) X', from an operator that does not whiten."""
-        return type(self)(self.groups, self.passes.weighted_by(weights))
+        """X diag(weights) X', from an operator that does not whiten.
+
+        Its products are never iterated, so random errors in its scores average out.
+        """
+        return type(self)(self.groups, self.passes.weighted_by(weights), ROUGH)
+
+    @cached_property
+    def _row_squares_later(self) -> list[Later[Array]]:
+        return [self.passes.later("Measuring the rows", tasks.row_squares, half=h) for h in (0, 1)]
+
+    def expect_diagonal(self) -> None:
+        """Measure the rows in the next pass, which saves them one of their own."""
+        _ = self._row_squares_later
 
     @cached_property
     def _row_squares(self) -> Array:
         """(half of the genome, sample)."""
-        sums = np.zeros((2, self.samples))
-        for half in (0, 1):
-            if calls := self.passes.calls(tasks.row_squares, half=half):
-                sums[half] = self.engine.total("Measuring the rows", calls)
-        return sums
+        return np.array([np.zeros(self.samples) + half() for half in self._row_squares_later])
 
     @property
     def lengths(self) -> Array:
@@ -82,13 +91,19 @@ class StreamedOperator:
 
     def _stream(
         self, vectors: Array, product_rtol: float, plain: int = 0, half: int | None = None
-    ) -> Array:
+    ) -> Later[Array]:
         # Errors let in between the two halves of a pass would go unwhitened, and be magnified.
         product_rtol = 0.0 if self.whitens else product_rtol
-        calls = self.passes.calls(
-            tasks.product, Shared(vectors), plain, half=half, product_rtol=product_rtol
+        middle = self.passes.tolerance(max(product_rtol, self._scores_rtol))
+        return self.passes.later(
+            _PASS,
+            tasks.product,
+            Shared(vectors),
+            plain,
+            middle,
+            half=half,
+            product_rtol=product_rtol,
         )
-        return self.engine.total("Pass over the genotypes", calls)
 
     def _scaled(self, vectors: Array) -> Array:
         scaled = self.scale * vectors if self.whitens else vectors
@@ -97,47 +112,59 @@ class StreamedOperator:
     def product(self, vectors: Array, product_rtol: float = 0.0) -> Array:
         scaled = self._scaled(vectors)
         if self._formed is None:
-            return self._scaled(self._stream(scaled, product_rtol))
+            return self._scaled(self._stream(scaled, product_rtol)())
         strips = range(0, self.samples, _STRIP_ROWS // 4)
         calls = [(np.matmul, self._formed[a : a + strips.step], scaled) for a in strips]
         # The formed matrix is on this machine, so it is multiplied here even with a cluster.
         return self.scale * np.concatenate(self.engine.local().gather("Product with K", calls))
 
+    def product_of_scores(self, scores: Array) -> Array:
+        """K V in half the time, given X'V. It is not for a whitened K."""
+        return self.passes.later(_PASS, tasks.fitted, ByVariant(scores), product_rtol=ROUGH)()
+
     def forms(
         self, vectors: Array, spans: Sequence[slice], product_rtol: float = 0.0
-    ) -> list[Array]:
-        calls = self.passes.calls(
-            tasks.forms, Shared(self._scaled(vectors)), spans, product_rtol=product_rtol
+    ) -> Later[list[Array]]:
+        summed = self.passes.later(
+            _SCORING, tasks.forms, Shared(self._scaled(vectors)), spans, product_rtol=product_rtol
         )
         sizes = [vectors[:0, span].shape[1] for span in spans]
         edges = np.cumsum([vectors.shape[1], *(size**2 for size in sizes)])[:-1]
-        diagonal, *blocks = np.split(self.engine.total("Scoring variants", calls), edges)
-        return [diagonal, *(b.reshape(size, size) for b, size in zip(blocks, sizes, strict=True))]
+
+        def result() -> list[Array]:
+            diagonal, *blocks = np.split(summed(), edges)
+            return [diagonal, *(b.reshape(size, -1) for b, size in zip(blocks, sizes, strict=True))]
+
+        return result
 
     def half_product(
         self, vectors: Array, plain: Array, half: int, product_rtol: float = 0.0
-    ) -> tuple[Array, Array, float]:
+    ) -> Later[tuple[Array, Array, float]]:
         """For half of the genome: (K - diag K) V, XX' times `plain`, and the mean of diag K."""
-        diagonal = self._row_squares[half, :, None] * self.scale**2
+        self.expect_diagonal()
         both = np.hstack([self.scale * vectors, plain]).astype(np.float32)
         product = self._stream(both, product_rtol, plain.shape[1], half)
-        factored, other = np.hsplit(product, [vectors.shape[1]])
-        return self.scale * factored - diagonal * vectors, other, float(diagonal.mean())
 
-    def loadings(self, vectors: Array, product_rtol: float = 0.0) -> Array:
-        calls = self.passes.calls(
-            tasks.loadings, Shared(self._scaled(vectors)), product_rtol=product_rtol
+        def result() -> tuple[Array, Array, float]:
+            factored, other = np.hsplit(product(), [vectors.shape[1]])
+            diagonal = self._row_squares[half, :, None] * self.scale**2
+            return self.scale * factored - diagonal * vectors, other, float(diagonal.mean())
+
+        return result
+
+    def loadings(self, vectors: Array, product_rtol: float = 0.0) -> Later[Array]:
+        scaled = Shared(self._scaled(vectors))
+        parts = self.passes.later(
+            _SCORING, tasks.loadings, scaled, product_rtol=product_rtol, summed=False
         )
-        return np.concatenate(self.engine.gather("Scoring variants", calls), axis=2)
+        return lambda: np.concatenate(parts(), axis=2)
 
     def scores(self, vectors: Array) -> Iterator[tuple[slice, Array]]:
-        """Z'V, a run of variants at a time. Only as many chunks are held as there are threads."""
-        calls = self.passes.calls(tasks.scores, Shared(self._scaled(vectors)))
-        step, start = self.engine.resources.threads, 0
-        for first in range(0, len(calls), step):
-            for part in self.engine.gather("Scoring variants", calls[first : first + step]):
-                for run in np.array_split(part, -(-len(part) // SCORED_VARIANTS)):
-                    yield slice(start, start := start + len(run)), run
+        """Z'V, a run of variants at a time."""
+        start = 0
+        for part in self.passes.in_turn(_SCORING, tasks.scores, Shared(self._scaled(vectors))):
+            for run in np.array_split(part, -(-len(part) // SCORED_VARIANTS)):
+                yield slice(start, start := start + len(run)), run
 
     def form(self) -> Array:
         """ZZ', which is kept for later products."""
@@ -161,7 +188,7 @@ class StreamedOperator:
     @cached_property
     def matrices(self) -> tuple[Array, Array, float]:
         """For a small job: S Z, and what `genetic_values` gives for each variant alone."""
-        parts = self.engine.gather("Loading genotypes", self.passes.calls(tasks.matrices))
+        parts = self.passes.later("Loading genotypes", tasks.matrices, summed=False)()
         joined = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         whitened, standardised = (matrix.T for matrix in joined)
         del parts
@@ -175,7 +202,7 @@ class StreamedOperator:
         # X (I - d L'L E), as in `tasks.genetic_values`, with no identity matrix of the variants.
         seen = signal.var(axis=0, dtype=float).sum()
         noise = (self.groups.ld_inverse_deflation * added / study.sd).astype(np.float32)
-        parts = self.engine.gather("Loading genotypes", self.passes.calls(tasks.precision))
+        parts = self.passes.later("Loading genotypes", tasks.precision, summed=False)()
         for chunk, part in zip(self.passes.chunks, parts, strict=True):
             signal[:, chunk.span] -= part.T * noise[chunk.span]
         return whitened, signal, signal.var(axis=0, dtype=float).sum() / seen * (1 + added.mean())
@@ -191,16 +218,25 @@ class StreamedOperator:
         return held, study.imputation_variance * study.sd**2 - held.imputation_variance * held.sd**2
 
     @cached_property
+    def _sums_later(self) -> Later[Array]:
+        return self.passes.later("Summing variants", tasks.sum_of_x)
+
+    def expect_pair_sums(self) -> None:
+        """Take the study's sums in the next pass."""
+        _ = self._sums_later
+
+    @cached_property
     def pair_sums(self) -> tuple[Array, Array | None]:
         """Half the square of each sample's sum. Its terms x_j^2 barely vary, and are left in."""
         held, excess = self._held_out
-        sides = (replace(self.passes, genotypes=group) for group in (self.groups.study, held))
-        calls = (side.calls(tasks.sum_of_x) for side in sides)
-        study, held_out = (self.engine.total("Summing variants", c).astype(float) for c in calls)
+        study = self._sums_later().astype(float)
+        held_out = self.passes.on(held).later("Summing variants", tasks.sum_of_x)().astype(float)
         return study**2 / 2, (held_out**2 + excess.sum()) / 2
 
     def columns(self, variants: Array) -> tuple[Array, Array | None, Array]:
         held, excess = self._held_out
-        calls = [(_dense, group.take(variants)) for group in (self.groups.study, held)]
+        chosen = [group.take(variants) for group in (self.groups.study, held)]
+        self.engine.tally.calls_read += sum(group.source.stored_calls for group in chosen)
+        calls = [(_dense, group) for group in chosen]
         study, held_out = self.engine.gather("Reading chosen variants", calls)
         return study, held_out, excess[variants]

@@ -16,21 +16,18 @@ class Chunk(NamedTuple):
 
     genotypes: ScaledGenotypes
     lead: int
-    tolerance: float
-
-    def read(self) -> GenotypeBlock:
-        return self.genotypes.read(tolerance=self.tolerance)
+    block: GenotypeBlock  # Those genotypes, as read.
 
 
 def loadings(chunk: Chunk, factor: Factor, vectors: Array) -> Array:
     """(2, columns, variants): V'Z and V'X."""
-    raw = chunk.read().transpose_product(vectors)
+    raw = chunk.block.transpose_product(vectors)
     return np.stack([factor.apply(raw).T, raw[chunk.lead :].T])
 
 
 def scores(chunk: Chunk, factor: Factor, vectors: Array) -> Array:
     """Z'V."""
-    return factor.apply(chunk.read().transpose_product(vectors))
+    return factor.apply(chunk.block.transpose_product(vectors))
 
 
 def forms(chunk: Chunk, factor: Factor, vectors: Array, spans: Sequence[slice]) -> Array:
@@ -41,23 +38,30 @@ def forms(chunk: Chunk, factor: Factor, vectors: Array, spans: Sequence[slice]) 
     return np.concatenate([diagonal, *((block.T @ block).ravel() for block in blocks)])
 
 
-def product(chunk: Chunk, factor: Factor, vectors: Array, plain: int) -> Array:
+def product(
+    chunk: Chunk, factor: Factor, vectors: Array, plain: int, middle_tolerance: float
+) -> Array:
     """ZZ'V = X L'L X'V, but XX'V for the last `plain` columns. L acts on the thin middle."""
-    block, factored = chunk.read(), vectors.shape[1] - plain
+    block, factored = chunk.block, vectors.shape[1] - plain
     middle = block.transpose_product(vectors)
     middle[:, :factored] = factor.precision(middle[:, :factored])
     middle[: chunk.lead, factored:] = 0
-    return block.product(middle)
+    return block.with_tolerance(middle_tolerance).product(middle)
+
+
+def fitted(chunk: Chunk, factor: Factor, scores: Array) -> Array:
+    """X L'L U, which is the second half of `product`."""
+    return chunk.block.product(factor.precision(scores))
 
 
 def sum_of_x(chunk: Chunk, _: Factor) -> Array:
     past_the_lead = np.arange(chunk.genotypes.source.variants) >= chunk.lead
-    return chunk.read().power_sums(past_the_lead, 1)
+    return chunk.block.power_sums(past_the_lead, 1)
 
 
 def row_squares(chunk: Chunk, factor: Factor) -> Array:
     """Each sample's sum of z^2."""
-    return factor.row_squares(chunk.read()).astype(float)
+    return factor.row_squares(chunk.block).astype(float)
 
 
 def genetic_values(chunk: Chunk, factor: Factor, signs: Array, deflation: float) -> Array:
@@ -75,24 +79,23 @@ def genetic_values(chunk: Chunk, factor: Factor, signs: Array, deflation: float)
     if deflation:
         noise = (deflation * genotypes.imputation_variance[:, None]).astype(np.float32)
         effects = np.hstack([effects - factor.precision(noise * weights), effects])
-    return chunk.read().product(effects)
+    return chunk.block.product(effects)
 
 
 def matrices(chunk: Chunk, factor: Factor) -> tuple[Array, Array]:
     """Z' and X', each (variants, samples)."""
-    dense = chunk.read().dense()
+    dense = chunk.block.dense()
     return factor.apply(dense), dense[chunk.lead :]
 
 
 def precision(chunk: Chunk, factor: Factor) -> Array:
     """These blocks' share of L'L X'."""
-    return factor.precision(chunk.read().dense())
+    return factor.precision(chunk.block.dense())
 
 
-def strip(chunk: Chunk, factor: Factor, start: int, stop: int) -> Array:
-    """Rows start to stop of ZZ', up to column stop."""
-    block = chunk.genotypes.take_samples(slice(stop)).read()
-    result = np.zeros((stop - start, stop), np.float32)
-    for part in factor.dense_parts(block):
+def strip(chunk: Chunk, factor: Factor, start: int) -> Array:
+    """The rows of ZZ' from `start` on."""
+    result = np.zeros((chunk.block.samples - start, chunk.block.samples), np.float32)
+    for part in factor.dense_parts(chunk.block):
         result += part[:, start:].T @ part
     return result

@@ -57,6 +57,13 @@ def _solve(upper: Array, columns: Array, transposed: bool = False) -> None:
     )  # fmt: skip
 
 
+def solve(matrix: Array, columns: Array) -> None:
+    """Overwrite B with A^-1 B. A is overwritten."""
+    _factor(matrix)
+    _solve(matrix, columns, transposed=True)
+    _solve(matrix, columns)
+
+
 def last_columns_of_root(matrix: Array, count: int) -> Array:
     """Of U^-1. A is overwritten."""
     _factor(matrix)

@@ -43,6 +43,11 @@ def _marks(stored: StoredGenotypes, membership: Array) -> Array:
     return marks
 
 
+def _repeats(marks: Array, group: int) -> bool:
+    """Whether a group is the one before it, as when every sample has a trait."""
+    return group > 0 and np.array_equal(marks[group], marks[group - 1])
+
+
 class CompiledKernel:
     """A `Kernel` on one of the library's `PATHS`."""
 
@@ -97,8 +102,11 @@ class CompiledKernel:
     def count_per_variant(self, calls: PackedCalls, membership: Array) -> Array:
         marks = _marks(calls, membership)
         bits = np.zeros((len(marks), len(calls.data), 3), np.int64)
-        for mask, out in zip(pack_codes(marks), bits, strict=True):
-            self._library.count_bits(calls.data, mask, out, self._path, *_shape(calls))
+        for group, (mask, out) in enumerate(zip(pack_codes(marks), bits, strict=True)):
+            if _repeats(marks, group):
+                out[:] = bits[group - 1]
+            else:
+                self._library.count_bits(calls.data, mask, out, self._path, *_shape(calls))
         low, high, both = bits.T
         two_copies = marks.sum(axis=1, dtype=np.int64) - low - high + both
         return np.stack([2 * two_copies + high - both, high - both, low - both])
@@ -115,7 +123,7 @@ class CompiledKernel:
         marks = _marks(dosages, membership)
         sums = np.zeros((len(marks), len(dosages.data), 5), np.int64)
         for group, (mask, out) in enumerate(zip(marks, sums, strict=True)):
-            if group and (mask == marks[group - 1]).all():  # As when every sample has a trait.
+            if _repeats(marks, group):
                 out[:] = sums[group - 1]
             else:
                 self._library.sum_powers(dosages.data, mask, out, self._path, *_shape(dosages))

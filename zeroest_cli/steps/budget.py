@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from zeroest_cli.estimators import catalogue
 from zeroest_cli.estimators.core import pca
 from zeroest_cli.execution.limits import MEGABYTE
-from zeroest_cli.execution.resources import Need, Resources
+from zeroest_cli.execution.resources import Need, Resources, fixed_chunk
 from zeroest_cli.formats.genotypes.bim import Variants
 from zeroest_cli.genotypes.store import decoder_bytes, index_bytes
 from zeroest_cli.ld.band import BLOCK, longest_context
@@ -97,7 +97,7 @@ def reserve_memory(
         Need("the libraries", library_bytes(settings, job.traits), lasting=True),
         # Up to four designs are held while another is factorised.
         Need("the covariates", (32 + 12 * min(job.sample_sets, 4)) * job.samples * held, True),
-        *_pass_needs(listing, fewest_columns, row_bytes, settings.method),
+        *_pass_needs(listing, fewest_columns, row_bytes, bits, settings.method),
         Need("decoding", max(map(decoder_bytes, sources))),
         Need("a .pgen's index", lasting=True, per_thread=max(map(index_bytes, sources))),
         *annotations.needs,
@@ -115,14 +115,16 @@ def reserve_memory(
 
 
 def _fewest_columns(job: Job, planner: Planner) -> int:
-    """One set's probes, or two lenders', with a few traits. The filter keeps as much again."""
+    """One set's probes, or two lenders', with a few traits. Sweeps hold as much again."""
     probes = planner(replace(job, command="estimate", sample_sets=1)).probes.total
     sets = 2 if job.sample_sets > FEW_SETS else 1
     columns = sets * probes + 2 * min(job.traits, _SMALLEST_BATCH) + 2
     return 2 * columns if job.ld.has_weights else columns
 
 
-def _pass_needs(listing: Listing, columns: int, row_bytes: int, method: Method) -> Iterator[Need]:
+def _pass_needs(
+    listing: Listing, columns: int, row_bytes: int, bits: int, method: Method
+) -> Iterator[Need]:
     job, variants = listing.job, listing.variants
     # For each variant, the probes' signs and a few traits' loadings.
     by_variant = (columns + 32 * min(job.traits, _SMALLEST_BATCH)) * job.variants
@@ -134,7 +136,8 @@ def _pass_needs(listing: Listing, columns: int, row_bytes: int, method: Method) 
         # A block's covariances and their band, and 64 whitened columns.
         held = 16 * (context + 2 * BLOCK) ** 2 + 8 * 64 * job.samples
         yield Need("the whitening", per_thread=held)
-    yield Need.of_chunks(row_bytes, context)
+    fixed = min(fixed_chunk(job.samples, bits), job.variants)
+    yield Need.of_chunks(row_bytes, context, fixed)
 
 
 def _weights_need(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from zeroest_cli.diagnostics.covariates import check_integer_covariates
-from zeroest_cli.diagnostics.kinship import Kinship, check_kinship, check_whitening
+from zeroest_cli.diagnostics.kinship import Kinship, check_whitening
 from zeroest_cli.diagnostics.missing_calls import (
     check_call_blocks,
     check_missing_calls,
@@ -76,10 +76,7 @@ def check_study(
         remedy = "report spectral, which does not whiten" if ld.has_weights else remedy
         rows = (lambda row: row_of(row.estimator).whitens) if ld.has_weights else None
         ledger.add(check_whitening(whitened.lengths, remedy, rows))
-    operator, probes = grms.for_moments
-    findings, kinship = check_kinship(
-        operator, probes.signal, study.covariates, grms.plan.kinship_probes, grms.seed
-    )
+    findings, kinship = grms.expect_kinship()()
     ledger.add(findings)
     if evidence := _kinship_evidence(study, kinship):
         pcs, cutoff = settings.covariates.pcs, settings.filters.rel_cutoff

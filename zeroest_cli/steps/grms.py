@@ -12,17 +12,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zeroest_cli.diagnostics.kinship import Kinship, check_kinship
 from zeroest_cli.estimators.core.design import Design
 from zeroest_cli.estimators.core.probes import Probes
-from zeroest_cli.estimators.core.solver import Solver
+from zeroest_cli.estimators.core.solver import ConjugateGradients, Solver
+from zeroest_cli.estimators.core.sweeps import Sweeps
+from zeroest_cli.grm.blocks import StreamedBlocks
 from zeroest_cli.grm.ld_weighted import LdWeighting
+from zeroest_cli.grm.operator import Later
 from zeroest_cli.grm.streamed import StreamedOperator
+from zeroest_cli.ld.block_ld import BlockSamples, spread_rows
 from zeroest_cli.ld.weights.spec import UNFILTERED
 from zeroest_cli.ld.weights.window_ld import LdSamples
+from zeroest_cli.ledger import Findings
 from zeroest_cli.steps.load import Study
 from zeroest_cli.steps.planning import PlannedRun
 from zeroest_cli.study.panel.reference_choice import LdReference
 from zeroest_cli.study.phenotypes.covariates import design_on
+
+_BLOCK_COVARIATES = 48
 
 
 class ProbedGrm(NamedTuple):
@@ -37,13 +45,34 @@ class Grms:
         self.plan, self.lending, self.seed = planned.plan, planned.lending, seed
         self._study = study
         self._whitened: ProbedGrm | None = None
+        self._kinship: Later[tuple[Findings, Kinship]] | None = None
         self.main = StreamedOperator.of(study.groups, planned.engine, self.plan.rounded_products)
+        self.main.expect_diagonal()
         self.probes = Probes.draw(self.main, self.plan.probes, seed, 0)
-        self.solver = Solver(self.main, self.plan.most_passes)
         self.weighting: LdWeighting | None = None
         if study.ld_reference:
             samples = _ld_samples(study, study.ld_reference)
             self.weighting = LdWeighting(self.main, samples, self.plan.chained_weights)
+
+    @cached_property
+    def sweeps(self) -> Sweeps:
+        rows = spread_rows(self.main.samples, self.plan.block_samples)
+        design, _ = design_on(self._study.covariates, rows)
+        # Those that follow ancestry matter, and the levels of a large factor come first.
+        basis = design.columns(-_BLOCK_COVARIATES, dtype=np.float32)
+        blocks = StreamedBlocks(self.main, self.plan.block_variants, BlockSamples(rows, basis))
+        return Sweeps(blocks, self.plan.most_passes)
+
+    def solver(self, sweep: bool) -> Solver:
+        return self.sweeps if sweep else ConjugateGradients(self.main, self.plan.most_passes)
+
+    def expect_kinship(self) -> Later[tuple[Findings, Kinship]]:
+        """The check for relatives, which joins the next pass."""
+        if self._kinship is None:
+            (operator, probes), count = self.for_moments, self.plan.kinship_probes
+            covariates = self._study.covariates
+            self._kinship = check_kinship(operator, probes.signal, covariates, count, self.seed)
+        return self._kinship
 
     @cached_property
     def for_moments(self) -> ProbedGrm:

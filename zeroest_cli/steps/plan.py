@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 from zeroest_cli.estimators.core.lanczos import MOST_PASSES
 from zeroest_cli.estimators.core.probes import ProbeCounts
+from zeroest_cli.estimators.weighted.by_sweeps import side_probes
 from zeroest_cli.execution.resources import Need, Resources
 from zeroest_cli.ld.marginal.subsampling import Subsampling
 from zeroest_cli.ld_mode import LdMode
@@ -21,12 +22,14 @@ _CHEAP_CALLS = 2e8
 # With more sets of samples than this, their probes together would set the pace.
 FEW_SETS = 4
 _USUAL_SIGNAL_PROBES = 23
-# Errors come from pairs of probes, and need this many in all.
+# Errors come from pairs of probes, so --probes gives at least this many in all.
 _FEWEST_PROBES = 15
 # From this many samples, a standard error is about 0.005.
 _BIOBANK_SAMPLES = 50_000
 MOST_LD_SAMPLES = 20_000
-_FEWEST_KEPT_STEPS, _MOST_KEPT_STEPS = 11, 48
+# Sweeps need probes for each level of the filter. The memory of this many sets of a design's
+# probes holds about three times as many levels, which is all that traits usually spread over.
+HELD_LEVELS = 4
 # Exact traces hold six square matrices, the plain K, and a K for each strength of the filter.
 _EXACT_MATRICES = 16
 PARTITION_TRAITS_AT_ONCE = 64
@@ -86,11 +89,15 @@ class Plan:
     reml_precision: float  # REML's Monte Carlo error, in its standard errors.
     most_passes: int  # After these, an estimate is given as not settled.
     form_grm: bool  # Whether K is formed once, or streamed in every pass.
-    kept_steps: int  # The Lanczos vectors that are kept to start the filter.
+    sweep: bool  # Whether the weighted estimator's filter is solved by sweeps.
+    block_variants: int  # The most that a block of a sweep has.
+    block_samples: int  # Those that show a block's LD.
     batch_columns: int | None  # The most vectors that share their passes. None is all of them.
     pair_probes: int  # Of each kind, for `correlate`.
     form_grm_for_pairs: bool
+    sweep_pairs: bool
     partition_probes: int
+    sweep_partition: bool
     partition_leeway: float  # It multiplies the filter's tolerance.
     checked_variants: int  # Those on which `local` looks for relatives and outliers.
     exact_region_variants: int  # A region of up to this many is loaded, and gets exact traces.
@@ -116,11 +123,12 @@ def make_plan(job: Job) -> Plan:
     batch_columns = _batch_columns(job, probes, partition_probes)
     columns = job.probed_sets * probes.total + job.traits
     form_grm = job.variants >= _formed_from(job, columns)
-    # The room for kept results goes to more Lanczos vectors, if no matrix has it.
-    room_is_taken = form_grm or (job.whitens and batch_columns is not None)
+    exact_traces = _has_exact_traces(genome)
+    # A K that is formed or whitened has no blocks to sweep.
+    may_sweep = not (exact_traces or form_grm or job.ld.whitens)
+    sweep_partition = may_sweep and batch_columns is None
     pair_probes = _pair_probes(job)
-    # Traits with the same samples may get different filters, and then have their own probes.
-    pair_columns = 2 * pair_probes * min(job.traits, 3 * job.sample_sets) + job.traits
+    form_grm_for_pairs = job.variants >= _formed_from(job, _pair_columns(job, pair_probes))
     region_probes = _with_control(job.probes or _USUAL_SIGNAL_PROBES)
     region_columns = job.sample_sets * region_probes.total + job.traits
     formed_region = _formed_from(job, region_probes.total + 1 if job.cis else region_columns)
@@ -132,7 +140,7 @@ def make_plan(job: Job) -> Plan:
         ld_samples=_ld_samples(job),
         # A chain costs under half as much, but strays where few samples show the LD.
         chained_weights=job.variants >= 50_000 and job.ld_pool >= 3000,
-        exact_traces=_has_exact_traces(genome),
+        exact_traces=exact_traces,
         probes=probes,
         whitened_probes=whitened_probes,
         share_probes=_may_share_probes(genome),
@@ -140,16 +148,20 @@ def make_plan(job: Job) -> Plan:
         reml_precision=_reml_precision(job),
         most_passes=MOST_PASSES,
         form_grm=form_grm,
-        kept_steps=_FEWEST_KEPT_STEPS
-        if room_is_taken
-        else _kept_steps(job, columns, batch_columns),
+        sweep=may_sweep and job.ld.has_weights,
+        block_variants=256,
+        block_samples=min(4096 if job.samples >= 20_000 else 2048, job.samples),
         batch_columns=batch_columns,
         pair_probes=pair_probes,
-        form_grm_for_pairs=job.variants >= _formed_from(job, pair_columns),
+        form_grm_for_pairs=form_grm_for_pairs,
+        sweep_pairs=may_sweep
+        and not form_grm_for_pairs
+        and _swept_bytes(job, pair_probes) <= job.resources.kept_bytes,
         partition_probes=partition_probes,
+        sweep_partition=sweep_partition,
         # Traits and probes have nearly one covariance, so what the filter leaves unsolved mostly
         # cancels. The looser of these moves a share by under 0.1 of its error.
-        partition_leeway=10 if _is_cheap_to_partition(job) else 50,
+        partition_leeway=(1 if sweep_partition else 10) * (1 if _is_cheap_to_partition(job) else 5),
         checked_variants=checked_variants,
         # Up to these, loading a region is faster than probing it.
         exact_region_variants=min(600, 8_000_000 // job.samples),
@@ -191,20 +203,35 @@ def _probes_with_control(job: Job) -> ProbeCounts:
 
 
 def _paired_probes(job: Job) -> ProbeCounts:
-    """For the weighted estimator, which has no control variate, and takes its errors from pairs."""
+    """For the weighted estimator, which has no control variate, and takes its errors from pairs.
+
+    By default they leave room in their panels of 16 for one trait and its side.
+    """
     if job.probes:
         total = max(2 * job.probes, _FEWEST_PROBES)
-    elif job.samples >= _BIOBANK_SAMPLES and job.calls >= 5e9:  # A pass then takes seconds.
-        total = _FEWEST_PROBES
-    else:
-        total = max(_probes_with_control(job).total, _FEWEST_PROBES)
-    return ProbeCounts(total - total // 2, total // 2)
+        return ProbeCounts(total - total // 2, total // 2)
+    columns = max(_probes_with_control(job).total + 1, 16)
+    if job.samples >= _BIOBANK_SAMPLES and job.calls >= 5e9:  # A pass then takes seconds.
+        columns = 16
+    count = (columns - 2) // 2
+    count -= side_probes(count - side_probes(count))
+    return ProbeCounts(count, count)
 
 
 def _pair_probes(job: Job) -> int:
     # With over 50 sets of samples, their pairs take longer than the passes.
     is_cheap = job.calls <= _CHEAP_CALLS and job.sample_sets <= 50
     return max(job.probes or (64 if is_cheap else 32), 32)
+
+
+def _pair_columns(job: Job, pair_probes: int) -> int:
+    """Traits with the same samples may get different filters, and then have their own probes."""
+    return 2 * pair_probes * min(job.traits, 3 * job.sample_sets) + job.traits
+
+
+def _swept_bytes(job: Job, pair_probes: int) -> int:
+    """For `correlate`: the effects, two moves of them, and their steps on the way."""
+    return 5 * 4 * job.variants * _pair_columns(job, pair_probes)
 
 
 def _is_cheap_to_partition(job: Job) -> bool:
@@ -226,12 +253,7 @@ def _may_share_probes(job: Job) -> bool:
 
 def _reml_precision(job: Job) -> float:
     is_cheap = job.calls * (job.probed_sets + job.oversampled_traits) <= 5e8
-    precision = 0.04 if is_cheap else 0.07
-    if job.ld.has_weights and job.samples >= _BIOBANK_SAMPLES:
-        # As a cross-check it need not be nearer than its last printed digit, and its standard
-        # error is near sqrt(2 / n).
-        return max(precision, 0.001 * math.sqrt(job.samples / 2))
-    return precision
+    return 0.04 if is_cheap else 0.07
 
 
 def _ld_samples(job: Job) -> int:
@@ -263,24 +285,20 @@ def _formed_from(job: Job, columns: int) -> float:
     return work * n // (work - n) + 1
 
 
-def _kept_steps(job: Job, columns: int, batch_columns: int | None) -> int:
-    step_bytes = 4 * job.samples * max(min(columns, batch_columns or columns), 1)
-    return min(_FEWEST_KEPT_STEPS + job.resources.kept_bytes // step_bytes, _MOST_KEPT_STEPS)
-
-
 def _column_length(job: Job) -> int:
     """A column also has an entry for each variant, but in a third as many copies."""
     return max(job.samples, job.variants // 3)
 
 
 def _column_weight(job: Job) -> int:
-    """The weighted estimator keeps some Lanczos vectors, which doubles what a column holds."""
-    return 2 if job.ld.has_weights else 1
+    """A column that may be swept also has its effects and their moves, which doubles its size."""
+    return 2 if job.ld.has_weights or job.command == "partition" else 1
 
 
 def _all_columns(job: Job, probes: ProbeCounts, partition_probes: int) -> int:
     """Of one batch for all the traits, as `in_batches` counts them."""
-    probed = job.probed_sets + job.oversampled_traits
+    levels = min(job.traits, HELD_LEVELS * job.probed_sets) if job.ld.has_weights else 0
+    probed = max(levels, job.probed_sets) + job.oversampled_traits
     covariates = (job.sample_sets + job.oversampled_traits) * math.ceil(job.covariate_columns / 4)
     columns = probed * probes.total + 2 * job.traits + covariates
     if job.command == "partition":
@@ -301,8 +319,9 @@ def memory_need(job: Job, plan: Plan) -> Need:
     if plan.exact_traces:
         held = _EXACT_MATRICES * _matrix_bytes(job)
     else:
-        held = 4 * job.samples * columns * max(plan.kept_steps - _FEWEST_KEPT_STEPS, 0)
-        held = min(held, job.resources.kept_bytes)
+        held = _swept_bytes(job, plan.pair_probes) * (
+            job.command == "correlate" and plan.sweep_pairs
+        )
         if plan.form_grm or (job.command == "correlate" and plan.form_grm_for_pairs):
             held += _matrix_bytes(job) * (2 if job.whitens and job.ld.has_weights else 1)
     more_columns = max(columns * _column_weight(job) - job.reserved_columns, 0)
@@ -324,17 +343,25 @@ def choices(job: Job, plan: Plan) -> dict[str, Any]:
         if plan.share_probes:
             names += ["least_sharing_samples"]
         if not plan.exact_traces:
-            names += ["form_grm"] if job.ld.whitens else ["form_grm", "reml_precision"]
+            names += (
+                ["form_grm"] if job.ld.whitens or plan.sweep else ["form_grm", "reml_precision"]
+            )
     if job.ld.has_weights:
         names += ["ld_samples", "chained_weights"]
         if not plan.exact_traces:
-            names += ["kept_steps"]
+            names += ["sweep"]
         if job.whitens:
             names += ["whitened_probes"]
     if job.command == "correlate":
-        names += ["pair_probes"] if plan.exact_traces else ["pair_probes", "form_grm_for_pairs"]
+        names += (
+            ["pair_probes"]
+            if plan.exact_traces
+            else ["pair_probes", "form_grm_for_pairs", "sweep_pairs"]
+        )
     if job.command == "partition":
-        names += ["partition_probes", "partition_leeway"]
+        names += ["partition_probes", "sweep_partition", "partition_leeway"]
+    if any(getattr(plan, name) for name in names if name.startswith("sweep")):
+        names += ["block_variants", "block_samples"]
     return {
         name: value._asdict() if isinstance(value, ProbeCounts) else value
         for name, value in vars(plan).items()

@@ -70,12 +70,13 @@ def _find_lending(study: Study, plan: Plan, seed: int, engine: Engine) -> Lendin
     if not (plan.share_probes and is_population):
         return {}
     plain = StreamedOperator.of(study.groups, engine, plan.rounded_products)
+    plain.expect_diagonal()
+    signal = Probes.draw(plain, ProbeCounts(16, 2), seed, 0).signal
     lending = find_lenders(by_pattern(study.traits), plain.diagonal, plan.least_sharing_samples)
     if not lending:
         return {}
     # With no covariates, which could hide ancestries that the traits' samples hold unequally.
-    signal = Probes.draw(plain, ProbeCounts(16, 2), seed, 0).signal
-    _, kinship = check_kinship(plain, signal, [], plan.kinship_probes, seed)
+    _, kinship = check_kinship(plain, signal, [], plan.kinship_probes, seed)()
     return {} if kinship.share else lending
 
 
@@ -107,6 +108,8 @@ def _summary(job: Job, plan: Plan) -> str:
         )
     if plan.exact_traces:
         return "exact traces"
+    if plan.sweep:
+        return f"{plan.probes.total:,} probes, filtered by sweeps"
     return f"{plan.probes.total:,} probes, with K {'formed' if plan.form_grm else 'streamed'}"
 
 

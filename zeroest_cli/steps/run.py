@@ -16,6 +16,7 @@ from zeroest_cli.execution.engine import Engine, Progress, ThreadedEngine, no_pr
 from zeroest_cli.execution.limits import MEGABYTE
 from zeroest_cli.execution.resources import Resources
 from zeroest_cli.execution.scratch import Scratch
+from zeroest_cli.genotypes.source import Source
 from zeroest_cli.genotypes.store import Store
 from zeroest_cli.ledger import Ledger, WhileAnyRuns, logger, logging_to
 from zeroest_cli.native.choice import choose_kernel
@@ -50,6 +51,12 @@ class Run:
     _settings: Settings
     _transcript: Transcript
     _started: float
+
+    def note_reads(self, study: Source) -> None:
+        """How many times over the genotypes were read. Unlike a time, it is the same anywhere."""
+        reads = round(self.engine.tally.calls_read / study.stored_calls, 1)
+        self.ledger.note(genotype_reads=reads)
+        logger.debug("Read the genotypes %g times.", reads)
 
     def finish(
         self, study: Described, rows: Sequence[Row], traits: list[TraitSummary], **more: Any

@@ -8,7 +8,12 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.execution.engine import Engine
-from zeroest_cli.genotypes.moments import CountedGenotypes, count_samples, count_variants
+from zeroest_cli.genotypes.moments import (
+    CountedGenotypes,
+    count_samples,
+    count_variants,
+    count_variants_and_samples,
+)
 from zeroest_cli.genotypes.source import Source
 from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.ledger import Ledger
@@ -49,17 +54,20 @@ class Analysed:
         return replace(self, cohort=cohort, everyone=everyone, study=study, kept=kept)
 
 
-def _sample_rates(source: Source, engine: Engine) -> tuple[Array, Array]:
+def _sample_rates(source: Source, counts: Array, engine: Engine) -> tuple[Array, Array]:
     """Of missing calls, and of heterozygous ones off X, where males have none."""
     on_x = np.zeros(source.variants, bool) if source.on_x is None else source.on_x
-    (missing, heterozygous), (missing_on_x, _) = (
-        count_samples(source.take_variants(part), engine)
-        if part.any()
-        else np.zeros((2, source.samples))
-        for part in (~on_x, on_x)
-    )
+    off_x = counts
+    if on_x.any():
+        off_x = counts - count_samples(source.take_variants(on_x), engine, "Checking samples on X")
+    missing, heterozygous = off_x
     called = np.maximum(np.count_nonzero(~on_x) - missing, 1)
-    return (missing + missing_on_x) / source.variants, heterozygous / called
+    return counts[0] / source.variants, heterozygous / called
+
+
+def _groups(genotyped: Array, analysed: Array) -> list[Array]:
+    """All the genotyped samples, and those of them that are analysed."""
+    return [np.arange(np.count_nonzero(genotyped)), np.flatnonzero(analysed[genotyped])]
 
 
 def apply_filters(
@@ -81,15 +89,24 @@ def apply_filters(
             int((samples.kept & usable.with_any_value(read.traits)).sum())
         )
     missing_rate, heterozygosity = rates = np.zeros((2, len(cohort.samples)))
-    rates[:, samples.kept] = _sample_rates(cohort.source.take_samples(samples.indices), engine)
+    # Mostly no sample fails on its calls, so the alleles are counted in the same pass.
+    listed, source = samples.kept, cohort.source.take_samples(samples.indices)
+    expected = listed & usable.with_any_value(read.traits)
+    for covariate in read.covariates:
+        expected &= ~np.isnan(covariate.values)
+    counted, sample_counts = count_variants_and_samples(
+        source, _groups(listed, expected), engine, "Counting alleles"
+    )
+    rates[:, listed] = _sample_rates(source, sample_counts, engine)
     if limits.mind is not None:
         samples.drop(exceeds(missing_rate, limits.mind), "missing calls above --mind")
     samples.drop(missing_rate == 1, "no calls")
 
     def count(genotyped: Array) -> list[CountedGenotypes]:
+        if np.array_equal(genotyped, listed) and np.array_equal(samples.kept, expected):
+            return counted
         source = cohort.source.take_samples(np.flatnonzero(genotyped))
-        groups = [np.arange(source.samples), np.flatnonzero(samples.kept[genotyped])]
-        return count_variants(source, groups, engine, "Counting alleles")
+        return count_variants(source, _groups(genotyped, samples.kept), engine, "Counting alleles")
 
     genotyped = samples.kept
     traits, redundant = usable.usable_traits(read, genotyped, ledger)

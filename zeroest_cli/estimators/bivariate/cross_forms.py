@@ -72,11 +72,10 @@ class _Filtered:
 def _filtered(solver: Solver, groups: Sequence[ModelledGroup], probes: Probes) -> list[_Filtered]:
     blocks, samples = [], solver.operator.samples
     for group, _ in groups:
-        seen = probes.within(group.design)
-        vectors = np.hstack([seen.signal, seen.noise, group.responses], dtype=np.float32)
+        vectors = np.hstack([probes.within(group.design).joined, group.responses], dtype=np.float32)
         blocks.append(Columns(group.design, vectors))
     solutions = solver.solve(
-        [System.of(block, model) for block, (_, model) in zip(blocks, groups, strict=True)]
+        [System(block, model) for block, (_, model) in zip(blocks, groups, strict=True)]
     )
     genetic = Genetic(solver.operator).products([solution.columns for solution in solutions])
     residual = Residual(samples).products([solution.columns for solution in solutions])

@@ -13,7 +13,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.design import Columns, Design
 from zeroest_cli.estimators.core.products import products_on_all, side_by_side
-from zeroest_cli.estimators.core.vectors import column_dots, diagonal_gram
+from zeroest_cli.estimators.core.vectors import diagonal_forms, diagonal_gram
 from zeroest_cli.grm.operator import FormedOperator
 
 
@@ -63,42 +63,66 @@ class Product(NamedTuple):
         return (left.vectors.T @ seen).astype(float)
 
 
+def known_scores(blocks: Sequence[Columns]) -> list[Array] | None:
+    """Each block's scores, if all have them."""
+    scores = [block.scores for block in blocks if block.scores is not None]
+    return scores if len(scores) == len(blocks) else None
+
+
 def _of_gram(gram: Array) -> Forms:
     return Forms(np.diag(gram)[None], (gram[None],))
 
 
 @dataclass(frozen=True)
 class Genetic:
-    """The variants' K, under each design's weights. With `pairs_only` its diagonal is zero."""
+    """The variants' K, under each design's weights. With `pairs_only` its diagonal is zero.
+
+    `variant_weights` are those that the operator has, if any.
+    """
 
     operator: FormedOperator
     pairs_only: bool = False
+    variant_weights: Array | None = None
 
     def mean_diagonal(self, design: Design) -> float:
         return 0.0 if self.pairs_only else float(design.diagonal(self.operator).mean())
 
+    def _whole_forms(self, traits: Sequence[Columns], probes: Sequence[Columns]) -> list[Array]:
+        """With the diagonal: the forms of each block of traits, then the probes' Gram matrices."""
+        if (scores := known_scores([*traits, *probes])) is None:
+            stacked, spans = side_by_side(self.operator, [*traits, *probes])
+            values, *grams = self.operator.forms(stacked, spans[len(traits) :])()
+            return [values[span] for span in spans[: len(traits)]] + grams
+        weights = np.ones(len(scores[0])) if self.variant_weights is None else self.variant_weights
+        on_traits = [diagonal_forms(part, weights) for part in scores[: len(traits)]]
+        return on_traits + [diagonal_gram(part, weights) for part in scores[len(traits) :]]
+
     def forms(self, traits: Sequence[Columns], probes: Sequence[Columns]) -> list[Forms]:
-        stacked, spans = side_by_side(self.operator, [*traits, *probes])
-        values, *grams = self.operator.forms(stacked, spans[len(traits) :])
-        forms = []
-        for (design, vectors), span in zip(traits, spans, strict=False):
-            on_traits = values[span]
+        whole, forms = iter(self._whole_forms(traits, probes)), []
+        for block, values in zip(traits, whole, strict=False):
             if self.pairs_only:
-                diagonal = design.diagonal(self.operator)
-                on_traits = on_traits - column_dots(vectors, diagonal[:, None] * vectors)
-            forms.append(Forms(on_traits[None]))
-        for (design, vectors), gram in zip(probes, grams, strict=True):
+                values = values - diagonal_forms(
+                    block.vectors, block.design.diagonal(self.operator)
+                )
+            forms.append(Forms(values[None]))
+        for block, gram in zip(probes, whole, strict=True):
             if self.pairs_only:
-                gram = gram - diagonal_gram(vectors, design.diagonal(self.operator))
+                gram = gram - diagonal_gram(block.vectors, block.design.diagonal(self.operator))
             forms.append(_of_gram(gram))
         return forms
 
     def products(self, blocks: Sequence[Columns]) -> list[Product]:
-        products = list(map(np.ascontiguousarray, products_on_all(self.operator, blocks)))
+        if (scores := known_scores(blocks)) is None:
+            products = products_on_all(self.operator, blocks)
+        else:
+            edges = np.cumsum([part.shape[1] for part in scores])[:-1]
+            products = np.hsplit(self.operator.product_of_scores(np.hstack(scores)), edges)
+        products = list(map(np.ascontiguousarray, products))
         if self.pairs_only:
             diagonal = self.operator.diagonal.astype(np.float32)[:, None]
-            for (design, vectors), product in zip(blocks, products, strict=True):
-                product[design.rows] -= diagonal[design.rows] * design.restrict(vectors)
+            for block, product in zip(blocks, products, strict=True):
+                rows = block.design.rows
+                product[rows] -= diagonal[rows] * block.design.restrict(block.vectors)
         return [Product(product, weighted=True) for product in products]
 
     def matrix(self, design: Design) -> Array:
@@ -125,16 +149,14 @@ class Residual:
         return np.ones(design.samples) if self.pattern is None else self.pattern
 
     def forms(self, traits: Sequence[Columns], probes: Sequence[Columns]) -> list[Forms]:
-        forms = [
-            Forms(np.einsum("i,ij,ij->j", self._diagonal(design), vectors, vectors)[None])
-            for design, vectors in traits
-        ]
-        grams = (diagonal_gram(vectors, self._diagonal(design)) for design, vectors in probes)
-        return forms + list(map(_of_gram, grams))
+        values = (diagonal_forms(block.vectors, self._diagonal(block.design)) for block in traits)
+        grams = (diagonal_gram(block.vectors, self._diagonal(block.design)) for block in probes)
+        return [Forms(row[None]) for row in values] + list(map(_of_gram, grams))
 
     def products(self, blocks: Sequence[Columns]) -> list[Product]:
         products = []
-        for design, vectors in blocks:
+        for block in blocks:
+            design, vectors = block.design, block.vectors
             product = np.zeros((self.samples, vectors.shape[1]), vectors.dtype)
             product[design.rows] = self._diagonal(design).astype(vectors.dtype)[:, None] * vectors
             products.append(Product(product, weighted=False))

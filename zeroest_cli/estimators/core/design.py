@@ -143,8 +143,17 @@ class Group:
     responses: Array
 
 
-class Columns(NamedTuple):
-    """Vectors on the samples of a design: (samples, columns)."""
+@dataclass(frozen=True)
+class Columns:
+    """Vectors A on the samples of a design: (samples, columns).
+
+    Sweeps also leave the variants' `scores` X'A, which save a later pass or half of one.
+    """
 
     design: Design
     vectors: Array
+    scores: Array | None = None
+
+    def take(self, columns: slice) -> "Columns":
+        scores = None if self.scores is None else self.scores[:, columns]
+        return Columns(self.design, self.vectors[:, columns], scores)

@@ -46,19 +46,15 @@ def allowed_rtol(unsolved: float, sampling_error: float) -> float:
 
 
 class Lanczos:
-    """Independent three-term recurrences, one per column, for a positive semidefinite A.
+    """Independent three-term recurrences, one per column, for a positive semidefinite A."""
 
-    The vectors of the first `kept` steps stay in memory, for `solve`.
-    """
-
-    def __init__(self, start: Array, kept: int = 0) -> None:
+    def __init__(self, start: Array) -> None:
         self.energy = column_dots(start, start)
         self.lengths = np.sqrt(np.maximum(self.energy, 1e-300))
         self.current = (start / self.lengths).astype(np.float32)
         self._previous = self.current
         self._alphas: list[Array] = []
         self._betas: list[Array] = []
-        self._kept, self._vectors = kept, [self.current] if kept else []
 
     @property
     def steps(self) -> int:
@@ -76,48 +72,23 @@ class Lanczos:
         self._previous, self.current = self.current, product
         self._alphas.append(alpha)
         self._betas.append(beta)
-        if self.steps <= self._kept:
-            self._vectors.append(product)
 
     def forget_vectors(self) -> None:
         """Only the rules can be had after this."""
-        del self.current, self._previous, self._vectors
+        del self.current, self._previous
 
-    def _coefficients(
-        self, h: Array | float, columns: ColumnChoice, steps: int
-    ) -> tuple[Array, Array]:
-        """y in (h T + 1 - h) y = e1, for the tridiagonal T, and the residual's signed length."""
-        alphas, betas = (np.array(part[:steps])[:, columns] for part in (self._alphas, self._betas))
-        pivots, sides, solution = h * alphas + 1 - h, h * betas, np.ones_like(alphas)
-        for k in range(1, steps):
-            ratio = sides[k - 1] / pivots[k - 1]
-            pivots[k] -= ratio * sides[k - 1]
-            solution[k] = -ratio * solution[k - 1]
-        solution /= pivots
-        for k in range(steps - 2, -1, -1):
-            solution[k] -= sides[k] / pivots[k] * solution[k + 1]
-        return solution, -sides[-1] * solution[-1]
+    def unsolved(self, h: Array | float, columns: ColumnChoice = _ALL) -> Array:
+        """The squared relative residual that conjugate gradients would leave of (hA + 1 - h) a = v.
 
-    def unsolved(
-        self, h: Array | float, columns: ColumnChoice = _ALL, steps: int | None = None
-    ) -> Array:
-        """The squared relative residual of (h A + 1 - h) a = v, after `steps` or after all."""
-        return self._coefficients(h, columns, steps or self.steps)[1] ** 2
-
-    @property
-    def can_keep_more(self) -> bool:
-        return self.steps < self._kept
-
-    @property
-    def kept_steps(self) -> int:
-        return len(self._vectors) - 1
-
-    def solve(self, h: float, columns: ColumnChoice, steps: int) -> tuple[Array, Array]:
-        """That a, as conjugate gradients would have it after some kept steps, and its residual."""
-        solution, left = self._coefficients(h, columns, steps)
-        factors = (np.vstack([solution, left]) * self.lengths[columns]).astype(np.float32)
-        parts = (f * v[:, columns] for f, v in zip(factors[:-1], self._vectors, strict=False))
-        return sum(parts, np.zeros(1, np.float32)), factors[-1] * self._vectors[steps][:, columns]
+        It is h beta times the last entry of y, in (hT + 1 - h) y = e1 for the tridiagonal T.
+        """
+        alphas, betas = (np.array(part)[:, columns] for part in (self._alphas, self._betas))
+        pivots, sides, left = h * alphas + 1 - h, h * betas, np.ones(alphas.shape[1])
+        for k in range(self.steps):
+            if k:
+                pivots[k] -= sides[k - 1] ** 2 / pivots[k - 1]
+            left *= sides[k] / pivots[k]
+        return left**2
 
     def rules(self, columns: ColumnChoice = _ALL, steps: int | None = None) -> tuple[Array, Array]:
         """Nodes and weights, each (columns, steps + 1), from the first `steps` or from all.

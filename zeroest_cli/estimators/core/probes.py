@@ -44,6 +44,10 @@ class Probes:
     def counts(self) -> ProbeCounts:
         return ProbeCounts(self.signal.shape[1], self.noise.shape[1])
 
+    @property
+    def joined(self) -> Array:
+        return np.hstack([self.signal, self.noise])
+
     def within(self, design: Design) -> Self:
         """The design's view of them: projected, with a mean variance of one for each kind."""
 

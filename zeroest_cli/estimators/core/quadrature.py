@@ -19,6 +19,11 @@ class Quadrature:
     def integrate(self, function: Callable[[Array], Array]) -> Array:
         return function(self.nodes) @ self.weights
 
+    @property
+    def spread(self) -> float:
+        """Of a noise rule: the variance of A's eigenvalues, which is n / Me."""
+        return float((self.nodes - 1) ** 2 @ self.weights / self.weights.sum())
+
     @classmethod
     def mean_of(cls, nodes: Array, weights: Array) -> Self:
         """The mean of the rules in the rows."""

@@ -1,14 +1,17 @@
-"""The solver: it gives V^-1 B under a working model, and says whether it converged."""
+"""A solver gives V^-1 B under a working model, and says whether it converged.
+
+The one here needs only products with K, so it serves a K that is formed or whitened. For plain
+streamed genotypes, `sweeps.py` takes far fewer passes.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.core.design import Columns, Design
+from zeroest_cli.estimators.core.design import Columns
 from zeroest_cli.estimators.core.lanczos import MOST_PASSES, tolerance
 from zeroest_cli.estimators.core.products import products_within
 from zeroest_cli.estimators.core.vectors import column_dots
@@ -27,21 +30,11 @@ def filter_tolerance(h: float, residual_df: int, leeway: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """V A = B for some columns B of one design, and a start, which the solver overwrites."""
+    """V A = B for some columns B of one design."""
 
-    design: Design
+    columns: Columns
     model: WorkingModel
-    energy: Array  # Each column's b'b.
-    start: Array
-    residual: Array  # B - V start.
-    leeway: float = 1.0  # It multiplies the tolerance.
-
-    @classmethod
-    def of(cls, columns: Columns, model: WorkingModel, leeway: float = 1.0) -> Self:
-        """Starting from zero."""
-        design, vectors = columns
-        start, residual = np.zeros(vectors.shape, np.float32), vectors.astype(np.float32)
-        return cls(design, model, column_dots(vectors, vectors), start, residual, leeway)
+    leeway: float = 1.0  # It multiplies the solver's tolerance.
 
 
 class Solution(NamedTuple):
@@ -49,19 +42,29 @@ class Solution(NamedTuple):
     converged: bool
 
 
-class _ConjugateGradient:
-    """On every column at once.
+class Solver(Protocol):
+    @property
+    def operator(self) -> FormedOperator:
+        """The K of the working models."""
+
+    def solve(self, systems: Sequence[System], product_rtol: float = 0.0) -> list[Solution]:
+        """The systems share their passes, and each stops once it has converged."""
+
+
+class _Iterate:
+    """Conjugate gradients on every column at once.
 
     SciPy's takes one vector and calls the product itself, so each column would pay its own passes.
     """
 
     def __init__(self, system: System) -> None:
-        self.design, self._model = system.design, system.model
-        self.solution, self._residual = system.start, system.residual
+        self.design, self._model = system.columns.design, system.model
+        self._residual = system.columns.vectors.astype(np.float32)
+        self.solution = np.zeros_like(self._residual)
         self.direction = self._residual.copy()
         self._energy = column_dots(self._residual, self._residual)
-        limit = filter_tolerance(system.model.h, system.design.residual_df, system.leeway)
-        self._limit = limit * system.energy
+        limit = filter_tolerance(system.model.h, self.design.residual_df, system.leeway)
+        self._limit = limit * self._energy
 
     @property
     def converged(self) -> bool:
@@ -81,36 +84,17 @@ class _ConjugateGradient:
 
 
 @dataclass(frozen=True)
-class Solver:
-    """`operator` is the K of the working models."""
-
+class ConjugateGradients:
     operator: FormedOperator
     most_passes: int = MOST_PASSES
 
-    def solve(
-        self,
-        systems: Sequence[System],
-        product_rtol: float = 0.0,
-        families: Sequence[Sequence[System]] = (),
-    ) -> list[Solution]:
-        """The systems share their passes, and each stops once it has converged.
-
-        Given `families`, a system goes on until all in its families have. What a trait and its
-        probes leave unsolved is then alike, and cancels.
-        """
-        states = {system: _ConjugateGradient(system) for system in systems}
-        families = families or [[system] for system in systems]
-        together = [[states[system] for system in family] for family in families]
+    def solve(self, systems: Sequence[System], product_rtol: float = 0.0) -> list[Solution]:
+        states = list(map(_Iterate, systems))
         for _ in range(self.most_passes):
-            unsolved = (family for family in together if not all(s.converged for s in family))
-            active = list(dict.fromkeys(chain.from_iterable(unsolved)))
-            if not active:
+            if not (active := [state for state in states if not state.converged]):
                 break
             directions = [Columns(state.design, state.direction) for state in active]
             products = products_within(self.operator, directions, product_rtol)
             for state, product in zip(active, products, strict=True):
                 state.advance(product)
-        return [
-            Solution(Columns(state.design, state.solution), state.converged)
-            for state in states.values()
-        ]
+        return [Solution(Columns(s.design, s.solution), s.converged) for s in states]

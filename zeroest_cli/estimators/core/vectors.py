@@ -1,4 +1,4 @@
-"""Small sums over the samples, all in double precision."""
+"""Small sums over samples or variants, all in double precision."""
 
 import numpy as np
 
@@ -10,6 +10,11 @@ _ROWS_AT_ONCE = 8192
 def column_dots(left: Array, right: Array) -> Array:
     """The inner product of each pair of matching columns."""
     return np.einsum("ij,ij->j", left, right, dtype=float)
+
+
+def diagonal_forms(vectors: Array, diagonal: Array) -> Array:
+    """a' diag(d) a for each column a."""
+    return np.einsum("i,ij,ij->j", diagonal, vectors, vectors, dtype=float)
 
 
 def diagonal_gram(vectors: Array, diagonal: Array) -> Array:

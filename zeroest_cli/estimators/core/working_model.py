@@ -25,6 +25,17 @@ PAIR_GRID = (0.1, 0.3, 0.5, 0.7, 0.85)
 PARTITION_GRID = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
 
 
+def strength_for(h2: Array | float, noise: Quadrature, unit: float) -> Array:
+    """The c nearest to that of each h2 which is a power of two. `noise` holds A's spectrum."""
+    strengths = _strengths(noise, unit)
+    wanted = np.interp(np.clip(h2, *_USEFUL_H2), _FINE_GRID, strengths)
+    return 2.0 ** np.minimum(np.rint(np.log2(wanted)), np.floor(np.log2(strengths[-1])))
+
+
+def h_of_strength(c: float, noise: Quadrature, unit: float) -> float:
+    return float(np.interp(c, _strengths(noise, unit), _FINE_GRID))
+
+
 def _strengths(noise: Quadrature, unit: float) -> Array:
     traces = (1 / (1 + np.outer(_FINE_GRID, noise.nodes - 1))) @ noise.weights
     return np.maximum.accumulate(_FINE_GRID * traces / unit)
@@ -40,13 +51,21 @@ class WorkingModel:
     spec: WeightSpec  # The weights that suit it.
     ld_score: float  # The variants' mean sum of squared correlations.
 
+    @property
+    def ridge(self) -> float:
+        """V is proportional to MKM + ridge."""
+        return self.unit * (1 - self.h) / self.h
+
+    @classmethod
+    def of(cls, h: float, c: float, unit: float, spread: float, residual_df: float) -> Self:
+        """`spread` is the variance of A's eigenvalues: n / Me, where Me = p / (mean LD score)."""
+        spec = WeightSpec(c, pairs_only=spread < 1)
+        return cls(h, unit, c * unit / h, spec, max(spread * unit / residual_df, 1))
+
     @classmethod
     def for_weights(cls, h2: float, noise: Quadrature, unit: float) -> Self:
         """The model nearest to this h2 whose c is a power of two. `noise` holds A's spectrum."""
-        strengths = _strengths(noise, unit)
-        wanted = float(np.interp(np.clip(h2, *_USEFUL_H2), _FINE_GRID, strengths))
-        c = 2.0 ** min(round(np.log2(wanted)), np.floor(np.log2(strengths[-1])))
-        return cls._of_strength(float(c), noise, unit)
+        return cls._of_strength(float(strength_for(h2, noise, unit)), noise, unit)
 
     @classmethod
     def on_grid(cls, h2: float, grid: Sequence[float], design: Design, operator: Operator) -> Self:
@@ -61,8 +80,4 @@ class WorkingModel:
 
     @classmethod
     def _of_strength(cls, c: float, noise: Quadrature, unit: float) -> Self:
-        h, df = float(np.interp(c, _strengths(noise, unit), _FINE_GRID)), noise.weights.sum()
-        # The eigenvalues' variance is n / Me, and Me = p / (mean LD score).
-        ratio = float((noise.nodes - 1) ** 2 @ noise.weights / df)
-        spec = WeightSpec(c, pairs_only=ratio < 1)
-        return cls(h, unit, c * unit / h, spec, max(ratio * unit / df, 1))
+        return cls.of(h_of_strength(c, noise, unit), c, unit, noise.spread, noise.weights.sum())

@@ -4,18 +4,18 @@ Those have K_d = X diag(F_d) X', so their forms are sums of the variants' scores
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.core.components import Forms, Residual
+from zeroest_cli.estimators.core.components import Forms, Residual, known_scores
 from zeroest_cli.estimators.core.design import Columns
 from zeroest_cli.estimators.core.products import side_by_side
 from zeroest_cli.estimators.partition.effect_model import EffectModel
-from zeroest_cli.grm.operator import ScoredOperator
+from zeroest_cli.grm.operator import SCORED_VARIANTS, ScoredOperator
 
 _STRETCHES, _SHORTEST_STRETCH = 100, 100
 # Probes whose sums by stretch show how much those vary when no locus is large.
@@ -83,22 +83,33 @@ class Categories:
     unit: float
     add_pairs: Callable[[Array, Array, Array], None] = add_pairs
 
+    def _scores(self, blocks: Sequence[Columns]) -> Iterator[tuple[slice, list[Array]]]:
+        """Runs of variants, with each block's scores. It takes a pass unless sweeps left them."""
+        if (known := known_scores(blocks)) is None:
+            stacked, spans = side_by_side(self.operator, blocks)
+            for variants, scores in self.operator.scores(stacked):
+                yield variants, [scores[:, span] for span in spans]
+            return
+        for start in range(0, self.model.variants, SCORED_VARIANTS):
+            variants = slice(start, min(start + SCORED_VARIANTS, self.model.variants))
+            yield variants, [scores[variants] for scores in known]
+
     def forms(self, traits: Sequence[Columns], probes: Sequence[Columns]) -> list[Forms]:
         model = self.model
-        stacked, spans = side_by_side(self.operator, [*traits, *probes])
-        stacked /= np.float32(math.sqrt(self.unit))
+        blocks = [*traits, *probes]
         counts = [block.vectors.shape[1] for block in probes]
         grams = [np.zeros((model.size, count, count), np.float32) for count in counts]
         rows = [block.vectors.shape[1] for block in traits]
         rows += [1 + min(count, REFERENCE_PROBES) for count in counts]
         stretches = [StretchSums.empty(model.variants, model.size, count) for count in rows]
 
-        for variants, all_scores in self.operator.scores(stacked):
+        for variants, by_block in self._scores(blocks):
             columns = model.columns(variants)
-            for k, span in enumerate(spans):
-                squares = np.square(all_scores[:, span])
+            for k, raw in enumerate(by_block):
+                scores = raw / np.float32(math.sqrt(self.unit))
+                squares = np.square(scores)
                 if k >= len(traits):
-                    self.add_pairs(grams[k - len(traits)], columns, all_scores[:, span])
+                    self.add_pairs(grams[k - len(traits)], columns, scores)
                     squares = np.c_[squares.mean(axis=1), squares[:, :REFERENCE_PROBES]]
                 stretches[k].add(variants.start, columns, squares)
 

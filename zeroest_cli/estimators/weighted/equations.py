@@ -45,7 +45,8 @@ class Components(NamedTuple):
 
 
 def components_of(grm: AnyWeightedGrm) -> Components:
-    return Components(Genetic(grm.operator, grm.spec.pairs_only), Residual(grm.operator.samples))
+    genetic = Genetic(grm.operator, grm.spec.pairs_only, grm.weights)
+    return Components(genetic, Residual(grm.operator.samples))
 
 
 def hidden_response(grm: AnyWeightedGrm, first: WorkingModel, second: WorkingModel) -> float:

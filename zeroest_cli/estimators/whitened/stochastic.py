@@ -42,8 +42,8 @@ class _GroupRun:
     A design with lenders has the responses alone, and gets no spectra.
     """
 
-    def __init__(self, group: Group, probes: Probes, diagonal: Array) -> None:
-        self.group, self.design, self.diagonal = group, group.design, diagonal
+    def __init__(self, group: Group, probes: Probes) -> None:
+        self.group, self.design = group, group.design
         self.traits = traits = group.responses.shape[1]
         columns = [group.responses]
         if not self.design.lenders:
@@ -55,13 +55,15 @@ class _GroupRun:
         self.spectra: list[dict[str, Spectrum]] = [{} for _ in range(traits)]
         self._earlier: dict[tuple[int, str], _Progress] = {}
 
-    def start(self, product: Array, on_basis: float, runs: Mapping[Design, "_GroupRun"]) -> None:
-        """Calibrate from the first product and the trace of Q'KQ, and take the first step.
+    def start(
+        self, product: Array, diagonal: Array, on_basis: float, runs: Mapping[Design, "_GroupRun"]
+    ) -> None:
+        """Calibrate from the first product, K's diagonal and the trace of Q'KQ, and take the first step.
 
         kappa is the mean of g'K0 g, and t = trace(M K0) = -trace(Q'K0 Q) is exact. The mean of
         |M K0 e|^2 is the sum of K0's squared entries (Hutchinson's estimator).
         """
-        design, lanczos = self.design, self.lanczos
+        design, lanczos, self.diagonal = self.design, self.lanczos, diagonal
         vectors, energy, residual_df = lanczos.current, lanczos.energy, design.residual_df
         off_diagonal = design.project(product - self.diagonal[:, None].astype(np.float32) * vectors)
         self.pair_products = off_diagonal[:, : self.traits].T.copy()
@@ -195,10 +197,11 @@ def measure_by_probes(
     lenders = (lender for group in groups for lender, _ in group.design.lenders)
     every = {design: Group(design, np.zeros((design.samples, 0))) for design in lenders}
     every |= {group.design: group for group in groups}
-    runs = {design: _GroupRun(g, probes, design.diagonal(operator)) for design, g in every.items()}
+    runs = {design: _GroupRun(group, probes) for design, group in every.items()}
+    traces = covariate_traces(operator, list(runs))
     first = products(runs.values())
-    for run, on_basis in zip(runs.values(), covariate_traces(operator, list(runs)), strict=True):
-        run.start(first.pop(0), on_basis, runs)
+    for run, on_basis in zip(runs.values(), traces(), strict=True):
+        run.start(first.pop(0), run.design.diagonal(operator), on_basis, runs)
     active = list(runs.values()) if watched else []
     for step in range(1, most_passes + 1):
         if step in checkpoints(most_passes):

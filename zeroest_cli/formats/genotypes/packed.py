@@ -81,6 +81,10 @@ class StoredGenotypes(ABC):
     def take(self, variants: slice) -> Self:
         return replace(self, data=self.data[variants])
 
+    def places(self, samples: Array) -> Array:
+        """Where some of the samples in use are stored."""
+        return samples if self.rows is None else self.rows[samples]
+
     @abstractmethod
     def centred(self, mean: Array) -> Array:
         """(variants, samples) float32: dosages less their variant's mean, and zero if missing."""

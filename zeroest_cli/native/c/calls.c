@@ -88,13 +88,19 @@ void count_bits(const uint8_t *calls, const uint8_t *mask, int64_t *out, int64_t
 int select_samples(const uint8_t *calls, const int64_t *chosen, uint8_t *out, int64_t variants,
                    int64_t samples, int64_t count) {
     const int64_t from = (samples + 3) / 4, to = (count + 3) / 4;
-    uint64_t *words = calloc(from + to, 8), *moved = words + from;
+    uint64_t *words = calloc(2 * from + to, 8);
     if (!words) return 1;
+    uint64_t *moved = words + from, *needed = moved + to;
+    int64_t bytes = 0; /* Those of a row that hold a chosen sample. */
+    for (int64_t i = 0; i < count; i++) words[chosen[i] >> 2] = 1;
+    for (int64_t i = 0; i < from; i++)
+        if (words[i]) needed[bytes++] = i;
     for (int64_t j = 0; j < variants; j += 8) {
         const int last = MIN(8, variants - j) - 1;
-        for (int64_t i = 0; i < from; i++)
-            for (int v = 0; v < 8; v++)
-                ((uint8_t *)words)[8 * i + v] = calls[(j + MIN(v, last)) * from + i];
+        const uint8_t *rows[8];
+        for (int v = 0; v < 8; v++) rows[v] = calls + (j + MIN(v, last)) * from;
+        for (int64_t k = 0; k < bytes; k++)
+            for (int v = 0; v < 8; v++) ((uint8_t *)words)[8 * needed[k] + v] = rows[v][needed[k]];
         memset(moved, 0, 8 * to);
         for (int64_t i = 0; i < count; i++) {
             uint64_t codes = words[chosen[i] >> 2] >> 2 * (chosen[i] & 3) & 0x0303030303030303u;

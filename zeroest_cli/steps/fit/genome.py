@@ -25,6 +25,7 @@ from zeroest_cli.steps.fit.filtered import fit_filtered
 from zeroest_cli.steps.fit.unfiltered import Probing, fit_unfiltered
 from zeroest_cli.steps.grms import Grms, ProbedGrm
 from zeroest_cli.steps.load import Study
+from zeroest_cli.steps.plan import HELD_LEVELS
 from zeroest_cli.steps.planning import PlannedRun
 from zeroest_cli.study.phenotypes.covariates import Covariate
 from zeroest_cli.study.phenotypes.prepared import (
@@ -91,8 +92,11 @@ def fit_genome(
     filtering = not settings.method.ld.whitens and (has_spectral or models_wanted)
     prepared = prepare_traits(study.traits, study.covariates, estimators, grms.lending)
     rows_of, summary_of, models, unsettled = {}, {}, {}, set()
-    for batch in in_batches(prepared, grms.plan.probes.total, grms.plan.batch_columns):
+    levels = HELD_LEVELS if grms.plan.sweep else 1
+    for batch in in_batches(prepared, grms.plan.probes.total, grms.plan.batch_columns, levels):
         filtered = fit_filtered(grms, groups_of(batch)) if filtering else []
+        # After the filter, so that the weights which it needs share their pass with the traits'.
+        grms.expect_kinship()
         for trait, estimates in zip(batch, _fit_batch(grms, batch, filtered), strict=True):
             name = trait.summary.name
             summary_of[name] = trait.summary
@@ -107,7 +111,6 @@ def fit_genome(
             )
             if fit.model:
                 models[name] = fit.model
-    # Last, so that the weights that it needs share their pass with the traits' own.
     check_study(study, grms, settings, ledger)
     rows = [row for trait in study.traits for row in rows_of[trait.name]]
     summaries = [summary_of[trait.name] for trait in study.traits]

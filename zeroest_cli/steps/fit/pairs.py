@@ -63,10 +63,11 @@ def fit_pairs(study: Study, grms: Grms, genome: GenomeFit, ledger: Ledger) -> Sp
     probes = Probes.draw(grms.main, counts, grms.seed, 0)
     if grms.plan.form_grm_for_pairs:
         grms.main.form()
+    solver = grms.solver(grms.plan.sweep_pairs)
     if grms.weighting:
-        forms = weighted_forms(grms.solver, grms.weighting.grms, groups, probes)
+        forms = weighted_forms(solver, grms.weighting.grms, groups, probes)
     else:
-        forms = unweighted_forms(grms.solver, groups, probes)
+        forms = unweighted_forms(solver, groups, probes)
 
     place = {trait.name: k for k, trait in enumerate(study.traits)}
     present = np.array([~np.isnan(trait.values) for trait in study.traits], np.float32)

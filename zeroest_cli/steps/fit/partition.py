@@ -27,8 +27,8 @@ from zeroest_cli.estimators.partition.joint_fit import JointFit, JointModel
 from zeroest_cli.estimators.partition.probed_shares import ProbedShares
 from zeroest_cli.estimators.partition.shares import PartitionFit, share_out
 from zeroest_cli.execution.resources import Need
-from zeroest_cli.grm.operator import ROUGH
-from zeroest_cli.grm.streamed import SCORED_VARIANTS, StreamedOperator
+from zeroest_cli.grm.operator import ROUGH, SCORED_VARIANTS
+from zeroest_cli.grm.streamed import StreamedOperator
 from zeroest_cli.settings import Settings
 from zeroest_cli.spool import BYTES_PER_ROW
 from zeroest_cli.steps.budget import ROW_BYTES, Listing, genome_needs, planner_of
@@ -142,9 +142,9 @@ class _Passes:
             batch = targets[start : start + PARTITION_TRAITS_AT_ONCE]
             columns = [] if joint else [self._like_the_model(probes)]
             columns += [target.response for target in batch]
-            (design, vectors), converged = self._filter(np.column_stack(columns).astype(np.float32))
-            traits = [Columns(design, vectors[:, -len(batch) :])]
-            new_probes = [] if joint else [Columns(design, vectors[:, : -len(batch)])]
+            filtered, converged = self._filter(np.column_stack(columns).astype(np.float32))
+            traits = [filtered.take(slice(-len(batch), None))]
+            new_probes = [] if joint else [filtered.take(slice(-len(batch)))]
             [forms], on_probes = measure(self._components, traits, new_probes)
             if not joint:
                 joint = JointModel(self._model, self._working.h, on_probes[0])
@@ -167,12 +167,15 @@ class _Passes:
         design, plan = self._design, self._grms.plan
         if not self._working.h:
             return Solution(Columns(design, vectors), converged=True)
+        solver = self._grms.solver(plan.sweep_partition)
         batches = math.ceil(vectors.shape[1] / (plan.batch_columns or vectors.shape[1]))
         solutions = []
         for part in np.array_split(vectors, batches, axis=1):
-            system = System.of(Columns(design, part), self._working, plan.partition_leeway)
+            system = System(Columns(design, part), self._working, plan.partition_leeway)
             # Rounding adds a little noise to traits and probes alike, so it cancels.
-            solutions += self._grms.solver.solve([system], ROUGH)
+            solutions += solver.solve([system], ROUGH)
+        if batches == 1:
+            return solutions[0]
         filtered = np.hstack([solution.columns.vectors for solution in solutions])
         converged = all(solution.converged for solution in solutions)
         return Solution(Columns(design, filtered), converged)

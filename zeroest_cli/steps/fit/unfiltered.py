@@ -15,6 +15,7 @@ from zeroest_cli.estimators.paper.on_genotypes import GenotypeProblem
 from zeroest_cli.estimators.whitened.exact import measure_exactly
 from zeroest_cli.estimators.whitened.reference_noise import ONE_BAND, ReferenceNoise, concentration
 from zeroest_cli.estimators.whitened.stochastic import measure_by_probes
+from zeroest_cli.grm.operator import Later
 from zeroest_cli.grm.streamed import StreamedOperator
 from zeroest_cli.study.phenotypes.prepared import PreparedTrait, groups_of
 
@@ -27,13 +28,18 @@ class Probing(NamedTuple):
     most_passes: int
 
 
-def _halves(operator: StreamedOperator, traits: Sequence[PreparedTrait], seed: int) -> list[Halves]:
-    """Half a pass: the loadings of two random halves of each trait."""
+def _halves(
+    operator: StreamedOperator, traits: Sequence[PreparedTrait], seed: int
+) -> Later[list[Halves]]:
+    """The loadings of two random halves of each trait."""
     designs = {trait.design for trait in traits}
     split = {d: split_in_two(d.samples, np.random.default_rng(seed)) for d in designs}
     blocks = [Columns(t.design, halved(t.response, split[t.design])) for t in traits]
-    pairs = zip(traits, loadings_of(operator, blocks), strict=True)
-    return [Halves(trait.design, split[trait.design], loadings) for trait, loadings in pairs]
+    loadings = loadings_of(operator, blocks)
+    return lambda: [
+        Halves(trait.design, split[trait.design], of_trait)
+        for trait, of_trait in zip(traits, loadings(), strict=True)
+    ]
 
 
 def fit_unfiltered(
@@ -57,9 +63,13 @@ def fit_unfiltered(
     groups = groups_of(traits)
     thresholds = [trait.threshold for trait in traits if trait.threshold]
     groups += [Group(model.design, model.response[:, None]) for model in thresholds]
-    halves = _halves(operator, traits, seed) if selecting or locating else []
+    # All of these share the first pass.
+    halves_later = _halves(operator, traits, seed) if selecting or locating else list
+    if any("pair_sums" in row.needs for row in estimators):
+        operator.expect_pair_sums()
 
     if probing:
+        operator.expect_diagonal()
         if watched and probing.form_grm:
             operator.form()
         captured = probing.probes.captured_variance_fraction
@@ -68,6 +78,7 @@ def fit_unfiltered(
         whitened, signal, captured = operator.matrices
         triples = any(row.triples for row in estimators)
         measured = [measure_exactly(whitened, signal, g, watched, triples) for g in groups]
+    halves = halves_later()
     forms = [trait_forms for group in measured for trait_forms in group]
     if not operator.whitens:
         forms = [trait_forms.with_signs_error() for trait_forms in forms]

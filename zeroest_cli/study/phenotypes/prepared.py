@@ -1,5 +1,6 @@
 """Traits made ready for the estimators, in batches that fit in memory."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -134,16 +135,19 @@ def prepare_traits(
 
 
 def in_batches(
-    traits: Iterator[PreparedTrait], probes: int, columns: int | None
+    traits: Iterator[PreparedTrait], probes: int, columns: int | None, levels: int = 1
 ) -> Iterator[list[PreparedTrait]]:
-    """Runs of traits that make at most `columns` vectors, with their probes and covariates."""
+    """Runs of traits that make at most `columns` vectors, with their probes and covariates.
+
+    A design's probes count once for each of its first traits, up to `levels` times.
+    """
     batch: list[PreparedTrait] = []
-    used, probed = 0, set[Design]()
+    used, probed = 0, Counter[Design]()
 
     def cost(trait: PreparedTrait) -> int:
         design, weighted = trait.design, bool(trait.threshold)
         new_design = not batch or batch[-1].design is not design
-        runs = weighted + sum(lender not in probed for lender, _ in design.probed)
+        runs = weighted + sum(probed[lender] < levels for lender, _ in design.probed)
         # A vector has several copies on its way through a pass, and a covariate has not.
         held = new_design * design.basis.shape[1] + weighted * design.rank
         return 2 + probes * runs - (-held // 4)
@@ -151,7 +155,7 @@ def in_batches(
     for trait in traits:
         if batch and columns and used + cost(trait) > columns:
             yield batch
-            batch, used, probed = [], 0, set()
+            batch, used, probed = [], 0, Counter()
         used += cost(trait)
         batch.append(trait)
         probed.update(lender for lender, _ in trait.design.probed)

@@ -64,6 +64,7 @@ def related_pairs(group: CountedGenotypes, cutoff: float, rough: bool, engine: E
     width, related = next(fitting, _NARROWEST), []
     for start in range(0, n, width):
         calls = [(_strip, c.take_samples(slice(start + width)), start, tolerance) for c in chunks]
+        engine.tally.calls_read += 2 * group.source.stored_calls
         strip = engine.total("Relating samples", calls)
         pairs = np.argwhere(np.tril(cutoff * p < strip.T, start - 1)) + [start, 0]
         related.append(pairs.astype(np.uint16))  # MAX_SAMPLES fits.

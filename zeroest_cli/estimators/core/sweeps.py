@@ -1,0 +1,300 @@
+"""The filter as a ridge regression, solved by block Gauss-Seidel sweeps over the variants.
+
+With ridge = unit (1 - h) / h, the effects b that minimise |r - MXb|^2 + ridge |b|^2 leave
+
+    a = r - MXb = (1 - h) V^-1 r        and        X'a = ridge b
+
+So one solve gives both the filtered trait and its scores. In a sweep, the blocks of one colour
+after another step to their own minimum. That solves the LD within a block at once, and iterates
+only on the weak coupling between blocks.
+
+Every step has one length for all the columns, which the probes choose. A trait and its probes then
+go through the same linear map, and what that leaves unsolved mostly cancels.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.core.design import Columns, Design
+from zeroest_cli.estimators.core.products import side_by_side
+from zeroest_cli.estimators.core.solver import Solution, System
+from zeroest_cli.estimators.core.vectors import column_dots
+from zeroest_cli.estimators.core.working_model import WorkingModel
+from zeroest_cli.grm.operator import ROUGH, BlockSolver, FormedOperator, Steps
+
+# The share of the unsolved energy that one sweep is believed to leave, at least and at most.
+_FASTEST, _SLOWEST = 0.1, 0.9
+# If a colour's step must be cut to under this share of its length, the blocks are all chasing the
+# same few directions, as under ancestry. Conjugate gradients deal with those much sooner.
+_SHORTEST_STEP = 0.2
+# One column's measure of its error is noisier than the probes' pooled one.
+_TRAIT_LEEWAY = 3
+
+
+def sweep_tolerance(residual_df: int) -> float:
+    """The squared relative error of the scores at which sweeps have converged.
+
+    It biases h2 by about half as much, and so by a quarter of the least sampling error at most.
+    """
+    return min(0.002, 0.4 * math.sqrt(2 / residual_df))
+
+
+def vector_rtol(spread: float) -> float:
+    """How far `a` may be rounded, where K's eigenvalues have this relative variance.
+
+    Its product with itself is in every score, and is taken out again as if it were exact. The
+    pairs of samples, which carry the signal, weigh only sqrt(spread) as much.
+    """
+    return 0.015 * math.sqrt(min(spread, 1))
+
+
+def rough_strength(design: Design, ridge: float) -> float:
+    """c if it is not known: that of unlinked variants, as a power of two so that families share."""
+    return 2.0 ** round(math.log2(design.residual_df / ridge))
+
+
+class _Move(NamedTuple):
+    """A change of the effects, and MX times it."""
+
+    effects: Array
+    fitted: Array
+
+
+class Regression:
+    """Some columns r of one design, with their effects b and their residuals a so far."""
+
+    def __init__(self, columns: Columns, variants: int, ridge: float) -> None:
+        self.design, self.responses, self.ridge = columns.design, columns.vectors, ridge
+        self.residuals = np.array(columns.vectors, np.float32, order="C")
+        self.effects = np.zeros((variants, self.residuals.shape[1]), np.float32)
+        # The energies |MX move|^2 + ridge |move|^2 of the last sweep, and of its slopes.
+        self.moved = self.sloped = np.zeros(self.residuals.shape[1])
+        self.moves: list[_Move] = []  # That of the sweep under way, and then the one before.
+        # The mean of each column's squared scores X'r, over the variants of the very first colour.
+        self.first_squares: Array | None = None
+
+    def part(self, columns: Array) -> "Regression":
+        """A copy of some columns, which can go their own way from here."""
+        part = copy(self)
+        part.responses, part.residuals, part.effects = (
+            values.take(columns, axis=1)
+            for values in (self.responses, self.residuals, self.effects)
+        )
+        part.moved, part.sloped = self.moved[columns], self.sloped[columns]
+        part.moves = [_Move(*(v.take(columns, axis=1) for v in move)) for move in self.moves]
+        return part
+
+    @property
+    def penalties(self) -> Array:
+        """ridge |b|^2 for each column."""
+        return self.ridge * column_dots(self.effects, self.effects)
+
+    def filtered(self, h: float) -> Columns:
+        """V^-1 r and its scores, for the h of this ridge. It uses up the regression."""
+        self.moves = []
+        self.residuals /= np.float32(1 - h)
+        self.effects *= np.float32(self.ridge / (1 - h))
+        return Columns(self.design, self.residuals, self.effects)
+
+    def best_mix(self) -> Array:
+        """The multiples of the `moves` that lower the loss of all the columns most."""
+
+        def inner(first: _Move, second: _Move) -> float:
+            on_effects = float(np.vdot(first.effects, second.effects))
+            return float(np.vdot(first.fitted, second.fitted)) + self.ridge * on_effects
+
+        gram = [[inner(first, second) for second in self.moves] for first in self.moves]
+        slopes = [
+            float(np.vdot(move.fitted, self.residuals))
+            - self.ridge * float(np.vdot(move.effects, self.effects))
+            for move in self.moves
+        ]
+        return np.linalg.lstsq(np.array(gram), np.array(slopes), rcond=1e-6)[0]
+
+    def make_move(self, mix: Array) -> None:
+        """Join the `moves` into one, and make it."""
+        (effects, fitted), *earlier = self.moves
+        effects *= np.float32(mix[0])
+        fitted *= np.float32(mix[0])
+        for move, times in zip(earlier, mix[1:].astype(np.float32), strict=True):
+            effects += times * move.effects
+            fitted += times * move.fitted
+        self.effects += effects
+        self.residuals -= fitted
+        self.moves = [_Move(effects, fitted)]
+        self.moved = column_dots(fitted, fitted) + self.ridge * column_dots(effects, effects)
+
+
+class Family:
+    """Regressions that take the same steps. Those of `probes` lead, for their own designs.
+
+    The `traits` follow the probes of their designs' `probed`. `strength` is the filter's c, or
+    near it.
+    """
+
+    def __init__(
+        self, probes: Mapping[Design, Regression], traits: Sequence[Regression], strength: float
+    ) -> None:
+        self.probes, self.traits, self.strength = probes, traits, strength
+        self.product_rtol = ROUGH
+        self.conjugate = False  # Whether all the blocks step together, as conjugate gradients.
+        self._energies: list[float] = []  # Of the probes' moves, sweep by sweep.
+        self._lengths: list[float] = []  # Of the steps of this sweep.
+
+    @property
+    def regressions(self) -> list[Regression]:
+        return [*self.probes.values(), *self.traits]
+
+    def followed(self, design: Design, values: Mapping[Design, Array | float]) -> Array:
+        """A design's own value, or the mean of its lenders'."""
+        return design.borrowed([values[lender] for lender, _ in design.probed], growth=0)
+
+    def part(self, traits: Sequence[Regression], probe_columns: Array) -> "Family":
+        """For parts of its traits, with copies of the probes that have shared their past."""
+        probed = dict.fromkeys(lender for part in traits for lender, _ in part.design.probed)
+        family = copy(self)
+        family.probes = {design: self.probes[design].part(probe_columns) for design in probed}
+        family.traits, family._energies = traits, list(self._energies)
+        return family
+
+    def restart(self) -> None:
+        """After a large change of ridge. The best multiple of the effects is a free first step."""
+        for regression in self.regressions:
+            fitted = (regression.responses - regression.residuals).astype(np.float32)
+            regression.moves = [_Move(regression.effects.copy(), fitted)]
+        self._make_moves()
+        for regression in self.regressions:
+            regression.moves = []
+        self._energies = []
+
+    def _make_moves(self) -> None:
+        mixes = {design: probes.best_mix() for design, probes in self.probes.items()}
+        for regression in self.regressions:
+            regression.make_move(self.followed(regression.design, mixes))
+
+    def begin_sweep(self) -> None:
+        for regression in self.regressions:
+            empty = _Move(np.zeros_like(regression.effects), np.zeros_like(regression.residuals))
+            regression.moves.insert(0, empty)
+            regression.sloped = np.zeros(empty.fitted.shape[1])
+        self._lengths = []
+
+    def to_score(self, regression: Regression) -> Columns:
+        """a / ridge, whose scores less b are the slopes."""
+        left = regression.residuals
+        if not self.conjugate:
+            left = left - regression.moves[0].fitted
+        return Columns(regression.design, left / np.float32(regression.ridge))
+
+    def take_steps(self, variants: Array, steps: Mapping[Regression, Steps]) -> None:
+        """One colour's, at the length that lowers the probes' loss most."""
+        fitted, lengths = {}, {}
+        for regression in self.regressions:
+            design, (slopes, step, on_all) = regression.design, steps[regression]
+            fitted[regression] = design.project(np.ascontiguousarray(design.restrict(on_all)))
+            if regression.first_squares is None:
+                regression.first_squares = (
+                    regression.ridge**2 * column_dots(slopes, slopes) / len(step)
+                )
+            gains = regression.ridge * column_dots(slopes, step)
+            regression.sloped = regression.sloped + gains
+            if regression is self.probes.get(design):
+                curvature = float(np.vdot(fitted[regression], fitted[regression]))
+                curvature += regression.ridge * column_dots(step, step).sum()
+                lengths[design] = gains.sum() / max(curvature, 1e-300)
+        self._lengths.append(min(lengths.values()))
+        for regression in self.regressions:
+            length = np.float32(1 if self.conjugate else self.followed(regression.design, lengths))
+            move = regression.moves[0]
+            move.effects[variants] = length * steps[regression].steps
+            move.fitted[:] += length * fitted[regression]
+
+    def end_sweep(self) -> None:
+        """The best mix of this sweep's move and the last one's, which is what conjugacy asks."""
+        self._make_moves()
+        self._energies.append(float(np.mean([probes.moved for probes in self.probes.values()])))
+        self.conjugate |= np.mean(self._lengths) < _SHORTEST_STEP
+
+    def converged(self, leeway: float = 1.0) -> bool:
+        """Whether the sweeps to come would add up to little, at the rate of the last ones.
+
+        A move can be small only because it was badly aimed. The slopes then still show that.
+        """
+        rates = [later / max(earlier, 1e-300) for earlier, later in pairwise(self._energies[-3:])]
+        rate = float(np.clip(max(rates, default=_SLOWEST), _FASTEST, _SLOWEST))
+
+        def is_solved(regression: Regression, pooled: bool) -> bool:
+            left = np.maximum(regression.moved, regression.sloped) * rate / (1 - rate)
+            limit = leeway * sweep_tolerance(regression.design.residual_df) * regression.penalties
+            return bool(left.sum() <= limit.sum() if pooled else all(left <= _TRAIT_LEEWAY * limit))
+
+        return all(is_solved(probes, pooled=True) for probes in self.probes.values()) and all(
+            is_solved(traits, pooled=False) for traits in self.traits
+        )
+
+
+def sweep(blocks: BlockSolver, families: Sequence[Family], number: int) -> None:
+    """One read of the genotypes, for all the families."""
+    members = [(family, regression) for family in families for regression in family.regressions]
+    strengths = np.repeat(
+        [family.strength for family, _ in members],
+        [regression.effects.shape[1] for _, regression in members],
+    )
+    product_rtol = min(family.product_rtol for family in families)
+    for family in families:
+        family.begin_sweep()
+    for colour, variants in enumerate(blocks.colours(number)):
+        vectors, spans = side_by_side(blocks.operator, [f.to_score(r) for f, r in members])
+        effects = np.hstack([regression.effects[variants] for _, regression in members])
+        joined = blocks.steps(number, colour, vectors, effects, strengths, product_rtol)
+        steps = {
+            regression: Steps(*(part[:, span] for part in joined))
+            for (_, regression), span in zip(members, spans, strict=True)
+        }
+        for family in families:
+            family.take_steps(variants, steps)
+    for family in families:
+        family.end_sweep()
+
+
+@dataclass(frozen=True)
+class Sweeps:
+    """A `Solver` whose solutions have their scores."""
+
+    blocks: BlockSolver
+    most_passes: int
+
+    @property
+    def operator(self) -> FormedOperator:
+        return self.blocks.operator
+
+    def _family(self, columns: Columns, model: WorkingModel) -> Family:
+        regression = Regression(columns, self.operator.variants, model.ridge)
+        strength = model.spec.strength or rough_strength(columns.design, model.ridge)
+        family = Family({columns.design: regression}, [], strength)
+        family.product_rtol = vector_rtol(model.ld_score * columns.design.residual_df / model.unit)
+        return family
+
+    def solve(self, systems: Sequence[System], product_rtol: float = 0.0) -> list[Solution]:
+        """A system's own columns lead it, so it should hold probes. Sweeps set their own rounding."""
+        families = {s: self._family(s.columns, s.model) for s in systems if s.model.h}
+        active = dict(families)
+        for number in range(self.most_passes):
+            if not active:
+                break
+            sweep(self.blocks, list(active.values()), number)
+            active = {s: family for s, family in active.items() if not family.converged(s.leeway)}
+
+        def filtered(system: System) -> Columns:
+            if system not in families:
+                return system.columns
+            return families[system].regressions[0].filtered(system.model.h)
+
+        return [Solution(filtered(system), system not in active) for system in systems]

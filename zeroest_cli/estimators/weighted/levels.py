@@ -1,0 +1,140 @@
+"""A level: traits and probes that are swept at one strength of the filter.
+
+Sweeps serve one h at a time, and the weights want a c that is a power of two. So a level steers
+each design's h until its noise probes show that c.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.core.design import Design, Group
+from zeroest_cli.estimators.core.moment_fit import ProbeMoments
+from zeroest_cli.estimators.core.probes import ProbeCounts
+from zeroest_cli.estimators.core.quadrature import Quadrature
+from zeroest_cli.estimators.core.sweeps import Family, Regression
+from zeroest_cli.estimators.core.vectors import column_dots, diagonal_gram
+from zeroest_cli.estimators.core.working_model import h_of_strength
+from zeroest_cli.estimators.reml.scoring import scoring_step
+from zeroest_cli.estimators.weighted.equations import moments_on_probes
+
+# A ridge that is this near to the right one is left alone, so that the sweeps can settle.
+_NEAR_ENOUGH = 0.02
+
+
+class Members(NamedTuple):
+    """Some traits of a group."""
+
+    group: Group
+    numbers: Array
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Of each design's K."""
+
+    diagonals: Mapping[Design, float]  # The mean of the diagonal.
+    units: Mapping[Design, float]  # The mean eigenvalue of MKM, as the signal probes show it.
+
+
+class Level:
+    """`members` says which traits the family's are. Its probes are [signal, noise]."""
+
+    def __init__(
+        self, family: Family, members: Sequence[Members], counts: ProbeCounts, scales: Scales
+    ) -> None:
+        self.family, self.members, self.counts, self.scales = family, members, counts, scales
+
+    def h(self, regression: Regression) -> float:
+        unit = self.scales.units[regression.design]
+        return unit / (unit + regression.ridge)
+
+    def noise_rules(self) -> dict[Design, Quadrature]:
+        """For each probed design, a spectrum that is right at this h and nearly so around it.
+
+        A share f of its eigenvalues are 1 / f, and the rest are zero. A noise probe's loss, which
+        feels what is unsolved only to second order, is 1 - 1 / (1 / f + (1 - h) / h) of its energy.
+        """
+        rules, noise = {}, slice(self.counts.signal, None)
+        for design, probes in self.family.probes.items():
+            loss = column_dots(probes.residuals, probes.residuals) + probes.penalties
+            energy = column_dots(probes.responses[:, noise], probes.responses[:, noise]).sum()
+            taken, h = max(1 - loss[noise].sum() / energy, 1e-9), self.h(probes)
+            # Chance, or a unit that is a little off, can put f above one. The formula still holds.
+            f = 1 / max(1 / taken - (1 - h) / h, 0.5)
+            rules[design] = Quadrature(np.array([0, 1 / f]), design.residual_df * np.r_[1 - f, f])
+        return rules
+
+    def steer(self) -> bool:
+        """Move each h to where the filter has the family's strength. False if it is there."""
+        strength, units = self.family.strength, self.scales.units
+        wanted = {
+            d: h_of_strength(strength, rule, units[d]) for d, rule in self.noise_rules().items()
+        }
+        misses = (
+            math.log(units[design] * (1 - h) / h / self.family.probes[design].ridge)
+            for design, h in wanted.items()
+        )
+        if max(map(abs, misses)) < _NEAR_ENOUGH:
+            return False
+        for regression in self.family.regressions:
+            h = float(self.family.followed(regression.design, wanted))
+            regression.ridge = units[regression.design] * (1 - h) / h
+        return True
+
+    def _forms(self, regression: Regression) -> Array:
+        """a'Ka and a'a for a = V^-1 r. K has a mean diagonal of one, so that designs compare."""
+        genetic = regression.ridge * regression.penalties / self.scales.diagonals[regression.design]
+        residual = column_dots(regression.residuals, regression.residuals)
+        return np.array([genetic, residual]) / (1 - self.h(regression)) ** 2
+
+    def scoring_steps(self, first: int | None = None) -> list[Array]:
+        """REML's s(h) for each of the `members`, from all the probes or the `first` of each kind."""
+        means = {}
+        for design, probes in self.family.probes.items():
+            kinds = np.hsplit(self._forms(probes), [self.counts.signal])
+            means[design] = np.column_stack([kind[:, :first].mean(axis=1) for kind in kinds])
+        return [
+            scoring_step(self._forms(traits), _lent(traits.design, means))
+            for traits in self.family.traits
+        ]
+
+    def reml_moments(self) -> list[ProbeMoments]:
+        """Of those two forms, for each of the `members`."""
+        means, products = {}, {}
+        for design, probes in self.family.probes.items():
+            genetic = np.full(len(probes.effects), probes.ridge**2 / self.scales.diagonals[design])
+            grams = [
+                diagonal_gram(probes.effects, genetic),
+                diagonal_gram(probes.residuals, np.ones(design.samples)),
+            ]
+            moments = moments_on_probes(
+                np.array(grams) / (1 - self.h(probes)) ** 2,
+                probes.responses[:, self.counts.signal :],
+                design.residual_df,
+            )
+            means[design], products[design] = moments.means, moments.products
+        return [
+            ProbeMoments(_lent(traits.design, means), _lent(traits.design, products), self.counts)
+            for traits in self.family.traits
+        ]
+
+    def part(self, chosen: Sequence[Array], first: int | None = None) -> "Level":
+        """A copy for a mask on each of the `members`, with the `first` probes of each kind or all."""
+        traits, members = [], []
+        for regression, some, mask in zip(self.family.traits, self.members, chosen, strict=True):
+            if mask.any():
+                traits.append(regression.part(np.flatnonzero(mask)))
+                members.append(Members(some.group, some.numbers[mask]))
+        signal, noise = np.split(np.arange(self.counts.total), [self.counts.signal])
+        family = self.family.part(traits, np.r_[signal[:first], noise[:first]])
+        counts = ProbeCounts(len(signal[:first]), len(noise[:first]))
+        return Level(family, members, counts, self.scales)
+
+
+def _lent(design: Design, sums: Mapping[Design, Array]) -> Array:
+    return design.borrowed([sums[lender] for lender, _ in design.probed], growth=1)
