@@ -19,8 +19,9 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.design import Design
 from zeroest_cli.estimators.core.probes import Probes, random_signs
 from zeroest_cli.estimators.core.vectors import column_dots
-from zeroest_cli.grm.operator import ROUGH, Later
+from zeroest_cli.grm.operator import Later
 from zeroest_cli.grm.streamed import StreamedOperator
+from zeroest_cli.ld.block_ld import spread_rows
 from zeroest_cli.ledger import Findings, Scope
 from zeroest_cli.seeds import Draw
 from zeroest_cli.study.phenotypes.covariates import Covariate, design_on
@@ -72,17 +73,23 @@ def check_kinship(
     genetic: Array,
     covariates: Sequence[Covariate],
     count: int,
+    samples: int,
     seed: int,
 ) -> Later[tuple[Findings, Kinship]]:
-    """`genetic` holds the signal probes. It takes `count` noise probes."""
-    design = design_on(covariates, np.arange(operator.samples))[0]
+    """`genetic` holds the signal probes. It takes `count` noise probes, on about `samples` samples.
+
+    All its figures are means over pairs of samples, so a part of a biobank shows them as well.
+    """
+    design = design_on(covariates, spread_rows(operator.samples, samples))[0]
     if not operator.passes.middle or design.residual_df < 2:
         return lambda: (Findings(), Kinship())
     noise = random_signs(operator.samples, count, Draw.CHECKS.rng(seed)).astype(np.float32)
     probes = Probes(genetic[:, : count // 2], noise).within(design)
     vectors = np.hstack([probes.noise, probes.signal])
-    halves = [operator.half_product(vectors, probes.signal, half, ROUGH) for half in (0, 1)]
-    return lambda: _compare_halves(operator, design, genetic, probes, [half() for half in halves])
+    halves = [operator.half_product(design.rows, vectors, probes.counts.signal, k) for k in (0, 1)]
+    return lambda: _compare_halves(
+        operator, design, design.take(genetic), probes, [half() for half in halves]
+    )
 
 
 def _compare_halves(

@@ -6,7 +6,7 @@ import os
 import pickle
 import tempfile
 import time
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from copy import copy
 from dataclasses import dataclass
@@ -43,14 +43,14 @@ class Shared:
 class Outputs:
     """Several results of one task. `Engine.total` adds up the `sums`, and lists the `pieces`."""
 
-    sums: Mapping[Hashable, Array]
-    pieces: Mapping[Hashable, list[Array]]
+    sums: Mapping[Any, Array]
+    pieces: Mapping[Any, list[Array]]
 
     def __add__(self, later: "Outputs") -> "Outputs":
         return Outputs(_added(self.sums, later.sums), _added(self.pieces, later.pieces))
 
 
-def _added(first: Mapping[Hashable, Any], second: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+def _added(first: Mapping[Any, Any], second: Mapping[Any, Any]) -> dict[Any, Any]:
     return {**first, **second, **{key: first[key] + second[key] for key in first if key in second}}
 
 

@@ -20,6 +20,11 @@ FINE = 3e-4
 _SQUARED_COLUMNS = 64
 
 
+def group_sizes(membership: Array) -> Array:
+    """The columns' sums. NumPy's own sum is slow down so narrow a matrix."""
+    return (np.ones(len(membership), membership.dtype) @ membership).astype(float)
+
+
 @dataclass(frozen=True)
 class LinearScaling:
     """For each variant, x = slope (dosage - mean) + offset, with the mean for a missing call.

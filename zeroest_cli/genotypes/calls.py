@@ -7,7 +7,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.formats.genotypes.packed import IS_HETEROZYGOUS, IS_MISSING, PackedCalls, dosages
-from zeroest_cli.genotypes.block import LinearScaling, StoredBlock
+from zeroest_cli.genotypes.block import LinearScaling, StoredBlock, group_sizes
 
 _DIGIT = 4096
 
@@ -24,7 +24,7 @@ class CallBlock(StoredBlock):
     def moments(self, membership: Array) -> Array:
         counted = self._kernel.count_per_variant(self._calls, membership)
         copies, one_copy, missing = counted.astype(float)
-        called, two_copies = membership.sum(axis=0, dtype=float) - missing, (copies - one_copy) / 2
+        called, two_copies = group_sizes(membership) - missing, (copies - one_copy) / 2
         mean = copies / np.maximum(called, 1)
         # Whole numbers up to the division, so that a constant variant gets exactly zero.
         variance = (called * (one_copy + 4 * two_copies) - copies**2) / np.maximum(called, 1) ** 2

@@ -6,7 +6,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.formats.genotypes.packed import MISSING_DOSAGE, ByteDosages
-from zeroest_cli.genotypes.block import PRECISE, LinearScaling, StoredBlock
+from zeroest_cli.genotypes.block import PRECISE, LinearScaling, StoredBlock, group_sizes
 
 _UNIT = ByteDosages.PER_COPY
 _COUNTED_AT_ONCE = 64  # So that the counts fit in a byte.
@@ -29,7 +29,7 @@ class DosageBlock(StoredBlock):
         mean, second, third, fourth = (total / count for total in sums)
         central = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4
         kurtosis = np.divide(central, variance**2, np.zeros_like(mean), where=variance > 0) - 3
-        missing = membership.sum(axis=0, dtype=float) - called
+        missing = group_sizes(membership) - called
         return np.stack([missing, mean / _UNIT, variance / _UNIT**2, kurtosis])
 
     def sample_counts(self) -> Array:

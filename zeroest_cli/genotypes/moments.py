@@ -7,6 +7,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.execution.engine import Engine, Outputs, Shared
+from zeroest_cli.execution.resources import fixed_chunk
 from zeroest_cli.genotypes.source import Source
 
 
@@ -100,7 +101,9 @@ class CountedGenotypes:
 
 def _chunks(source: Source, engine: Engine) -> list[Source]:
     engine.tally.calls_read += source.stored_calls
-    step = engine.resources.chunk_size(source.bytes_per_variant)
+    # A longer chunk would be out of the cache before it was counted.
+    longest = fixed_chunk(source.samples, source.bits)
+    step = min(engine.resources.chunk_size(source.bytes_per_variant), longest)
     return [source.take_variants(slice(a, a + step)) for a in range(0, source.variants, step)]
 
 

@@ -13,6 +13,7 @@ from zeroest_cli.genotypes.source import Source
 
 MOST_VARIANTS = 1024
 _CALLS_PER_TASK = 1 << 21
+_THRESHOLDS = np.array([[-0.5], [0.5], [1.5]], np.float32)
 
 
 def evenly_spaced(variants: Array) -> Array:
@@ -24,7 +25,11 @@ def _planes(source: Source) -> Array:
     ones = np.ones(source.variants)
     # With a mean of -1 and an offset of -1, a call stays as it is, and a missing one is -1.
     calls = source.read(LinearScaling(-ones, ones, -ones, ones < 0)).dense()
-    return np.packbits([calls > -0.5, calls > 0.5, calls > 1.5], axis=1).transpose(0, 2, 1)
+    # As `np.packbits` down the variants, which takes ten times as long.
+    planes = np.zeros((3, -(-len(calls) // 8), source.samples), np.uint8)
+    for number, row in enumerate(calls):
+        planes[:, number // 8] |= (row > _THRESHOLDS) * np.uint8(128 >> number % 8)
+    return planes.transpose(0, 2, 1)
 
 
 def _count(words: Array) -> Array:

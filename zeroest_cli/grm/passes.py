@@ -3,7 +3,7 @@
 Work that is asked for `later` waits for the next pass, so that one read of a chunk serves it all.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, islice
 from typing import Any, NamedTuple, Self
@@ -74,7 +74,7 @@ class _Part(NamedTuple):
 def _run_parts(genotypes: ScaledGenotypes, lead: int, parts: list[_Part], *given: Any) -> Outputs:
     """`given` has the parts' arguments end to end, as only a call's own can be `Shared`."""
     block, arguments = genotypes.read(), iter(given)
-    sums, pieces = dict[Hashable, Array](), dict[Hashable, list[Array]]()
+    sums, pieces = dict[int, Array](), dict[int, list[Array]]()
     for part in parts:
         chunk = tasks.Chunk(genotypes, lead, block.with_tolerance(part.tolerance))
         result = part.task(chunk, *islice(arguments, part.arguments))

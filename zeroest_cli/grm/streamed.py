@@ -89,21 +89,9 @@ class StreamedOperator:
     def diagonal(self) -> Array:
         return self.lengths * self.scale[:, 0].astype(float) ** 2
 
-    def _stream(
-        self, vectors: Array, product_rtol: float, plain: int = 0, half: int | None = None
-    ) -> Later[Array]:
-        # Errors let in between the two halves of a pass would go unwhitened, and be magnified.
-        product_rtol = 0.0 if self.whitens else product_rtol
-        middle = self.passes.tolerance(max(product_rtol, self._scores_rtol))
-        return self.passes.later(
-            _PASS,
-            tasks.product,
-            Shared(vectors),
-            plain,
-            middle,
-            half=half,
-            product_rtol=product_rtol,
-        )
+    def _rtol(self, product_rtol: float) -> float:
+        """Errors let in between the two halves of a pass would go unwhitened, and be magnified."""
+        return 0.0 if self.whitens else product_rtol
 
     def _scaled(self, vectors: Array) -> Array:
         scaled = self.scale * vectors if self.whitens else vectors
@@ -112,7 +100,12 @@ class StreamedOperator:
     def product(self, vectors: Array, product_rtol: float = 0.0) -> Array:
         scaled = self._scaled(vectors)
         if self._formed is None:
-            return self._scaled(self._stream(scaled, product_rtol)())
+            rtol = self._rtol(product_rtol)
+            middle = self.passes.tolerance(max(rtol, self._scores_rtol))
+            product = self.passes.later(
+                _PASS, tasks.product, Shared(scaled), middle, product_rtol=rtol
+            )
+            return self._scaled(product())
         strips = range(0, self.samples, _STRIP_ROWS // 4)
         calls = [(np.matmul, self._formed[a : a + strips.step], scaled) for a in strips]
         # The formed matrix is on this machine, so it is multiplied here even with a cluster.
@@ -138,17 +131,29 @@ class StreamedOperator:
         return result
 
     def half_product(
-        self, vectors: Array, plain: Array, half: int, product_rtol: float = 0.0
+        self, rows: Array, vectors: Array, plain: int, half: int
     ) -> Later[tuple[Array, Array, float]]:
-        """For half of the genome: (K - diag K) V, XX' times `plain`, and the mean of diag K."""
+        """Roughly, for half of the genome and the samples in `rows`.
+
+        It gives (K - diag K) V, XX' times V's last `plain` columns, and the mean of diag K.
+        """
         self.expect_diagonal()
-        both = np.hstack([self.scale * vectors, plain]).astype(np.float32)
-        product = self._stream(both, product_rtol, plain.shape[1], half)
+        scale, count = self.scale[rows], vectors.shape[1]
+        both = np.hstack([scale * vectors, vectors[:, count - plain :]]).astype(np.float32)
+        product = self.passes.later(
+            _PASS,
+            tasks.product_among,
+            Shared(rows),
+            Shared(both),
+            plain,
+            half=half,
+            product_rtol=self._rtol(ROUGH),
+        )
 
         def result() -> tuple[Array, Array, float]:
-            factored, other = np.hsplit(product(), [vectors.shape[1]])
-            diagonal = self._row_squares[half, :, None] * self.scale**2
-            return self.scale * factored - diagonal * vectors, other, float(diagonal.mean())
+            factored, other = np.hsplit(product(), [count])
+            diagonal = self._row_squares[half, rows, None] * scale**2
+            return scale * factored - diagonal * vectors, other, float(diagonal.mean())
 
         return result
 

@@ -38,15 +38,19 @@ def forms(chunk: Chunk, factor: Factor, vectors: Array, spans: Sequence[slice]) 
     return np.concatenate([diagonal, *((block.T @ block).ravel() for block in blocks)])
 
 
-def product(
-    chunk: Chunk, factor: Factor, vectors: Array, plain: int, middle_tolerance: float
-) -> Array:
-    """ZZ'V = X L'L X'V, but XX'V for the last `plain` columns. L acts on the thin middle."""
-    block, factored = chunk.block, vectors.shape[1] - plain
-    middle = block.transpose_product(vectors)
+def product(chunk: Chunk, factor: Factor, vectors: Array, middle_tolerance: float) -> Array:
+    """ZZ'V = X L'L X'V. L acts on the thin middle."""
+    middle = factor.precision(chunk.block.transpose_product(vectors))
+    return chunk.block.with_tolerance(middle_tolerance).product(middle)
+
+
+def product_among(chunk: Chunk, factor: Factor, rows: Array, vectors: Array, plain: int) -> Array:
+    """For some of the samples: ZZ'V, but XX'V for the last `plain` columns."""
+    block = chunk.block if len(rows) == chunk.block.samples else chunk.block.among(rows)
+    middle, factored = block.transpose_product(vectors), vectors.shape[1] - plain
     middle[:, :factored] = factor.precision(middle[:, :factored])
     middle[: chunk.lead, factored:] = 0
-    return block.with_tolerance(middle_tolerance).product(middle)
+    return block.product(middle)
 
 
 def fitted(chunk: Chunk, factor: Factor, scores: Array) -> Array:

@@ -69,9 +69,15 @@ class Grms:
     def expect_kinship(self) -> Later[tuple[Findings, Kinship]]:
         """The check for relatives, which joins the next pass."""
         if self._kinship is None:
-            (operator, probes), count = self.for_moments, self.plan.kinship_probes
-            covariates = self._study.covariates
-            self._kinship = check_kinship(operator, probes.signal, covariates, count, self.seed)
+            (operator, probes), plan = self.for_moments, self.plan
+            self._kinship = check_kinship(
+                operator,
+                probes.signal,
+                self._study.covariates,
+                plan.kinship_probes,
+                plan.kinship_samples,
+                self.seed,
+            )
         return self._kinship
 
     @cached_property

@@ -26,6 +26,7 @@ _USUAL_SIGNAL_PROBES = 23
 _FEWEST_PROBES = 15
 # From this many samples, a standard error is about 0.005.
 _BIOBANK_SAMPLES = 50_000
+_LONG_GENOME = 50_000  # In variants.
 MOST_LD_SAMPLES = 20_000
 # Sweeps need probes for each level of the filter. The memory of this many sets of a design's
 # probes holds about three times as many levels, which is all that traits usually spread over.
@@ -79,6 +80,7 @@ class Plan:
     rounded_products: bool  # Whether products give up the digits that no estimate can feel.
     rough_kinship: bool  # The same, for --rel-cutoff.
     kinship_probes: int  # For the check of relatives and structure.
+    kinship_samples: int  # Those that it looks at.
     ld_samples: int  # Those that the weights are solved on.
     chained_weights: bool  # Whether their windows are solved as a chain, or each one whole.
     exact_traces: bool  # For REML and the weighted estimator.
@@ -137,9 +139,10 @@ def make_plan(job: Job) -> Plan:
         rounded_products=job.variants >= rounded_variants,
         rough_kinship=job.kinship_terms > 1e11,
         kinship_probes=32 if genome.calls <= _CHEAP_CALLS else 8,
+        kinship_samples=min(job.samples, 16_384),
         ld_samples=_ld_samples(job),
         # A chain costs under half as much, but strays where few samples show the LD.
-        chained_weights=job.variants >= 50_000 and job.ld_pool >= 3000,
+        chained_weights=job.variants >= _LONG_GENOME and job.ld_pool >= 3000,
         exact_traces=exact_traces,
         probes=probes,
         whitened_probes=whitened_probes,
@@ -257,8 +260,12 @@ def _reml_precision(job: Job) -> float:
 
 
 def _ld_samples(job: Job) -> int:
-    """A fifth of the study, or enough to see rare alleles ten times. More would only cost time."""
-    wanted = job.samples * max(0.2, 10 / max(job.rare_copies, 1))
+    """A share of the study, or enough to see rare alleles ten times. More would only cost time.
+
+    Chance LD matters in proportion to the filter's strength, which is less in a long genome.
+    """
+    share = 0.05 if job.variants >= _LONG_GENOME else 0.2
+    wanted = job.samples * max(share, 10 / max(job.rare_copies, 1))
     return min(round(min(max(wanted, 4000), MOST_LD_SAMPLES)), job.ld_pool)
 
 
@@ -332,7 +339,7 @@ def choices(job: Job, plan: Plan) -> dict[str, Any]:
     """The parts of the plan that bear on this job, as plain values."""
     if job.command == "sumstats":
         return asdict(plan.subsampling)
-    names = ["rounded_products", "kinship_probes", "most_passes"]
+    names = ["rounded_products", "kinship_probes", "kinship_samples", "most_passes"]
     if job.kinship_terms:
         names += ["rough_kinship"]
     if job.command == "local":

@@ -76,7 +76,7 @@ def _find_lending(study: Study, plan: Plan, seed: int, engine: Engine) -> Lendin
     if not lending:
         return {}
     # With no covariates, which could hide ancestries that the traits' samples hold unequally.
-    _, kinship = check_kinship(plain, signal, [], plan.kinship_probes, seed)()
+    _, kinship = check_kinship(plain, signal, [], plan.kinship_probes, plan.kinship_samples, seed)()
     return {} if kinship.share else lending
 
 

@@ -36,6 +36,8 @@ _FASTEST, _SLOWEST = 0.1, 0.9
 _SHORTEST_STEP = 0.2
 # One column's measure of its error is noisier than the probes' pooled one.
 _TRAIT_LEEWAY = 3
+# Where more sweeps are needed each gains little, and the noise of rounding would hide that.
+_ROUNDED_SWEEPS = 12
 
 
 def sweep_tolerance(residual_df: int) -> float:
@@ -220,7 +222,7 @@ class Family:
         """The best mix of this sweep's move and the last one's, which is what conjugacy asks."""
         self._make_moves()
         self._energies.append(float(np.mean([probes.moved for probes in self.probes.values()])))
-        self.conjugate |= np.mean(self._lengths) < _SHORTEST_STEP
+        self.conjugate |= bool(np.mean(self._lengths) < _SHORTEST_STEP)
 
     def converged(self, leeway: float = 1.0) -> bool:
         """Whether the sweeps to come would add up to little, at the rate of the last ones.
@@ -247,7 +249,7 @@ def sweep(blocks: BlockSolver, families: Sequence[Family], number: int) -> None:
         [family.strength for family, _ in members],
         [regression.effects.shape[1] for _, regression in members],
     )
-    product_rtol = min(family.product_rtol for family in families)
+    product_rtol = min(family.product_rtol for family in families) * (number < _ROUNDED_SWEEPS)
     for family in families:
         family.begin_sweep()
     for colour, variants in enumerate(blocks.colours(number)):

@@ -80,7 +80,7 @@ def _fit_with(grm: AnyWeightedGrm, work: Sequence[FilteredTraits]) -> list[list[
         moments = _borrowed(traits, components.genetic, [moments_of[p] for p in traits.probes])
         hidden = hidden_response(grm, traits.model, traits.model)
         df, responses = traits.group.design.residual_df, traits.group.responses
-        settled = all(part.solution.converged for part in (traits, *traits.probes))
+        settled = traits.solution.converged and all(p.solution.converged for p in traits.probes)
         fitted = (
             weighted_estimate(pair, moments, df, excess_kurtosis(responses[:, number]), hidden)
             for pair, number in zip(forms.values.T, traits.numbers, strict=True)

@@ -4,21 +4,24 @@
 
 #include "kernel.h"
 
-/* This many running sums stay in the first cache. */
-enum { SAMPLES_AT_ONCE = 4096 };
+/* A running sum takes this many variants before it goes back to memory. */
+enum { GROUP = 8 };
 
 INLINE int code(const uint8_t *row, int64_t i) { return row[i >> 2] >> 2 * (i & 3) & 3; }
 
-/* Each adds table[code] for whole words of 16 calls. */
-static void add_words(const uint8_t *row, const float *table, float *out, int64_t words) {
-    float pairs[16][2];
-    for (int both = 0; both < 16; both++)
-        pairs[both][0] = table[both & 3], pairs[both][1] = table[both >> 2];
-    for (int64_t i = 0; i < 4 * words; i++)
-        for (int k = 0; k < 2; k++) {
-            out[4 * i + k] += pairs[row[i] & 15][k];
-            out[4 * i + 2 + k] += pairs[row[i] >> 4][k];
-        }
+/* Each adds a group of variants' table[code], in their order, for whole words of 16 calls. */
+static void add_words(const uint8_t *rows[GROUP], const float tables[GROUP][4], float *out,
+                      int64_t words) {
+    for (int v = 0; v < GROUP; v++) {
+        float pairs[16][2];
+        for (int both = 0; both < 16; both++)
+            pairs[both][0] = tables[v][both & 3], pairs[both][1] = tables[v][both >> 2];
+        for (int64_t i = 0; i < 4 * words; i++)
+            for (int k = 0; k < 2; k++) {
+                out[4 * i + k] += pairs[rows[v][i] & 15][k];
+                out[4 * i + 2 + k] += pairs[rows[v][i] >> 4][k];
+            }
+    }
 }
 
 INLINE void count_rows(const uint8_t *calls, const uint8_t *mask, int64_t *out, int64_t variants,
@@ -41,18 +44,24 @@ INLINE void count_rows(const uint8_t *calls, const uint8_t *mask, int64_t *out, 
 }
 
 #ifdef WITH_AVX2
-WITH_AVX2 static void add_words_avx2(const uint8_t *row, const float *table, float *out,
-                                     int64_t words) {
-    const __m256 values = _mm256_set_m128(_mm_loadu_ps(table), _mm_loadu_ps(table));
+WITH_AVX2 static void add_words_avx2(const uint8_t *rows[GROUP], const float tables[GROUP][4],
+                                     float *out, int64_t words) {
     const __m256i shifts[2] = {_mm256_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14),
                                _mm256_setr_epi32(16, 18, 20, 22, 24, 26, 28, 30)};
-    for (int64_t i = 0; i < words; i++) {
-        int32_t word;
-        memcpy(&word, row + 4 * i, 4);
-        for (int half = 0; half < 2; half++, out += 8) {
-            __m256i codes = _mm256_srlv_epi32(_mm256_set1_epi32(word), shifts[half]);
-            _mm256_storeu_ps(out, _mm256_loadu_ps(out) + _mm256_permutevar_ps(values, codes));
+    __m256 values[GROUP];
+    for (int v = 0; v < GROUP; v++)
+        values[v] = _mm256_set_m128(_mm_loadu_ps(tables[v]), _mm_loadu_ps(tables[v]));
+    for (int64_t i = 0; i < words; i++, out += 16) {
+        __m256 sums[2] = {_mm256_loadu_ps(out), _mm256_loadu_ps(out + 8)};
+        for (int v = 0; v < GROUP; v++) {
+            int32_t word;
+            memcpy(&word, rows[v] + 4 * i, 4);
+            for (int half = 0; half < 2; half++) {
+                __m256i codes = _mm256_srlv_epi32(_mm256_set1_epi32(word), shifts[half]);
+                sums[half] += _mm256_permutevar_ps(values[v], codes);
+            }
         }
+        _mm256_storeu_ps(out, sums[0]), _mm256_storeu_ps(out + 8, sums[1]);
     }
 }
 
@@ -67,15 +76,17 @@ WITH_AVX2 static void count_rows_avx2(const uint8_t *calls, const uint8_t *mask,
 
 void sum_tables(const uint8_t *calls, const float *tables, float *out, int64_t path,
                 int64_t variants, int64_t samples) {
-    for (int64_t first = 0; first < samples; first += SAMPLES_AT_ONCE)
-        for (int64_t j = 0; j < variants; j++) {
-            const uint8_t *row = calls + j * ((samples + 3) / 4) + first / 4;
-            int64_t count = MIN(SAMPLES_AT_ONCE, samples - first);
-            if (path == PLAIN) add_words(row, tables + 4 * j, out + first, count / 16);
-            else add_words_avx2(row, tables + 4 * j, out + first, count / 16);
-            for (int64_t i = count / 16 * 16; i < count; i++)
-                out[first + i] += tables[4 * j + code(row, i)];
-        }
+    for (int64_t j = 0; j < variants; j += GROUP) {
+        const uint8_t *rows[GROUP];
+        float group[GROUP][4] = {{0}}; /* Past the last variant, it adds zeros. */
+        memcpy(group, tables + 4 * j, MIN(GROUP, variants - j) * sizeof group[0]);
+        for (int v = 0; v < GROUP; v++)
+            rows[v] = calls + MIN(j + v, variants - 1) * ((samples + 3) / 4);
+        if (path == PLAIN) add_words(rows, group, out, samples / 16);
+        else add_words_avx2(rows, group, out, samples / 16);
+        for (int64_t i = samples / 16 * 16; i < samples; i++)
+            for (int v = 0; v < GROUP; v++) out[i] += group[v][code(rows[v], i)];
+    }
 }
 
 void count_bits(const uint8_t *calls, const uint8_t *mask, int64_t *out, int64_t path,

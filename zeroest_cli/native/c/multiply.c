@@ -43,7 +43,7 @@ typedef struct {
 } Gaps;
 
 typedef struct {
-    _Alignas(64) uint8_t tile[ROWS * TERMS], edge[ROWS * TERMS];
+    _Alignas(64) uint8_t tile[ROWS * TERMS], edge[ROWS * TERMS], quads[ROWS * TERMS];
     int32_t sums[ROWS][LANES];
     Panel panels[PANELS];
     Gaps gaps[ROWS * TERMS / 8];
@@ -51,7 +51,8 @@ typedef struct {
 } Scratch;
 
 typedef uint8_t Bytes __attribute__((vector_size(16), aligned(1), may_alias));
-typedef uint32_t Words __attribute__((vector_size(16)));
+typedef uint8_t WideBytes __attribute__((vector_size(32), aligned(1), may_alias));
+typedef uint32_t WideWords __attribute__((vector_size(32)));
 typedef float Floats __attribute__((vector_size(32), aligned(4), may_alias));
 
 #ifdef __clang__
@@ -73,31 +74,32 @@ INLINE Patch patch_at(const Job *job, int64_t variant, int variants, int64_t sam
     return (Patch){edge, size};
 }
 
-/* Write out the dosages, with zero for a missing one. Calls give every byte's first, and then,
- * `step` further on, every byte's second, and so on. Their codes 00, 01, 10, 11 are 2, 0, 1, 0. */
-INLINE void unpack(const Job *job, Bytes stored, uint8_t *out, int step) {
+/* Write out the dosages of 32 bytes, with zero for a missing one. Calls give every byte's first,
+ * and then, `step` further on, every byte's second, and so on. Their codes 00, 01, 10, 11 are 2, 0,
+ * 1, 0. */
+INLINE void unpack(const Job *job, const void *bytes, uint8_t *out, int step) {
+    WideBytes stored = *(const WideBytes *)bytes;
     if (job->bits == 8) {
-        *(Bytes *)out = stored & (Bytes)(stored != MISSING_DOSAGE);
+        *(WideBytes *)out = stored & (WideBytes)(stored != MISSING_DOSAGE);
         return;
     }
-    Words inverted = ~(Words)stored, some = inverted & (uint32_t)LOW_BITS;
-    Words copies = some + (some & inverted >> 1);
+    WideWords inverted = ~(WideWords)stored, some = inverted & (uint32_t)LOW_BITS;
+    WideWords copies = some + (some & inverted >> 1);
     for (int slot = 0; slot < 4; slot++)
-        *(Bytes *)(out + slot * step) = (Bytes)(copies >> 2 * slot & 0x03030303);
+        *(WideBytes *)(out + slot * step) = (WideBytes)(copies >> 2 * slot & 0x03030303);
 }
 
-/* The sample that `unpack` leaves at this place of a tile. */
-INLINE int sample_at(const Job *job, unsigned place) {
-    return job->bits == 2 ? place / 64 * 64 + place % 16 * 4 + place / 16 % 4 : place;
+/* The sample that `unpack` leaves at this place of a tile, where a slot has `size` samples. */
+INLINE int sample_at(const Job *job, unsigned place, unsigned size) {
+    if (job->bits == 8) return place;
+    return place / (4 * size) * 4 * size + place % size * 4 + place / size % 4;
 }
 
-/* ROWS variants by TERMS samples. */
-INLINE Tile variant_rows(const Job *job, Patch patch, uint8_t *tile) {
-    for (int r = 0; r < ROWS; r++)
-        for (int i = 0; i < TERMS * job->bits / 8; i += 16) {
-            Bytes stored = *(const Bytes *)(patch.bytes + r * patch.step + i);
-            unpack(job, stored, tile + r * TERMS + i * 8 / job->bits, 16);
-        }
+/* `rows` variants by TERMS samples. */
+INLINE Tile variant_rows(const Job *job, Patch patch, int rows, uint8_t *tile) {
+    for (int r = 0; r < rows; r++)
+        for (int i = 0; i < TERMS * job->bits / 8; i += 32)
+            unpack(job, patch.bytes + r * patch.step + i, tile + r * TERMS + i * 8 / job->bits, 32);
     return (Tile){tile, TERMS, 4, QUADS, job->bits == 2 ? QUADS : 1};
 }
 
@@ -107,19 +109,21 @@ INLINE void interleave(Bytes a, Bytes b, Bytes out[2]) {
 }
 
 /* ROWS samples by `count` quads of variants, whose bytes are interleaved to make them. */
-INLINE Tile sample_rows(const Job *job, Patch patch, int count, uint8_t *tile) {
+INLINE Tile sample_rows(const Job *job, Patch patch, int count, Bytes *quads, uint8_t *tile) {
+    const int bytes = ROWS * job->bits / 8; /* Of one variant. */
     for (int q = 0; q < count; q++)
-        for (int i = 0; i < ROWS * job->bits / 8; i += 16) {
-            Bytes rows[4], even[2], odd[2], quads[4];
+        for (int i = 0; i < bytes; i += 16) {
+            Bytes rows[4], even[2], odd[2], *out = quads + (q * bytes + i) / 4;
             for (int j = 0; j < 4; j++)
                 rows[j] = *(const Bytes *)(patch.bytes + (4 * q + j) * patch.step + i);
             interleave(rows[0], rows[2], even);
             interleave(rows[1], rows[3], odd);
-            interleave(even[0], odd[0], quads);
-            interleave(even[1], odd[1], quads + 2);
-            for (int j = 0; j < 4; j++)
-                unpack(job, quads[j], tile + 4 * (q * ROWS + i + 4 * j), 64);
+            interleave(even[0], odd[0], out);
+            interleave(even[1], odd[1], out + 2);
         }
+    for (int q = 0; q < count; q++)
+        for (int i = 0; i < 4 * bytes; i += 32)
+            unpack(job, quads + (4 * q * bytes + i) / 16, tile + 4 * q * ROWS + i, 64);
     return (Tile){tile, 4, 4 * ROWS, count, job->bits == 2 ? count : 1};
 }
 
@@ -200,7 +204,7 @@ INLINE void round_panel(const Job *job, int64_t term, int terms, Panel *panel) {
         for (int q = 0; q < QUADS; q++) {
             uint32_t quads[LANES] = {0};
             for (int j = 0; j < 4; j++) {
-                int k = job->kind == PER_SAMPLE ? 4 * q + j : sample_at(job, 4 * q + j);
+                int k = job->kind == PER_SAMPLE ? 4 * q + j : sample_at(job, 4 * q + j, 32);
 #pragma GCC unroll 1
                 for (int c = 0; c < LANES; c++) {
                     float shifted = rest[k][c] + ROUNDER, digit = shifted - ROUNDER;
@@ -222,6 +226,22 @@ INLINE void round_panel(const Job *job, int64_t term, int terms, Panel *panel) {
     }
 }
 
+/* For CROSS on a whole run of complete calls, which less their whole numbers are their own digits. */
+INLINE void copy_panel(const Job *job, int64_t sample, int64_t variant, Scratch *scratch,
+                       Panel *panel) {
+    variant_rows(job, patch_at(job, variant, LANES, sample, TERMS, scratch->edge), LANES,
+                 scratch->tile);
+    for (int c = 0; c < LANES; c++) {
+        int8_t *calls = (int8_t *)scratch->tile + c * TERMS;
+        const int8_t whole = variant + c < job->variants ? rintf(job->mean[variant + c]) : 2;
+        int16_t sum = 0;
+        for (int k = 0; k < TERMS; k++) sum += calls[k] -= whole;
+        for (int q = 0; q < QUADS; q++) memcpy(panel->digits[0][q][c], calls + 4 * q, 4);
+        panel->unit[0][c] = 1, panel->centre[0][c] = sum;
+    }
+    panel->count = 1;
+}
+
 /* out += unit * (dot products - means' share), for each digit of a panel. */
 INLINE void add_products(const Job *job, Tile tile, const Panel *restrict panel, int64_t row,
                          int rows, float *restrict out, int32_t sums[restrict ROWS][LANES]) {
@@ -237,7 +257,7 @@ INLINE void add_products(const Job *job, Tile tile, const Panel *restrict panel,
         } else
             job->dots(tile, panel->digits[d], sums);
         for (int place = 0; place < ROWS; place++) {
-            int r = job->kind == PER_SAMPLE ? sample_at(job, place) : place;
+            int r = job->kind == PER_SAMPLE ? sample_at(job, place, 16) : place;
             if (r >= rows) continue;
             float mean = job->kind == PER_SAMPLE ? 1 : job->mean[row + r];
 #pragma GCC unroll 1
@@ -304,11 +324,11 @@ INLINE void multiply_tile(const Job *job, int64_t row, int rows, int64_t term, i
     if (job->kind == PER_SAMPLE) {
         int quads = (terms + 3) / 4;
         patch = patch_at(job, term, 4 * quads, row, ROWS, scratch->edge);
-        tile = sample_rows(job, patch, quads, scratch->tile);
+        tile = sample_rows(job, patch, quads, (Bytes *)scratch->quads, scratch->tile);
         prefetch(job, term + row % TERMS, row + TERMS);
     } else {
         patch = patch_at(job, row, ROWS, term, TERMS, scratch->edge);
-        tile = variant_rows(job, patch, scratch->tile);
+        tile = variant_rows(job, patch, ROWS, scratch->tile);
         prefetch(job, row + ROWS, term);
     }
     for (int p = 0; p < panels; p++)
@@ -329,6 +349,11 @@ INLINE void multiply_tiles(const Job *job, Scratch *scratch) {
             int terms = MIN(TERMS, all_terms - term);
             for (int p = 0; p < panels; p++) {
                 Panel *panel = &scratch->panels[p];
+                if (job->kind == CROSS && job->bits == 2 && job->complete && terms == TERMS) {
+                    int64_t variant = job->variants - job->columns + column + p * LANES;
+                    copy_panel(job, term, variant, scratch, panel);
+                    continue;
+                }
                 load_panel(job, term, terms, column + p * LANES, scratch->edge, panel);
                 round_panel(job, term, terms, panel);
             }
