@@ -31,6 +31,8 @@ from zeroest_cli.formats.genotypes.stamp import StampedFile
 from zeroest_cli.native.choice import fastest_kernel
 
 _UNPACKED_CALLS = 1 << 22
+# Reading through a gap of such rows is quicker than a seek from Python.
+_SHORT_ROW_BYTES = 4096
 _opened = threading.local()
 
 
@@ -73,17 +75,19 @@ class PackedReader:
     kind: type[StoredGenotypes] = PackedCalls
 
     def read(self, variants: Array, out: Array) -> None:
-        order = np.argsort(variants, kind="stable")
-        if shuffled := (np.diff(order) != 1).any():  # Read in the file's order, in long runs.
-            variants = variants[order]
-        rows = np.empty_like(out) if shuffled else out
-        breaks = [0, *(np.flatnonzero(np.diff(variants) != 1) + 1).tolist(), len(variants)]
+        # The file is read in its own order, and in long runs.
+        wanted = np.sort(variants)
+        if out.shape[1] <= _SHORT_ROW_BYTES and wanted[-1] - wanted[0] < 2 * len(wanted):
+            wanted = np.arange(wanted[0], wanted[-1] + 1)
+        is_direct = np.array_equal(wanted, variants)
+        rows = out if is_direct else np.empty((len(wanted), out.shape[1]), np.uint8)
+        breaks = [0, *(np.flatnonzero(np.diff(wanted) != 1) + 1).tolist(), len(wanted)]
         with self.file.open_unchanged() as stream:
             for start, stop in pairwise(breaks):
-                stream.seek(self.header_bytes + int(variants[start]) * out.shape[1])
+                stream.seek(self.header_bytes + int(wanted[start]) * out.shape[1])
                 stream.readinto(rows[start:stop].data)
-        if shuffled:
-            out[order] = rows
+        if not is_direct:
+            rows.take(np.searchsorted(wanted, variants), axis=0, out=out, mode="clip")
 
 
 class StoreReader(PackedReader):

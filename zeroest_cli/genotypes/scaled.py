@@ -39,6 +39,15 @@ class ScaledGenotypes:
         sd, added = self.sd[variants], self.imputation_variance[variants]
         return type(self)(source, scaling, sd, added, tuple(s.take(variants) for s in self.by_sex))
 
+    def times(self, factors: Array) -> Self:
+        """With each variant multiplied by its factor."""
+
+        def scaled(scaling: LinearScaling) -> LinearScaling:
+            return replace(scaling, slope=factors * scaling.slope, offset=factors * scaling.offset)
+
+        by_sex = tuple(map(scaled, self.by_sex))
+        return replace(self, scaling=scaled(self.scaling), sd=factors * self.sd, by_sex=by_sex)
+
     def take_samples(self, samples: Array | slice) -> Self:
         """On the scale of the whole group."""
         return replace(self, source=self.source.take_samples(samples))

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.execution.engine import Shared
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
-from zeroest_cli.grm.operator import WeightedGrm
+from zeroest_cli.grm.operator import ROUGH, Later, WeightedGrm
 from zeroest_cli.grm.streamed import StreamedOperator
+from zeroest_cli.ld.weights.copies import FINGERPRINTS, Copies, are_dense
 from zeroest_cli.ld.weights.responses import SegmentWeights, fit_weights
 from zeroest_cli.ld.weights.spec import UNFILTERED, WeightSpec
 from zeroest_cli.ld.weights.window_ld import LdSamples, StudyVariants, most_held_bytes
@@ -22,19 +24,43 @@ class LdWeighting:
     def __init__(
         self, plain: StreamedOperator, samples: Sequence[LdSamples], chained: bool
     ) -> None:
-        groups, resources = plain.groups, plain.engine.resources
         self._plain, self._samples, self._chained = plain, samples, chained
-        self._segments = plan_segments(groups.chromosome, groups.position, groups.window, chained)
-        self._variants = StudyVariants.of(groups.study, groups.kurtosis)
         self._grms: dict[WeightSpec, WeightedGrm[StreamedOperator]] = {}
+        groups = plain.groups
+        self._fingerprints: Later[Array] | None = None
+        if chained and are_dense(
+            plan_segments(groups.chromosome, groups.position, groups.window, chained)
+        ):
+            # Any vectors find the same copies, so these need no seed of the run's.
+            vectors = np.random.default_rng(0).standard_normal((plain.samples, FINGERPRINTS))
+            self._fingerprints = plain.loadings(vectors, ROUGH)
+
+    @cached_property
+    def _copies(self) -> Copies:
+        if self._fingerprints is None:
+            return Copies.none(self._plain.variants)
+        return Copies.find(self._fingerprints()[1], self._plain.groups.chromosome)
+
+    def _solve_segments(self, specs: list[WeightSpec]) -> list[list[SegmentWeights]]:
+        groups, engine, copies = self._plain.groups, self._plain.engine, self._copies
+        loci = groups.chromosome[copies.kept], groups.position[copies.kept]
+        segments = plan_segments(*loci, groups.window, self._chained, copies.most_context)
         held = most_held_bytes(
-            self._segments,
-            samples=sum(group.genotypes.source.samples for group in samples),
-            bits=max(group.genotypes.source.bits for group in samples),
-            covariates=samples[0].basis.shape[1],
-            chained=chained,
+            segments,
+            samples=sum(group.genotypes.source.samples for group in self._samples),
+            bits=max(group.genotypes.source.bits for group in self._samples),
+            covariates=self._samples[0].basis.shape[1],
+            chained=self._chained,
         )
-        self._engine = plain.engine.within(replace(resources, threads=resources.at_once(held)))
+        bases, scales, calls = [Shared(g.basis) for g in self._samples], np.sqrt(copies.counts), []
+        for segment in segments:
+            kept, scale = copies.kept[segment.span], scales[segment.span]
+            genotypes = [group.genotypes.take(kept).times(scale) for group in self._samples]
+            engine.tally.calls_read += sum(part.source.stored_calls for part in genotypes)
+            variants = StudyVariants.of(groups.study.take(kept).times(scale), groups.kurtosis[kept])
+            calls.append((_fit, genotypes, segment, variants, specs, self._chained, *bases))
+        engine = engine.within(replace(engine.resources, threads=engine.resources.at_once(held)))
+        return engine.gather("Solving for the weights", calls)
 
     def grms(self, specs: Iterable[WeightSpec]) -> list[WeightedGrm[StreamedOperator]]:
         """Those that are new share a pass. So does c = 0, which the checks need and is cheap."""
@@ -50,19 +76,12 @@ class LdWeighting:
         return self._ld_scores
 
     def _solve(self, specs: list[WeightSpec]) -> None:
-        bases = [Shared(group.basis) for group in self._samples]
-        calls = []
-        for segment in self._segments:
-            genotypes = [group.genotypes.take(segment.span) for group in self._samples]
-            self._engine.tally.calls_read += sum(part.source.stored_calls for part in genotypes)
-            variants = self._variants.take(segment.span)
-            calls.append((_fit, genotypes, segment, variants, specs, self._chained, *bases))
-        by_segment = self._engine.gather("Solving for the weights", calls)
+        by_segment, of_variant = self._solve_segments(specs), self._copies.of_variant
         for spec, parts in zip(specs, zip(*by_segment, strict=True), strict=True):
             complete = np.sum([part.complete for part in parts], axis=0)
             seen = np.sum([part.seen for part in parts], axis=0)
             (response, nu), (seen_response, seen_nu) = complete.tolist(), seen.tolist()
-            weights = np.concatenate([part.weights for part in parts])
+            weights = np.concatenate([part.weights for part in parts])[of_variant]
             self._grms[spec] = WeightedGrm(
                 self._plain.weighted_by(weights),
                 spec,
@@ -71,7 +90,7 @@ class LdWeighting:
                 captured_variance_fraction=response / nu / (seen_response / seen_nu),
             )
             if spec == UNFILTERED:
-                self._ld_scores = np.concatenate([part.ld_scores for part in parts])
+                self._ld_scores = np.concatenate([part.ld_scores for part in parts])[of_variant]
 
 
 def _fit(

@@ -9,7 +9,7 @@ from zeroest_cli.genotypes.block import GenotypeBlock
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.ld import cholesky
 
-_STRIP = 64
+_STRIP = 128
 # Samples come in runs, which are much quicker to pick out of a .bed's rows.
 _RUN = 16
 # Above this c, chance LD and rounding would steer the steps.

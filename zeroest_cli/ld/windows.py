@@ -41,18 +41,18 @@ class Segment(NamedTuple):
     windows: list[Window]
 
 
-def _windows(position: Array, reach: float, offset: int) -> list[Window]:
+def _windows(position: Array, reach: float, offset: int, most_context: int) -> list[Window]:
     size = len(position)
     # A window's solve is cubic in its width, and cheapest for a block of half the context.
     # A chain is a little faster with a quarter, but then strays from whole windows on dense data.
     typical = np.median(np.searchsorted(position, position + reach, "right") - np.arange(size))
-    step = BLOCK * max(1, min(int(typical), MAX_CONTEXT) // (2 * BLOCK))
+    step = BLOCK * max(1, min(int(typical), most_context) // (2 * BLOCK))
     starts = np.arange(0, size, step)
     stops = np.minimum(starts + step, size)
     before = starts - np.searchsorted(position, position[starts] - reach)
     after = np.searchsorted(position, position[stops - 1] + reach, "right") - stops
-    firsts = np.maximum(starts - before.clip(MIN_CONTEXT, MAX_CONTEXT), 0)
-    lasts = np.minimum(stops + after.clip(MIN_CONTEXT, MAX_CONTEXT), size)
+    firsts = np.maximum(starts - before.clip(MIN_CONTEXT, most_context), 0)
+    lasts = np.minimum(stops + after.clip(MIN_CONTEXT, most_context), size)
     return [Window(*row) for row in (np.stack([firsts, starts, stops, lasts], 1) + offset).tolist()]
 
 
@@ -82,13 +82,17 @@ def _segment(windows: Sequence[Window], low: int, high: int) -> Segment:
 
 
 def plan_segments(
-    chromosome: Array, position: Array, reach: float, chained: bool = False
+    chromosome: Array,
+    position: Array,
+    reach: float,
+    chained: bool = False,
+    most_context: int = MAX_CONTEXT,
 ) -> list[Segment]:
     """For sorted variants. Long chromosomes are cut evenly, and short ones share a segment."""
     windows: list[Window] = []
     cuts = [0]
     for low, high in pairwise(chromosome_edges(chromosome)):
-        on_chromosome, before = _windows(position[low:high], reach, low), len(windows)
+        on_chromosome, before = _windows(position[low:high], reach, low, most_context), len(windows)
         on_chromosome = _chained(on_chromosome) if chained else on_chromosome
         windows += on_chromosome
         if before > cuts[-1] and high - windows[cuts[-1]].start > SEGMENT:

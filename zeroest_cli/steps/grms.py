@@ -47,12 +47,13 @@ class Grms:
         self._whitened: ProbedGrm | None = None
         self._kinship: Later[tuple[Findings, Kinship]] | None = None
         self.main = StreamedOperator.of(study.groups, planned.engine, self.plan.rounded_products)
-        self.main.expect_diagonal()
-        self.probes = Probes.draw(self.main, self.plan.probes, seed, 0)
         self.weighting: LdWeighting | None = None
         if study.ld_reference:
             samples = _ld_samples(study, study.ld_reference)
             self.weighting = LdWeighting(self.main, samples, self.plan.chained_weights)
+        # Last, as what has been asked for so far shares the probes' pass.
+        self.main.expect_diagonal()
+        self.probes = Probes.draw(self.main, self.plan.probes, seed, 0)
 
     @cached_property
     def sweeps(self) -> Sweeps:

@@ -139,7 +139,7 @@ def make_plan(job: Job) -> Plan:
         rounded_products=job.variants >= rounded_variants,
         rough_kinship=job.kinship_terms > 1e11,
         kinship_probes=32 if genome.calls <= _CHEAP_CALLS else 8,
-        kinship_samples=min(job.samples, 16_384),
+        kinship_samples=min(job.samples, 8192),
         ld_samples=_ld_samples(job),
         # A chain costs under half as much, but strays where few samples show the LD.
         chained_weights=job.variants >= _LONG_GENOME and job.ld_pool >= 3000,
@@ -153,7 +153,7 @@ def make_plan(job: Job) -> Plan:
         form_grm=form_grm,
         sweep=may_sweep and job.ld.has_weights,
         block_variants=256,
-        block_samples=min(4096 if job.samples >= 20_000 else 2048, job.samples),
+        block_samples=_block_samples(job),
         batch_columns=batch_columns,
         pair_probes=pair_probes,
         form_grm_for_pairs=form_grm_for_pairs,
@@ -267,6 +267,12 @@ def _ld_samples(job: Job) -> int:
     share = 0.05 if job.variants >= _LONG_GENOME else 0.2
     wanted = job.samples * max(share, 10 / max(job.rare_copies, 1))
     return min(round(min(max(wanted, 4000), MOST_LD_SAMPLES)), job.ld_pool)
+
+
+def _block_samples(job: Job) -> int:
+    """Chance LD slows the sweeps in proportion to the filter's strength, which is near n / p."""
+    ratio = job.samples / job.variants
+    return min(1024 if ratio <= 0.25 else 2048 if ratio <= 4 else 4096, job.samples)
 
 
 def _checked_variants(job: Job) -> int:

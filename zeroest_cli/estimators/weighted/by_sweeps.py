@@ -62,7 +62,6 @@ class _Branch:
         level.steer()
         everyone = [np.ones(len(members.numbers), bool) for members in level.members]
         branch = cls(level, level.part(everyone, side_probes(level.counts.noise)), moves)
-        branch.side.family.strength = strength / 2
         branch.place_side()
         for family in branch.families:
             family.restart()

@@ -47,9 +47,6 @@ class StudyVariants:
         self_share = np.minimum((kurtosis + 2) * (1 + added) / study.source.samples, 0.5)
         return cls(study.sd**2 * (1 + added), added / (1 + added), self_share)
 
-    def take(self, variants: slice) -> Self:
-        return type(self)(*(values[variants] for values in vars(self).values()))
-
 
 class Squares(NamedTuple):
     """T's diagonal. For the squares of the rest: the rows' sums, and the product with a vector."""
