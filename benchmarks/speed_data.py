@@ -60,10 +60,11 @@ def _chromosome(name, number):
 def coalescent_study(folder, name):
     """Traits have h2 = 0.5 and even effects. `.pheno` has one, and `.many` has 100.
 
-    In `.gaps`, each of the 100 misses its own 10%.
+    In `.gaps`, each of the 100 misses its own 10%. `.mixed` has the same gaps, and h2 from 0.05
+    to 0.8.
     """
     prefix, (samples, chromosomes, *_) = folder / name, COALESCENT[name]
-    if Path(f"{prefix}.gaps").exists():
+    if Path(f"{prefix}.mixed").exists():
         return prefix
     with ProcessPoolExecutor() as pool:
         parts = pool.map(partial(_chromosome, name), range(chromosomes))
@@ -76,11 +77,14 @@ def coalescent_study(folder, name):
         Path(f"{prefix}{end}.fam").write_bytes(b"".join(files.fam(stem, people)))
     rng, genetic = np.random.default_rng(1), sum(values)
     fixed = _covariates(prefix, samples, rng)
-    traits = (genetic / np.sqrt(len(loci)) + rng.normal(size=genetic.shape)) / np.sqrt(2)
-    traits += fixed
+    genetic, noise = genetic / np.sqrt(len(loci)), rng.normal(size=genetic.shape)
+    traits, h2 = (genetic + noise) / np.sqrt(2) + fixed, np.linspace(0.05, 0.8, TRAITS)
+    mixed = np.sqrt(h2) * genetic + np.sqrt(1 - h2) * noise + fixed
     write_traits(f"{prefix}.pheno", traits[:, :1])
     write_traits(f"{prefix}.many", traits)
-    write_traits(f"{prefix}.gaps", np.where(rng.random(traits.shape) < 0.1, np.nan, traits))
+    gaps = rng.random(traits.shape) < 0.1
+    write_traits(f"{prefix}.gaps", np.where(gaps, np.nan, traits))
+    write_traits(f"{prefix}.mixed", np.where(gaps, np.nan, mixed))
     return prefix
 
 

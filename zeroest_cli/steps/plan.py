@@ -27,6 +27,7 @@ _FEWEST_PROBES = 15
 # From this many samples, a standard error is about 0.005.
 _BIOBANK_SAMPLES = 50_000
 _LONG_GENOME = 50_000  # In variants.
+_CHAINED_SAMPLES = 3000
 MOST_LD_SAMPLES = 20_000
 # Sweeps need probes for each level of the filter. The memory of this many sets of a design's
 # probes holds about three times as many levels, which is all that traits usually spread over.
@@ -142,7 +143,7 @@ def make_plan(job: Job) -> Plan:
         kinship_samples=min(job.samples, 8192),
         ld_samples=_ld_samples(job),
         # A chain costs under half as much, but strays where few samples show the LD.
-        chained_weights=job.variants >= _LONG_GENOME and job.ld_pool >= 3000,
+        chained_weights=job.variants >= _LONG_GENOME and job.ld_pool >= _CHAINED_SAMPLES,
         exact_traces=exact_traces,
         probes=probes,
         whitened_probes=whitened_probes,
@@ -264,9 +265,9 @@ def _ld_samples(job: Job) -> int:
 
     Chance LD matters in proportion to the filter's strength, which is less in a long genome.
     """
-    share = 0.05 if job.variants >= _LONG_GENOME else 0.2
+    share, fewest = (0.05, _CHAINED_SAMPLES) if job.variants >= _LONG_GENOME else (0.2, 4000)
     wanted = job.samples * max(share, 10 / max(job.rare_copies, 1))
-    return min(round(min(max(wanted, 4000), MOST_LD_SAMPLES)), job.ld_pool)
+    return min(round(min(max(wanted, fewest), MOST_LD_SAMPLES)), job.ld_pool)
 
 
 def _block_samples(job: Job) -> int:

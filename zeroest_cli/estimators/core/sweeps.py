@@ -25,7 +25,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.design import Columns, Design
 from zeroest_cli.estimators.core.products import side_by_side
 from zeroest_cli.estimators.core.solver import Solution, System
-from zeroest_cli.estimators.core.vectors import column_dots
+from zeroest_cli.estimators.core.vectors import quick_column_dots
 from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.grm.operator import ROUGH, BlockSolver, FormedOperator, Steps
 
@@ -33,7 +33,7 @@ from zeroest_cli.grm.operator import ROUGH, BlockSolver, FormedOperator, Steps
 _FASTEST, _SLOWEST = 0.1, 0.9
 # If a colour's step must be cut to under this share of its length, the blocks are all chasing the
 # same few directions, as under ancestry. Conjugate gradients deal with those much sooner.
-_SHORTEST_STEP = 0.2
+_SHORTEST_STEP = 0.25
 # One column's measure of its error is noisier than the probes' pooled one.
 _TRAIT_LEEWAY = 3
 # Where more sweeps are needed each gains little, and the noise of rounding would hide that.
@@ -54,7 +54,7 @@ def vector_rtol(spread: float) -> float:
     Its product with itself is in every score, and is taken out again as if it were exact. The
     pairs of samples, which carry the signal, weigh only sqrt(spread) as much.
     """
-    return 0.015 * math.sqrt(min(spread, 1))
+    return min(0.025 * math.sqrt(spread), 0.015)
 
 
 def rough_strength(design: Design, ridge: float) -> float:
@@ -78,6 +78,8 @@ class Regression:
         self.effects = np.zeros((variants, self.residuals.shape[1]), np.float32)
         # The energies |MX move|^2 + ridge |move|^2 of the last sweep, and of its slopes.
         self.moved = self.sloped = np.zeros(self.residuals.shape[1])
+        self.energies = self.residual_squares = quick_column_dots(self.residuals, self.residuals)
+        self._effect_squares = np.zeros(self.residuals.shape[1])
         self.moves: list[_Move] = []  # That of the sweep under way, and then the one before.
         # The mean of each column's squared scores X'r, over the variants of the very first colour.
         self.first_squares: Array | None = None
@@ -89,14 +91,15 @@ class Regression:
             values.take(columns, axis=1)
             for values in (self.responses, self.residuals, self.effects)
         )
-        part.moved, part.sloped = self.moved[columns], self.sloped[columns]
+        for name in ("moved", "sloped", "energies", "residual_squares", "_effect_squares"):
+            setattr(part, name, getattr(self, name)[columns])
         part.moves = [_Move(*(v.take(columns, axis=1) for v in move)) for move in self.moves]
         return part
 
     @property
     def penalties(self) -> Array:
         """ridge |b|^2 for each column."""
-        return self.ridge * column_dots(self.effects, self.effects)
+        return self.ridge * self._effect_squares
 
     def filtered(self, h: float) -> Columns:
         """V^-1 r and its scores, for the h of this ridge. It uses up the regression."""
@@ -131,7 +134,11 @@ class Regression:
         self.effects += effects
         self.residuals -= fitted
         self.moves = [_Move(effects, fitted)]
-        self.moved = column_dots(fitted, fitted) + self.ridge * column_dots(effects, effects)
+        self.residual_squares = quick_column_dots(self.residuals, self.residuals)
+        self._effect_squares = quick_column_dots(self.effects, self.effects)
+        self.moved = quick_column_dots(fitted, fitted) + self.ridge * quick_column_dots(
+            effects, effects
+        )
 
 
 class Family:
@@ -148,7 +155,7 @@ class Family:
         self.product_rtol = ROUGH
         self.conjugate = False  # Whether all the blocks step together, as conjugate gradients.
         self._energies: list[float] = []  # Of the probes' moves, sweep by sweep.
-        self._lengths: list[float] = []  # Of the steps of this sweep.
+        self._lengths: list[float] = []  # Of this sweep's steps, over what they should be.
 
     @property
     def regressions(self) -> list[Regression]:
@@ -203,15 +210,19 @@ class Family:
             fitted[regression] = design.project(np.ascontiguousarray(design.restrict(on_all)))
             if regression.first_squares is None:
                 regression.first_squares = (
-                    regression.ridge**2 * column_dots(slopes, slopes) / len(step)
+                    regression.ridge**2 * quick_column_dots(slopes, slopes) / len(step)
                 )
-            gains = regression.ridge * column_dots(slopes, step)
+            gains = regression.ridge * quick_column_dots(slopes, step)
             regression.sloped = regression.sloped + gains
             if regression is self.probes.get(design):
                 curvature = float(np.vdot(fitted[regression], fitted[regression]))
-                curvature += regression.ridge * column_dots(step, step).sum()
+                curvature += regression.ridge * quick_column_dots(step, step).sum()
                 lengths[design] = gains.sum() / max(curvature, 1e-300)
-        self._lengths.append(min(lengths.values()))
+        # Where blocks do not interfere, a length lies between c ridge / df and one.
+        self._lengths += [
+            length / min(self.strength * self.probes[design].ridge / design.residual_df, 1)
+            for design, length in lengths.items()
+        ]
         for regression in self.regressions:
             length = np.float32(1 if self.conjugate else self.followed(regression.design, lengths))
             move = regression.moves[0]
@@ -224,16 +235,26 @@ class Family:
         self._energies.append(float(np.mean([probes.moved for probes in self.probes.values()])))
         self.conjugate |= bool(np.mean(self._lengths) < _SHORTEST_STEP)
 
+    def _to_come(self, first_rate: float) -> float:
+        """The energy of the moves to come, over that of the last. It follows the last two rates."""
+        rates = [later / max(earlier, 1e-300) for earlier, later in pairwise(self._energies[-3:])]
+        rate = float(np.clip(max(rates, default=first_rate), _FASTEST, _SLOWEST))
+        return rate / (1 - rate)
+
+    def least_losses(self, regression: Regression) -> Array:
+        """Each column's loss, less what the sweeps to come are likely to take off it."""
+        losses = regression.residual_squares + regression.penalties
+        to_come = regression.moved * self._to_come(_FASTEST) if self._energies else 0
+        return losses - np.minimum(to_come, losses / 4)
+
     def converged(self, leeway: float = 1.0) -> bool:
-        """Whether the sweeps to come would add up to little, at the rate of the last ones.
+        """Whether the sweeps to come would add up to little.
 
         A move can be small only because it was badly aimed. The slopes then still show that.
         """
-        rates = [later / max(earlier, 1e-300) for earlier, later in pairwise(self._energies[-3:])]
-        rate = float(np.clip(max(rates, default=_SLOWEST), _FASTEST, _SLOWEST))
 
         def is_solved(regression: Regression, pooled: bool) -> bool:
-            left = np.maximum(regression.moved, regression.sloped) * rate / (1 - rate)
+            left = np.maximum(regression.moved, regression.sloped) * self._to_come(_SLOWEST)
             limit = leeway * sweep_tolerance(regression.design.residual_df) * regression.penalties
             return bool(left.sum() <= limit.sum() if pooled else all(left <= _TRAIT_LEEWAY * limit))
 

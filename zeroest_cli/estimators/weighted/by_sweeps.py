@@ -5,8 +5,7 @@ its h2, and on again if that proves wrong. A copy of it goes to a *side* at twic
 few of the probes. That shows the slope of the scoring step, and so where REML's fixed point is.
 """
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,10 +32,9 @@ from zeroest_cli.estimators.weighted.stochastic import FilteredProbes, FilteredT
 from zeroest_cli.grm.operator import Operator
 
 _FIRST_H = 0.4
-# A trait stays at its level if an h2 this near to its own would go there.
-_STAY_WITHIN = 0.01
-# More moves than this would only chase noise. Any level gives an unbiased estimate.
-_MOST_MOVES = 4
+# A trait stays at its level if an h2 this near to its own would go there. Any level is unbiased,
+# and each move costs a sweep or two, so the margin grows with the moves that it has made.
+_STAY_WITHIN = 0.025
 # A side only gives a slope, so it may be this many times further from converged.
 _SIDE_LEEWAY = 2
 
@@ -88,8 +86,7 @@ class _Branch:
     def regrouped(self) -> Iterator["_Branch"]:
         """After a sweep: the traits that stay, and those that go to each other level."""
         level, here = self.level, self.level.family.strength
-        staying = [np.full(len(members.numbers), here) for members in level.members]
-        strengths = _strengths(level, self.remls(), here) if self.moves < _MOST_MOVES else staying
+        strengths = _strengths(level, self.remls(), margin=_STAY_WITHIN * self.moves**2)
         wanted = np.unique(np.concatenate(strengths)).tolist()
         for strength in wanted:
             chosen = [of_members == strength for of_members in strengths]
@@ -107,13 +104,13 @@ class _Branch:
             yield self
 
 
-def _strengths(level: Level, remls: Sequence[Array], here: float = math.nan) -> list[Array]:
-    """The level that each trait should be at, if it is `here` now."""
-    rules, strengths = level.noise_rules(), []
+def _strengths(level: Level, remls: Sequence[Array], margin: float = 0.0) -> list[Array]:
+    """The level that each trait should be at. One that is within the `margin` of this one stays."""
+    rules, here, strengths = level.noise_rules(), level.family.strength, []
     for (group, _), h2s in zip(level.members, remls, strict=True):
         lent = [rules[lender] for lender, _ in group.design.probed]
         rule = Quadrature.sum_of(lent, group.design.lender_shares(growth=1).tolist())
-        near = np.nan_to_num(h2s) + _STAY_WITHIN * np.array([[-1], [0], [1]])
+        near = np.nan_to_num(h2s) + margin * np.array([[-1], [0], [1]])
         low, nearest, high = strength_for(near, rule, level.scales.units[group.design])
         strengths.append(np.where((low <= here) & (here <= high), here, nearest))
     return strengths
@@ -168,7 +165,7 @@ def _spreads(level: Level, variants: int) -> dict[Design, float]:
     return spreads
 
 
-def _filtered(branch: _Branch, spreads: Mapping[Design, float]) -> Iterator[FilteredTraits]:
+def _filtered(branch: _Branch) -> Iterator[FilteredTraits]:
     level, family, settled = branch.level, branch.level.family, branch.settled
     remls, moments, units = branch.remls(), level.reml_moments(), level.scales.units
     probes = {
@@ -185,7 +182,7 @@ def _filtered(branch: _Branch, spreads: Mapping[Design, float]) -> Iterator[Filt
             reml_estimate(h2, moments[k], df, excess_kurtosis(group.responses[:, number]))
             for h2, number in zip(remls[k].tolist(), numbers, strict=True)
         )
-        spread = float(family.followed(design, spreads))
+        spread = float(family.followed(design, level.scales.spreads))
         yield FilteredTraits(
             group,
             numbers,
@@ -202,11 +199,12 @@ def filter_by_sweeps(
     """Every sweep is shared by all the traits that have yet to settle."""
     levels = list(_first_levels(solver.operator, groups, probes))
     sweep(solver.blocks, [level.family for level in levels], 0)
-    spreads, branches = dict[Design, float](), list[_Branch]()
+    branches = list[_Branch]()
     while levels:
         level = levels.pop(0)
-        spreads |= _spreads(level, solver.operator.variants)
-        level.family.product_rtol = vector_rtol(min(map(spreads.__getitem__, level.family.probes)))
+        spreads = _spreads(level, solver.operator.variants)
+        level.scales.spreads.update(spreads)
+        level.family.product_rtol = vector_rtol(min(spreads.values()))
         strengths = _strengths(level, level.scoring_steps())
         for strength in np.unique(np.concatenate(strengths)).tolist():
             part = level.part([of_members == strength for of_members in strengths])
@@ -219,7 +217,7 @@ def filter_by_sweeps(
         branches = [part for branch in branches for part in branch.regrouped()]
         for branch in branches:
             if branch.settled:
-                filtered += _filtered(branch, spreads)
+                filtered += _filtered(branch)
         if not (branches := [branch for branch in branches if not branch.settled]):
             break
-    return filtered + [traits for branch in branches for traits in _filtered(branch, spreads)]
+    return filtered + [traits for branch in branches for traits in _filtered(branch)]

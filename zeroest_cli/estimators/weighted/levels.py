@@ -6,7 +6,7 @@ each design's h until its noise probes show that c.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from zeroest_cli.estimators.core.moment_fit import ProbeMoments
 from zeroest_cli.estimators.core.probes import ProbeCounts
 from zeroest_cli.estimators.core.quadrature import Quadrature
 from zeroest_cli.estimators.core.sweeps import Family, Regression
-from zeroest_cli.estimators.core.vectors import column_dots, diagonal_gram
+from zeroest_cli.estimators.core.vectors import diagonal_gram
 from zeroest_cli.estimators.core.working_model import h_of_strength
 from zeroest_cli.estimators.reml.scoring import scoring_step
 from zeroest_cli.estimators.weighted.equations import moments_on_probes
@@ -39,6 +39,8 @@ class Scales:
 
     diagonals: Mapping[Design, float]  # The mean of the diagonal.
     units: Mapping[Design, float]  # The mean eigenvalue of MKM, as the signal probes show it.
+    # The variance of A's eigenvalues, for the probed designs. The first sweep shows it.
+    spreads: dict[Design, float] = field(default_factory=dict)
 
 
 class Level:
@@ -56,17 +58,14 @@ class Level:
     def noise_rules(self) -> dict[Design, Quadrature]:
         """For each probed design, a spectrum that is right at this h and nearly so around it.
 
-        A share f of its eigenvalues are 1 / f, and the rest are zero. A noise probe's loss, which
-        feels what is unsolved only to second order, is 1 - 1 / (1 / f + (1 - h) / h) of its energy.
+        A noise probe's loss is (1 - h) e'V^-1 e, and feels what is unsolved only to second order.
         """
         rules, noise = {}, slice(self.counts.signal, None)
         for design, probes in self.family.probes.items():
-            loss = column_dots(probes.residuals, probes.residuals) + probes.penalties
-            energy = column_dots(probes.responses[:, noise], probes.responses[:, noise]).sum()
-            taken, h = max(1 - loss[noise].sum() / energy, 1e-9), self.h(probes)
-            # Chance, or a unit that is a little off, can put f above one. The formula still holds.
-            f = 1 / max(1 / taken - (1 - h) / h, 0.5)
-            rules[design] = Quadrature(np.array([0, 1 / f]), design.residual_df * np.r_[1 - f, f])
+            h, losses = self.h(probes), self.family.least_losses(probes)
+            mean_inverse = losses[noise].sum() / probes.energies[noise].sum() / (1 - h)
+            rule = Quadrature.through(h, mean_inverse, self.scales.spreads[design])
+            rules[design] = Quadrature(rule.nodes, design.residual_df * rule.weights)
         return rules
 
     def steer(self) -> bool:
@@ -89,8 +88,7 @@ class Level:
     def _forms(self, regression: Regression) -> Array:
         """a'Ka and a'a for a = V^-1 r. K has a mean diagonal of one, so that designs compare."""
         genetic = regression.ridge * regression.penalties / self.scales.diagonals[regression.design]
-        residual = column_dots(regression.residuals, regression.residuals)
-        return np.array([genetic, residual]) / (1 - self.h(regression)) ** 2
+        return np.array([genetic, regression.residual_squares]) / (1 - self.h(regression)) ** 2
 
     def scoring_steps(self, first: int | None = None) -> list[Array]:
         """REML's s(h) for each of the `members`, from all the probes or the `first` of each kind."""
