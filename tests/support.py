@@ -8,6 +8,7 @@ from pathlib import Path
 from statistics import NormalDist
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from benchmarks.scenarios import mean_error
 from zeroest_cli import estimate_heritability
@@ -24,7 +25,7 @@ from zeroest_cli.genotypes.moments import count_variants
 from zeroest_cli.genotypes.readers import ArrayReader
 from zeroest_cli.genotypes.source import Source
 from zeroest_cli.genotypes.store import Store
-from zeroest_cli.grm.operator import MatrixOperator
+from zeroest_cli.grm.operator import MatrixOperator, Steps
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.load import load_study
@@ -136,16 +137,53 @@ def engine_with(chunk=None, memory=2000, threads=1):
     return ThreadedEngine(Resources(threads, memory * MEGABYTE, chunk_variants=chunk))
 
 
+@dataclass(frozen=True)
 class Dense(MatrixOperator):
-    """All that the core asks of streamed genotypes, for a matrix in memory."""
+    """All that the core asks of streamed genotypes, for a matrix in memory.
+
+    `roots` are those of any weights that its variants have been given.
+    """
+
+    roots: np.ndarray | None = None
 
     def form(self):
         return (self.matrix @ self.matrix.T).astype(np.float32)
+
+    def product_of_scores(self, scores):
+        return self.matrix @ (scores if self.roots is None else self.roots[:, None] * scores)
 
     def scores(self, vectors):
         for start in range(0, self.variants, 250):
             span = slice(start, min(start + 250, self.variants))
             yield span, self.matrix[:, span].T @ vectors
+
+
+@dataclass
+class DenseBlocks:
+    """A `BlockSolver` written out, with exact LD. It counts its sweeps."""
+
+    operator: Dense
+    size: int = 32
+    sweeps: int = 0
+
+    def _blocks(self, sweep):
+        edges = np.arange(self.size // (1 + sweep % 2), self.operator.variants, self.size)
+        blocks = np.split(np.arange(self.operator.variants), edges)
+        return [blocks[colour::4] for colour in range(4)]
+
+    def colours(self, sweep):
+        self.sweeps += 1
+        return [np.concatenate(blocks) for blocks in self._blocks(sweep)]
+
+    def steps(self, sweep, colour, vectors, effects, strengths, product_rtol):
+        blocks = [self.operator.matrix[:, block] for block in self._blocks(sweep)[colour]]
+        matrix, ld = np.hstack(blocks), block_diag(*(x.T @ x / len(x) for x in blocks))
+        slopes = matrix.T @ vectors - effects
+        steps = np.empty_like(slopes)
+        for c in np.unique(strengths):
+            chosen = strengths == c
+            steps[:, chosen] = np.linalg.solve(c * ld + np.eye(len(ld)), slopes[:, chosen])
+        return Steps(*(part.astype(np.float32) for part in (slopes, steps, matrix @ steps)))
 
 
 class DosageReader:

@@ -40,7 +40,7 @@ def sizes_during(small, temp, **options):
     sizes = []
 
     def progress(label, _):
-        if label == "Checking samples":
+        if label == "Counting alleles":
             sizes.append(sum(path.stat().st_size for path in temp.glob("*/*")))
         return nullcontext(lambda: None)
 

@@ -75,15 +75,17 @@ def test_operator(pair, monkeypatch, chunk, memory):
     whitened = matrix @ factor.T
     scaled, vectors = scale * whitened, np.random.default_rng(0).normal(size=(301, 3))
     assert_close(operator.diagonal, np.sum(scaled**2, axis=1))
-    assert_close(operator.loadings(vectors), vectors.T @ np.array([scaled, scale * matrix]))
+    assert_close(operator.loadings(vectors)(), vectors.T @ np.array([scaled, scale * matrix]))
     assert_close(operator.product(vectors), scaled @ scaled.T @ vectors)
     assert_close(operator.matrices[0], scaled)
-    halves = [operator.half_product(vectors, vectors[:, :1], half) for half in (0, 1)]
-    hollow, plain, _ = (first + second for first, second in zip(*halves, strict=True))
-    assert_close(hollow, operator.product(vectors) - operator.diagonal[:, None] * vectors)
-    assert_close(plain, matrix @ matrix.T @ vectors[:, :1])
+    for rows in np.arange(301), np.arange(5, 301, 3):
+        halves = [operator.half_product(rows, vectors[rows], 1, half)() for half in (0, 1)]
+        hollow, plain, _ = (first + second for first, second in zip(*halves, strict=True))
+        grm = scaled[rows] @ scaled[rows].T
+        assert_close(hollow, (grm - np.diag(np.diag(grm))) @ vectors[rows])
+        assert_close(plain, matrix[rows] @ matrix[rows].T @ vectors[rows, -1:])
 
-    diagonal, block = operator.forms(vectors, [slice(1, 3)])
+    diagonal, block = operator.forms(vectors, [slice(1, 3)])()
     assert_close(diagonal, np.sum((scaled.T @ vectors) ** 2, axis=0))
     assert_close(block, (vectors.T @ scaled @ scaled.T @ vectors)[1:, 1:])
     each_alone = operator.genetic_values(np.eye(operator.variants, dtype=np.int8))

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support import ROOT
+from zeroest_cli.estimators.weighted.by_sweeps import side_probes
 from zeroest_cli.execution.limits import MEGABYTE
 from zeroest_cli.execution.resources import PLANNED_THREADS
 from zeroest_cli.ld.marginal.subsampling import Subsampling
@@ -59,7 +60,7 @@ def test_there_are_always_enough_probes_for_the_errors(job):
     plan = make_plan(job)
     assert plan.probes.signal >= 5 and plan.probes.noise >= 2
     if job.ld.has_weights:  # Its errors come from pairs within each kind.
-        assert min(plan.probes) >= 7
+        assert min(plan.probes) >= 6
     assert plan.pair_probes >= 32
     assert plan.partition_probes * (plan.partition_probes + 1) / 2 >= 50 * job.components
 
@@ -67,7 +68,8 @@ def test_there_are_always_enough_probes_for_the_errors(job):
 @given(jobs())
 def test_one_trait_and_its_probes_fill_the_kernels_panels(job):
     plan = make_plan(replace(job, traits=1, sample_sets=1))
-    assert (plan.probes.total + 1) % 16 == (plan.partition_probes + 1) % 16 == 0
+    side = 1 + 2 * side_probes(plan.probes.noise) if job.ld.has_weights else 0
+    assert (plan.probes.total + 1 + side) % 16 == (plan.partition_probes + 1) % 16 == 0
 
 
 @given(jobs(), st.integers(8, 2000))
@@ -90,7 +92,9 @@ def test_memory_never_changes_the_probes_or_the_precision(job):
         "exact_traces",
         "form_grm",
         "form_grm_for_pairs",
-        "kept_steps",
+        "sweep",
+        "sweep_pairs",
+        "sweep_partition",
         "batch_columns",
     }
 
@@ -121,6 +125,7 @@ def test_every_choice_is_recorded_for_some_job_and_stands_in_the_manual():
     job = Job("", 12_000, 64_000, traits=9, sample_sets=9, kinship_terms=1)
     jobs = [replace(job, command=name) for name in ("local", "correlate", "partition", "sumstats")]
     jobs.append(replace(job, command="estimate", whitens=True))
+    jobs.append(replace(job, command="estimate", ld=LdMode.NONE))
     assert {name for job in jobs for name in choices(job, make_plan(job))} == names
     rows = re.findall(r"(?m)^\| (`[^|]*)", (ROOT / "docs" / "plan.md").read_text())
     assert set(re.findall(r"`(\w+)`", " ".join(rows))) == names

@@ -86,7 +86,7 @@ BIOBANK = plan_as_if(samples=500_000, variants=800_000, ld_pool=500_000)
 
 @pytest.mark.slow
 def test_the_plan_for_a_biobank_is_calibrated(cohort):
-    """Few probes, rounded products, chained weights and a rougher REML, on a small study."""
+    """Few probes, rounded products, chained weights and sweeps, on a small study."""
     calls, runs, gaps = cohort.study().calls, [], []
     for seed in range(8):
         rng = np.random.default_rng(seed)
@@ -99,12 +99,12 @@ def test_the_plan_for_a_biobank_is_calibrated(cohort):
             [a.reml_h2 - b.reml_h2 for a, b in zip(result.traits, exact.traits, strict=True)]
         )
     plan = result.diagnostics["plan"]
-    assert sum(plan["probes"].values()) == 15 and plan["reml_precision"] == 0.5
+    assert sum(plan["probes"].values()) == 12 and plan["sweep"]
     assert plan["rounded_products"] and plan["chained_weights"] and not plan["form_grm"]
     assert_calibrated(np.array(runs), 0.5)
     # The traits of a run share its probes, so only the runs are independent.
     spread = np.sqrt(np.mean(np.square(gaps))) / exact.traits[0].reml_h2_se
-    assert 0.01 < spread < plan["reml_precision"] * (1 + 3 / np.sqrt(2 * len(gaps)))
+    assert 0.01 < spread < (1 + 3 / np.sqrt(2 * len(gaps))) / np.sqrt(plan["probes"]["noise"])
 
 
 @pytest.mark.slow

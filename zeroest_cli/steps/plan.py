@@ -165,7 +165,7 @@ def make_plan(job: Job) -> Plan:
         sweep_partition=sweep_partition,
         # Traits and probes have nearly one covariance, so what the filter leaves unsolved mostly
         # cancels. The looser of these moves a share by under 0.1 of its error.
-        partition_leeway=(1 if sweep_partition else 10) * (1 if _is_cheap_to_partition(job) else 5),
+        partition_leeway=1 if _is_cheap_to_partition(job) else 5,
         checked_variants=checked_variants,
         # Up to these, loading a region is faster than probing it.
         exact_region_variants=min(600, 8_000_000 // job.samples),

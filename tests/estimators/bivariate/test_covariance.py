@@ -8,7 +8,7 @@ from zeroest_cli.estimators.bivariate.covariance import genetic_covariances
 from zeroest_cli.estimators.bivariate.cross_forms import ModelledGroup, unweighted_forms
 from zeroest_cli.estimators.core.design import Design, Group
 from zeroest_cli.estimators.core.probes import Probes
-from zeroest_cli.estimators.core.solver import Solver
+from zeroest_cli.estimators.core.solver import ConjugateGradients
 from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.grm.operator import MatrixOperator
 
@@ -21,7 +21,11 @@ def first_pair(matrix, groups, probes):
         ModelledGroup(group, WorkingModel.on_grid(h, [h], group.design, operator))
         for group, h in groups
     ]
-    return next(genetic_covariances(unweighted_forms(Solver(operator), modelled, probes), probes))
+    return next(
+        genetic_covariances(
+            unweighted_forms(ConjugateGradients(operator), modelled, probes), probes
+        )
+    )
 
 
 def test_genetic_covariance_equals_the_dense_equations():

@@ -1,11 +1,11 @@
-"""The solver, against a dense solve."""
+"""Conjugate gradients, against a dense solve."""
 
 import numpy as np
 import pytest
 
 from tests.support import Dense, design_on
 from zeroest_cli.estimators.core.design import Columns
-from zeroest_cli.estimators.core.solver import Solver, System, filter_tolerance
+from zeroest_cli.estimators.core.solver import ConjugateGradients, System, filter_tolerance
 from zeroest_cli.estimators.core.working_model import WorkingModel
 
 N = 120
@@ -27,22 +27,13 @@ def problem(rows, h, weighted=False):
         worst = np.max(np.sum(residual**2, axis=0) / np.sum(right**2, axis=0))
         return worst / filter_tolerance(h, design.residual_df, leeway=1)
 
-    return System.of(Columns(design, right), model), unsolved
+    return System(Columns(design, right), model), unsolved
 
 
 @pytest.mark.parametrize("passes", [1, 3, 6, 150])
 def test_it_says_converged_just_when_it_has(passes):
     problems = [problem(np.arange(N), 0.05), problem(np.arange(20, N), 0.9, weighted=True)]
-    solutions = Solver(OPERATOR, passes).solve([system for system, _ in problems])
+    solutions = ConjugateGradients(OPERATOR, passes).solve([system for system, _ in problems])
     for solution, (_, unsolved) in zip(solutions, problems, strict=True):
         assert solution.converged == (unsolved(solution) < 1)
     assert solutions[1].converged == (passes == 150)
-
-
-def test_a_system_goes_on_for_as_long_as_its_family():
-    def left_in_the_easy_one(together):
-        (easy, unsolved), (hard, _) = problem(np.arange(N), 0.05), problem(np.arange(N), 0.9)
-        families = [[easy, hard]] if together else ()
-        return unsolved(Solver(OPERATOR).solve([easy, hard], families=families)[0])
-
-    assert left_in_the_easy_one(together=True) < left_in_the_easy_one(together=False) / 100

@@ -5,19 +5,24 @@ import pytest
 from scipy.linalg import null_space
 from scipy.optimize import minimize_scalar
 
-from tests.support import Dense, design_on
+from tests.support import Dense, DenseBlocks, design_on
 from zeroest_cli.estimators.bivariate.covariance import genetic_covariances
 from zeroest_cli.estimators.bivariate.cross_forms import ModelledGroup, pair_spec, weighted_forms
 from zeroest_cli.estimators.core.design import Group
 from zeroest_cli.estimators.core.probes import Probes, random_signs
-from zeroest_cli.estimators.core.solver import Solver
+from zeroest_cli.estimators.core.solver import ConjugateGradients
+from zeroest_cli.estimators.core.sweeps import Sweeps
 from zeroest_cli.estimators.core.working_model import WorkingModel
+from zeroest_cli.estimators.reml.stochastic import fit_reml
+from zeroest_cli.estimators.weighted.by_products import filter_by_products
+from zeroest_cli.estimators.weighted.by_sweeps import filter_by_sweeps
 from zeroest_cli.estimators.weighted.exact import fit_exactly
 from zeroest_cli.estimators.weighted.stochastic import fit_by_probes
 from zeroest_cli.grm.operator import WeightedGrm
 from zeroest_cli.ld.weights.spec import WeightSpec
 
 N, P = 160, 400
+every_route = pytest.mark.parametrize("route", ["sweeps", "products"])
 
 
 class Setting:
@@ -45,10 +50,8 @@ class Setting:
 
     def grm(self, spec):
         """Any weights will do, so long as they differ between specs."""
-        operator = Dense(
-            self.matrix * self.weights ** (1 + round(2 * np.log2(spec.strength)) / 2 % 2)
-        )
-        return WeightedGrm(operator, spec)
+        roots = self.weights ** (1 + round(2 * np.log2(spec.strength)) / 2 % 2)
+        return WeightedGrm(Dense(self.matrix * roots, roots=roots), spec, roots**2)
 
     def grms(self, specs):
         return list(map(self.grm, specs))
@@ -63,12 +66,24 @@ class Setting:
     def noise(self, count):
         return random_signs(N, count, self.rng).astype(np.float32)
 
-    def by_probes(self, probes, precision=1, kept=11):
+    def remls(self, probes, precision=1):
         def more(_):
-            return self.noise(probes.counts[1])
+            return self.noise(probes.counts.noise)
 
-        solver = Solver(self.operator)
-        return fit_by_probes(solver, [self.group], probes, self.grms, precision, more, kept)[0]
+        return fit_reml(self.operator, [self.group], probes.noise, more, precision, 150)
+
+    def solver(self, route):
+        if route == "sweeps":
+            return Sweeps(DenseBlocks(self.operator), 150)
+        return ConjugateGradients(self.operator)
+
+    def by_probes(self, probes, route):
+        solver, groups = self.solver(route), [self.group]
+        if route == "sweeps":
+            filtered = filter_by_sweeps(solver, groups, probes)
+        else:
+            filtered = filter_by_products(solver, groups, self.remls(probes), probes)
+        return fit_by_probes(groups, filtered, self.grms)
 
 
 @pytest.fixture(
@@ -110,19 +125,25 @@ def test_reml_is_the_likelihoods_maximum(setting):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kept", [2, 11, 48])
-def test_complete_probes_give_the_exact_answer_when_the_passes_stop(setting, kept):
-    found = setting.by_probes(Probes(setting.matrix, np.eye(N, dtype=np.float32)), kept=kept)
+def test_complete_probes_give_the_exact_answer_when_the_passes_stop(setting):
+    found = setting.by_probes(Probes(setting.matrix, np.eye(N, dtype=np.float32)), "products")
     for fit, exact in zip(found, setting.exact(), strict=True):
         assert fit.model.spec == exact.model.spec
-        for own, expected in ((fit.reml, exact.reml), (fit.weighted, exact.weighted)):
-            assert own.h2 == pytest.approx(expected.h2, abs=0.05 * expected.h2_se)
+        for estimate, expected in ((fit.reml, exact.reml), (fit.weighted, exact.weighted)):
+            assert estimate.h2 == pytest.approx(expected.h2, abs=0.05 * expected.h2_se)
 
 
-def test_pairs_of_probes_give_the_exact_errors(setting):
-    for fit, exact in zip(setting.by_probes(setting.probes(600)), setting.exact(), strict=True):
+@every_route
+def test_pairs_of_probes_give_the_exact_errors(setting, route):
+    fits = zip(setting.by_probes(setting.probes(600), route), setting.exact(), strict=True)
+    # A trait between two levels may be swept at either.
+    alike = [(fit, exact) for fit, exact in fits if fit.model.spec == exact.model.spec]
+    assert len(alike) >= 4
+    for fit, exact in alike:
+        assert fit.weighted.h2 == pytest.approx(exact.weighted.h2, abs=exact.weighted.h2_se / 5)
+        assert fit.reml.h2_se == pytest.approx(exact.reml.h2_se, rel=0.15)
         for name in ("h2_se", "tau2_se", "sigma2_se"):
-            found, expected = (getattr(own.weighted, name) for own in (fit, exact))
+            found, expected = (getattr(side.weighted, name) for side in (fit, exact))
             assert found == pytest.approx(expected, rel=0.1), name
 
 
@@ -132,7 +153,8 @@ def test_reml_draws_probes_until_it_is_precise(decay):
     setting, gaps = Setting(decay, np.r_[0.6]), []
     exact = setting.exact()[0].reml
     for precision in (1, 0.1):
-        found = [setting.by_probes(setting.probes(8), precision)[0].reml.h2 for _ in range(25)]
+        runs = (setting.remls(setting.probes(8), precision).values() for _ in range(25))
+        found = [estimate.h2 for [[estimate]] in runs]
         gaps.append(np.sqrt(np.mean((np.array(found) - exact.h2) ** 2)) / exact.h2_se)
     assert gaps[1] < 0.1 * (1 + 3 / np.sqrt(2 * 25)) < gaps[0]
 
@@ -145,10 +167,11 @@ def test_the_errors_are_the_spread_of_the_estimates():
     assert printed == pytest.approx(spread, rel=0.04 + 3 / np.sqrt(2 * replicates))
 
 
-def test_a_traits_covariance_with_itself_is_its_heritability(setting):
+@every_route
+def test_a_traits_covariance_with_itself_is_its_heritability(setting, route):
     fit, probes = setting.exact()[2], Probes(setting.matrix, np.eye(N, dtype=np.float32))
     groups = [ModelledGroup(Group(setting.design, setting.group.responses[:, [2]]), fit.model)] * 2
-    forms = weighted_forms(Solver(setting.operator), setting.grms, groups, probes)
+    forms = weighted_forms(setting.solver(route), setting.grms, groups, probes)
     [found] = genetic_covariances(forms, probes)
     assert found.gcov == pytest.approx(fit.weighted.h2, abs=0.05 * fit.weighted.h2_se)
 

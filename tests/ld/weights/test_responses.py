@@ -57,8 +57,7 @@ class Setting:
         return weighting.grms([WeightSpec(c, pairs_only)])[0]
 
     def weights(self, c, pairs_only=False, chained=False):
-        factors = self.grm(c, pairs_only, chained).operator.passes.factors
-        return np.concatenate([each.weights for each in factors])
+        return self.grm(c, pairs_only, chained).weights
 
 
 def with_missing(calls, rate, seed=0):

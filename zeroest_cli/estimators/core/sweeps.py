@@ -101,6 +101,10 @@ class Regression:
         """ridge |b|^2 for each column."""
         return self.ridge * self._effect_squares
 
+    @property
+    def losses(self) -> Array:
+        return self.residual_squares + self.penalties
+
     def filtered(self, h: float) -> Columns:
         """V^-1 r and its scores, for the h of this ridge. It uses up the regression."""
         self.moves = []
@@ -243,23 +247,27 @@ class Family:
 
     def least_losses(self, regression: Regression) -> Array:
         """Each column's loss, less what the sweeps to come are likely to take off it."""
-        losses = regression.residual_squares + regression.penalties
         to_come = regression.moved * self._to_come(_FASTEST) if self._energies else 0
-        return losses - np.minimum(to_come, losses / 4)
+        return regression.losses - np.minimum(to_come, regression.losses / 4)
 
-    def converged(self, leeway: float = 1.0) -> bool:
-        """Whether the sweeps to come would add up to little.
+    def unsolved(self, regression: Regression) -> Array:
+        """A cautious measure of each column's loss above its least.
 
         A move can be small only because it was badly aimed. The slopes then still show that.
         """
+        return np.maximum(regression.moved, regression.sloped) * self._to_come(_SLOWEST)
 
-        def is_solved(regression: Regression, pooled: bool) -> bool:
-            left = np.maximum(regression.moved, regression.sloped) * self._to_come(_SLOWEST)
-            limit = leeway * sweep_tolerance(regression.design.residual_df) * regression.penalties
-            return bool(left.sum() <= limit.sum() if pooled else all(left <= _TRAIT_LEEWAY * limit))
+    def converged(self, leeway: float = 1.0) -> bool:
+        """The unsolved loss is at least ridge |error of b|^2, so it bounds the scores' error."""
 
-        return all(is_solved(probes, pooled=True) for probes in self.probes.values()) and all(
-            is_solved(traits, pooled=False) for traits in self.traits
+        def limits(regression: Regression) -> Array:
+            return leeway * sweep_tolerance(regression.design.residual_df) * regression.penalties
+
+        return all(
+            self.unsolved(probes).sum() <= limits(probes).sum() for probes in self.probes.values()
+        ) and all(
+            (self.unsolved(traits) <= _TRAIT_LEEWAY * limits(traits)).all()
+            for traits in self.traits
         )
 
 
@@ -306,7 +314,7 @@ class Sweeps:
         return family
 
     def solve(self, systems: Sequence[System], product_rtol: float = 0.0) -> list[Solution]:
-        """A system's own columns lead it, so it should hold probes. Sweeps set their own rounding."""
+        """A system's columns lead it, so it should hold probes. Sweeps choose their rounding."""
         families = {s: self._family(s.columns, s.model) for s in systems if s.model.h}
         active = dict(families)
         for number in range(self.most_passes):

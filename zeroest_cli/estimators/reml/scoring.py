@@ -1,17 +1,19 @@
 """REML from filtered traits and probes alone, as the cross-check of the weighted estimator.
 
 At a working h, the two equations with all weights one give a step of Fisher scoring, s(h). REML is
-where s(h) = h. Between two filters that are near it, s is nearly a straight line.
+where s(h) = h. Between two filters that are near it, s is nearly a straight line in the log of
+the ridge.
 """
 
 import numpy as np
+from scipy.special import expit
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.moment_fit import MomentEquations, ProbeMoments
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
 
-# Of s. Real slopes stay within about 0.3 of zero, and at one there would be no fixed point.
-_STEEPEST = 0.7
+# How far the line is trusted, in the log of the ridge. Neighbouring levels are 0.7 to 1.6 apart.
+_REACH = 1.5
 
 
 def scoring_step(forms: Array, means: Array) -> Array:
@@ -24,25 +26,38 @@ def scoring_step(forms: Array, means: Array) -> Array:
 
 
 def fixed_point(h: float, step: Array, slope: Array) -> Array:
-    """Of the line through s(h) = `step`. At a bound, one step goes on past it, as in `reml`."""
-    slope = np.clip(np.nan_to_num(slope), -_STEEPEST, _STEEPEST)
-    return step + slope * (np.clip(h + (step - h) / (1 - slope), 0, 1) - h)
+    """Of the line through s(h) = `step`, whose `slope` is against the log of h / (1 - h).
+
+    It is found by bisection. Beyond the reach of the line, its last step stands for the answer. So
+    one step goes on past a bound, as in `reml`.
+    """
+    slope, log_odds = np.nan_to_num(slope), np.log(h / (1 - h))
+    shift, width = np.zeros(len(step)), _REACH
+    for _ in range(16):
+        width /= 2
+        shift += np.where(step + slope * shift > expit(log_odds + shift), width, -width)
+    return step + slope * shift
 
 
 def reml_estimate(h2: float, moments: ProbeMoments, residual_df: int, kurtosis: float) -> Estimate:
-    """For a response of variance one. `moments` are `moments_on_probes`, for the plain K.
+    """For a response r of variance one. `moments` are `moments_on_probes` of a'Ka, a'a and r'r.
 
     h2 is to first order the form s t - h sigma2 of the two variances, with s = 1 - h. Its part
     along the identity, which those moments leave out, has the variance 2 (h s)^2 / df.
     """
-    equations = MomentEquations.of_means(moments.means)
+    equations = MomentEquations.of_means(moments.means[:2])
     if not (equations.determined and np.isfinite(h2)):
         return NO_CONTRAST
     h = min(max(h2, 0), 0.99)
-    shares = np.array([h, 1 - h])
-    terms = moments.variance_terms(equations.mix(np.array([1 - h, -h])), np.ones((2, 1, 1)))
+    shares, mix = np.array([h, 1 - h]), equations.mix(np.array([1 - h, -h]))
+    terms, about_samples = (
+        np.maximum(moments.variance_terms(np.r_[mix, target], np.ones((2, 1, 1))), 0)
+        for target in (0, -(1 - h) / residual_df)
+    )
     # A probe errs as much as one more data set would.
-    terms = np.maximum(terms, 0) * (1 + np.diag(1 / np.array(moments.counts)))
+    of_probes = shares**2 @ (np.diag(terms) / np.array(moments.counts))
+    # As in `reml`, the larger error holds: about the component, or the samples' own g'g / df.
+    terms[0, 0] = max(terms[0, 0], about_samples[0, 0])
     tails = 2 * max(kurtosis, 0) / (shares @ shares)
-    variance = shares @ terms @ shares + (2 + tails) * shares.prod() ** 2 / residual_df
+    variance = shares @ terms @ shares + of_probes + (2 + tails) * shares.prod() ** 2 / residual_df
     return Estimate(h2, 1 - h2, h2_se=float(np.sqrt(variance)))

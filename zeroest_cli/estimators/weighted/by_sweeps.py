@@ -5,6 +5,7 @@ its h2, and on again if that proves wrong. A copy of it goes to a *side* at twic
 few of the probes. That shows the slope of the scoring step, and so where REML's fixed point is.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -21,22 +22,23 @@ from zeroest_cli.estimators.core.sweeps import (
     Sweeps,
     rough_strength,
     sweep,
-    vector_rtol,
 )
-from zeroest_cli.estimators.core.vectors import column_dots, excess_kurtosis
+from zeroest_cli.estimators.core.vectors import excess_kurtosis
 from zeroest_cli.estimators.core.working_model import WorkingModel, strength_for
 from zeroest_cli.estimators.estimate import as_settled
 from zeroest_cli.estimators.reml.scoring import fixed_point, reml_estimate
-from zeroest_cli.estimators.weighted.levels import Level, Members, Scales
+from zeroest_cli.estimators.weighted.levels import Level, Members
+from zeroest_cli.estimators.weighted.scales import Scales
 from zeroest_cli.estimators.weighted.stochastic import FilteredProbes, FilteredTraits
 from zeroest_cli.grm.operator import Operator
 
 _FIRST_H = 0.4
+_SIDE_RIDGE = 2  # Times the level's. A weaker filter converges sooner.
 # A trait stays at its level if an h2 this near to its own would go there. Any level is unbiased,
 # and each move costs a sweep or two, so the margin grows with the moves that it has made.
 _STAY_WITHIN = 0.025
 # A side only gives a slope, so it may be this many times further from converged.
-_SIDE_LEEWAY = 2
+_SIDE_LEEWAY = 5
 
 
 def side_probes(count: int) -> int:
@@ -71,7 +73,7 @@ class _Branch:
 
     def place_side(self) -> None:
         for here, there in zip(*(family.regressions for family in self.families), strict=True):
-            there.ridge = 2 * here.ridge
+            there.ridge = _SIDE_RIDGE * here.ridge
 
     def remls(self) -> list[Array]:
         """For each of the level's `members`."""
@@ -79,8 +81,8 @@ class _Branch:
         # The same few probes on both, so that their own error drops out of the slope.
         steps = level.scoring_steps(), level.scoring_steps(side.counts.noise), side.scoring_steps()
         for k, (step, here, there) in enumerate(zip(*steps, strict=True)):
-            h, side_h = level.h(level.family.traits[k]), side.h(side.family.traits[k])
-            remls.append(fixed_point(h, step, slope=(here - there) / (h - side_h)))
+            slope = (here - there) / math.log(_SIDE_RIDGE)
+            remls.append(fixed_point(level.h(level.family.traits[k]), step, slope))
         return remls
 
     def regrouped(self) -> Iterator["_Branch"]:
@@ -96,7 +98,8 @@ class _Branch:
             if len(wanted) > 1:
                 chosen = [of_members == here for of_members in strengths]
                 self.level, self.side = level.part(chosen), self.side.part(chosen)
-            if self.level.steer():
+            if self.level.is_off_course():
+                self.level.steer()
                 self.place_side()
             else:
                 main, side = self.families
@@ -116,25 +119,9 @@ def _strengths(level: Level, remls: Sequence[Array], margin: float = 0.0) -> lis
     return strengths
 
 
-def _scales(operator: Operator, groups: Sequence[Group], probes: Probes) -> Scales:
-    designs = [group.design for group in groups]
-    probed = list(dict.fromkeys(lender for design in designs for lender, _ in design.probed))
-    diagonals = {d: max(float(d.diagonal(operator).mean()), 1e-30) for d in probed + designs}
-    left = {}  # The share of K's diagonal that the covariates leave.
-    for design in probed:
-        signal = design.project(design.restrict(probes.signal))
-        variance = column_dots(signal, signal).mean() / design.residual_df
-        left[design] = max(variance / diagonals[design], 1e-6)
-    units = {
-        design: diagonal * design.borrowed([left[lender] for lender, _ in design.probed], growth=0)
-        for design, diagonal in diagonals.items()
-    }
-    return Scales(diagonals, units)
-
-
 def _first_levels(operator: Operator, groups: Sequence[Group], probes: Probes) -> Iterator[Level]:
     """One for all the designs that borrow or lend probes, and one for each of the rest."""
-    scales = _scales(operator, groups, probes)
+    scales = Scales(operator, [group.design for group in groups], probes.signal)
 
     def start(design: Design, vectors: Array) -> Regression:
         ridge = scales.units[design] * (1 - _FIRST_H) / _FIRST_H
@@ -152,17 +139,6 @@ def _first_levels(operator: Operator, groups: Sequence[Group], probes: Probes) -
         strength = rough_strength(traits[0].design, traits[0].ridge)
         members = [Members(group, np.arange(group.responses.shape[1])) for group in together]
         yield Level(Family(leaders, traits, strength), members, probes.counts, scales)
-
-
-def _spreads(level: Level, variants: int) -> dict[Design, float]:
-    """The variance of A's eigenvalues, from E g'Kg = unit df (1 + spread). It is at least n / p."""
-    spreads = {}
-    for design, probes in level.family.probes.items():
-        assert probes.first_squares is not None
-        form = variants * probes.first_squares[: level.counts.signal].mean()
-        df = design.residual_df
-        spreads[design] = max(float(form / level.scales.units[design] / df) - 1, df / variants)
-    return spreads
 
 
 def _filtered(branch: _Branch) -> Iterator[FilteredTraits]:
@@ -202,9 +178,7 @@ def filter_by_sweeps(
     branches = list[_Branch]()
     while levels:
         level = levels.pop(0)
-        spreads = _spreads(level, solver.operator.variants)
-        level.scales.spreads.update(spreads)
-        level.family.product_rtol = vector_rtol(min(spreads.values()))
+        level.record_spreads()
         strengths = _strengths(level, level.scoring_steps())
         for strength in np.unique(np.concatenate(strengths)).tolist():
             part = level.part([of_members == strength for of_members in strengths])

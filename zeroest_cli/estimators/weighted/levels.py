@@ -6,7 +6,6 @@ each design's h until its noise probes show that c.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +15,12 @@ from zeroest_cli.estimators.core.design import Design, Group
 from zeroest_cli.estimators.core.moment_fit import ProbeMoments
 from zeroest_cli.estimators.core.probes import ProbeCounts
 from zeroest_cli.estimators.core.quadrature import Quadrature
-from zeroest_cli.estimators.core.sweeps import Family, Regression
+from zeroest_cli.estimators.core.sweeps import Family, Regression, vector_rtol
 from zeroest_cli.estimators.core.vectors import diagonal_gram
 from zeroest_cli.estimators.core.working_model import h_of_strength
 from zeroest_cli.estimators.reml.scoring import scoring_step
-from zeroest_cli.estimators.weighted.equations import moments_on_probes
+from zeroest_cli.estimators.weighted.equations import GENETIC, moments_on_probes
+from zeroest_cli.estimators.weighted.scales import Scales
 
 # A ridge that is this near to the right one is left alone, so that the sweeps can settle.
 _NEAR_ENOUGH = 0.02
@@ -31,16 +31,6 @@ class Members(NamedTuple):
 
     group: Group
     numbers: Array
-
-
-@dataclass(frozen=True)
-class Scales:
-    """Of each design's K."""
-
-    diagonals: Mapping[Design, float]  # The mean of the diagonal.
-    units: Mapping[Design, float]  # The mean eigenvalue of MKM, as the signal probes show it.
-    # The variance of A's eigenvalues, for the probed designs. The first sweep shows it.
-    spreads: dict[Design, float] = field(default_factory=dict)
 
 
 class Level:
@@ -55,6 +45,15 @@ class Level:
         unit = self.scales.units[regression.design]
         return unit / (unit + regression.ridge)
 
+    def record_spreads(self) -> None:
+        """After the first sweep. They also say how far later sweeps may round."""
+        for design, probes in self.family.probes.items():
+            assert probes.first_squares is not None
+            self.scales.record_spread(design, probes.first_squares[: self.counts.signal])
+        self.family.product_rtol = vector_rtol(
+            min(self.scales.spreads[d] for d in self.family.probes)
+        )
+
     def noise_rules(self) -> dict[Design, Quadrature]:
         """For each probed design, a spectrum that is right at this h and nearly so around it.
 
@@ -68,22 +67,28 @@ class Level:
             rules[design] = Quadrature(rule.nodes, design.residual_df * rule.weights)
         return rules
 
-    def steer(self) -> bool:
-        """Move each h to where the filter has the family's strength. False if it is there."""
+    def _wanted_h(self) -> dict[Design, float]:
+        """Where each probed design's filter would have the family's strength."""
         strength, units = self.family.strength, self.scales.units
-        wanted = {
+        return {
             d: h_of_strength(strength, rule, units[d]) for d, rule in self.noise_rules().items()
         }
-        misses = (
-            math.log(units[design] * (1 - h) / h / self.family.probes[design].ridge)
-            for design, h in wanted.items()
-        )
-        if max(map(abs, misses)) < _NEAR_ENOUGH:
-            return False
+
+    def is_off_course(self) -> bool:
+        """Whether a ridge is wrong by more than the probes' unsolved part could account for."""
+        for design, h in self._wanted_h().items():
+            probes = self.family.probes[design]
+            miss = math.log(self.scales.units[design] * (1 - h) / h / probes.ridge)
+            doubt = self.family.unsolved(probes).sum() / probes.losses.sum()
+            if abs(miss) > max(_NEAR_ENOUGH, doubt):
+                return True
+        return False
+
+    def steer(self) -> None:
+        wanted = self._wanted_h()
         for regression in self.family.regressions:
             h = float(self.family.followed(regression.design, wanted))
-            regression.ridge = units[regression.design] * (1 - h) / h
-        return True
+            regression.ridge = self.scales.units[regression.design] * (1 - h) / h
 
     def _forms(self, regression: Regression) -> Array:
         """a'Ka and a'a for a = V^-1 r. K has a mean diagonal of one, so that designs compare."""
@@ -91,30 +96,32 @@ class Level:
         return np.array([genetic, regression.residual_squares]) / (1 - self.h(regression)) ** 2
 
     def scoring_steps(self, first: int | None = None) -> list[Array]:
-        """REML's s(h) for each of the `members`, from all the probes or the `first` of each kind."""
+        """REML's s(h) for each of the `members`, from all probes or the `first` of each kind."""
         means = {}
         for design, probes in self.family.probes.items():
             kinds = np.hsplit(self._forms(probes), [self.counts.signal])
             means[design] = np.column_stack([kind[:, :first].mean(axis=1) for kind in kinds])
+            # REML's variance is that of K's own scale, and not that which the probes chanced on.
+            means[design][:, GENETIC] *= self.scales.probe_sizes[design]
         return [
             scoring_step(self._forms(traits), _lent(traits.design, means))
             for traits in self.family.traits
         ]
 
     def reml_moments(self) -> list[ProbeMoments]:
-        """Of those two forms, for each of the `members`."""
+        """Of those two forms and r'r, for each of the `members`."""
         means, products = {}, {}
         for design, probes in self.family.probes.items():
-            genetic = np.full(len(probes.effects), probes.ridge**2 / self.scales.diagonals[design])
+            ones = np.ones(design.samples)
+            scale = (1 - self.h(probes)) ** -2
+            on_effects = scale * probes.ridge**2 / self.scales.diagonals[design]
             grams = [
-                diagonal_gram(probes.effects, genetic),
-                diagonal_gram(probes.residuals, np.ones(design.samples)),
+                on_effects * diagonal_gram(probes.effects, np.ones(len(probes.effects))),
+                scale * diagonal_gram(probes.residuals, ones),
+                diagonal_gram(probes.responses, ones),
             ]
-            moments = moments_on_probes(
-                np.array(grams) / (1 - self.h(probes)) ** 2,
-                probes.responses[:, self.counts.signal :],
-                design.residual_df,
-            )
+            noise = probes.responses[:, self.counts.signal :]
+            moments = moments_on_probes(np.array(grams), noise, design.residual_df)
             means[design], products[design] = moments.means, moments.products
         return [
             ProbeMoments(_lent(traits.design, means), _lent(traits.design, products), self.counts)
@@ -122,7 +129,7 @@ class Level:
         ]
 
     def part(self, chosen: Sequence[Array], first: int | None = None) -> "Level":
-        """A copy for a mask on each of the `members`, with the `first` probes of each kind or all."""
+        """A copy for a mask on each of the `members`, with all probes or each kind's `first`."""
         traits, members = [], []
         for regression, some, mask in zip(self.family.traits, self.members, chosen, strict=True):
             if mask.any():

@@ -58,7 +58,7 @@ class _GroupRun:
     def start(
         self, product: Array, diagonal: Array, on_basis: float, runs: Mapping[Design, "_GroupRun"]
     ) -> None:
-        """Calibrate from the first product, K's diagonal and the trace of Q'KQ, and take the first step.
+        """Calibrate from the first product, K's diagonal and trace(Q'KQ), and take a step.
 
         kappa is the mean of g'K0 g, and t = trace(M K0) = -trace(Q'K0 Q) is exact. The mean of
         |M K0 e|^2 is the sum of K0's squared entries (Hutchinson's estimator).

@@ -12,7 +12,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.components import Component, measure
 from zeroest_cli.estimators.core.design import Columns, Design
 from zeroest_cli.estimators.core.probes import ProbeCounts, Probes
-from zeroest_cli.estimators.core.solver import Solution, System
+from zeroest_cli.estimators.core.solver import REML_LEEWAY, Solution, System
 from zeroest_cli.estimators.core.working_model import PARTITION_GRID, WorkingModel
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.estimators.partition.category_forms import (
@@ -168,10 +168,11 @@ class _Passes:
         if not self._working.h:
             return Solution(Columns(design, vectors), converged=True)
         solver = self._grms.solver(plan.sweep_partition)
+        leeway = plan.partition_leeway * (1 if plan.sweep_partition else REML_LEEWAY)
         batches = math.ceil(vectors.shape[1] / (plan.batch_columns or vectors.shape[1]))
         solutions = []
         for part in np.array_split(vectors, batches, axis=1):
-            system = System(Columns(design, part), self._working, plan.partition_leeway)
+            system = System(Columns(design, part), self._working, leeway)
             # Rounding adds a little noise to traits and probes alike, so it cancels.
             solutions += solver.solve([system], ROUGH)
         if batches == 1:
