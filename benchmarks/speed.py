@@ -1,6 +1,8 @@
 """Wall time and peak memory of zeroest and its peers on simulated data. Run it on an idle machine.
 
-python -m benchmarks.speed targets --genie PATH --release PYTHON    beside GENIE and version 0.1.0
+python -m benchmarks.speed genie --genie PATH --donors PREFIX    beside GENIE, up to a biobank
+python -m benchmarks.speed disk --donors PREFIX    the biobank, with its .bed out of the page cache
+python -m benchmarks.speed shapes                  dense variants, few variants, many traits
 python -m benchmarks.speed peers [--genie PATH]    each --ld, GENIE, BOLT-REML, GEMMA and plink2
 python -m benchmarks.speed kernel                  the products, against the processor's peak
 python -m benchmarks.speed features                many traits, regions, missing calls
@@ -11,6 +13,7 @@ from __future__ import annotations
 
 import argparse
 import csv
+import json
 import re
 import shutil
 import sys
@@ -21,23 +24,30 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import print_table
-from benchmarks.speed_data import coalescent_study, simulated_study, write_traits
-from benchmarks.timing import THREADS, Timing, in_turns, measure, with_range
+from benchmarks.speed_data import coalescent_study, human_study, simulated_study, write_traits
+from benchmarks.timing import THREADS, Timing, in_turns, kept_uncached, measure, with_range
 from zeroest_cli.formats.genotypes.packed import ByteDosages, PackedCalls, pack_dosages
 from zeroest_cli.native.choice import fastest_kernel
 from zeroest_cli.native.protocol import Centred
 
+COSTS = ["seconds", "reads", "peak MB"]
 
-def zeroest(prefix, *options, command="estimate", pheno=None, python=sys.executable, **environment):
-    """With the first row's h2 and its error. -P keeps this checkout out of another's way."""
+
+def zeroest(prefix, *options, command="estimate", pheno=None, **environment):
+    """With the first row's h2 and its error, and the reads. It uses the panel if there is one."""
     out = prefix.parent / "result"
-    files = {"bfile": prefix, "ref-bfile": f"{prefix}.ref", "covar": f"{prefix}.covar", "out": out}
-    files |= {"pheno": pheno or f"{prefix}.pheno", "threads": THREADS}
+    files = {"bfile": prefix, "pheno": pheno or f"{prefix}.pheno", "covar": f"{prefix}.covar"}
+    if Path(f"{prefix}.ref.bed").exists():
+        files["ref-bfile"] = f"{prefix}.ref"
     flags = [part for flag, value in files.items() for part in (f"--{flag}", value)]
-    timing = measure([python, "-P", "-m", "zeroest_cli", command, *flags, *options], **environment)
+    flags += ["--out", out, "--threads", THREADS, *options]
+    timing = measure([sys.executable, "-m", "zeroest_cli", command, *flags], **environment)
     with open(f"{out}.{'local' if command == 'local' else 'h2'}.tsv") as stream:
         row = next(csv.DictReader(stream, delimiter="\t"))
-    return timing._replace(output=f"{float(row['h2']):.3f} ({float(row['h2_se']):.3f})")
+    return timing._replace(
+        output=f"{float(row['h2']):.3f} ({float(row['h2_se']):.3f})",
+        reads=json.loads(Path(f"{out}.json").read_text())["diagnostics"].get("genotype_reads"),
+    )
 
 
 def peer_commands(prefix, folder, genie, categories=None, blocks=100):
@@ -92,35 +102,76 @@ def ratios(timings: list[Timing], base: list[Timing]):
     return [other.seconds / own.seconds for other, own in zip(timings, base, strict=False)]
 
 
-def targets(folder, options):
+def costs(timings: list[Timing]):
+    """The cells under `COSTS`."""
+    seconds, peak = np.median([t.seconds for t in timings]), max(t.peak for t in timings)
+    return [f"{seconds:.1f}", f"{timings[0].reads or ''}", f"{peak:,}"]
+
+
+def _biobank(folder, options):
+    if not options.donors:
+        sys.exit("The human job needs --donors, the prefix of a .bed of real people.")
+    return human_study(folder, options.donors, 100_000, 126_000)
+
+
+def genie(folder, options):
+    studies = {
+        "100,000 x 126,000, human LD": partial(_biobank, folder, options),
+        "12,000 x 64,000, with a panel": partial(coalescent_study, folder, "array"),
+    }
+    table = []
+    for job in filter(partial(re.search, options.only), studies):
+        prefix = studies[job]()
+        runs = {"zeroest": partial(zeroest, prefix)}
+        for blocks in (100, 10):
+            commands = peer_commands(prefix, folder, options.genie, blocks=blocks)
+            runs[f"GENIE, `-jn {blocks}`"] = partial(peer, *commands["GENIE"], None)
+        found = in_turns(runs, options.rounds)
+        for name, timings in found.items():
+            times = with_range(ratios(timings, found["zeroest"]))
+            table.append([job, name, times, *costs(timings), timings[0].output])
+    print_table(["job", "program", "times zeroest's", *COSTS, "h2 (SE), truth 0.5"], table)
+
+
+def disk(folder, options):
+    """A .bed that is larger than memory would come from the disk in every read."""
+    prefix = _biobank(folder, options)
+
+    def uncached(throughout):
+        with kept_uncached(f"{prefix}.bed", throughout):
+            return zeroest(prefix)
+
+    def plain_read():
+        with kept_uncached(f"{prefix}.bed", throughout=False):
+            return measure(["cksum", f"{prefix}.bed"])
+
+    runs = {
+        "out of the cache throughout": partial(uncached, True),
+        "out of the cache at the start": partial(uncached, False),
+        "reading it once from the disk, and nothing else": plain_read,
+        "in the cache": partial(zeroest, prefix),
+    }
+    found = in_turns(runs, options.rounds)
+    print_table(["the .bed is", *COSTS], [[name, *costs(found[name])] for name in runs])
+
+
+def shapes(folder, options):
+    def few_variants():
+        flags = "--traits", 30, "--architecture", "low-ld", "--seed", 12
+        return partial(zeroest, simulated_study(folder, 100_000, 4000, *flags))
+
     array = partial(coalescent_study, folder, "array")
     jobs = {
-        "12,000 x 64,000": lambda: partial(zeroest, array()),
-        "100,000 x 200,000, `--memory 1500`": lambda: partial(
-            zeroest, simulated_study(folder, 100_000, 200_000), "--memory", 1500
-        ),
-        "5,000 x 500,000 dense": lambda: partial(zeroest, coalescent_study(folder, "dense")),
-        "100 traits, each missing its own 10%": lambda: partial(
-            zeroest, array(), pheno=f"{array()}.gaps"
+        "5,000 x 500,000, dense": lambda: partial(zeroest, coalescent_study(folder, "dense")),
+        "100,000 x 4,000, 30 traits": few_variants,
+        "100 traits of h2 from 0.05 to 0.8, each missing its own 10%": lambda: partial(
+            zeroest, array(), pheno=f"{array()}.mixed"
         ),
         "`--rel-cutoff 0.05`": lambda: partial(zeroest, array(), "--rel-cutoff", 0.05),
     }
-    table = []
-    for name, job in jobs.items():
-        if re.search(options.only, name):
-            own = job()
-            rival, run = "0.1.0", partial(own, python=options.release)
-            if name == next(iter(jobs)):
-                genie = peer_commands(array(), folder, options.genie)["GENIE"]
-                rival, run = "GENIE", partial(peer, *genie, None)
-            ours, theirs = in_turns({"own": own, "rival": run}, options.rounds).values()
-            seconds = (f"{np.median([t.seconds for t in side]):.1f}" for side in (ours, theirs))
-            peaks = (f"{max(t.peak for t in side):,}" for side in (ours, theirs))
-            ratio = with_range(ratios(theirs, ours))
-            answers = f"{ours[0].output} / {theirs[0].output}"
-            table.append([name, rival, ratio, " / ".join(seconds), " / ".join(peaks), answers])
-    header = ["job", "rival", "times as fast", "seconds", "peak MB", "h2 (SE), truth 0.5"]
-    print_table(header, table)
+    runs = {name: job() for name, job in jobs.items() if re.search(options.only, name)}
+    found = in_turns(runs, options.rounds)
+    print_table(["job", *COSTS], [[name, *costs(found[name])] for name in runs])
 
 
 def peers(folder, options):
@@ -253,13 +304,13 @@ def inputs(folder, _):
 
 
 def main():
-    parts = {part.__name__: part for part in (targets, peers, kernel, features, inputs)}
+    parts = {part.__name__: part for part in (genie, disk, shapes, peers, kernel, features, inputs)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("part", choices=parts)
     parser.add_argument("--genie", default="GENIE", help="the path of GENIE's binary")
-    parser.add_argument("--release", help="a Python that has commit 6bf8fab installed")
+    parser.add_argument("--donors", help="the prefix of a .bed of real people")
     parser.add_argument("--only", default="", help="a pattern for the rows to run")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--time-limit", type=float, default=300, help="seconds, for each peer")
@@ -267,8 +318,6 @@ def main():
         "--cache", type=Path, default=Path(".cache"), help="folder for simulated data"
     )
     options = parser.parse_args()
-    if options.part == "targets" and not options.release:
-        parser.error("targets needs --release")
     folder = options.cache / "speed"
     folder.mkdir(parents=True, exist_ok=True)
     parts[options.part](folder, options)

@@ -1,11 +1,12 @@
-"""Wall time and peak memory of `zeroest partition` at 12,000 x 64,000. Run it on an idle machine.
+"""Wall time and peak memory of `zeroest partition` at 50,000 x 64,000. Run it on an idle machine.
 
-python -m benchmarks.speed_partition [--genie PATH]
+python -m benchmarks.speed_partition --donors PREFIX [--genie PATH] [--only PATTERN]
 """
 
 from __future__ import annotations
 
 import argparse
+import re
 import shutil
 from functools import partial
 from pathlib import Path
@@ -13,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import print_table
-from benchmarks.speed import peer, peer_commands, ratios, zeroest
-from benchmarks.speed_data import coalescent_study
+from benchmarks.speed import COSTS, costs, peer, peer_commands, ratios, zeroest
+from benchmarks.speed_data import human_study
 from benchmarks.timing import in_turns, with_range
 
 
@@ -34,14 +35,18 @@ def annotations(variants):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--genie", default="GENIE", help="the path of GENIE's binary")
+    parser.add_argument("--donors", required=True, help="the prefix of a .bed of real people")
+    parser.add_argument("--only", default="", help="a pattern for the categories to run")
     parser.add_argument("--blocks", type=int, default=10, help="of GENIE's jackknife")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--cache", type=Path, default=Path(".cache"))
     options = parser.parse_args()
     (folder := options.cache / "speed").mkdir(parents=True, exist_ok=True)
-    prefix = coalescent_study(folder, "array")
+    prefix = human_study(folder, options.donors, 50_000, 64_000)
     runs = {"`estimate`": partial(zeroest, prefix)}
     for name, matrix in annotations(64_000).items():
+        if not re.search(options.only, name):
+            continue
         np.savetxt(path := folder / name.replace(" ", "_"), matrix, "%d")
         runs[name] = partial(zeroest, prefix, "--annot", path, command="partition")
         if matrix.shape[1] == 24 and shutil.which(options.genie):
@@ -50,9 +55,8 @@ def main():
     found, table = in_turns(runs, options.rounds), []
     for name, own in found.items():
         base = found[name.removeprefix("GENIE, ") if "GENIE" in name else "`estimate`"]
-        seconds, peak = np.median([t.seconds for t in own]), max(t.peak for t in own)
-        table.append([name, f"{seconds:.1f}", with_range(ratios(own, base)), f"{peak:,}"])
-    print_table(["run", "seconds", "times `estimate`'s, or for GENIE, zeroest's", "peak MB"], table)
+        table.append([name, with_range(ratios(own, base)), *costs(own)])
+    print_table(["run", "times `estimate`'s, or for GENIE, zeroest's", *COSTS], table)
 
 
 if __name__ == "__main__":

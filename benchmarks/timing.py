@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ class Timing(NamedTuple):
     peak: int  # MB
     output: str
     finished: bool = True
+    reads: float | None = None  # Of the genotypes, as zeroest counts them.
 
 
 def measure(command, limit=None, **environment):
@@ -72,6 +74,29 @@ def peak_with_children(command):
     if process.returncode:
         raise RuntimeError(f"{command[0]} failed")
     return peak >> 20
+
+
+@contextlib.contextmanager
+def kept_uncached(path, throughout):
+    """Drop a file from Linux's page cache: once, or also every 0.2 s until the block ends."""
+    finished = threading.Event()
+    with open(path, "rb") as stream:
+
+        def drop():
+            os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+        def keep_dropping():
+            while throughout and not finished.wait(0.2):
+                drop()
+
+        os.fsync(stream.fileno())  # Pages that are not yet written cannot be dropped.
+        drop()
+        (dropper := threading.Thread(target=keep_dropping)).start()
+        try:
+            yield
+        finally:
+            finished.set()
+            dropper.join()
 
 
 def in_turns(runs, rounds):

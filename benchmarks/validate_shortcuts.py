@@ -1,5 +1,6 @@
 """What the shortcuts of large jobs do to the answers.
 
+python -m benchmarks.validate_shortcuts sweeps --donors PREFIX    against a converged twin
 python -m benchmarks.validate_shortcuts rounding    integers against floats; threads and chunks
 python -m benchmarks.validate_shortcuts chain       the chain against whole windows
 python -m benchmarks.validate_shortcuts lending     coverage where traits share their probes
@@ -15,8 +16,9 @@ from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks.converged import converged_sweeps
 from benchmarks.harness import print_table
-from benchmarks.speed_data import coalescent_study
+from benchmarks.speed_data import HUMAN_TRAITS, coalescent_study, human_study
 from zeroest_cli import estimate_heritability
 from zeroest_cli.formats.genotypes.bed import MAGIC
 from zeroest_cli.formats.genotypes.packed import pack_dosages
@@ -46,10 +48,13 @@ def rare_study(prefix, samples, variants, traits=8):
     return {"bfile": str(prefix), "pheno": genetic + noise / noise.std(axis=0)}
 
 
-def _coalescent(folder, name, traits):
-    prefix = coalescent_study(folder, name)
+def _first_traits(prefix, traits):
     values = np.loadtxt(f"{prefix}.many", skiprows=1, usecols=range(2, 2 + traits))
     return {"bfile": prefix, "pheno": values, "covar": f"{prefix}.covar"}
+
+
+def _coalescent(folder, name, traits):
+    return _first_traits(coalescent_study(folder, name), traits)
 
 
 def answers(job, **options):
@@ -73,6 +78,20 @@ def in_floats(job):
 def _gaps(found, expected):
     """The largest of each estimator, in standard errors."""
     return np.max(np.abs(found - expected)[..., 0] / expected[..., 1], axis=1)
+
+
+def sweeps(folder, donors):
+    """Each trait is swept alone, so that no slower one can keep its sweeps going."""
+    job, table = _first_traits(human_study(folder, donors, 100_000, 126_000), len(HUMAN_TRAITS)), []
+    with converged_sweeps():
+        converged = answers(job)
+    for k, name in enumerate(HUMAN_TRAITS):
+        result = estimate_heritability(**job | {"pheno": job["pheno"][:, [k]]})
+        row, reml = result.row(), result.traits[0].reml_h2
+        gaps = f"{(row.h2 - converged[0, k, 0]) / row.h2_se:+.2f}", f"{reml - converged[2, k, 0]:+.4f}"
+        cells = f"{row.h2:.3f} ({row.h2_se:.3f})", gaps[0], f"{reml:.3f}", gaps[1]
+        table.append([name, *cells, result.diagnostics["genotype_reads"]])
+    print_table(["h2, effects", "h2 (SE)", "its gap in SE", "REML", "its gap", "reads"], table)
 
 
 def rounding(folder):
@@ -123,15 +142,18 @@ def lending(folder, seeds=3):
 
 
 def main():
-    parts = {part.__name__: part for part in (rounding, chain, lending)}
+    parts = {part.__name__: part for part in (sweeps, rounding, chain, lending)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("part", choices=parts)
     parser.add_argument("--cache", type=Path, default=Path(".cache"), help="for simulated data")
+    parser.add_argument("--donors", help="for sweeps: the prefix of a .bed of real people")
     options = parser.parse_args()
+    if (options.part == "sweeps") != bool(options.donors):
+        parser.error("sweeps needs --donors, and no other part takes it")
     (folder := options.cache / "speed").mkdir(parents=True, exist_ok=True)
-    parts[options.part](folder)
+    parts[options.part](folder, *[options.donors] if options.donors else [])
 
 
 if __name__ == "__main__":
