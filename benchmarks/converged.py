@@ -41,7 +41,7 @@ def _remls(operator, group, probes):
         genetic, residual = np.linalg.solve(means, forms[:, trait])
         return genetic / (genetic + residual)
 
-    return [brentq(lambda h, k=k: step(h, k) - h, 0, 0.98) for k in range(traits)]
+    return np.array([brentq(lambda h, k=k: step(h, k) - h, 0, 0.98) for k in range(traits)])
 
 
 def filter_to_the_end(solver, groups, probes):
@@ -60,8 +60,10 @@ def filter_to_the_end(solver, groups, probes):
             solution=of_traits,
             probes=[replace(traits.probes[0], solution=of_probes)],
             remls=[
-                replace(reml, h2=remls[traits.group.design][number])
-                for reml, number in zip(traits.remls, traits.numbers, strict=True)
+                replace(reml, tau2=h2, sigma2=1 - h2)
+                for reml, h2 in zip(
+                    traits.remls, remls[traits.group.design][traits.numbers], strict=True
+                )
             ],
         )
         for traits, of_traits, of_probes in zip(swept, solutions[::2], solutions[1::2], strict=True)

@@ -88,7 +88,10 @@ def sweeps(folder, donors):
     for k, name in enumerate(HUMAN_TRAITS):
         result = estimate_heritability(**job | {"pheno": job["pheno"][:, [k]]})
         row, reml = result.row(), result.traits[0].reml_h2
-        gaps = f"{(row.h2 - converged[0, k, 0]) / row.h2_se:+.2f}", f"{reml - converged[2, k, 0]:+.4f}"
+        gaps = (
+            f"{(row.h2 - converged[0, k, 0]) / row.h2_se:+.2f}",
+            f"{reml - converged[2, k, 0]:+.4f}",
+        )
         cells = f"{row.h2:.3f} ({row.h2_se:.3f})", gaps[0], f"{reml:.3f}", gaps[1]
         table.append([name, *cells, result.diagnostics["genotype_reads"]])
     print_table(["h2, effects", "h2 (SE)", "its gap in SE", "REML", "its gap", "reads"], table)

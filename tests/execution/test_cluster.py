@@ -15,7 +15,7 @@ import pytest
 from distributed import Client
 
 from tests.genotype_files import blurred, vcf_of, write_pgen
-from tests.support import assert_same, zeroest
+from tests.support import assert_same, plan_with, zeroest
 from zeroest_cli import InputError, ZeroestError, estimate_local, estimate_partition
 from zeroest_cli.execution import cluster as cluster_module
 from zeroest_cli.execution.address import find_scheduler
@@ -107,6 +107,15 @@ def test_results_equal_the_local_ones_even_when_a_worker_dies(cluster, small, ba
     assert workers[0].poll() is not None
 
 
+def test_sweeps_with_rounded_products_give_the_local_answer(cluster, small):
+    cluster.add_workers(2)
+    options = {"probes": 8, "planner": plan_with(rounded_products=True, block_variants=32)}
+    here, there = (small.estimate(scheduler=s, **options) for s in (None, cluster.address))
+    assert there.diagnostics["plan"]["sweep"]
+    assert there.diagnostics["genotype_reads"] == here.diagnostics["genotype_reads"]
+    assert_same(there, here)
+
+
 def test_failures_are_explained(cluster, small, tmp_path, monkeypatch):
     def fails(message, **options):
         with pytest.raises(ZeroestError, match=message):
@@ -167,7 +176,7 @@ def test_a_worker_with_another_dask(cluster, small, tmp_path):
 
 
 def test_a_worker_that_dies_in_a_task(cluster, small, tmp_path):
-    fatal = "import os, zeroest_cli.grm.tasks as tasks; tasks.Chunk.read = lambda _: os._exit(9)"
+    fatal = "import os, zeroest_cli.grm.tasks as tasks; tasks.Chunk = lambda *_: os._exit(9)"
     (tmp_path / "fatal.py").write_text(fatal)
     cluster.add_workers(1, "--preload", "fatal.py")
     assert "has had no workers" in only_message(cluster, small)

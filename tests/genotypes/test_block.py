@@ -62,7 +62,11 @@ def assert_products(genotypes, matrix, rng):
     weight = rng.normal(size=70)
     block, part = genotypes.read(), genotypes.take_samples(slice(8, 99)).read(compact=True)
     vectors, weights = rng.normal(1, size=(200, 3)), np.triu(rng.normal(size=(60, 60)))[:, 20:]
+    rows = np.r_[16:48, 77, 150:170]
     for found, expected in [
+        (block.among(rows).cross(3, 30, 66), matrix[rows, 3:66].T @ matrix[rows, 30:66]),
+        (block.among(rows).transpose_product(vectors[rows]), matrix[rows].T @ vectors[rows]),
+        (genotypes.times(weight**2).read().dense(), matrix.T * weight[:, None] ** 2),
         (block.dense(5, 30), matrix.T[5:30]),
         (block.cross(3, 30, 66), matrix[:, 3:66].T @ matrix[:, 30:66]),
         (part.cross(3, 30, 66), matrix[8:99, 3:66].T @ matrix[8:99, 30:66]),

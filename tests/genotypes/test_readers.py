@@ -58,3 +58,10 @@ def test_a_bed_that_changes_is_noticed(small, tmp_path):
         stream.truncate(100)
     with pytest.raises(ZeroestError, match="changed during the run"):
         source.read()
+
+
+@pytest.mark.parametrize("chosen", [[5, 6, 7], [9, 5, 6, 8], [600, 3, 3, 40], [4]])
+def test_rows_come_in_the_order_asked_for_whatever_their_gaps(small, chosen):
+    source = open_filesets([from_prefix(small.prefix)], Opening()).source
+    found = source.take_variants(np.array(chosen)).read().dense()
+    np.testing.assert_array_equal(found, small.study().calls[chosen])

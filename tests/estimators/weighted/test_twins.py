@@ -141,7 +141,8 @@ def test_pairs_of_probes_give_the_exact_errors(setting, route):
     assert len(alike) >= 4
     for fit, exact in alike:
         assert fit.weighted.h2 == pytest.approx(exact.weighted.h2, abs=exact.weighted.h2_se / 5)
-        assert fit.reml.h2_se == pytest.approx(exact.reml.h2_se, rel=0.15)
+        # Far above the highest level, REML is one step from there, and is truly less precise.
+        assert 0.9 < fit.reml.h2_se / exact.reml.h2_se < (1.1 if exact.reml.h2 < 0.9 else 1.5)
         for name in ("h2_se", "tau2_se", "sigma2_se"):
             found, expected = (getattr(side.weighted, name) for side in (fit, exact))
             assert found == pytest.approx(expected, rel=0.1), name

@@ -1,13 +1,12 @@
 """Filtering for the weighted estimator by sweeps, which also find each trait's level and its REML.
 
 All traits take the first sweep at one h. REML's scoring step then sends each to the level nearest
-its h2, and on again if that proves wrong. A copy of it goes to a *side* at twice the ridge, with a
+its h2, and on again if that proves wrong. A copy of it goes to a *side* at another ridge, with a
 few of the probes. That shows the slope of the scoring step, and so where REML's fixed point is.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -33,7 +32,10 @@ from zeroest_cli.estimators.weighted.stochastic import FilteredProbes, FilteredT
 from zeroest_cli.grm.operator import Operator
 
 _FIRST_H = 0.4
-_SIDE_RIDGE = 2  # Times the level's. A weaker filter converges sooner.
+# A side's ridge, over its level's. The weaker filter converges sooner, so it is tried first.
+_WEAKER, _STRONGER = 2, 0.5
+# Beyond the level and its side, the slope can be wrong by half. So it may add only this to REML.
+_MOST_EXTRAPOLATED = 0.01
 # A trait stays at its level if an h2 this near to its own would go there. Any level is unbiased,
 # and each move costs a sweep or two, so the margin grows with the moves that it has made.
 _STAY_WITHIN = 0.025
@@ -46,34 +48,32 @@ def side_probes(count: int) -> int:
     return -(-count // 16)
 
 
-@dataclass(eq=False)
 class _Branch:
-    """A level and its side, which have the same traits."""
+    """A level and its side, which have the same traits. They have changed level `moves` times."""
 
-    level: Level
-    side: Level
-    moves: int  # From one level to another, so far.
-    settled: bool = False
+    def __init__(self, level: Level, moves: int, side_ridge: float) -> None:
+        everyone = [np.ones(len(members.numbers), bool) for members in level.members]
+        self.level, self.side = level, level.part(everyone, side_probes(level.counts.noise))
+        self.moves, self._side_ridge, self.settled = moves, side_ridge, False
+        self._place_side()
+        self.side.family.restart()
 
     @classmethod
     def moved(cls, level: Level, strength: float, moves: int) -> "_Branch":
         """It takes the level over, and moves it to this strength."""
         level.family.strength = strength
         level.steer()
-        everyone = [np.ones(len(members.numbers), bool) for members in level.members]
-        branch = cls(level, level.part(everyone, side_probes(level.counts.noise)), moves)
-        branch.place_side()
-        for family in branch.families:
-            family.restart()
+        branch = cls(level, moves, _WEAKER)
+        level.family.restart()
         return branch
 
     @property
     def families(self) -> list[Family]:
         return [self.level.family, self.side.family]
 
-    def place_side(self) -> None:
+    def _place_side(self) -> None:
         for here, there in zip(*(family.regressions for family in self.families), strict=True):
-            there.ridge = _SIDE_RIDGE * here.ridge
+            there.ridge = self._side_ridge * here.ridge
 
     def remls(self) -> list[Array]:
         """For each of the level's `members`."""
@@ -81,30 +81,47 @@ class _Branch:
         # The same few probes on both, so that their own error drops out of the slope.
         steps = level.scoring_steps(), level.scoring_steps(side.counts.noise), side.scoring_steps()
         for k, (step, here, there) in enumerate(zip(*steps, strict=True)):
-            slope = (here - there) / math.log(_SIDE_RIDGE)
+            slope = (here - there) / math.log(self._side_ridge)
             remls.append(fixed_point(level.h(level.family.traits[k]), step, slope))
         return remls
 
+    def _need_stronger_side(self, remls: Sequence[Array]) -> list[Array]:
+        """Masks of the traits whose REML is too far above the level for a weaker side to show."""
+        level = self.level
+        return [
+            (self._side_ridge == _WEAKER)
+            & (reml > level.h(traits))
+            & (np.abs(reml - step) > _MOST_EXTRAPOLATED)
+            for traits, reml, step in zip(
+                level.family.traits, remls, level.scoring_steps(), strict=True
+            )
+        ]
+
     def regrouped(self) -> Iterator["_Branch"]:
-        """After a sweep: the traits that stay, and those that go to each other level."""
-        level, here = self.level, self.level.family.strength
-        strengths = _strengths(level, self.remls(), margin=_STAY_WITHIN * self.moves**2)
-        wanted = np.unique(np.concatenate(strengths)).tolist()
-        for strength in wanted:
+        """After a sweep: the traits that go to other levels or another side, and the rest."""
+        level, here, remls = self.level, self.level.family.strength, self.remls()
+        strengths = _strengths(level, remls, margin=_STAY_WITHIN * self.moves**2)
+        for strength in np.setdiff1d(np.concatenate(strengths), here).tolist():
             chosen = [of_members == strength for of_members in strengths]
-            if strength != here:
-                yield _Branch.moved(level.part(chosen), strength, self.moves + 1)
-        if here in wanted:
-            if len(wanted) > 1:
-                chosen = [of_members == here for of_members in strengths]
-                self.level, self.side = level.part(chosen), self.side.part(chosen)
-            if self.level.is_off_course():
-                self.level.steer()
-                self.place_side()
-            else:
-                main, side = self.families
-                self.settled = main.converged() and side.converged(_SIDE_LEEWAY)
-            yield self
+            yield _Branch.moved(level.part(chosen), strength, self.moves + 1)
+
+        turning, staying = [], []
+        for wanted, needs in zip(strengths, self._need_stronger_side(remls), strict=True):
+            turning.append((wanted == here) & needs)
+            staying.append((wanted == here) & ~needs)
+        if np.concatenate(turning).any():
+            yield _Branch(level.part(turning), self.moves, _STRONGER)
+        if not np.concatenate(staying).any():
+            return
+        if not np.concatenate(staying).all():
+            self.level, self.side = level.part(staying), self.side.part(staying)
+        if self.level.is_off_course():
+            self.level.steer()
+            self._place_side()
+        else:
+            main, side = self.families
+            self.settled = main.converged() and side.converged(_SIDE_LEEWAY)
+        yield self
 
 
 def _strengths(level: Level, remls: Sequence[Array], margin: float = 0.0) -> list[Array]:
