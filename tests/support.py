@@ -166,17 +166,17 @@ class DenseBlocks:
     size: int = 32
     sweeps: int = 0
 
-    def _blocks(self, sweep):
-        edges = np.arange(self.size // (1 + sweep % 2), self.operator.variants, self.size)
+    def _blocks(self, shifted):
+        edges = np.arange(self.size // (1 + shifted), self.operator.variants, self.size)
         blocks = np.split(np.arange(self.operator.variants), edges)
         return [blocks[colour::4] for colour in range(4)]
 
-    def colours(self, sweep):
+    def colours(self, shifted):
         self.sweeps += 1
-        return [np.concatenate(blocks) for blocks in self._blocks(sweep)]
+        return [np.concatenate(blocks) for blocks in self._blocks(shifted)]
 
-    def steps(self, sweep, colour, vectors, effects, strengths, product_rtol):
-        blocks = [self.operator.matrix[:, block] for block in self._blocks(sweep)[colour]]
+    def steps(self, label, shifted, colour, vectors, effects, strengths, product_rtol):
+        blocks = [self.operator.matrix[:, block] for block in self._blocks(shifted)[colour]]
         matrix, ld = np.hstack(blocks), block_diag(*(x.T @ x / len(x) for x in blocks))
         slopes = matrix.T @ vectors - effects
         steps = np.empty_like(slopes)

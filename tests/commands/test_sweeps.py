@@ -9,7 +9,7 @@ from benchmarks import scenarios
 from benchmarks.converged import converged_sweeps
 from tests.genotype_files import blurred, write_pgen
 from tests.support import Data, assert_same, codes, numbers, plan_as_if, plan_with
-from zeroest_cli import estimate_correlation, estimate_partition
+from zeroest_cli import estimate_correlation, estimate_heritability, estimate_partition
 from zeroest_cli.genotypes.readers import PackedReader
 
 pytestmark = pytest.mark.slow
@@ -117,3 +117,22 @@ def test_pairs_and_categories_get_what_conjugate_gradients_give_in_fewer_reads(c
     swept, plain = both_ways(estimate_partition, "sweep_partition", by="chr", mpheno=1, probes=8)
     for found, expected in zip(swept.partition, plain.partition, strict=True):
         assert found.h2 == pytest.approx(expected.h2, abs=expected.h2_se / 10)
+
+
+def test_inbred_lines_of_far_ancestries_settle_at_the_exact_answer(tmp_path):
+    """Plain sweeps stall here, and the first scoring steps say nothing of the right level."""
+    rng = np.random.default_rng(0)
+    alleles = rng.random((8000, 1)) < 0.5
+    for changed in 0.3, 0.1, 0.05, 0.03, 0.02, 0.01, 0.05:  # At each split of a tree of 128 lines.
+        alleles = np.repeat(alleles, 2, axis=1)
+        alleles ^= rng.random(alleles.shape) < changed
+    calls = 2 * alleles[alleles.std(axis=1) > 0.2]
+    genetic = scenarios.genetic_values(calls, rng.normal(size=(len(calls), 4)))
+    loci = np.ones(len(calls), int), 5000 * np.arange(len(calls))
+    job = {"bfile": scenarios.write_plink(tmp_path / "s", calls, *loci), "estimator": "spectral"}
+    job |= {"pheno": 3 * genetic + rng.normal(size=genetic.shape), "threads": 1}
+    exact = numbers(estimate_heritability(**job))
+    planner = plan_with(form_grm=False, sweep=True, block_variants=32)
+    swept = estimate_heritability(**job, probes=16, planner=planner)
+    assert "not_settled" not in codes(swept) and swept.diagnostics["genotype_reads"] < 80
+    assert (np.abs(numbers(swept) - exact)[:, 0] < exact[:, 1]).all()

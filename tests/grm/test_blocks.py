@@ -58,11 +58,11 @@ def test_steps(small, kind):
     net = matrix - basis @ (basis.T @ matrix)
     vectors, effects = (rng.standard_normal((size, 3), np.float32) for size in (n, p))
 
-    for sweep in 0, 1:
-        colours, expected = blocks.colours(sweep), matrix.T @ vectors - effects
+    for shifted in False, True:
+        colours, expected = blocks.colours(shifted), matrix.T @ vectors - effects
         assert sorted(np.concatenate(colours)) == list(range(p))
         exact = np.empty_like(expected)
-        for start, stop in pairwise(block_edges(loci[0], SIZE, shifted=sweep == 1)):
+        for start, stop in pairwise(block_edges(loci[0], SIZE, shifted)):
             ld = net[:, start:stop].T @ net[:, start:stop] / n
             for k, c in enumerate(strengths):
                 exact[start:stop, k] = np.linalg.solve(
@@ -70,7 +70,7 @@ def test_steps(small, kind):
                 )
         for colour, variants in enumerate(colours):
             slopes, steps, fitted = blocks.steps(
-                sweep, colour, vectors, effects[variants], strengths, 0
+                "", shifted, colour, vectors, effects[variants], strengths, 0
             )
             np.testing.assert_allclose(slopes, expected[variants], atol=0.01)
             np.testing.assert_allclose(fitted, matrix[:, variants] @ steps, atol=0.05)

@@ -87,13 +87,13 @@ class StreamedBlocks:
             by_colour.append([_Task(np.concatenate(run), list(map(len, run))) for run in runs])
         return by_colour
 
-    def colours(self, sweep: int) -> list[Array]:
-        by_colour = self._tasks(sweep % 2 == 1)
-        return [np.concatenate([task.variants for task in tasks]) for tasks in by_colour]
+    def colours(self, shifted: bool) -> list[Array]:
+        return [np.concatenate([task.variants for task in tasks]) for tasks in self._tasks(shifted)]
 
     def steps(
         self,
-        sweep: int,
+        label: str,
+        shifted: bool,
         colour: int,
         vectors: Array,
         effects: Array,
@@ -104,13 +104,13 @@ class StreamedBlocks:
         tolerances = [self.operator.passes.tolerance(rtol) for rtol in (product_rtol, ROUGH)]
         shared = Shared(vectors), Shared(strengths), Shared(self._samples)
         calls, start = [], 0
-        for variants, sizes in self._tasks(sweep % 2 == 1)[colour]:
+        for variants, sizes in self._tasks(shifted)[colour]:
             genotypes, rows = groups.study.take(variants), effects[start : start + len(variants)]
             engine.tally.calls_read += genotypes.source.stored_calls
             calls.append(
                 (_steps, genotypes, sizes, groups.kurtosis[variants], rows, *tolerances, *shared)
             )
             start += len(variants)
-        outputs = engine.total(f"Sweep {sweep + 1}, part {colour + 1}", calls)
+        outputs = engine.total(label, calls)
         slopes, steps = (np.concatenate(outputs.pieces[name]) for name in ("slopes", "steps"))
         return Steps(slopes, steps, outputs.sums["fitted"])

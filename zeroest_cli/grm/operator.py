@@ -93,12 +93,13 @@ class BlockSolver(Protocol):
     @property
     def operator(self) -> FormedOperator: ...
 
-    def colours(self, sweep: int) -> Sequence[Array]:
-        """The variants of each colour in this sweep. No two blocks of a colour are neighbours."""
+    def colours(self, shifted: bool) -> Sequence[Array]:
+        """The variants of each colour. No two blocks of a colour are neighbours."""
 
     def steps(
         self,
-        sweep: int,
+        label: str,
+        shifted: bool,
         colour: int,
         vectors: Array,
         effects: Array,

@@ -279,12 +279,15 @@ def sweep(blocks: BlockSolver, families: Sequence[Family], number: int) -> None:
         [regression.effects.shape[1] for _, regression in members],
     )
     product_rtol = min(family.product_rtol for family in families) * (number < _ROUNDED_SWEEPS)
+    # Blocks shift, so that no LD stays cut. But conjugate gradients need one preconditioner.
+    shifted = number % 2 == 1 and not any(family.conjugate for family in families)
     for family in families:
         family.begin_sweep()
-    for colour, variants in enumerate(blocks.colours(number)):
+    for colour, variants in enumerate(blocks.colours(shifted)):
         vectors, spans = side_by_side(blocks.operator, [f.to_score(r) for f, r in members])
         effects = np.hstack([regression.effects[variants] for _, regression in members])
-        joined = blocks.steps(number, colour, vectors, effects, strengths, product_rtol)
+        label = f"Sweep {number + 1}, part {colour + 1}"
+        joined = blocks.steps(label, shifted, colour, vectors, effects, strengths, product_rtol)
         steps = {
             regression: Steps(*(part[:, span] for part in joined))
             for (_, regression), span in zip(members, spans, strict=True)

@@ -41,6 +41,8 @@ _MOST_EXTRAPOLATED = 0.01
 _STAY_WITHIN = 0.025
 # A side only gives a slope, so it may be this many times further from converged.
 _SIDE_LEEWAY = 5
+# Under conjugate gradients REML swings wildly at first. No trait moves until they are this near.
+_ROUGH_LEEWAY = 250
 
 
 def side_probes(count: int) -> int:
@@ -99,6 +101,9 @@ class _Branch:
 
     def regrouped(self) -> Iterator["_Branch"]:
         """After a sweep: the traits that go to other levels or another side, and the rest."""
+        if any(f.conjugate and not f.converged(_ROUGH_LEEWAY) for f in self.families):
+            yield self
+            return
         level, here, remls = self.level, self.level.family.strength, self.remls()
         strengths = _strengths(level, remls, margin=_STAY_WITHIN * self.moves**2)
         for strength in np.setdiff1d(np.concatenate(strengths), here).tolist():
