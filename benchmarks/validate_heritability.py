@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import argparse
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ from benchmarks import classical, coalescent, scenarios
 from benchmarks.harness import add_cache_option, cached_map, print_table
 from benchmarks.scenarios import LEAST_LD
 from zeroest_cli import estimate_heritability
+from zeroest_cli.steps.plan import make_plan
 
 ARCHITECTURES = [*scenarios.ARCHITECTURES, LEAST_LD]
 H2 = (0.1, 0.5, 0.8)
@@ -58,10 +59,15 @@ def _population(design, cache, rng):
     )
 
 
+def _swept(job):
+    """So many traits would otherwise form K, which no large job does."""
+    return replace(make_plan(job), form_grm=False, sweep=True)
+
+
 def one_cohort(job):
     """(h2 and then the null, architecture, replicate, [h2, SE, p]), with the rivals at h2 = 0.5.
 
-    Odd cohorts get the few probes of a large job, and even ones exact traces.
+    Odd cohorts get the few probes and the sweeps of a large job, and even ones exact traces.
     """
     name, cohort, cache = job
     design, rng = DESIGNS[name], np.random.default_rng([cohort, *name.encode()])
@@ -76,7 +82,7 @@ def one_cohort(job):
         traits, covariates = scenarios.traits_from(
             genetic, np.repeat([*H2, 0], effects.shape[1]), rng
         )
-        files |= {"seed": cohort, "probes": 16 if cohort % 2 else None}
+        files |= {"seed": cohort} | ({"probes": 16, "planner": _swept} if cohort % 2 else {})
         result = estimate_heritability(
             pheno=traits, covar=covariates, estimator="spectral,naive", **files
         )

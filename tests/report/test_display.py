@@ -130,6 +130,9 @@ def test_reml_stands_under_the_weighted_table_and_in_its_methods():
         assert words in text
     assert [reference.split()[0] for reference in references] == ["Livne", "Speed", "Border"]
     assert len(displays(replace(result, settings={"ld": "none"}), 10)) == 1
+    swept = replace(result, diagnostics=result.diagnostics | {"plan": {"sweep": True}})
+    text, references = methods_paragraph(swept)
+    assert "Gauss-Seidel" in text and "Lanczos" not in text and len(references) == 2
 
 
 def test_a_small_gain_gets_no_line():

@@ -51,6 +51,8 @@ def _estimator_sentences(result: Result, headlines: list[str]) -> list[str]:
             LdMode.NONE: "is then one-component REML",
         }
         traces = "exact traces" if exact else "Lanczos quadrature (Border and Becker 2019)"
+        if result.diagnostics.get("plan", {}).get("sweep"):
+            traces = "block Gauss-Seidel iteration, and calibrated on random probes"
         sentences.append(f"The spectral estimator {meaning[ld]}. It was computed with {traces}.")
     sentences.append("Estimates were not constrained to lie between 0 and 1.")
     if ld.has_weights and any(trait.reml_h2 is not None for trait in result.traits):
