@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.scenarios import write_plink
-from tests.support import Data, codes
+from tests.support import Data, codes, plan_with
 from zeroest_cli import estimate_heritability
 
 
@@ -51,3 +51,17 @@ def test_the_figures_of_independent_variants(tmp_path, covariates):
     assert abs(result.diagnostics["relatedness_share"]) < 3 * np.sqrt(8 / (600 * 32))
     assert abs(result.diagnostics["structure_share"]) < 3 * np.sqrt(8 / (600 * 16))
     assert result.diagnostics["effective_variants"] == pytest.approx(1000, rel=0.05)
+
+
+def test_a_few_relatives_who_lie_together_in_the_file_count_as_few(tmp_path):
+    """The part that is looked at first holds them all."""
+    rng = np.random.default_rng(0)
+    calls = rng.binomial(2, 0.3, (4000, 2560))
+    calls[:, 1::320] = calls[:, ::320]
+    study = write_plink(tmp_path / "s", calls, 1 + np.arange(4000) // 2000, np.arange(4000))
+    job = {"bfile": study, "pheno": rng.normal(size=2560), "estimator": "naive", "ld": "none"}
+    whole, part = (
+        estimate_heritability(**job, planner=plan_with(kinship_samples=k)) for k in (2560, 256)
+    )
+    assert "relatives_or_structure" not in codes(part)
+    assert part.diagnostics["relatedness_share"] == whole.diagnostics["relatedness_share"]

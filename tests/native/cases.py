@@ -73,6 +73,10 @@ def check_calls(kernel, case):
     if calls.rows is not None:
         found = kernel.select_samples(calls, calls.rows)
         np.testing.assert_array_equal(found, pack_dosages(dosages))
+    elif (words := calls.width // 16) > 0:  # Whole words are copied, here from last to first.
+        chosen = np.arange(16 * words).reshape(words, 16)[::-1].ravel()
+        found = kernel.select_samples(calls, chosen)
+        np.testing.assert_array_equal(found, pack_dosages(dosages[:, chosen]))
     counts = np.ascontiguousarray(np.nan_to_num(dosages, nan=-9), np.int8)
     np.testing.assert_array_equal(kernel.pack_counts(counts), pack_dosages(dosages))
 

@@ -127,7 +127,7 @@ INPUTS = [
         path("--tls-key", "Its key, unless --tls-cert holds it."),
         path("--temp-dir", "Where decoded genotypes go. Default: TMPDIR.", "DIR"),
         option("--reader", "Who decodes the .bed."),
-        option("--chunk-size", "Variants per task. Default: by --memory."),
+        option("--chunk-size", "Variants per task, where the plan leaves that open."),
     ),
     *section(
         "Output",

@@ -87,9 +87,18 @@ def check_kinship(
     probes = Probes(genetic[:, : count // 2], noise).within(design)
     vectors = np.hstack([probes.noise, probes.signal])
     halves = [operator.half_product(design.rows, vectors, probes.counts.signal, k) for k in (0, 1)]
-    return lambda: _compare_halves(
-        operator, design, design.take(genetic), probes, [half() for half in halves]
-    )
+
+    def result() -> tuple[Findings, Kinship]:
+        products = [half() for half in halves]
+        findings, kinship = _compare_halves(
+            operator, design, design.take(genetic), probes, products
+        )
+        if kinship.share and design.samples < operator.samples:
+            # The part comes in runs, so it has more than its share of relatives who lie together.
+            return check_kinship(operator, genetic, covariates, count, operator.samples, seed)()
+        return findings, kinship
+
+    return result
 
 
 def _compare_halves(

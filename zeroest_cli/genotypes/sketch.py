@@ -29,7 +29,7 @@ def _planes(source: Source) -> Array:
     planes = np.zeros((3, -(-len(calls) // 8), source.samples), np.uint8)
     for number, row in enumerate(calls):
         planes[:, number // 8] |= (row > _THRESHOLDS) * np.uint8(128 >> number % 8)
-    return planes.transpose(0, 2, 1)
+    return planes
 
 
 def _count(words: Array) -> Array:
@@ -53,7 +53,8 @@ class Sketch:
         chunks = (source.take_variants(slice(a, a + step)) for a in range(0, source.variants, step))
         engine.tally.calls_read += source.stored_calls
         parts = engine.gather("Sketching the samples", [(_planes, chunk) for chunk in chunks])
-        return cls(np.ascontiguousarray(np.concatenate(parts, axis=2)), source.variants)
+        planes = np.concatenate(parts, axis=1).transpose(0, 2, 1)
+        return cls(np.ascontiguousarray(planes), source.variants)
 
     @property
     def samples(self) -> int:

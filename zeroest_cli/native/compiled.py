@@ -113,9 +113,6 @@ class CompiledKernel:
 
     def select_samples(self, calls: PackedCalls, samples: Array) -> Array:
         assert samples.min() >= 0 and samples.max() < calls.width
-        starts = samples[::4] // 4
-        if np.array_equal(samples, (4 * starts[:, None] + np.arange(4)).ravel()):
-            return calls.data.take(starts, axis=1)  # They fill whole bytes.
         out = PackedCalls.empty(len(calls.data), len(samples)).data
         chosen = np.ascontiguousarray(samples, np.int64)
         if self._library.select_samples(calls.data, chosen, out, *_shape(calls), len(chosen)):

@@ -81,7 +81,7 @@ class Plan:
     rounded_products: bool  # Whether products give up the digits that no estimate can feel.
     rough_kinship: bool  # The same, for --rel-cutoff.
     kinship_probes: int  # For the check of relatives and structure.
-    kinship_samples: int  # Those that it looks at.
+    kinship_samples: int  # Those that it looks at first.
     ld_samples: int  # Those that the weights are solved on.
     chained_weights: bool  # Whether their windows are solved as a chain, or each one whole.
     exact_traces: bool  # For REML and the weighted estimator.

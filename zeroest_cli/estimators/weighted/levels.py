@@ -79,7 +79,7 @@ class Level:
         for design, h in self._wanted_h().items():
             probes = self.family.probes[design]
             miss = math.log(self.scales.units[design] * (1 - h) / h / probes.ridge)
-            doubt = self.family.unsolved(probes).sum() / probes.losses.sum()
+            doubt = 1 - self.family.least_losses(probes).sum() / probes.losses.sum()
             if abs(miss) > max(_NEAR_ENOUGH, doubt):
                 return True
         return False

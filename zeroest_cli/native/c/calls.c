@@ -95,10 +95,23 @@ void count_bits(const uint8_t *calls, const uint8_t *mask, int64_t *out, int64_t
     else count_rows_avx2(calls, mask, out, variants, (samples + 3) / 4);
 }
 
-/* Eight variants move at once, one in each byte of a word. */
+/* Whether the chosen samples fill whole words of 16 calls, which can then be copied as they are. */
+static int fill_words(const int64_t *chosen, int64_t count) {
+    for (int64_t i = 0; i < count; i++)
+        if (chosen[i] != chosen[i - i % 16] / 16 * 16 + i % 16) return 0;
+    return count % 16 == 0;
+}
+
+/* Otherwise eight variants move at once, one in each byte of a word. */
 int select_samples(const uint8_t *calls, const int64_t *chosen, uint8_t *out, int64_t variants,
                    int64_t samples, int64_t count) {
     const int64_t from = (samples + 3) / 4, to = (count + 3) / 4;
+    if (fill_words(chosen, count)) {
+        for (int64_t j = 0; j < variants; j++)
+            for (int64_t i = 0; i < to; i += 4)
+                memcpy(out + j * to + i, calls + j * from + chosen[4 * i] / 4, 4);
+        return 0;
+    }
     uint64_t *words = calloc(2 * from + to, 8);
     if (!words) return 1;
     uint64_t *moved = words + from, *needed = moved + to;

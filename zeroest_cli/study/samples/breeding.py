@@ -53,24 +53,43 @@ def _has_close_relative(sketch: Sketch, sample: int) -> bool:
     return bool(kinship.max() > np.clip(5 * (upper - middle), *_CLOSE_KINSHIP))
 
 
-def find_duplicates(sketch: Sketch, same: float = _SAME) -> Array:
+def _is_pedigree(sketch: Sketch) -> bool:
+    """Whether over 60% have a close relative. Each search is linear in n, so a biobank gets few."""
+    n, alone = sketch.samples, 0
+    count = min(n, _SAMPLES_SEARCHED, max(9, 200_000 // n))
+    for k in range(count):
+        alone += not _has_close_relative(sketch, k * n // count)
+        if 5 * alone >= 2 * count:
+            return False
+    return True
+
+
+def _duplicates_in_band(sketch: Sketch, band: Array, limit: float) -> Array:
+    """(2, pairs). `band` has some bytes of the planes of one and of two copies."""
+    keys = np.zeros(sketch.samples, np.int64)
+    for byte in band.transpose(0, 2, 1).reshape(-1, sketch.samples):
+        keys = 256 * keys + byte
+    order = np.argsort(keys, kind="stable")
+    alike = np.flatnonzero(np.diff(keys[order]) == 0)
+    pairs = np.array([order[alike], order[alike + 1]])
+    if not len(alike):
+        return pairs
+    both, squares, _ = _compare(sketch, *pairs)
+    return pairs[:, (both >= _FEWEST_VARIANTS) & (squares < limit * both)]
+
+
+def find_duplicates(sketch: Sketch, engine: Engine, same: float = _SAME) -> Array:
     """Only samples that agree on all of some band of 24 variants are compared, so it is linear."""
     n, width = sketch.planes.shape[1:]
     some = np.arange(0, n, max(1, n // 500))
     both, squares, _ = _compare(sketch, some, (some + n // 2) % n)
-    limit, bands = same * squares.sum() / max(both.sum(), 1), width // _BAND_BYTES
+    limit, count = same * squares.sum() / max(both.sum(), 1), width // _BAND_BYTES
+    # A band's bytes lie far apart, so that one shared haplotype cannot fill it.
+    bands = (sketch.planes[1:, :, band::count][:, :, :_BAND_BYTES] for band in range(count))
+    calls = [(_duplicates_in_band, sketch, band, limit) for band in bands]
+    first, second = np.hstack(engine.local().gather("Looking for duplicates", calls))
     original = np.arange(n)
-    for band in range(bands):
-        # A band's bytes lie far apart, so that one shared haplotype cannot fill it.
-        _, one, two = sketch.planes[:, :, band::bands][:, :, :_BAND_BYTES].astype(np.int64)
-        keys = np.hstack([one, two]) @ 256 ** np.arange(2 * _BAND_BYTES)
-        order = np.argsort(keys, kind="stable")
-        alike = np.flatnonzero(keys[order[1:]] == keys[order[:-1]])
-        if len(alike):
-            first, second = order[alike], order[alike + 1]
-            both, squares, _ = _compare(sketch, first, second)
-            agree = (both >= _FEWEST_VARIANTS) & (squares < limit * both)
-            np.minimum.at(original, second[agree], first[agree])
+    np.minimum.at(original, second, first)
     later = np.flatnonzero(original != np.arange(n))
     return np.column_stack([original[later], later])
 
@@ -86,11 +105,7 @@ def describe_breeding(study: CountedGenotypes, engine: Engine) -> Breeding:
     if len(variants) < _FEWEST_VARIANTS:
         return Breeding(kind, np.zeros((0, 2), int))
     sketch = Sketch.of(study.source.take_variants(variants), engine)
-    if kind is SampleKind.POPULATION:
-        # The search is linear in n for each sample, so a biobank gets fewer.
-        count = min(n, _SAMPLES_SEARCHED, max(9, 200_000 // n))
-        related = [_has_close_relative(sketch, k * n // count) for k in range(count)]
-        kind = SampleKind.PEDIGREE if np.mean(related) > 0.6 else kind
-    return Breeding(
-        kind, find_duplicates(sketch, _SAME_LINE if kind is SampleKind.LINES else _SAME)
-    )
+    if kind is SampleKind.POPULATION and _is_pedigree(sketch):
+        kind = SampleKind.PEDIGREE
+    same = _SAME_LINE if kind is SampleKind.LINES else _SAME
+    return Breeding(kind, find_duplicates(sketch, engine, same))
