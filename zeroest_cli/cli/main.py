@@ -1,5 +1,6 @@
 """The commands. Heavy imports wait until one runs, so that --help is instant."""
 
+import atexit
 import gc
 import io
 import math
@@ -165,6 +166,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Importing and parsing make many objects and no cycles, so looking for cycles often is wasted.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # nor need Python search them all on its way out
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
