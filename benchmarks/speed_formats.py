@@ -92,7 +92,7 @@ def main():
     parts = {"time": timings, "memory": memory}
     parser.add_argument("part", choices=parts)
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--memory", type=int, default=750)
+    parser.add_argument("--memory", type=int, default=850)
     parser.add_argument("--cache", type=Path, default=Path(".cache"), help="for simulated data")
     options = parser.parse_args()
     (folder := options.cache / "speed").mkdir(parents=True, exist_ok=True)
