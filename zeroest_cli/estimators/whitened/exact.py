@@ -57,12 +57,15 @@ class _Gram:
     def noise_rule(self, residual_df: int, unit: float) -> Quadrature:
         return self.rule(np.ones(len(self.eigenvalues)), residual_df, unit)
 
-    def weighted_squares(self, left: Array, right: Array) -> float:
-        """The sum over all i and k of left_i right_k K_ik^2."""
+    def weighted_squares(self, response: Array) -> tuple[float, float]:
+        """The sums over all i and k of y_i^2 y_k^2 K_ik^2, and of y_i^2 K_ik^2."""
         if self.wide:
-            return float(left @ np.square(self.gram) @ right)
-        first, second = ((self.matrix.T * weights) @ self.matrix for weights in (left, right))
-        return float(np.sum(first * second))
+            squares = response**2
+            by_row = np.square(self.gram) @ squares
+            return float(squares @ by_row), float(by_row.sum())
+        scaled = self.matrix * response[:, None]
+        weighted_gram = scaled.T @ scaled
+        return _energy(weighted_gram), float(np.sum(weighted_gram * self.gram))
 
 
 def known_spectrum(matrix: Array, response: Array, centred: bool) -> Spectrum:
@@ -83,13 +86,14 @@ def measure_known(matrix: Array, response: Array, gaussian: bool) -> QuadraticFo
     """The paper's setting: rows with mean zero and covariance I, so nothing is calibrated."""
     n, p = matrix.shape
     gram, diagonal, squares = _Gram(matrix), _row_energy(matrix), response**2
+    over_pairs, over_rows = gram.weighted_squares(response)
     return QuadraticForms(
         response,
         float(response.var(ddof=1)),
         pair_product=matrix @ (matrix.T @ response) - diagonal * response,
         diagonal_form=float(diagonal @ squares),
-        squared_pairs=max(gram.weighted_squares(squares, squares) - _energy(diagonal * squares), 0),
-        squared_rows=gram.weighted_squares(squares, np.ones(n)) - float(diagonal**2 @ squares),
+        squared_pairs=max(over_pairs - _energy(diagonal * squares), 0),
+        squared_rows=over_rows - float(diagonal**2 @ squares),
         calibration=Calibration(n * (n - 1), 0, n * (n + 1), p, p, triple_ratio=n - 2),
         spectra={},
         gaussian=gaussian,
