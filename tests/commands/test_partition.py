@@ -13,6 +13,7 @@ from tests.support import (
     example,
     liability_factor,
     message,
+    plan_with,
     read_rows,
     write_rows,
     zeroest,
@@ -73,6 +74,12 @@ def test_chromosomes_add_up_and_the_fit_agrees_with_the_headline(by_chr):
 def test_threads_chunks_and_memory_do_not_move_it(by_chr):
     other = partition(by="chr", threads=2, chunk_size=128, memory=330)
     np.testing.assert_allclose(by_category(other), by_category(by_chr), atol=2e-3, rtol=0.01)
+
+
+@pytest.mark.slow
+def test_a_small_jobs_filter_is_as_good_as_converged(by_chr):
+    converged = partition(by="chr", planner=plan_with(partition_leeway=0.01))
+    np.testing.assert_allclose(by_category(by_chr), by_category(converged), rtol=0.01)
 
 
 @pytest.mark.slow

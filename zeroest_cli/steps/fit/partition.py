@@ -35,7 +35,7 @@ from zeroest_cli.steps.budget import ROW_BYTES, Listing, genome_needs, planner_o
 from zeroest_cli.steps.fit.genome import GenomeFit
 from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import Study
-from zeroest_cli.steps.plan import PARTITION_TRAITS_AT_ONCE
+from zeroest_cli.steps.plan import PARTITION_TRAITS_AT_ONCE, Plan
 from zeroest_cli.study.annotations.bins import most_bins
 from zeroest_cli.study.phenotypes.prepared import PreparedTrait, prepare_traits
 
@@ -121,6 +121,14 @@ def _target(trait: PreparedTrait, genome: GenomeFit) -> _Target:
     return _Target(trait, headline, threshold.design, response, threshold.unit / variance)
 
 
+def _leeway(plan: Plan) -> float:
+    if plan.sweep_partition:
+        return plan.partition_leeway
+    # Unrounded products take chunks of any length, which move their last bits. Conjugate gradients
+    # that stop early magnify those along K's largest eigenvectors, and so move the errors.
+    return plan.partition_leeway * (REML_LEEWAY if plan.rounded_products else 0.1)
+
+
 class _Passes:
     """Those of one design and one filter."""
 
@@ -168,11 +176,10 @@ class _Passes:
         if not self._working.h:
             return Solution(Columns(design, vectors), converged=True)
         solver = self._grms.solver(plan.sweep_partition)
-        leeway = plan.partition_leeway * (1 if plan.sweep_partition else REML_LEEWAY)
         batches = math.ceil(vectors.shape[1] / (plan.batch_columns or vectors.shape[1]))
         solutions = []
         for part in np.array_split(vectors, batches, axis=1):
-            system = System(Columns(design, part), self._working, leeway)
+            system = System(Columns(design, part), self._working, _leeway(plan))
             # Rounding adds a little noise to traits and probes alike, so it cancels.
             solutions += solver.solve([system], ROUGH)
         if batches == 1:
