@@ -45,7 +45,7 @@ FILE_LISTS = (*_TABLES, *ID_LISTS, "regions", "annot", "mbfile", "ref_mbfile", "
 FILESETS = ("bfile", "bed", "bim", "fam", "pfile", "pgen", "pvar", "psam", "bgen", "sample", "vcf")
 _CODES = ("missing_phenotype", "missing_covariate", "real_values")
 _NAME_LISTS = ("pheno_name", "covar_name", "trait_name")
-_LISTS = (*_NAME_LISTS, "as_categories", "as_numbers", "chr", "estimator")
+_LISTS = (*_NAME_LISTS, "as_categories", "as_numbers", "chr", "estimator", "random")
 # Each has a value for all traits, under None, or for some by name. Both limits are excluded.
 _SHARE = 1e-9, 1 - 1e-9, "a share between 0 and 1"
 BY_TRAIT = {

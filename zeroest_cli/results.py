@@ -9,11 +9,14 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.ledger import Flow, Notice
 
 __all__ = [
+    "ComponentRow",
     "CorrelationRow",
+    "MeasureRow",
     "PartitionRow",
     "RegionRow",
     "Result",
     "Row",
+    "StudyCorrelationRow",
     "SumstatsCorrelationRow",
     "SumstatsRow",
 ]
@@ -94,6 +97,16 @@ class CorrelationRow:
 
 
 @dataclass(frozen=True)
+class StudyCorrelationRow(CorrelationRow):
+    """`p_one` is one-sided, for rg = 1. `re` and `rp` are the residual and phenotypic ones."""
+
+    p_one: float = nan
+    re: float = nan
+    re_se: float = nan
+    rp: float = nan
+
+
+@dataclass(frozen=True)
 class SumstatsCorrelationRow(CorrelationRow):
     """`n_both` is NaN. `intercept` is what shared samples add to a product of two z-scores."""
 
@@ -126,6 +139,43 @@ class PartitionRow:
     caution: str = ""
 
 
+@dataclass(frozen=True)
+class ComponentRow:
+    """One trait and one variance component. `p` is one-sided, for a variance of zero."""
+
+    trait: str
+    component: str
+    share: float
+    share_se: float
+    variance: float
+    variance_se: float
+    p: float
+    reml_share: float
+    reml_share_se: float
+    share_low: float
+    share_high: float
+    reml_variance: float
+    reml_variance_se: float
+    caution: str = ""
+
+
+@dataclass(frozen=True)
+class MeasureRow:
+    """What follows from a trait's components. `p_one` is one-sided, for a correlation of one."""
+
+    trait: str
+    measure: str
+    environment: str
+    records: int
+    value: float
+    se: float
+    low: float
+    high: float
+    p_one: float = nan
+    note: str = ""
+    caution: str = ""
+
+
 def is_partition_row(row: object) -> bool:
     """The scope of a warning that undermines the categories, and not the total."""
     return isinstance(row, PartitionRow)
@@ -144,9 +194,10 @@ class TraitSummary:
     prevalence: float | None = None
     # With a prevalence: the covariates' variance on the liability, relative to all the rest.
     liability_covariate_variance: float | None = None
-    # One-component REML on the same samples and variants, on the observed scale.
+    # Plain REML with the same samples, variants and components, on the observed scale.
     reml_h2: float | None = None
     reml_h2_se: float | None = None
+    records: int | None = None  # If they are repeated. `n` then counts the individuals.
 
 
 @dataclass(frozen=True)
@@ -166,6 +217,8 @@ class Result:
     # The analysed samples, as the columns of PREFIX.samples.tsv.
     samples: dict[str, list[str]] = field(default_factory=dict, repr=False, compare=False)
     partition: Sequence[PartitionRow] = field(default_factory=list)
+    components: list[ComponentRow] = field(default_factory=list)
+    measures: list[MeasureRow] = field(default_factory=list)
 
     def row(self, trait: str | None = None, estimator: str | None = None) -> Row:
         """By default, the first trait's number to report."""

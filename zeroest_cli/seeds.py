@@ -15,6 +15,7 @@ class Draw(IntEnum):
     LD = 7
     MORE_NOISE = 8
     BLOCKS = 9
+    LEVELS = 10
 
     def rng(self, seed: int, *more: int) -> np.random.Generator:
         return np.random.default_rng([seed, int(self), *more])

@@ -74,6 +74,25 @@ class CovariateOptions:
 
 
 @dataclass(frozen=True)
+class DesignOptions:
+    """`by_column` is correlate's --by, whose name partition's has too."""
+
+    random: Sequence[str] = ()
+    repeated: bool = False
+    gxe: str | None = None
+    dominance: bool = False
+    by_column: str | None = None
+    pairs: str | None = None
+
+    @property
+    def flags(self) -> list[str]:
+        """Those that add a variance component."""
+        given = {name: getattr(self, name) for name in ("random", "gxe", "dominance")}
+        given["repeated"] = self.repeated and not self.by_column
+        return [flag(name) for name, value in given.items() if value]
+
+
+@dataclass(frozen=True)
 class Filters:
     keep: str | Paths | None = None
     remove: str | Paths | None = None
@@ -170,6 +189,7 @@ class Settings:
     spooled: bool = False
     # Tests and benchmarks give a function in place of `steps.plan.make_plan`.
     planner: Any = None
+    design: DesignOptions = DesignOptions()
 
     @classmethod
     def of(
@@ -213,8 +233,10 @@ class Settings:
         if self.traits.pheno_name and self.traits.mpheno:
             raise SettingsError("Choose traits with --pheno-name or with --mpheno, but not both.")
         for name in ("covar_name", "as_categories", "as_numbers"):
-            if self.value(name) and not self.covariates.sources:
+            in_traits = self.design.repeated or (name != "covar_name" and self.design.gxe)
+            if self.value(name) and not (self.covariates.sources or in_traits):
                 raise SettingsError(f"{flag(name)} names columns of a covariate file. Add --covar.")
+        self._check_components()
         for name in ("tls_ca_file", "tls_cert", "tls_key"):
             if self.value(name) and not self.computing.scheduler:
                 raise SettingsError(f"{flag(name)} is for a cluster. Add --scheduler.")
@@ -224,6 +246,32 @@ class Settings:
             raise SettingsError("--cross-intercept is for genetic correlations. Add --rg.")
         if self.report and not self.out:
             raise SettingsError("--report writes PREFIX.html, so it needs --out PREFIX.")
+
+    def _check_components(self) -> None:
+        if not self.design.flags:
+            return
+        given = self.design.flags[0]
+        if self.method.ld.whitens:
+            raise SettingsError(
+                f"{given} has no --ld banded, as the whitening fits one component only. Leave out "
+                "--ld and --ld-ridge, or give --ld none for REML."
+            )
+        if set(self.method.estimator) - {"spectral"}:
+            raise SettingsError(
+                f"Only spectral can fit {given}. The other estimators would count that variance "
+                "as genetic, so leave out --estimator."
+            )
+        if self.design.gxe and self.traits.prevalence:
+            raise SettingsError(
+                "--gxe has no liability scale, as each environment has its own prevalence, and "
+                "that alone looks like an interaction. Leave out --prevalence, or test for one "
+                "with zeroest correlate --by."
+            )
+
+    def require_design_within(self, command: str, *names: str) -> None:
+        for name, value in vars(self.design).items():
+            if value and name not in names:
+                raise SettingsError(f"{command} has no {flag(name)}. Leave it out.")
 
     def require_none_of(self, *groups: str) -> None:
         """For the groups of options that belong to other commands."""
@@ -243,6 +291,9 @@ class Settings:
 
         names = OF_SUMSTATS if self.gwas.sumstats else _HOMES.keys() - vars(self.gwas).keys()
         recorded = {name: plain(self.value(name)) for name in _HOMES if name in names}
+        if self.design.by_column:
+            recorded["by"] = self.design.by_column
+        recorded.pop("by_column", None)
         for name in recorded.keys() & {*BY_TRAIT, "columns"}:
             recorded[name] = {key or "*": value for key, value in self.value(name).items()}
         return recorded

@@ -17,10 +17,14 @@ import zeroest_cli
 from zeroest_cli.cli.option_kinds import GroupedCommand, overridden
 from zeroest_cli.cli.options import (
     ANNOTATIONS,
+    COMPONENTS,
+    FACTORS,
     INPUTS,
+    PAIRS,
     REGIONS,
     SIMULATION,
     SUMSTATS,
+    with_components,
 )
 from zeroest_cli.errors import ZeroestError
 from zeroest_cli.ledger import logging_to
@@ -93,10 +97,12 @@ def _command(options: list[click.Parameter], *examples: str) -> Callable[[Any], 
 
 
 @_command(
-    INPUTS,
+    with_components(COMPONENTS),
     "estimate --bfile study --ref-bfile panel --pheno traits.txt --out results/h2",
     "estimate --bfile study --pheno disease.txt --prevalence 0.01 --pcs 10",
     "estimate --bgen imputed.bgen --sample imputed.sample --pheno traits.txt --min-info 0.8",
+    "estimate --bfile mice --pheno traits.txt --covar covariates.txt --random cage",
+    "estimate --bfile lines --pheno plots.txt --repeated --gxe site",
 )
 def estimate(**options: Any) -> None:
     """Estimate each trait's genome-wide heritability."""
@@ -114,7 +120,7 @@ def local(**options: Any) -> None:
 
 
 @_command(
-    ANNOTATIONS + INPUTS,
+    ANNOTATIONS + with_components(FACTORS),
     "partition --bfile study --pheno traits.txt --annot genes.bed --annot coding.txt --report "
     "--out parts",
     "partition --bfile study --pheno traits.txt --by chr",
@@ -125,7 +131,9 @@ def partition(**options: Any) -> None:
 
 
 @_command(
-    INPUTS, "correlate --bfile study --pheno traits.txt --pheno-name height,bmi --out results/rg"
+    PAIRS + with_components(FACTORS),
+    "correlate --bfile study --pheno traits.txt --pheno-name height,bmi --out results/rg",
+    "correlate --bfile study --pheno traits.txt --covar covariates.txt --by sex",
 )
 def correlate(**options: Any) -> None:
     """Estimate the genetic correlation of each pair of traits."""

@@ -37,7 +37,7 @@ def option(flags: str, text: str, **details: Any) -> GroupedOption:
     """A flag. If it is a setting, its choices, range and default are those of `Settings`."""
     name = flags.split()[0][2:].replace("-", "_")
     if name in CHOICES:
-        details["type"] = click.Choice(CHOICES[name])
+        details.setdefault("type", click.Choice(CHOICES[name]))
     elif name in RANGES:
         whole = isinstance(RANGES[name][0], int)
         details = {"type": int if whole else float, "metavar": "N" if whole else "X", **details}

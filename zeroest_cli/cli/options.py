@@ -144,6 +144,31 @@ INPUTS = [
     ),
 ]
 
+_RANDOM = list_option(
+    "--random",
+    "Columns to fit as random factors, such as a cage or a household. A:B is their combinations, "
+    "and FID the .fam's families.",
+)
+
+COMPONENTS = section(
+    "Variance components",
+    _RANDOM,
+    option("--repeated", "--pheno has a row for each record, and may repeat an ID.", is_flag=True),
+    option("--gxe", "Add gene-by-environment, for groups or a quantity.", metavar="COLUMN"),
+    option("--dominance", "Add dominance, and adjust for inbreeding.", is_flag=True),
+)
+
+FACTORS = section("Variance components", copy(_RANDOM))
+
+PAIRS = section(
+    "Pairs (default: every pair of traits)",
+    path("--pairs", "The pairs to fit: two traits' names on each line."),
+    option(
+        "--by", "Correlate each trait with itself across its levels.", metavar="COLUMN", type=str
+    ),
+    option("--repeated", "With --by: --pheno has a row for each sample and level.", is_flag=True),
+)
+
 REGIONS = section(
     "Regions",
     path("--regions", "BED file: chromosome, start, end and an optional name."),
@@ -161,6 +186,14 @@ ANNOTATIONS = section(
     ),
     option("--by", "In place of a file: by chromosome, allele frequency or quarter of LD score."),
 )
+
+
+def with_components(options: list[click.Parameter]) -> list[click.Parameter]:
+    """`INPUTS`, with these after the covariates."""
+    place = 1 + max(
+        k for k, flag in enumerate(INPUTS) if getattr(flag, "section", "") == "Covariates"
+    )
+    return [*INPUTS[:place], *options, *INPUTS[place:]]
 
 
 def _borrowed(*names: str) -> list[GroupedOption]:

@@ -8,6 +8,8 @@ from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.budget import genome_needs
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
+from zeroest_cli.steps.dominance import with_dominance
+from zeroest_cli.steps.fit.components import require_separable
 from zeroest_cli.steps.fit.genome import add_pcs, fit_genome
 from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import load_study
@@ -26,20 +28,31 @@ def estimate_heritability(
     format give `pfile`, `bgen` or `vcf` in place of `bfile`. `pheno` and the covariates are paths,
     data frames, mappings of columns, or arrays in the samples' order.
     Where a flag can be repeated, give a list of paths.
+    With `random`, `repeated`, `gxe` or `dominance`, see `Result.components` and `Result.measures`.
     Files are written only if `out` is given. Bad input raises `InputError`.
     """
     settings = Settings.of(bfile=bfile, pheno=pheno, **options)
     settings.require_none_of("regions", "annotations")
+    settings.require_design_within("estimate", "random", "repeated", "gxe", "dominance")
     with start_run("estimate", settings, progress) as run:
         method, ledger = settings.method, run.ledger
         study, engine = load_study(
             "estimate", settings, run.store, run.engine, ledger, partial(genome_needs, method)
         )
+        if settings.design.dominance:
+            study = with_dominance(study, ledger)
         estimators = choose_estimators(method.estimator, ["single", "selection"], study, ledger)
         require_matrix_fits(estimators, len(study.ids), len(study.variants))
+        require_separable(study)
         planned = plan_run(study, study.job, settings, engine, ledger)
         study = add_pcs(study, settings.covariates.pcs, method.seed, planned, ledger)
         grms = Grms(study, planned, method.seed)
         genome = fit_genome(study, grms, estimators, settings, ledger)
         run.note_reads(study.groups.study.source)
-        return run.finish(study, genome.rows, genome.traits)
+        return run.finish(
+            study,
+            genome.rows,
+            genome.traits,
+            components=genome.components,
+            measures=genome.measures,
+        )

@@ -38,6 +38,7 @@ def estimate_local(
     options["ld"] = options.get("ld") or LdMode.BANDED
     settings = Settings.of(bfile=bfile, pheno=pheno, **options)
     settings.require_none_of("annotations")
+    settings.require_design_within("local")
     if settings.method.ld.has_weights:
         raise SettingsError(
             "local has no --ld weighted: a region has too few independent variants for the "

@@ -9,8 +9,9 @@ from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
 from zeroest_cli.steps.fit.categories import Partitioned, category_rows, effect_model
+from zeroest_cli.steps.fit.components import require_separable
 from zeroest_cli.steps.fit.genome import add_pcs, fit_genome
-from zeroest_cli.steps.fit.partition import NOISE_COMPONENTS, fit_partitions, partition_needs
+from zeroest_cli.steps.fit.partition import fit_partitions, noise_count, partition_needs
 from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import load_study
 from zeroest_cli.steps.planning import plan_partition_probes, plan_run
@@ -28,6 +29,7 @@ def estimate_partition(
     """
     settings = Settings.of(bfile=bfile, pheno=pheno, **options)
     settings.require_none_of("regions")
+    settings.require_design_within("partition", "random")
     method, by = settings.method, settings.annotations.by
     if bool(settings.annotations.annot) == bool(by):
         raise SettingsError("Give either --annot FILE or --by chr, maf or ld.")
@@ -45,14 +47,18 @@ def estimate_partition(
         )
         estimators = choose_estimators(method.estimator, ["single", "selection"], study, ledger)
         require_matrix_fits(estimators, len(study.ids), len(study.variants))
+        require_separable(study)
         planned = plan_run(study, study.job, settings, engine, ledger)
         study = add_pcs(study, settings.covariates.pcs, method.seed, planned, ledger)
         grms = Grms(study, planned, method.seed)
         genome = fit_genome(study, grms, estimators, settings, ledger, models_wanted=True)
         annotations, model = effect_model(study, grms, by, ledger)
-        probes = plan_partition_probes(planned, model.size + NOISE_COMPONENTS, settings, ledger)
+        components = model.size + noise_count(settings)
+        probes = plan_partition_probes(planned, components, settings, ledger)
         fits = fit_partitions(study, grms, estimators, genome, model, probes)
         parts = (Partitioned(t.summary.name, t.liability_factor, annotations, f) for t, f in fits)
         rows = category_rows([trait.name for trait in study.traits], parts, ledger)
         run.note_reads(study.groups.study.source)
-        return run.finish(study, genome.rows, genome.traits, partition=rows)
+        return run.finish(
+            study, genome.rows, genome.traits, partition=rows, components=genome.components
+        )

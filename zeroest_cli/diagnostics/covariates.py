@@ -72,3 +72,11 @@ def check_integer_covariates(traits: Sequence[Trait], covariates: Sequence[Covar
         if covariate.assumed_numeric:
             _check(covariate, traits, covariates, findings)
     return findings
+
+
+def check_fixed_levels(covariates: Sequence[Covariate], environment: str | None) -> Findings:
+    """The tables then say that h2 is within those covariates' levels."""
+    many = [
+        c.name for c in covariates if len(c.levels or ()) > _FEW_VALUES and c.name != environment
+    ]
+    return Findings({"h2_within_levels_of": many} if many else {})

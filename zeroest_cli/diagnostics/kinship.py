@@ -75,12 +75,15 @@ def check_kinship(
     count: int,
     samples: int,
     seed: int,
+    among: Array | None = None,
 ) -> Later[tuple[Findings, Kinship]]:
     """`genetic` holds the signal probes. It takes `count` noise probes, on about `samples` samples.
 
     All its figures are means over pairs of samples, so a part of a biobank shows them as well.
+    With `among`, it looks at just those samples.
     """
-    design = design_on(covariates, spread_rows(operator.samples, samples))[0]
+    rows = spread_rows(operator.samples, samples) if among is None else among
+    design = design_on(covariates, rows)[0]
     if not operator.passes.middle or design.residual_df < 2:
         return lambda: (Findings(), Kinship())
     noise = random_signs(operator.samples, count, Draw.CHECKS.rng(seed)).astype(np.float32)
@@ -93,7 +96,7 @@ def check_kinship(
         findings, kinship = _compare_halves(
             operator, design, design.take(genetic), probes, products
         )
-        if kinship.share and design.samples < operator.samples:
+        if kinship.share and among is None and design.samples < operator.samples:
             # The part comes in runs, so it has more than its share of relatives who lie together.
             return check_kinship(operator, genetic, covariates, count, operator.samples, seed)()
         return findings, kinship

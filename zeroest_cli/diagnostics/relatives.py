@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from zeroest_cli.diagnostics.kinship import Kinship
-from zeroest_cli.errors import shown
+from zeroest_cli.errors import listed, shown
 from zeroest_cli.estimators.catalogue import row_of
 from zeroest_cli.ledger import Findings
 from zeroest_cli.study.phenotypes.traits import Trait
@@ -19,6 +19,9 @@ _USUAL_PCS, _MOST_PCS = 10, 100
 _DUPLICATES_THAT_MATTER = 0.005
 # Along less than this, strangers who share a few haplotypes look like siblings.
 _SHORT_GENOME = 50_000_000
+_FIT_THE_GROUPS = (
+    "If you know who shares a household, a cage or a family, name that column in --random."
+)
 _NAMES = {SampleKind.LINES: "a panel of lines", SampleKind.PEDIGREE: "a pedigree"}
 
 
@@ -37,13 +40,20 @@ def population_remedy(kinship: Kinship, samples: int, pcs: int, cutoff: float | 
 
 
 def check_relatives(
-    evidence: str, kind: SampleKind, remedy: str, regional: bool, span: int = 0
+    evidence: str,
+    kind: SampleKind,
+    remedy: str,
+    regional: bool,
+    span: int = 0,
+    factors: Sequence[str] = (),
 ) -> Findings:
     """In a pedigree or a panel of lines, kinship is the design, and spectral allows for it.
 
-    `span` is the length of the analysed genome, in bases.
+    `span` is the length of the analysed genome, in bases. `factors` are those of --random.
     """
     findings, designed = Findings(), kind is not SampleKind.POPULATION
+    beyond = f" beyond {listed(factors)}" if factors else ""
+    advice = "" if factors else f" {_FIT_THE_GROUPS}"
     if regional:
         remedy = "report only the whole genome, from zeroest estimate" if designed else remedy
         meaning = "Each region then also stands for the rest of the genome, and the shares add up "
@@ -54,11 +64,14 @@ def check_relatives(
         where = "a pedigree, or along so short a stretch of genome" if short else _NAMES[kind]
         meaning = (
             f"That is expected in {where}, so keep them all. Only spectral allows for the "
-            "kinship. Say that its h2 includes any environment that relatives share."
+            f"kinship. Say that its h2 includes any environment that relatives share{beyond}."
+            + advice
         )
         caution = "Kinship biases every estimator but spectral, so leave the others out."
     else:
-        meaning = f"Whatever environment they share then counts as genetic, so {remedy}."
+        meaning = (
+            f"Whatever environment they share{beyond} then counts as genetic, so {remedy}.{advice}"
+        )
         caution = f"Relatives or ancestry can inflate h2, so {remedy}."
     spared = "spectral" if designed and not regional else None
     findings.warn(
@@ -66,6 +79,17 @@ def check_relatives(
         f"The samples include relatives or strong population structure: {evidence}. {meaning}",
         caution=caution,
         rows=lambda row: row_of(row.estimator).name != spared,
+    )
+    return findings
+
+
+def check_grouped_relatives(evidence: str, factor: str) -> Findings:
+    """Where one sample from each level of a random factor shows no kinship."""
+    findings = Findings()
+    findings.warn(
+        "relatives_or_structure",
+        f"The samples include relatives: {evidence}. They lie within the levels of "
+        f"{shown(factor)}, which is fitted, so keep them all.",
     )
     return findings
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zeroest_cli.arrays import Array
 from zeroest_cli.errors import shown
 from zeroest_cli.estimators.catalogue import needs_held_out
 from zeroest_cli.estimators.estimate import Z_95
@@ -38,7 +39,8 @@ def check_traits(traits: Sequence[TraitSummary], normalised: bool, lines: bool) 
                 f"A few extreme values rule the trait, so correct them or {remedy}."
                 * (trait.kurtosis > RULED_BY_OUTLIERS),
             )
-        rarer = FEW_CASES if trait.cases is None else min(trait.cases, trait.n - trait.cases)
+        count = trait.records or trait.n
+        rarer = FEW_CASES if trait.cases is None else min(trait.cases, count - trait.cases)
         if rarer < FEW_CASES:
             findings.warn(
                 "few_cases",
@@ -94,6 +96,26 @@ def check_weak(names: Sequence[str], advice: Advice = FOR_A_STUDY) -> Findings:
             f"Trait {shown(name)} has an h2 within two standard errors of zero, too weak to give a "
             f"genetic correlation. Its covariances are given. To get more, {advice.more_data}.",
             name,
+        )
+    return findings
+
+
+def check_positive_definite(correlations: Array) -> Findings:
+    """On the traits that have all their pairs, found by dropping the one that lacks most."""
+    while (gaps := np.isnan(correlations).sum(axis=0)).any():
+        kept = np.arange(len(gaps)) != gaps.argmax()
+        correlations = correlations[np.ix_(kept, kept)]
+    if len(correlations) < 2:
+        return Findings()
+    smallest = float(np.linalg.eigvalsh(correlations)[0])
+    findings = Findings({"rg_smallest_eigenvalue": smallest})
+    if smallest <= 0:
+        findings.warn(
+            "rg_not_positive_definite",
+            f"The matrix of genetic correlations is not positive definite: among the "
+            f"{len(correlations):,} traits that have all their pairs, its smallest eigenvalue is "
+            f"{smallest:.3f}. Noise does this, as each pair is fitted alone, and each rg still "
+            "stands. Smooth the matrix before you invert or factor it, as R's Matrix::nearPD does.",
         )
     return findings
 

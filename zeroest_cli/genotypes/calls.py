@@ -6,7 +6,13 @@ from typing import Literal
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.formats.genotypes.packed import IS_HETEROZYGOUS, IS_MISSING, PackedCalls, dosages
+from zeroest_cli.formats.genotypes.packed import (
+    AS_HETEROZYGOTES,
+    IS_HETEROZYGOUS,
+    IS_MISSING,
+    PackedCalls,
+    dosages,
+)
 from zeroest_cli.genotypes.block import LinearScaling, StoredBlock, group_sizes
 
 _DIGIT = 4096
@@ -20,6 +26,13 @@ class CallBlock(StoredBlock):
     def among(self, samples: Array) -> "CallBlock":
         chosen = self._kernel.select_samples(self._calls, self._calls.places(samples))
         return CallBlock(PackedCalls(chosen, len(samples)), self._scaling, self._tolerance)
+
+    def take(self, variants: slice) -> "CallBlock":
+        return CallBlock(self._calls.take(variants), self._scaling.take(variants), self._tolerance)
+
+    def heterozygotes(self, scaling: LinearScaling) -> "CallBlock":
+        """A block in which those have a dosage of one, and the other calls none."""
+        return CallBlock(self._calls.heterozygotes(), scaling, self._tolerance)
 
     def moments(self, membership: Array) -> Array:
         counted = self._kernel.count_per_variant(self._calls, membership)
@@ -52,3 +65,8 @@ class CallBlock(StoredBlock):
 
     def power_sums(self, weights: Array, power: Literal[1, 2]) -> Array:
         return self._kernel.sum_tables(self._calls, weights[:, None] * self._tables**power)
+
+    def power_sums_with(self, heterozygotes: "CallBlock", weights: Array, power: int) -> Array:
+        """Those of this block plus its own `heterozygotes`."""
+        tables = self._tables + heterozygotes._tables[:, AS_HETEROZYGOTES]
+        return self._kernel.sum_tables(self._calls, weights[:, None] * tables**power)

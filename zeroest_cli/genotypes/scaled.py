@@ -37,7 +37,10 @@ class ScaledGenotypes:
     def take(self, variants: Array | slice) -> Self:
         source, scaling = self.source.take_variants(variants), self.scaling.take(variants)
         sd, added = self.sd[variants], self.imputation_variance[variants]
-        return type(self)(source, scaling, sd, added, tuple(s.take(variants) for s in self.by_sex))
+        by_sex = tuple(s.take(variants) for s in self.by_sex)
+        return replace(
+            self, source=source, scaling=scaling, sd=sd, imputation_variance=added, by_sex=by_sex
+        )
 
     def times(self, factors: Array) -> Self:
         """With each variant multiplied by its factor."""

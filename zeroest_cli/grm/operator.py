@@ -75,6 +75,9 @@ class FormedOperator(Operator, Protocol):
     def form(self) -> Array:
         """K itself, for a study small enough to hold it."""
 
+    def expect_diagonal(self) -> None:
+        """Say that the `diagonal` will be needed, so that it can share a pass."""
+
     def product_of_scores(self, scores: Array) -> Array:
         """K V, given the scores X'V of the variants as they are before any weights."""
 

@@ -64,6 +64,15 @@ def solve(matrix: Array, columns: Array) -> None:
     _solve(matrix, columns)
 
 
+def invert(matrix: Array) -> float:
+    """Overwrite A with its inverse, and return the log of A's determinant."""
+    _factor(matrix)
+    size, log_determinant = len(matrix), 2 * float(np.log(np.diagonal(matrix)).sum())
+    _call(cython_lapack, "potri", matrix.dtype, b"L", size, matrix, size, np.zeros((), np.int64))
+    np.copyto(matrix, matrix.T, where=np.tri(size, k=-1, dtype=bool))
+    return log_determinant
+
+
 def last_columns_of_root(matrix: Array, count: int) -> Array:
     """Of U^-1. A is overwritten."""
     _factor(matrix)

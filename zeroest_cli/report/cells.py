@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.report.escaping import printable
-from zeroest_cli.results import CorrelationRow, PartitionRow, Result, Row
+from zeroest_cli.results import ComponentRow, CorrelationRow, MeasureRow, PartitionRow, Result, Row
 
-Marked = Row | CorrelationRow | PartitionRow
+Marked = Row | CorrelationRow | PartitionRow | ComponentRow | MeasureRow
 
 
 @dataclass

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
+from zeroest_cli.errors import listed
 from zeroest_cli.report.cells import (
     Display,
     caution_notes,
@@ -17,8 +18,16 @@ from zeroest_cli.report.cells import (
     p_value,
     with_error,
 )
+from zeroest_cli.report.component_display import component_displays
 from zeroest_cli.report.gwas_display import gwas_heritability
-from zeroest_cli.results import CorrelationRow, PartitionRow, Result, Row, SumstatsCorrelationRow
+from zeroest_cli.results import (
+    CorrelationRow,
+    PartitionRow,
+    Result,
+    Row,
+    StudyCorrelationRow,
+    SumstatsCorrelationRow,
+)
 
 T = TypeVar("T")
 _MOST_VARIANTS_NAMED = 3
@@ -70,12 +79,25 @@ def heritability(result: Result) -> list[Display]:
     first = result.rows[0]
     sizes = sorted({row.n for row in result.rows})
     samples = f"{sizes[0]:,}" if len(sizes) == 1 else f"{sizes[0]:,} to {sizes[-1]:,}"
+    records = (
+        f"{result.counts['records'].analysed:,} records, " if "records" in result.counts else ""
+    )
     header = ["trait", "estimator", "h2 (SE)", "95% interval", "p", "tau2", "sigma2"]
     display = Display(
-        f"SNP heritability: {samples} samples, {first.variants:,} variants", header, 2
+        f"SNP heritability: {samples} samples, {records}{first.variants:,} variants", header, 2
     )
     if any(row.headline and not row.caution for row in result.rows):
-        display.note("* The number to report. The other rows are cross-checks.")
+        others = (
+            "sigma2 is all that is not additive."
+            if result.components
+            else "The other rows are cross-checks."
+        )
+        display.note(f"* The number to report. {others}")
+    if fixed := result.diagnostics.get("h2_within_levels_of"):
+        display.note(
+            f"h2 is within the levels of {listed(fixed)}, as a covariate's variance is left out of "
+            "the total. To count it as a share, name the column in --random."
+        )
     caution_notes(display, result, result.rows)
     header = ["trait", "estimator", "prevalence", "cases", "liability h2 (SE)"]
     liability = Display("On the liability scale", header, 2)
@@ -105,7 +127,8 @@ def heritability(result: Result) -> list[Display]:
         elif trait.cases is not None:
             display.note("A binary trait with no prevalence is on the observed 0/1 scale.")
     _gain_notes(display, result.rows, len(traits))
-    return [display, *[liability] * bool(liability.rows), *_reml(result)]
+    beside = component_displays(result) if result.components else _reml(result)
+    return [display, *[liability] * bool(liability.rows), *beside]
 
 
 def _strongest(display: Display, rows: Iterable[T], most: int, key: Callable[[T], Any]) -> list[T]:
@@ -165,6 +188,18 @@ def correlations(result: Result, most: int) -> Display:
         if row.note:
             display.note(row.note[0].upper() + row.note[1:] + ".")
     caution_notes(display, result, rows)
+    return display
+
+
+def _other_correlations(result: Result, most: int) -> Display:
+    header = ["trait 1", "trait 2", "p for rg = 1", "residual (SE)", "phenotypic"]
+    display = Display("Beside the genetic correlation", header, 2)
+    for row in _strongest(display, result.correlations, most, _by_p):
+        assert isinstance(row, StudyCorrelationRow)
+        numbers = [p_value(row.p_one), with_error(row.re, row.re_se), number(row.rp)]
+        display.add([row.trait1, row.trait2 + mark_of(row), *numbers], unfit=bool(row.caution))
+        if not row.n_both:
+            display.note("The last two need samples that have both traits.")
     return display
 
 
@@ -229,5 +264,7 @@ def displays(result: Result, most: int) -> list[Display]:
         shown.append(regions(result, most))
     if result.correlations:
         shown.append(correlations(result, most))
+    if result.command == "correlate":
+        shown.append(_other_correlations(result, most))
     tables = (table(result, most) for table in (_categories, _continuous))
     return shown + [table for table in tables if table.rows]

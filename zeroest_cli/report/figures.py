@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import Z_95
 from zeroest_cli.report.escaping import printable
-from zeroest_cli.results import CorrelationRow, PartitionRow, RegionRow, Row
+from zeroest_cli.results import ComponentRow, CorrelationRow, PartitionRow, RegionRow, Row
 from zeroest_cli.study.variants.chromosomes import canonical, natural_order
 
 MOST_FOREST_TRAITS = 150
 MOST_GENOME_TRAITS = 12
 MOST_HEAT_MAP_TRAITS = 100
 MOST_PARTITION_TRAITS = 6
+MOST_SHARE_TRAITS = 60
 WIDTH = 9.0
 # Okabe and Ito's colours, which stay apart under colour blindness.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999999", "#000000")
@@ -34,7 +35,7 @@ def _label(text: str, longest: int = 32) -> str:
     return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
-def _fills(rows: Sequence[Row | PartitionRow], colours: Sequence[str]) -> list[str]:
+def _fills(rows: Sequence[Row | PartitionRow | ComponentRow], colours: Sequence[str]) -> list[str]:
     return ["white" if row.caution else colour for row, colour in zip(rows, colours, strict=True)]
 
 
@@ -46,42 +47,77 @@ def _png(figure: Figure) -> bytes:
     return image.getvalue()
 
 
+class _Intervals:
+    """A forest plot: a band for each trait, and in it a line for each of some `series`."""
+
+    def __init__(self, traits: Sequence[str], series: Sequence[str]) -> None:
+        self._traits, self._series, count = traits, series, len(series)
+        pitch = 0.3 * count if len(traits) == 1 else 0.1 + 0.09 * count
+        self._figure = Figure(figsize=(WIDTH, 0.9 + pitch * len(traits)), layout="constrained")
+        self.axes = self._figure.subplots()
+        self._offsets = 0.8 * (np.arange(count) - (count - 1) / 2) / count
+
+    def add(
+        self,
+        index: int,
+        rows: Sequence[Row | ComponentRow],
+        points: Sequence[tuple[float, float, float]],
+        sizes: Sequence[int],
+    ) -> list[float]:
+        """One series, whose `points` each have a value and its limits. Returns their heights."""
+        heights = [self._traits.index(row.trait) + self._offsets[index] for row in rows]
+        colour, (values, lows, highs) = _COLOURS[index % len(_COLOURS)], zip(*points, strict=True)
+        self.axes.hlines(heights, lows, highs, colour, linewidth=1.3)
+        fills = _fills(rows, [colour] * len(rows))
+        self.axes.scatter(values, heights, sizes, fills, edgecolors=colour, zorder=3)
+        self.axes.plot([], [], "o", color=colour, markersize=4, label=self._series[index])
+        return heights
+
+    def finish(self, label: str) -> bytes:
+        axes, traits = self.axes, self._traits
+        if len(traits) == 1:
+            axes.set_yticks(self._offsets, self._series)
+            axes.set_title(_label(traits[0]), loc="left")
+        else:
+            axes.set_yticks(range(len(traits)), map(_label, traits))
+            for index in range(0, len(traits), 2):
+                axes.axhspan(index - 0.5, index + 0.5, color="#f2f4f6", zorder=0)
+            columns = min(len(self._series), 8)
+            self._figure.legend(loc="outside upper center", ncols=columns, frameon=False)
+        for bound in (0, 1):
+            axes.axvline(bound, color="#888888", linewidth=0.7, linestyle=":")
+        axes.set(ylim=(len(traits) - 0.5, -0.5), xlabel=label)
+        axes.grid(axis="x", color="#e3e6ea", linewidth=0.6)
+        axes.set_axisbelow(True)
+        return _png(self._figure)
+
+
 @STYLE
 def forest(rows: Sequence[Row]) -> bytes:
     traits = list(dict.fromkeys(row.trait for row in rows))[:MOST_FOREST_TRAITS]
     rows = [row for row in rows if row.trait in traits]
     names = list(dict.fromkeys(row.estimator for row in rows))
-    alone = len(traits) == 1
-    pitch = 0.3 * len(names) if alone else 0.1 + 0.09 * len(names)
-    figure = Figure(figsize=(WIDTH, 0.9 + pitch * len(traits)), layout="constrained")
-    axes = figure.subplots()
-    offsets = 0.8 * (np.arange(len(names)) - (len(names) - 1) / 2) / len(names)
+    chart = _Intervals(traits, names)
     for index, name in enumerate(names):
-        estimates = [row for row in rows if row.estimator == name]
-        heights = [traits.index(row.trait) + offsets[index] for row in estimates]
-        colour = _COLOURS[index % len(_COLOURS)]
-        lows, highs = [row.h2_low for row in estimates], [row.h2_high for row in estimates]
-        axes.hlines(heights, lows, highs, colour, linewidth=1.3)
-        sizes = [30 if row.headline else 12 for row in estimates]
-        fills = _fills(estimates, [colour] * len(estimates))
-        axes.scatter(
-            [row.h2 for row in estimates], heights, sizes, fills, edgecolors=colour, zorder=3
-        )
-        axes.plot([], [], "o", color=colour, markersize=4, label=name)
-    if alone:
-        axes.set_yticks(offsets, names)
-        axes.set_title(_label(traits[0]), loc="left")
-    else:
-        axes.set_yticks(range(len(traits)), map(_label, traits))
-        for index in range(0, len(traits), 2):
-            axes.axhspan(index - 0.5, index + 0.5, color="#f2f4f6", zorder=0)
-        figure.legend(loc="outside upper center", ncols=min(len(names), 8), frameon=False)
-    for bound in (0, 1):
-        axes.axvline(bound, color="#888888", linewidth=0.7, linestyle=":")
-    axes.set(ylim=(len(traits) - 0.5, -0.5), xlabel="h², with its 95% interval")
-    axes.grid(axis="x", color="#e3e6ea", linewidth=0.6)
-    axes.set_axisbelow(True)
-    return _png(figure)
+        drawn = [row for row in rows if row.estimator == name]
+        points = [(row.h2, row.h2_low, row.h2_high) for row in drawn]
+        chart.add(index, drawn, points, [30 if row.headline else 12 for row in drawn])
+    return chart.finish("h², with its 95% interval")
+
+
+@STYLE
+def shares(rows: Sequence[ComponentRow], with_reml: bool) -> bytes:
+    traits = list(dict.fromkeys(row.trait for row in rows))[:MOST_SHARE_TRAITS]
+    names = list(dict.fromkeys(row.component for row in rows))
+    chart = _Intervals(traits, list(map(_label, names)))
+    for index, name in enumerate(names):
+        drawn = [row for row in rows if row.component == name and row.trait in traits]
+        points = [(row.share, row.share_low, row.share_high) for row in drawn]
+        heights = chart.add(index, drawn, points, [30] * len(drawn))
+        if with_reml:
+            remls = [row.reml_share for row in drawn]
+            chart.axes.scatter(remls, heights, 16, "black", marker="x", linewidths=0.7, zorder=4)
+    return chart.finish("share of the variance, with its 95% interval")
 
 
 @STYLE

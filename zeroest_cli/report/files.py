@@ -3,13 +3,20 @@
 import logging
 import os
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 from zeroest_cli.atomic import write_together
 from zeroest_cli.errors import listed
 from zeroest_cli.formats.lists import sample_list
 from zeroest_cli.ledger import logger
 from zeroest_cli.report.escaping import file_name_parts, printable
-from zeroest_cli.report.machine_readable import as_hsq, json_pieces, tables, tsv_lines
+from zeroest_cli.report.machine_readable import (
+    as_hsq,
+    json_pieces,
+    rg_matrix_lines,
+    tables,
+    tsv_lines,
+)
 from zeroest_cli.report.stale import stale_results
 from zeroest_cli.results import Result
 
@@ -30,6 +37,8 @@ def write_results(result: Result, prefix: str, log: Sequence[str], report: bool)
     texts: dict[str, Iterable[str]] = {
         f".{suffix}.tsv": tsv_lines(records) for suffix, records in tables(result).items()
     }
+    if result.command == "correlate":
+        texts[".rg.matrix.tsv"] = rg_matrix_lines(result)
     texts[".json"] = json_pieces(result)
     if report:
         from zeroest_cli.report.page import as_html
@@ -38,9 +47,11 @@ def write_results(result: Result, prefix: str, log: Sequence[str], report: bool)
     rows = zip(*result.samples.values(), strict=True)
     texts[".samples.tsv"] = [sample_list(list(result.samples), rows)]
     traits = {trait.name: trait for trait in result.traits}
+    components = {name: list(rows) for name, rows in groupby(result.components, lambda c: c.trait)}
     headlines = [row for row in result.rows if row.headline]
     for row, part in zip(headlines, file_name_parts(row.trait for row in headlines), strict=True):
-        texts[f".{part}.hsq" if len(traits) > 1 else ".hsq"] = [as_hsq(row, traits[row.trait])]
+        hsq = as_hsq(row, traits[row.trait], components.get(row.trait, ()))
+        texts[f".{part}.hsq" if len(traits) > 1 else ".hsq"] = [hsq]
     if stale := stale_results(prefix, texts):
         names = listed(os.path.basename(prefix) + suffix for suffix in stale)
         logger.info("Adding .old to the names of an earlier run's %s.", names)

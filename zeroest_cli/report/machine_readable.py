@@ -9,9 +9,11 @@ from functools import partial
 from importlib import metadata
 from typing import Any
 
+import numpy as np
+
 from zeroest_cli import __version__
 from zeroest_cli.report.escaping import spreadsheet_safe
-from zeroest_cli.results import PartitionRow, RegionRow, Result, Row, TraitSummary
+from zeroest_cli.results import ComponentRow, PartitionRow, RegionRow, Result, Row, TraitSummary
 from zeroest_cli.spool import Mapped
 
 SCHEMA_VERSION = 1
@@ -58,12 +60,27 @@ def tables(result: Result) -> dict[str, Sequence[Record]]:
     """The result's tables by their files' suffixes. The command's own table comes last."""
     record = partial(_record, liability=any(trait.prevalence for trait in result.traits))
     by_suffix: dict[str, Sequence[Record]] = {
+        "components": Mapped(vars, result.components),
+        "measures": Mapped(vars, result.measures),
         "h2": Mapped(record, result.rows),
         "local": Mapped(record, result.regions),
         "rg": Mapped(vars, result.correlations),
         "partition": Mapped(record, result.partition),
     }
     return {suffix: records for suffix, records in by_suffix.items() if records}
+
+
+def rg_matrix_lines(result: Result) -> Iterator[str]:
+    """A square table with a row and a column for each trait. A pair with no rg is NA."""
+    place = {trait.name: k for k, trait in enumerate(result.traits)}
+    matrix = np.where(np.eye(len(place)), 1, np.nan)
+    for row in result.correlations:
+        first, second = place[row.trait1], place[row.trait2]
+        matrix[first, second] = matrix[second, first] = row.rg
+    writer = csv.writer(_Echo(), delimiter="\t", lineterminator="\n")
+    yield writer.writerow(["trait", *map(_cell, place)])
+    for name, values in zip(place, matrix, strict=True):
+        yield writer.writerow(map(_cell, [name, *values.tolist()]))
 
 
 def versions() -> dict[str, str]:
@@ -89,12 +106,13 @@ def _indented(value: Any, depth: int) -> str:
 def json_pieces(result: Result) -> Iterator[str]:
     """One document, with its tables written a row at a time."""
     by_suffix = tables(result)
-    document = {
+    document: Record = {
         "schema_version": SCHEMA_VERSION,
         "command": result.command,
         "results": list(by_suffix.values())[-1],
         **({"heritability": by_suffix["h2"]} if result.correlations or result.partition else {}),
         **({"correlations": by_suffix["rg"]} if result.correlations and result.partition else {}),
+        **{key: by_suffix[key] for key in ("components", "measures") if key in by_suffix},
         "warnings": [vars(notice) for notice in result.warnings],
         "traits": [vars(trait) for trait in result.traits],
         "counts": {
@@ -121,7 +139,7 @@ def json_pieces(result: Result) -> Iterator[str]:
     yield "\n}\n"
 
 
-def as_hsq(row: Row, trait: TraitSummary) -> str:
+def as_hsq(row: Row, trait: TraitSummary, components: Sequence[ComponentRow] = ()) -> str:
     """GCTA's layout. There is no likelihood, so of its rows only Pval is given."""
     total = row.tau2 + row.sigma2
     lines = [
@@ -130,6 +148,11 @@ def as_hsq(row: Row, trait: TraitSummary) -> str:
         ("Vp", total, total * math.sqrt(max(trait.kurtosis + 2, 0) / row.n)),
         ("V(G)/Vp", row.h2, row.h2_se),
     ]
+    if components:
+        *others, residual = components[1:]
+        named = [(f"V({_cell(c.component)})", c.variance, c.variance_se) for c in others]
+        lines[1:2] = [*named, ("V(e)", residual.variance, residual.variance_se)]
+        lines[-2] = ("Vp", total, math.nan)
     if trait.prevalence:
         lines.append(("V(G)/Vp_L", row.h2_liability, row.h2_liability_se))
     body = "".join(f"{name}\t{_cell(value)}\t{_cell(error)}\n" for name, value, error in lines)

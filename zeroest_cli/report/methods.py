@@ -40,7 +40,34 @@ _SOURCES = {
 }
 
 
+def _component_sentences(result: Result) -> list[str]:
+    settings, diagnostics, terms = result.settings, result.diagnostics, ["additive effects"]
+    if settings["dominance"]:
+        terms.append(f"dominance at {diagnostics['dominance_variants']:,} variants")
+    if settings["gxe"]:
+        terms.append(f"the additive effects' interaction with {settings['gxe']}")
+    terms += [f"{name} ({count:,} levels)" for name, count in diagnostics["random_factors"].items()]
+    residual = f", whose variance could change with {settings['gxe']}" if settings["gxe"] else ""
+    records = result.counts.get("records")
+    sentences = [f"The samples had {records.analysed:,} records."] if records else []
+    sentences.append(
+        f"The model had variance components for {', '.join(terms)} and the residual{residual}. "
+        f"h2 is the additive share of their sum{', for a single record' * bool(records)}."
+    )
+    traces = "exact traces" if diagnostics["exact_traces"] else "random probes"
+    if not ld_mode(result).has_weights:
+        return [*sentences, f"They were fitted by REML with {traces}, and none could be negative."]
+    return [
+        *sentences,
+        f"The trait was filtered at REML's variances, and the components were then solved from the "
+        f"variants' weighted squared scores, with {traces}. Estimates were not constrained to be "
+        "positive. Plain REML with the same components is given for comparison.",
+    ]
+
+
 def _estimator_sentences(result: Result, headlines: list[str]) -> list[str]:
+    if result.components:
+        return _component_sentences(result)
     ld, exact = ld_mode(result), result.diagnostics["exact_traces"] and not result.regions
     sentences = [f"We report the {' or '.join(headlines)} estimator."]
     if "spectral" in headlines:
@@ -163,6 +190,10 @@ def _genotype_sentences(result: Result, rows: Sequence[Row]) -> list[str]:
             "Genetic covariances came from the same equations for pairs of traits, with a free "
             "residual covariance among shared samples."
         )
+    if result.correlations and result.components:
+        sentences.append("Each random factor had a free covariance too.")
+    if result.correlations and settings.get("by"):
+        sentences.append(f"Each level of {settings['by']} was taken as a trait of its own.")
     return sentences
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from zeroest_cli.report.cells import Marked
+from zeroest_cli.report.cells import Marked, ld_mode
 from zeroest_cli.report.display import displays
 from zeroest_cli.report.escaping import printable
 from zeroest_cli.report.machine_readable import versions
@@ -81,7 +81,14 @@ def _figures(result: Result) -> list[_Figure]:
         )
         caption += hollow + limited(figures.MOST_PARTITION_TRAITS, "strongest")
         drawn.append(_Figure("result", caption, figures.enrichments(traits)))
-    if result.rows:
+    if result.components:
+        caption = "Each component's share of the variance, with its 95% interval."
+        caption += " A cross is plain REML's." * ld_mode(result).has_weights
+        image = figures.shares(result.components, ld_mode(result).has_weights)
+        drawn.append(
+            _Figure("result", caption + hollow + limited(figures.MOST_SHARE_TRAITS), image)
+        )
+    elif result.rows:
         caption = "Heritability by trait and estimator. The larger dot is the headline." + hollow
         caption += limited(figures.MOST_FOREST_TRAITS)
         drawn.append(_Figure("result", caption, figures.forest(result.rows)))

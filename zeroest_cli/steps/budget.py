@@ -14,7 +14,7 @@ from zeroest_cli.ld.band import BLOCK, longest_context
 from zeroest_cli.ld.weights.window_ld import most_held_bytes
 from zeroest_cli.ld.windows import plan_segments
 from zeroest_cli.settings import Method, Settings
-from zeroest_cli.steps.plan import FEW_SETS, MOST_LD_SAMPLES, Job, Planner, make_plan
+from zeroest_cli.steps.plan import FEW_SETS, MOST_LD_SAMPLES, Job, Planner, make_plan, swept_need
 from zeroest_cli.study.annotations.reading import AnnotationFiles
 from zeroest_cli.study.cohort import Cohort
 from zeroest_cli.study.phenotypes.covariates import column_counts
@@ -87,22 +87,29 @@ def reserve_memory(
     row_bytes = max(source.bytes_per_variant for source in sources)
     inputs = sum(_VARIANT_BYTES * len(c.variants) + SAMPLE_BYTES * len(c.samples) for c in cohorts)
     inputs += _SEXED_BYTES * job.variants * (chosen.source.on_x is not None)
-    inputs += _VALUE_BYTES * len(cohorts[0].samples) * (job.traits + len(read.covariates))
+    rows = len(cohorts[0].samples) + (0 if read.individuals is None else len(read.individuals))
+    inputs += _VALUE_BYTES * rows * (job.traits + len(read.required))
     columns, held = (count + read.pcs for count in column_counts(read.covariates))
     if any(trait.prevalence for trait in read.traits):
         held = 2 * columns  # Its probit model needs every column, twice.
+    records = job.samples
+    if job.mixed:  # Each trait's noise holds the covariates again.
+        records, held = job.mixed.records, 2 * held
     fewest_columns = _fewest_columns(job, planner)
     needs = [
         Need("the input files", inputs + _TRAIT_BYTES * job.traits, lasting=True),
         Need("the libraries", library_bytes(settings, job.traits), lasting=True),
         # Up to four designs are held while another is factorised.
-        Need("the covariates", (32 + 12 * min(job.sample_sets, 4)) * job.samples * held, True),
+        Need("the covariates", (32 + 12 * min(job.sample_sets, 4)) * records * held, True),
         *_pass_needs(listing, fewest_columns, row_bytes, bits, settings.method),
         Need("decoding", max(map(decoder_bytes, sources))),
         Need("a .pgen's index", lasting=True, per_thread=max(map(index_bytes, sources))),
         *annotations.needs,
         *more(listing),
     ]
+    if job.mixed:
+        probes = planner(job).probes.signal
+        needs.append(swept_need(job, probes, traits=1, what="the variance components"))
     if read.pcs:
         vectors = read.pcs + pca.SPARE_COLUMNS
         basis = 32 * pca.PASSES * job.samples * vectors
@@ -116,7 +123,7 @@ def reserve_memory(
 
 def _fewest_columns(job: Job, planner: Planner) -> int:
     """One set's probes, or two lenders', with a few traits. Sweeps hold as much again."""
-    probes = planner(replace(job, command="estimate", sample_sets=1)).probes.total
+    probes = planner(replace(job, command="estimate", sample_sets=1, mixed=None)).probes.total
     sets = 2 if job.sample_sets > FEW_SETS else 1
     columns = sets * probes + 2 * min(job.traits, _SMALLEST_BATCH) + 2
     return 2 * columns if job.ld.has_weights else columns

@@ -54,6 +54,8 @@ def with_cautions(result: Result, scopes: Mapping[Notice, Scope]) -> Result:
         result,
         rows=rows,
         regions=regions,
+        components=[replace(row, caution=headline[row.trait]) for row in result.components],
+        measures=[replace(row, caution=headline[row.trait]) for row in result.measures],
         correlations=Mapped(marked_pair, result.correlations),
         partition=Mapped(marked_category, result.partition),
         warnings=[n if n in used else replace(n, caution="") for n in result.warnings],

@@ -4,14 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from zeroest_cli.diagnostics.covariates import check_integer_covariates
+from zeroest_cli.diagnostics.covariates import check_fixed_levels, check_integer_covariates
 from zeroest_cli.diagnostics.kinship import Kinship, check_whitening
 from zeroest_cli.diagnostics.missing_calls import (
     check_call_blocks,
     check_missing_calls,
     missing_rates,
 )
-from zeroest_cli.diagnostics.relatives import check_duplicates, check_relatives, population_remedy
+from zeroest_cli.diagnostics.relatives import (
+    check_duplicates,
+    check_grouped_relatives,
+    check_relatives,
+    population_remedy,
+)
 from zeroest_cli.diagnostics.samples import check_samples
 from zeroest_cli.estimators.catalogue import row_of
 from zeroest_cli.ledger import Ledger
@@ -22,6 +27,8 @@ from zeroest_cli.steps.plan import CHECKED_STRETCHES
 from zeroest_cli.study.samples.breeding import SampleKind
 
 _FEWEST_FAMILIES = 4
+# With fewer levels than this share of the samples, one from each could hide much kinship.
+_FEWEST_LEVELS = 0.1
 
 
 def part_to_check(study: Study, variants: int, ledger: Ledger) -> Study:
@@ -48,14 +55,32 @@ def _kinship_evidence(study: Study, kinship: Kinship) -> str:
     return ""
 
 
+def _factor_holding_relatives(study: Study, grms: Grms) -> str:
+    """The random factor with the fewest levels, if one sample from each shows no kinship."""
+    records = study.records
+    if not records or study.breeding.kind is not SampleKind.POPULATION:
+        return ""
+    firsts = {
+        factor.name: np.unique(records.individuals[np.unique(factor.levels, return_index=True)[1]])
+        for factor in records.factors
+    }
+    share = {name: len(rows) / len(study.ids) for name, rows in firsts.items()}
+    for name in sorted((n for n in share if _FEWEST_LEVELS <= share[n] < 1), key=share.__getitem__):
+        return "" if grms.kinship_among(firsts[name])()[1].share else name
+    return ""
+
+
 def check_study(
     study: Study, grms: Grms, settings: Settings, ledger: Ledger, regional: bool = False
 ) -> None:
     labels, kind, ld = study.labels, study.breeding.kind, settings.method.ld
     by_variant = missing_rates(study.groups.study.imputation_variance)
-    ledger.note(covariates={covariate.name: covariate.kind for covariate in study.covariates})
+    records = study.records
+    covariates = records.with_those_of_samples(study.covariates) if records else study.covariates
+    ledger.note(covariates={covariate.name: covariate.kind for covariate in covariates})
+    ledger.add(check_fixed_levels(covariates, settings.design.gxe))
     ledger.note(sample_kind=str(kind))
-    ledger.add(check_integer_covariates(study.traits, study.covariates))
+    ledger.add(check_integer_covariates((records or study).traits, covariates))
     ledger.add(check_missing_calls(by_variant, study.missing_rate, ld))
     if blocks := study.call_blocks:
         ledger.add(check_call_blocks(blocks, by_variant, study.traits, study.covariates))
@@ -78,9 +103,12 @@ def check_study(
         ledger.add(check_whitening(whitened.lengths, remedy, rows))
     findings, kinship = grms.expect_kinship()()
     ledger.add(findings)
-    if evidence := _kinship_evidence(study, kinship):
+    evidence = _kinship_evidence(study, kinship)
+    if evidence and (holding := _factor_holding_relatives(study, grms)):
+        ledger.add(check_grouped_relatives(evidence, holding))
+    elif evidence:
         pcs, cutoff = settings.covariates.pcs, settings.filters.rel_cutoff
         remedy = population_remedy(kinship, len(labels), pcs, cutoff) if kinship.share else ""
         chromosome, position = study.variants.chromosome, study.variants.position
         span = int(np.diff(position)[np.diff(chromosome) == 0].clip(0).sum())
-        ledger.add(check_relatives(evidence, kind, remedy, regional, span))
+        ledger.add(check_relatives(evidence, kind, remedy, regional, span, settings.design.random))

@@ -2,18 +2,34 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from zeroest_cli.diagnostics.traits import check_omissions
-from zeroest_cli.errors import InputError
+from zeroest_cli.errors import InputError, shown
 from zeroest_cli.estimators import catalogue
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.steps.budget import MAX_BOOTSTRAP_SAMPLES, MAX_MATRIX_CALLS
 from zeroest_cli.steps.load import Study
+from zeroest_cli.study.phenotypes.traits import Trait
+
+
+def _require_random_sample(traits: Sequence[Trait]) -> None:
+    for trait in (trait for trait in traits if trait.oversampled):
+        raise InputError(
+            f"Trait {shown(trait.name)} has {np.nanmean(trait.values):.1%} cases, far from its "
+            f"prevalence of {trait.prevalence:g}. Such sampling biases a mixed model, and pcgc, "
+            "which allows for it, fits one component only. Leave out --random, --repeated and "
+            "--dominance, and keep one sample of each household, or else leave out --prevalence."
+        )
 
 
 def choose_estimators(
     asked: Sequence[str], with_held_out: Sequence[str], study: Study, ledger: Ledger
 ) -> list[str]:
     """In the order of the output. `with_held_out` joins the default if it can run."""
+    if study.records:
+        _require_random_sample(study.records.traits)
+        return ["spectral"]
     if not asked:
         return ["spectral", "naive", *([] if study.why_none_held_out else with_held_out)]
     wanted = catalogue.expanded(asked)

@@ -6,12 +6,14 @@ banded      whitened      `main`                          not used
 none        the plain K   `main`                          not used
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from zeroest_cli.arrays import Array
 from zeroest_cli.diagnostics.kinship import Kinship, check_kinship
 from zeroest_cli.estimators.core.design import Design
 from zeroest_cli.estimators.core.probes import Probes
@@ -38,6 +40,14 @@ class ProbedGrm(NamedTuple):
     probes: Probes
 
 
+class CodedGrm(NamedTuple):
+    """The plain K of one coding of the variants, with its weights and its blocks for sweeps."""
+
+    operator: StreamedOperator
+    weighting: LdWeighting | None
+    blocks: Callable[[], StreamedBlocks]
+
+
 class Grms:
     """Those that cost a pass are made when they are first asked for."""
 
@@ -55,14 +65,31 @@ class Grms:
         self.main.expect_diagonal()
         self.probes = Probes.draw(self.main, self.plan.probes, seed, 0)
 
-    @cached_property
-    def sweeps(self) -> Sweeps:
-        rows = spread_rows(self.main.samples, self.plan.block_samples)
+    def _blocks(self, operator: StreamedOperator) -> StreamedBlocks:
+        rows = spread_rows(operator.samples, self.plan.block_samples)
         design, _ = design_on(self._study.covariates, rows)
         # Those that follow ancestry matter, and the levels of a large factor come first.
         basis = design.columns(-_BLOCK_COVARIATES, dtype=np.float32)
-        blocks = StreamedBlocks(self.main, self.plan.block_variants, BlockSamples(rows, basis))
-        return Sweeps(blocks, self.plan.most_passes)
+        return StreamedBlocks(operator, self.plan.block_variants, BlockSamples(rows, basis))
+
+    @cached_property
+    def sweeps(self) -> Sweeps:
+        return Sweeps(self._blocks(self.main), self.plan.most_passes)
+
+    @property
+    def codings(self) -> list[CodedGrm]:
+        """The additive one, and then any dominance. Only the study shows that one's LD."""
+        codings = [CodedGrm(self.main, self.weighting, partial(self._blocks, self.main))]
+        if groups := self._study.dominance:
+            engine, plan, weighting = self.main.engine, self.plan, None
+            operator = StreamedOperator.of(groups, engine, plan.rounded_products)
+            operator.expect_diagonal()
+            if self.weighting:
+                reference = LdReference(spread_rows(operator.samples, plan.ld_samples), None)
+                samples = _ld_samples(replace(self._study, groups=groups), reference)
+                weighting = LdWeighting(operator, samples, plan.chained_weights)
+            codings.append(CodedGrm(operator, weighting, partial(self._blocks, operator)))
+        return codings
 
     def solver(self, sweep: bool) -> Solver:
         return self.sweeps if sweep else ConjugateGradients(self.main, self.plan.most_passes)
@@ -70,16 +97,15 @@ class Grms:
     def expect_kinship(self) -> Later[tuple[Findings, Kinship]]:
         """The check for relatives, which joins the next pass."""
         if self._kinship is None:
-            (operator, probes), plan = self.for_moments, self.plan
-            self._kinship = check_kinship(
-                operator,
-                probes.signal,
-                self._study.covariates,
-                plan.kinship_probes,
-                plan.kinship_samples,
-                self.seed,
-            )
+            self._kinship = self.kinship_among(None)
         return self._kinship
+
+    def kinship_among(self, rows: Array | None) -> Later[tuple[Findings, Kinship]]:
+        (operator, probes), plan = self.for_moments, self.plan
+        samples, covariates = plan.kinship_samples, self._study.covariates
+        return check_kinship(
+            operator, probes.signal, covariates, plan.kinship_probes, samples, self.seed, rows
+        )
 
     @cached_property
     def for_moments(self) -> ProbedGrm:

@@ -1,6 +1,7 @@
 """From the input files to the study as it is analysed."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,8 +16,9 @@ from zeroest_cli.genotypes.store import DECODER_BYTES, Store
 from zeroest_cli.grm.reference import StudyAndReference
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.option_values import each_of
-from zeroest_cli.settings import Method, Settings
+from zeroest_cli.settings import Settings
 from zeroest_cli.steps.budget import MoreNeeds, planner_of, reserve_memory
+from zeroest_cli.steps.mixed_size import MixedSize
 from zeroest_cli.steps.plan import Job
 from zeroest_cli.study.analysed import Analysed, apply_filters
 from zeroest_cli.study.annotations.reading import Annotation, AnnotationFiles, on_analysed
@@ -31,10 +33,10 @@ from zeroest_cli.study.panel.reference_choice import (
     choose_reference,
     note_reference,
 )
-from zeroest_cli.study.phenotypes.covariate_tables import load_covariates
 from zeroest_cli.study.phenotypes.covariates import Covariate, column_counts, sex_covariate
-from zeroest_cli.study.phenotypes.missing_codes import MissingCodes
-from zeroest_cli.study.phenotypes.traits import Trait, as_analysed, load_traits
+from zeroest_cli.study.phenotypes.reading import read_phenotypes
+from zeroest_cli.study.phenotypes.records import Records, averaged, repeated_records, single_records
+from zeroest_cli.study.phenotypes.traits import Trait, as_analysed
 from zeroest_cli.study.phenotypes.usable import Phenotypes, by_pattern, with_any_value
 from zeroest_cli.study.samples.breeding import Breeding, describe_breeding
 from zeroest_cli.study.samples.call_blocks import CallBlocks, find_call_blocks
@@ -67,6 +69,9 @@ class Study:
     call_blocks: CallBlocks | None
     annotations: list[Annotation]  # Those of --annot.
     job: Job
+    records: Records | None = None  # If the model has more components than two.
+    dominance: StudyAndReference | None = None  # `groups` in that coding.
+    pairs: Sequence[tuple[str, str]] | None = None  # The traits to correlate, if not all.
 
     @property
     def labels(self) -> list[str]:
@@ -112,8 +117,10 @@ def _with_x(
 
 
 def _listed_job(
-    command: str, samples: int, cohort: Cohort, pool: int, read: Phenotypes, method: Method
+    command: str, samples: int, cohort: Cohort, pool: int, read: Phenotypes, settings: Settings
 ) -> Job:
+    method, design = settings.method, settings.design
+    records = samples if read.individuals is None else len(read.individuals)
     return Job(
         command,
         samples,
@@ -125,6 +132,7 @@ def _listed_job(
         sample_sets=len(by_pattern(read.traits)),
         covariate_columns=column_counts(read.covariates)[1] + read.pcs,
         ld_pool=pool,
+        mixed=MixedSize.of(read, design, records) if design.flags else None,
     )
 
 
@@ -146,6 +154,17 @@ def _analysed_job(
     )
 
 
+def _analysed_traits(
+    analysed: Analysed, read: Phenotypes, settings: Settings, ledger: Ledger
+) -> tuple[list[Trait], Records | None]:
+    indices, normalise = analysed.indices, settings.traits.inverse_normal
+    if read.individuals is None:
+        traits = as_analysed(analysed.traits, indices, normalise)
+        return traits, single_records(read, traits, indices) if settings.design.flags else None
+    means = [replace(trait, values=trait.values[indices]) for trait in analysed.traits]
+    return means, repeated_records(read, [t.name for t in means], indices, normalise, ledger)
+
+
 def load_study(
     command: str,
     settings: Settings,
@@ -161,10 +180,9 @@ def load_study(
         cohort = replace(cohort, samples=with_updated_sexes(cohort.samples, path, ledger))
     samples = filter_samples(cohort.samples, filters, ledger)
     cohort.require_in_every_file(samples.kept)
-    traits, origin = load_traits(settings.traits, cohort.samples, ledger)
-    codes = MissingCodes.of_covariates(settings.covariates.missing_covariate, settings.traits)
-    covariates = load_covariates(settings.covariates, cohort.samples, codes, ledger)
-    read = Phenotypes(origin, traits, covariates, settings.covariates.pcs)
+    read = by_record = whole = read_phenotypes(command, settings, cohort.samples, ledger)
+    if whole.individuals is not None:
+        read, by_record = averaged(whole, samples.kept, ledger)
     cohorts = [cohort, given] if given else [cohort]
 
     # A job that cannot fit is refused before any genotype is read.
@@ -172,12 +190,12 @@ def load_study(
     listed = with_canonical_chromosomes(cohorts[0], as_x).variants
     files = AnnotationFiles(each_of(settings.annotations.annot), listed)
     pool = sum(len(listed_cohort.samples) for listed_cohort in cohorts)
-    job = _listed_job(command, len(samples.indices), cohort, pool, read, method)
+    job = _listed_job(command, len(samples.indices), cohort, pool, whole, settings)
     engine = engine.within(
-        reserve_memory(job, cohorts, cohort, read, files, needs, settings, engine.resources)
+        reserve_memory(job, cohorts, cohort, whole, files, needs, settings, engine.resources)
     )
     annotations = files.read(cohort.variants, ledger)
-    del cohorts, listed, files
+    del cohorts, listed, files, whole
     dosages_ignored = ignores_dosages(cohort.source)
     cohort = decode_study(cohort, samples.indices, filters.min_info, store, engine, ledger)
     if numbered:
@@ -199,8 +217,10 @@ def load_study(
     if dosages_ignored:
         ledger.add(check_uncertain_calls(analysed.study.moments))
     choice = choose_reference(analysed, panel, method, ledger)
-    traits = as_analysed(analysed.traits, analysed.indices, settings.traits.inverse_normal)
+    traits, records = _analysed_traits(analysed, by_record, settings, ledger)
     job = _analysed_job(job, traits, analysed, choice, engine)
+    if job.mixed and records:
+        job = replace(job, mixed=job.mixed._replace(records=len(records.individuals)))
     drawn = choice.ld_pool.draw(planner(job).ld_samples, method.seed) if choice.ld_pool else None
     note_reference(choice, drawn, ledger)
 
@@ -226,4 +246,6 @@ def load_study(
         find_call_blocks(analysed.unfiltered, analysed.kept, method.seed, engine),
         on_analysed(annotations, choice.variants),
         job,
+        records,
+        pairs=read.pairs,
     ), engine

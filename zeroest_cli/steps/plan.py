@@ -12,9 +12,10 @@ from typing import Any, TypeAlias
 from zeroest_cli.estimators.core.lanczos import MOST_PASSES
 from zeroest_cli.estimators.core.probes import ProbeCounts
 from zeroest_cli.estimators.weighted.by_sweeps import side_probes
-from zeroest_cli.execution.resources import Need, Resources
+from zeroest_cli.execution.resources import PLANNED_THREADS, Need, Resources
 from zeroest_cli.ld.marginal.subsampling import Subsampling
 from zeroest_cli.ld_mode import LdMode
+from zeroest_cli.steps.mixed_size import MixedSize
 
 AMPLE_BYTES = 1 << 60
 # Up to this many calls a pass is cheap, so there are more probes.
@@ -60,6 +61,7 @@ class Job:
     region_variants: int = 0  # Of all the regions together.
     largest_region: int = 0
     cis: bool = False
+    mixed: MixedSize | None = None  # If the model has more components than two.
     spare_bytes: int = AMPLE_BYTES  # What --memory leaves beyond the least that the job needs.
     reserved_columns: int = 0  # The vectors that this least has room for.
 
@@ -96,6 +98,7 @@ class Plan:
     block_variants: int  # The most that a block of a sweep has.
     block_samples: int  # Those that show a block's LD.
     batch_columns: int | None  # The most vectors that share their passes. None is all of them.
+    batch_traits: int  # The same for traits, where each has components and probes of its own.
     pair_probes: int  # Of each kind, for `correlate`.
     form_grm_for_pairs: bool
     sweep_pairs: bool
@@ -122,10 +125,12 @@ def make_plan(job: Job) -> Plan:
 
     whitened_probes = _probes_with_control(genome)
     probes = _paired_probes(genome) if job.ld.has_weights else whitened_probes
+    if job.mixed:
+        probes = _mixed_probes(job, job.mixed)
     partition_probes = _partition_probes(job)
     batch_columns = _batch_columns(job, probes, partition_probes)
     columns = job.probed_sets * probes.total + job.traits
-    form_grm = job.variants >= _formed_from(job, columns)
+    form_grm = not job.mixed and job.variants >= _formed_from(job, columns)
     exact_traces = _has_exact_traces(genome)
     # A K that is formed or whitened has no blocks to sweep.
     may_sweep = not (exact_traces or form_grm or job.ld.whitens)
@@ -152,10 +157,11 @@ def make_plan(job: Job) -> Plan:
         reml_precision=_reml_precision(job),
         most_passes=MOST_PASSES,
         form_grm=form_grm,
-        sweep=may_sweep and job.ld.has_weights,
+        sweep=may_sweep and (job.ld.has_weights or bool(job.mixed)),
         block_variants=256,
         block_samples=_block_samples(job),
         batch_columns=batch_columns,
+        batch_traits=job.traits if exact_traces else _batch_traits(job, probes.signal),
         pair_probes=pair_probes,
         form_grm_for_pairs=form_grm_for_pairs,
         sweep_pairs=may_sweep
@@ -181,6 +187,11 @@ def _has_exact_traces(job: Job) -> bool:
     n = job.samples
     if job.ld.whitens or job.probes or job.borrowing_sets:
         return False
+    if job.mixed:  # Each trait then has a matrix of its own to invert, and products with it.
+        records, need = job.mixed.records, job.mixed.exact_need(n, job.traits)
+        work = job.traits * (job.mixed.forms + 8) * records**3
+        is_quick = records <= 2500 and work <= 4e12 and n * job.calls <= 5e11
+        return is_quick and need.on(PLANNED_THREADS) <= job.spare_bytes // 2
     is_quick = n <= 2048 and job.sample_sets * n**3 <= 1e11 and n * job.calls <= 5e11
     return is_quick and _EXACT_MATRICES * _matrix_bytes(job) <= job.spare_bytes // 2
 
@@ -222,6 +233,31 @@ def _paired_probes(job: Job) -> ProbeCounts:
     return ProbeCounts(count, count)
 
 
+def _mixed_probes(job: Job, mixed: MixedSize) -> ProbeCounts:
+    """Each probe has a part of every kind. With the trait, they fill panels of 16."""
+    work = job.calls * mixed.effects * max(job.traits / FEW_SETS, 1)
+    usual = 127 if work <= 3e7 else 63 if work <= _CHEAP_CALLS else 31
+    count = _fifty_pairs_each(mixed.kinds, job.probes or usual)
+    return ProbeCounts(count, count)
+
+
+def _fifty_pairs_each(components: int, fewest: int) -> int:
+    return 16 * math.ceil((max(fewest, 10 * math.sqrt(components)) + 1) / 16) - 1
+
+
+def swept_need(job: Job, probes: int, traits: int, what: str = "the plan") -> Need:
+    assert job.mixed
+    return job.mixed.swept_need(what, job.samples, job.variants, probes, traits)
+
+
+def _batch_traits(job: Job, probes: int) -> int:
+    """The least that the job needs has room for one."""
+    if not job.mixed:
+        return job.traits
+    one, two = (swept_need(job, probes, traits).on(PLANNED_THREADS) for traits in (1, 2))
+    return min(1 + int(0.35 * min(job.spare_bytes, 8 << 30) // (two - one)), job.traits)
+
+
 def _pair_probes(job: Job) -> int:
     # With over 50 sets of samples, their pairs take longer than the passes.
     is_cheap = job.calls <= _CHEAP_CALLS and job.sample_sets <= 50
@@ -230,6 +266,8 @@ def _pair_probes(job: Job) -> int:
 
 def _pair_columns(job: Job, pair_probes: int) -> int:
     """Traits with the same samples may get different filters, and then have their own probes."""
+    if job.mixed:  # With factors they all do, and each factor adds a kind.
+        return ((2 + job.mixed.factors) * pair_probes + 1) * job.traits
     return 2 * pair_probes * min(job.traits, 3 * job.sample_sets) + job.traits
 
 
@@ -246,13 +284,13 @@ def _is_cheap_to_partition(job: Job) -> bool:
 def _partition_probes(job: Job) -> int:
     """At least 50 pairs for each component. With one trait, they fill panels of 16."""
     usual = 255 if _is_cheap_to_partition(job) else 127
-    wanted = max(usual, 10 * math.sqrt(job.components), job.probes or 0)
-    return 16 * math.ceil((wanted + 1) / 16) - 1
+    return _fifty_pairs_each(job.components, max(usual, job.probes or 0))
 
 
 def _may_share_probes(job: Job) -> bool:
     """Only where running their own would take long."""
-    return not job.whitens and job.sample_sets > FEW_SETS and job.sample_sets * job.calls >= 2e9
+    is_long = job.sample_sets > FEW_SETS and job.sample_sets * job.calls >= 2e9
+    return is_long and not (job.whitens or job.mixed)
 
 
 def _reml_precision(job: Job) -> float:
@@ -314,7 +352,7 @@ def _all_columns(job: Job, probes: ProbeCounts, partition_probes: int) -> int:
     levels = min(job.traits, HELD_LEVELS * job.probed_sets) if job.ld.has_weights else 0
     probed = max(levels, job.probed_sets) + job.oversampled_traits
     covariates = (job.sample_sets + job.oversampled_traits) * math.ceil(job.covariate_columns / 4)
-    columns = probed * probes.total + 2 * job.traits + covariates
+    columns = 0 if job.mixed else probed * probes.total + 2 * job.traits + covariates
     if job.command == "partition":
         return max(columns, partition_probes + min(job.traits, PARTITION_TRAITS_AT_ONCE))
     return columns
@@ -331,7 +369,7 @@ def memory_need(job: Job, plan: Plan) -> Need:
         return Need("the plan", _matrix_bytes(job) * bool(plan.formed_region_variants), True)
     columns = plan.batch_columns or _all_columns(job, plan.probes, plan.partition_probes)
     if plan.exact_traces:
-        held = _EXACT_MATRICES * _matrix_bytes(job)
+        held = 0 if job.mixed else _EXACT_MATRICES * _matrix_bytes(job)
     else:
         held = _swept_bytes(job, plan.pair_probes) * (
             job.command == "correlate" and plan.sweep_pairs
@@ -339,7 +377,13 @@ def memory_need(job: Job, plan: Plan) -> Need:
         if plan.form_grm or (job.command == "correlate" and plan.form_grm_for_pairs):
             held += _matrix_bytes(job) * (2 if job.whitens and job.ld.has_weights else 1)
     more_columns = max(columns * _column_weight(job) - job.reserved_columns, 0)
-    return Need.of_columns("the plan", more_columns, _column_length(job), held)
+    need = Need.of_columns("the plan", more_columns, _column_length(job), held)
+    if not job.mixed:
+        return need
+    more = job.mixed.exact_need(job.samples, job.traits)
+    if not plan.exact_traces:
+        more = swept_need(job, plan.probes.signal, plan.batch_traits - 1)
+    return need._replace(size=need.size + more.size, per_thread=need.per_thread + more.per_thread)
 
 
 def choices(job: Job, plan: Plan) -> dict[str, Any]:
@@ -352,6 +396,8 @@ def choices(job: Job, plan: Plan) -> dict[str, Any]:
     if job.command == "local":
         names += ["checked_variants", "exact_region_variants", "region_probes"]
         names += ["rounded_region_variants", "formed_region_variants"]
+    elif job.mixed:
+        names += ["exact_traces"] + ["probes", "sweep", "batch_traits"] * (not plan.exact_traces)
     else:
         names += ["exact_traces", "probes", "share_probes", "batch_columns"]
         if plan.share_probes:

@@ -108,6 +108,8 @@ def _summary(job: Job, plan: Plan) -> str:
         )
     if plan.exact_traces:
         return "exact traces"
+    if job.mixed:
+        return f"{plan.probes.signal:,} probes for each trait, filtered by sweeps"
     if plan.sweep:
         return f"{plan.probes.total:,} probes, filtered by sweeps"
     return f"{plan.probes.total:,} probes, with K {'formed' if plan.form_grm else 'streamed'}"

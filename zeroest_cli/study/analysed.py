@@ -92,7 +92,7 @@ def apply_filters(
     # Mostly no sample fails on its calls, so the alleles are counted in the same pass.
     listed, source = samples.kept, cohort.source.take_samples(samples.indices)
     expected = listed & usable.with_any_value(read.traits)
-    for covariate in read.covariates:
+    for covariate in read.required:
         expected &= ~np.isnan(covariate.values)
     counted, sample_counts = count_variants_and_samples(
         source, _groups(listed, expected), engine, "Counting alleles"
@@ -112,7 +112,7 @@ def apply_filters(
     traits, redundant = usable.usable_traits(read, genotyped, ledger)
     usable.warn_of_sparse_covariates(read, genotyped, ledger)
     samples.drop(~usable.with_any_value(read.traits), "no trait value")
-    for covariate in read.covariates:
+    for covariate in read.required:
         samples.drop(np.isnan(covariate.values), f"missing covariate {covariate.name}")
     samples.drop(~usable.with_any_value(traits), "values only for skipped traits")
     everyone, study = count(genotyped)

@@ -6,10 +6,11 @@ Each trait is first filtered within its own samples: a = (h A + 1 - h)^-1 r. The
 
 and the same with I in place of K, where the probes g and e are common to both traits and go
 through the same filters. The second unknown, ecov, is what keeps shared environment out of the
-genetic covariance. With no shared samples it drops out.
+genetic covariance. With no shared samples it drops out. Each random factor adds one more equation
+and unknown of the same sort.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
@@ -17,14 +18,15 @@ from typing import NamedTuple
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.core.components import Genetic, Product, Residual
+from zeroest_cli.estimators.core.components import Factor, Genetic, Product, Residual
 from zeroest_cli.estimators.core.design import Columns, Group
 from zeroest_cli.estimators.core.moment_fit import MomentEquations, probe_means
-from zeroest_cli.estimators.core.probes import ProbeCounts, Probes
+from zeroest_cli.estimators.core.probes import Probes
 from zeroest_cli.estimators.core.solver import Solver, System
 from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.weighted.equations import (
     GENETIC,
+    RESIDUAL,
     components_of,
     for_real_signal,
     hidden_response,
@@ -42,34 +44,61 @@ class ModelledGroup(NamedTuple):
     model: WorkingModel
 
 
+class Pairing(NamedTuple):
+    """What is to be fitted. `wanted` has pairs of distinct groups, or is None for all."""
+
+    groups: Sequence[ModelledGroup]
+    probes: Probes
+    factors: Sequence[Factor] = ()
+    wanted: Container[GroupPair] | None = None
+
+    @property
+    def within(self) -> list[GroupPair]:
+        return [(k, k) for k in range(len(self.groups))]
+
+    @property
+    def between(self) -> list[GroupPair]:
+        pairs = combinations(range(len(self.groups)), 2)
+        return [pair for pair in pairs if self.wanted is None or pair in self.wanted]
+
+
 @dataclass(frozen=True)
 class CrossForm:
-    """The estimator of one covariance, as a bilinear form, on the traits and on all probe pairs."""
+    """The estimator of the covariances, as bilinear forms, on the traits and on all probe pairs."""
 
     groups: GroupPair
-    genetic: Array  # (first group's traits, second group's traits)
-    residual: Array
-    on_probes: Array  # (probes, probes)
+    covariances: Array  # (kind of probe, first group's traits, second group's traits)
+    on_probes: Array  # (2, probes, probes): for the genetic covariance, and the residual one.
     converged: tuple[bool, bool]  # For each group's filter.
 
 
 @dataclass(frozen=True)
 class _Filtered:
-    """One group's columns r = [signal probes, noise probes, responses], and a = V^-1 r."""
+    """One group's columns r = [probes of each kind, responses], and a = V^-1 r."""
 
     model: WorkingModel
     columns: Columns
     solution: Columns
     converged: bool
     genetic: Product  # K a, for the plain K.
-    residual: Product  # a.
+    others: list[Product]  # a, and then FF'a for each factor.
     present: Array  # Which of all the samples it has.
+    level_sizes: list[Array]  # For each factor.
 
     def shared_with(self, other: "_Filtered") -> int:
         return int(np.count_nonzero(self.present & other.present))
 
+    def kinds_shared_with(self, other: "_Filtered") -> Array:
+        """A factor counts only if some level joins two different samples."""
+        samples, sizes = (
+            self.shared_with(other),
+            zip(self.level_sizes, other.level_sizes, strict=True),
+        )
+        return np.array([True, samples > 0, *(mine @ its > samples for mine, its in sizes)])
 
-def _filtered(solver: Solver, groups: Sequence[ModelledGroup], probes: Probes) -> list[_Filtered]:
+
+def _filtered(solver: Solver, pairing: Pairing) -> list[_Filtered]:
+    groups, probes, factors, _ = pairing
     blocks, samples = [], solver.operator.samples
     for group, _ in groups:
         vectors = np.hstack([probes.within(group.design).joined, group.responses], dtype=np.float32)
@@ -77,8 +106,9 @@ def _filtered(solver: Solver, groups: Sequence[ModelledGroup], probes: Probes) -
     solutions = solver.solve(
         [System(block, model) for block, (_, model) in zip(blocks, groups, strict=True)]
     )
-    genetic = Genetic(solver.operator).products([solution.columns for solution in solutions])
-    residual = Residual(samples).products([solution.columns for solution in solutions])
+    solved = [solution.columns for solution in solutions]
+    genetic = Genetic(solver.operator).products(solved)
+    others = [Residual(samples).products(solved), *(factor.products(solved) for factor in factors)]
     return [
         _Filtered(
             model,
@@ -86,44 +116,49 @@ def _filtered(solver: Solver, groups: Sequence[ModelledGroup], probes: Probes) -
             solutions[k].columns,
             solutions[k].converged,
             genetic[k],
-            residual[k],
+            [products[k] for products in others],
             present=np.isin(np.arange(samples), group.design.rows),
+            level_sizes=[factor.sizes(group.design.rows) for factor in factors],
         )
         for k, (group, model) in enumerate(groups)
     ]
 
 
 def _solve_pair(
-    first: _Filtered, second: _Filtered, genetic: Product, counts: ProbeCounts, hidden: float = 0.0
+    first: _Filtered,
+    second: _Filtered,
+    genetic: Product,
+    counts: Sequence[int],
+    hidden: float = 0.0,
 ) -> Array:
-    """t and ecov for every pair of columns. `genetic` is the equations' K times the second's a."""
-    grams = np.array([genetic.gram(first.solution), second.residual.gram(first.solution)])
-    means = for_real_signal(probe_means(grams, counts), hidden)
-    if not first.shared_with(second):
-        # Noise reaches neither form, and the second form is zero. So it only says that ecov = 0.
-        means = np.diag([means[GENETIC, GENETIC], 1])
-    return MomentEquations.of_means(means).solve(grams)
+    """t, ecov and the factors' covariances, for every pair of columns.
+
+    `genetic` is the equations' K times the second's a. What the two do not share is zero.
+    """
+    grams = np.array([product.gram(first.solution) for product in (genetic, *second.others)])
+    means, shared = (
+        for_real_signal(probe_means(grams, counts), hidden),
+        first.kinds_shared_with(second),
+    )
+    solved = np.zeros_like(grams)
+    solved[shared] = MomentEquations.of_means(means[np.ix_(shared, shared)]).solve(grams[shared])
+    return solved
 
 
 def _cross_form(
-    groups: GroupPair, filtered: Sequence[_Filtered], genetic: Array, residual: Array, probes: int
+    groups: GroupPair, filtered: Sequence[_Filtered], solved: Array, probes: int
 ) -> CrossForm:
-    traits, converged = np.s_[probes:, probes:], [filtered[k].converged for k in groups]
-    on_probes = genetic[:probes, :probes]
-    return CrossForm(
-        groups, genetic[traits], residual[traits], on_probes, (converged[0], converged[1])
-    )
+    first, second = (filtered[k].converged for k in groups)
+    on_probes = solved[[GENETIC, RESIDUAL], :probes, :probes]
+    return CrossForm(groups, solved[:, probes:, probes:].copy(), on_probes, (first, second))
 
 
-def unweighted_forms(
-    solver: Solver, groups: Sequence[ModelledGroup], probes: Probes
-) -> Iterator[CrossForm]:
+def unweighted_forms(solver: Solver, pairing: Pairing) -> Iterator[CrossForm]:
     """With one K in the filter and in the equations, t is the genetic covariance."""
-    filtered, numbers = _filtered(solver, groups, probes), range(len(groups))
-    for a, b in [*zip(numbers, numbers, strict=True), *combinations(numbers, 2)]:
-        first, second = filtered[a], filtered[b]
-        genetic, residual = _solve_pair(first, second, second.genetic, probes.counts)
-        yield _cross_form((a, b), filtered, genetic, residual, probes.counts.total)
+    filtered, counts = _filtered(solver, pairing), pairing.probes.kinds
+    for a, b in pairing.within + pairing.between:
+        solved = _solve_pair(filtered[a], filtered[b], filtered[b].genetic, counts)
+        yield _cross_form((a, b), filtered, solved, sum(counts))
 
 
 def pair_spec(first: WorkingModel, second: WorkingModel) -> WeightSpec:
@@ -148,44 +183,44 @@ def _predicted(first: _Filtered, second: _Filtered) -> Array:
     first_design, second_design = first.columns.design, second.columns.design
     prediction = one.h / one.unit * first.genetic.gram(second.columns).T
     overlap = first.shared_with(second) / second_design.samples
-    psi = 1 - overlap * (1 - (1 - one.h) * one.trace / first_design.residual_df)
+    psi = 1 - overlap * (1 - one.noise_trace / first_design.residual_df)
     missed = psi * two.h / (two.unit * one.trace) * second.genetic.gram(first.solution)
     return prediction / second_design.residual_df + missed
 
 
 def _weighted_covariances(
-    first: _Filtered, second: _Filtered, weighted: Product, counts: ProbeCounts, hidden: float
-) -> tuple[Array, Array]:
-    """gcov and ecov for every pair of columns.
+    first: _Filtered, second: _Filtered, weighted: Product, counts: Sequence[int], hidden: float
+) -> Array:
+    """As `_solve_pair`, with gcov in place of t.
 
     t depends on the architecture, so it only corrects D by what the probes show that D lacks:
     gcov = D + t (1 - E D(g)) - ecov E D(e). On the same samples that is r1'r2 / df - ecov, which
     for one trait is 1 - sigma2.
     """
-    t, residual = _solve_pair(first, second, weighted, counts, hidden)
+    solved = _solve_pair(first, second, weighted, counts, hidden)
     # Either trait can predict the other. The prediction's error is smaller in the larger sample.
     direct = np.average(
         [_predicted(first, second), _predicted(second, first).T],
         axis=0,
         weights=[second.columns.design.samples, first.columns.design.samples],
     )
-    on_signal, on_noise = probe_means(direct, counts)
-    return direct + t * (1 - on_signal) - residual * on_noise, residual
+    solved[GENETIC] += direct - np.tensordot(probe_means(direct, counts), solved, 1)
+    return solved
 
 
 def weighted_forms(
-    solver: Solver, weighted_grms: GrmSource, groups: Sequence[ModelledGroup], probes: Probes
+    solver: Solver, weighted_grms: GrmSource, pairing: Pairing
 ) -> Iterator[CrossForm]:
     """With the plain K in the filter, and the weighted one in the equations."""
-    filtered, numbers = _filtered(solver, groups, probes), range(len(groups))
+    filtered, groups, counts = _filtered(solver, pairing), pairing.groups, pairing.probes.kinds
 
-    def by_spec(pairs: Iterator[GroupPair]) -> dict[WeightSpec, list[GroupPair]]:
+    def by_spec(pairs: Sequence[GroupPair]) -> dict[WeightSpec, list[GroupPair]]:
         alike: dict[WeightSpec, list[GroupPair]] = {}
         for a, b in pairs:
             alike.setdefault(pair_spec(groups[a].model, groups[b].model), []).append((a, b))
         return alike
 
-    within, between = by_spec(zip(numbers, numbers, strict=True)), by_spec(combinations(numbers, 2))
+    within, between = by_spec(pairing.within), by_spec(pairing.between)
     specs = list(within | between)
     grms = dict(zip(specs, weighted_grms(specs), strict=True))
 
@@ -197,10 +232,10 @@ def weighted_forms(
             product_of = dict(zip(seconds, products, strict=True))
             for a, b in pairs:
                 hidden = hidden_response(grms[spec], groups[a].model, groups[b].model)
-                genetic, residual = _weighted_covariances(
-                    filtered[a], filtered[b], product_of[b], probes.counts, hidden
+                solved = _weighted_covariances(
+                    filtered[a], filtered[b], product_of[b], counts, hidden
                 )
-                yield _cross_form((a, b), filtered, genetic, residual, probes.counts.total)
+                yield _cross_form((a, b), filtered, solved, sum(counts))
 
     yield from sorted(forms(within), key=lambda form: form.groups)
     yield from forms(between)

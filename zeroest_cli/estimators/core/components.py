@@ -12,8 +12,9 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.design import Columns, Design
+from zeroest_cli.estimators.core.noise import indicators
 from zeroest_cli.estimators.core.products import products_on_all, side_by_side
-from zeroest_cli.estimators.core.vectors import diagonal_forms, diagonal_gram
+from zeroest_cli.estimators.core.vectors import column_dots, diagonal_forms, diagonal_gram
 from zeroest_cli.grm.operator import FormedOperator
 
 
@@ -160,4 +161,34 @@ class Residual:
             product = np.zeros((self.samples, vectors.shape[1]), vectors.dtype)
             product[design.rows] = self._diagonal(design).astype(vectors.dtype)[:, None] * vectors
             products.append(Product(product, weighted=False))
+        return products
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """Effects that the records of a level share, as those of a cage do. Its K is FF'.
+
+    `levels` numbers those of all the study's records, from zero.
+    """
+
+    name: str
+    levels: Array
+
+    def sizes(self, rows: Array) -> Array:
+        """Of all the levels, among these records."""
+        return np.bincount(self.levels[rows], minlength=self.levels.max() + 1)
+
+    def _sums(self, block: Columns) -> Array:
+        return indicators(self.levels[block.design.rows]).T @ block.vectors
+
+    def forms(self, traits: Sequence[Columns], probes: Sequence[Columns]) -> list[Forms]:
+        values = (column_dots(sums, sums) for sums in map(self._sums, traits))
+        grams = (diagonal_gram(sums, np.ones(len(sums))) for sums in map(self._sums, probes))
+        return [Forms(row[None]) for row in values] + list(map(_of_gram, grams))
+
+    def products(self, blocks: Sequence[Columns]) -> list[Product]:
+        products = []
+        for sums in map(self._sums, blocks):
+            on_all_levels = np.pad(sums, [(0, self.levels.max() + 1 - len(sums)), (0, 0)])
+            products.append(Product(on_all_levels[self.levels], weighted=False))
         return products

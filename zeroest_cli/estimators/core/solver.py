@@ -59,6 +59,7 @@ class _Iterate:
 
     def __init__(self, system: System) -> None:
         self.design, self._model = system.columns.design, system.model
+        self._noise = system.model.relative_noise(self.design)
         self._residual = system.columns.vectors.astype(np.float32)
         self.solution = np.zeros_like(self._residual)
         self.direction = self._residual.copy()
@@ -72,8 +73,9 @@ class _Iterate:
 
     def advance(self, product: Array) -> None:
         """One step, given K times `direction`."""
-        applied = self.design.project(product) * np.float32(self._model.h / self._model.unit)
-        applied += np.float32(1 - self._model.h) * self.direction
+        applied = product * np.float32(self._model.h / self._model.unit)
+        applied += np.float32(1 - self._model.h) * self._noise.times(self.direction)
+        applied = self.design.project(applied)
         curvature = np.maximum(column_dots(self.direction, applied), 1e-30)
         step = (self._energy / curvature).astype(np.float32)
         self.solution += step * self.direction

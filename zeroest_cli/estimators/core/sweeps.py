@@ -8,6 +8,9 @@ So one solve gives both the filtered trait and its scores. In a sweep, the block
 after another step to their own minimum. That solves the LD within a block at once, and iterates
 only on the weak coupling between blocks.
 
+With random factors or unequal noise, the `Noise` R has an inverse W in place of M. The loss is then
+(r - Xb)'W(r - Xb) + ridge |b|^2, and a = W(r - Xb), so that the first term is a'Ra.
+
 Every step has one length for all the columns, which the probes choose. A trait and its probes then
 go through the same linear map, and what that leaves unsolved mostly cancels.
 """
@@ -23,6 +26,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.design import Columns, Design
+from zeroest_cli.estimators.core.noise import Noise
 from zeroest_cli.estimators.core.products import side_by_side
 from zeroest_cli.estimators.core.solver import Solution, System
 from zeroest_cli.estimators.core.vectors import quick_column_dots
@@ -63,26 +67,56 @@ def rough_strength(design: Design, ridge: float) -> float:
 
 
 class _Move(NamedTuple):
-    """A change of the effects, and MX times it."""
+    """A change of the effects, and WX times it."""
 
     effects: Array
     fitted: Array
 
 
 class Regression:
-    """Some columns r of one design, with their effects b and their residuals a so far."""
+    """Some columns r of one design, with their effects b and their residuals a so far.
 
-    def __init__(self, columns: Columns, variants: int, ridge: float) -> None:
-        self.design, self.responses, self.ridge = columns.design, columns.vectors, ridge
-        self.residuals = np.array(columns.vectors, np.float32, order="C")
-        self.effects = np.zeros((variants, self.residuals.shape[1]), np.float32)
+    Here a variant has one effect, and a sample one record. The methods that take a `coding`, which
+    numbers a sweep's solvers, are for a subclass to say otherwise.
+    """
+
+    def __init__(
+        self, columns: Columns, effects: int, ridge: float, noise: Noise | None = None
+    ) -> None:
+        self.design, self.ridge, self.noise = columns.design, ridge, noise or Noise(columns.design)
+        self.responses = noise.solve(columns.vectors) if noise else columns.vectors  # W r.
+        self.residuals = np.array(self.responses, np.float32, order="C")
+        self.effects = np.zeros((effects, self.residuals.shape[1]), np.float32)
         # The energies |MX move|^2 + ridge |move|^2 of the last sweep, and of its slopes.
         self.moved = self.sloped = np.zeros(self.residuals.shape[1])
-        self.energies = self.residual_squares = quick_column_dots(self.residuals, self.residuals)
+        self.energies = self.residual_squares = self._squares(self.residuals)
         self._effect_squares = np.zeros(self.residuals.shape[1])
         self.moves: list[_Move] = []  # That of the sweep under way, and then the one before.
         # The mean of each column's squared scores X'r, over the variants of the very first colour.
         self.first_squares: Array | None = None
+
+    def _squares(self, vectors: Array) -> Array:
+        return quick_column_dots(vectors, self.noise.times(vectors))
+
+    def rows(self, coding: int, variants: Array) -> Array:
+        """Those of the `effects` that belong to these variants."""
+        return variants
+
+    def strengths(self, coding: int, usual: float) -> Array:
+        """The filter's c for each column that is scored."""
+        return np.full(self.effects.shape[1], usual)
+
+    def on_samples(self, coding: int, vectors: Array) -> Columns:
+        """What X' must multiply, to give the effects' scores on these vectors."""
+        return Columns(self.design, vectors)
+
+    def on_records(self, coding: int, on_all: Array) -> Array:
+        """What effects add to the records, given X times them."""
+        return np.ascontiguousarray(self.design.restrict(on_all))
+
+    def least_length(self, strength: float) -> float:
+        """Where blocks do not interfere, a step's best length lies between this and one."""
+        return min(strength * self.ridge / (self.design.residual_df * self.noise.precision), 1)
 
     def part(self, columns: Array) -> "Regression":
         """A copy of some columns, which can go their own way from here."""
@@ -119,11 +153,12 @@ class Regression:
             on_effects = float(np.vdot(first.effects, second.effects))
             return float(np.vdot(first.fitted, second.fitted)) + self.ridge * on_effects
 
-        gram = [[inner(first, second) for second in self.moves] for first in self.moves]
+        unweighed = [_Move(move.effects, self.noise.times(move.fitted)) for move in self.moves]
+        gram = [[inner(first, second) for second in self.moves] for first in unweighed]
         slopes = [
             float(np.vdot(move.fitted, self.residuals))
             - self.ridge * float(np.vdot(move.effects, self.effects))
-            for move in self.moves
+            for move in unweighed
         ]
         return np.linalg.lstsq(np.array(gram), np.array(slopes), rcond=1e-6)[0]
 
@@ -138,11 +173,9 @@ class Regression:
         self.effects += effects
         self.residuals -= fitted
         self.moves = [_Move(effects, fitted)]
-        self.residual_squares = quick_column_dots(self.residuals, self.residuals)
+        self.residual_squares = self._squares(self.residuals)
         self._effect_squares = quick_column_dots(self.effects, self.effects)
-        self.moved = quick_column_dots(fitted, fitted) + self.ridge * quick_column_dots(
-            effects, effects
-        )
+        self.moved = self._squares(fitted) + self.ridge * quick_column_dots(effects, effects)
 
 
 class Family:
@@ -199,19 +232,19 @@ class Family:
             regression.sloped = np.zeros(empty.fitted.shape[1])
         self._lengths = []
 
-    def to_score(self, regression: Regression) -> Columns:
+    def to_score(self, regression: Regression, coding: int) -> Columns:
         """a / ridge, whose scores less b are the slopes."""
         left = regression.residuals
         if not self.conjugate:
             left = left - regression.moves[0].fitted
-        return Columns(regression.design, left / np.float32(regression.ridge))
+        return regression.on_samples(coding, left / np.float32(regression.ridge))
 
-    def take_steps(self, variants: Array, steps: Mapping[Regression, Steps]) -> None:
+    def take_steps(self, coding: int, variants: Array, steps: Mapping[Regression, Steps]) -> None:
         """One colour's, at the length that lowers the probes' loss most."""
         fitted, lengths = {}, {}
         for regression in self.regressions:
             design, (slopes, step, on_all) = regression.design, steps[regression]
-            fitted[regression] = design.project(np.ascontiguousarray(design.restrict(on_all)))
+            fitted[regression] = regression.noise.solve(regression.on_records(coding, on_all))
             if regression.first_squares is None:
                 regression.first_squares = (
                     regression.ridge**2 * quick_column_dots(slopes, slopes) / len(step)
@@ -219,18 +252,18 @@ class Family:
             gains = regression.ridge * quick_column_dots(slopes, step)
             regression.sloped = regression.sloped + gains
             if regression is self.probes.get(design):
-                curvature = float(np.vdot(fitted[regression], fitted[regression]))
+                unweighed = regression.noise.times(fitted[regression])
+                curvature = float(np.vdot(fitted[regression], unweighed))
                 curvature += regression.ridge * quick_column_dots(step, step).sum()
                 lengths[design] = gains.sum() / max(curvature, 1e-300)
-        # Where blocks do not interfere, a length lies between c ridge / df and one.
         self._lengths += [
-            length / min(self.strength * self.probes[design].ridge / design.residual_df, 1)
+            length / self.probes[design].least_length(self.strength)
             for design, length in lengths.items()
         ]
         for regression in self.regressions:
             length = np.float32(1 if self.conjugate else self.followed(regression.design, lengths))
             move = regression.moves[0]
-            move.effects[variants] = length * steps[regression].steps
+            move.effects[regression.rows(coding, variants)] = length * steps[regression].steps
             move.fitted[:] += length * fitted[regression]
 
     def end_sweep(self) -> None:
@@ -271,29 +304,37 @@ class Family:
         )
 
 
-def sweep(blocks: BlockSolver, families: Sequence[Family], number: int) -> None:
-    """One read of the genotypes, for all the families."""
+def _sweep_variants(
+    blocks: BlockSolver, coding: int, families: Sequence[Family], number: int
+) -> None:
     members = [(family, regression) for family in families for regression in family.regressions]
-    strengths = np.repeat(
-        [family.strength for family, _ in members],
-        [regression.effects.shape[1] for _, regression in members],
-    )
+    strengths = np.concatenate([r.strengths(coding, family.strength) for family, r in members])
     product_rtol = min(family.product_rtol for family in families) * (number < _ROUNDED_SWEEPS)
     # Blocks shift, so that no LD stays cut. But conjugate gradients need one preconditioner.
     shifted = number % 2 == 1 and not any(family.conjugate for family in families)
-    for family in families:
-        family.begin_sweep()
     for colour, variants in enumerate(blocks.colours(shifted)):
-        vectors, spans = side_by_side(blocks.operator, [f.to_score(r) for f, r in members])
-        effects = np.hstack([regression.effects[variants] for _, regression in members])
+        vectors, spans = side_by_side(blocks.operator, [f.to_score(r, coding) for f, r in members])
+        # Where a variant has several effects, the solver takes them as further columns.
+        effects = np.hstack(
+            [r.effects[r.rows(coding, variants)].reshape(len(variants), -1) for _, r in members]
+        )
         label = f"Sweep {number + 1}, part {colour + 1}"
         joined = blocks.steps(label, shifted, colour, vectors, effects, strengths, product_rtol)
-        steps = {
-            regression: Steps(*(part[:, span] for part in joined))
-            for (_, regression), span in zip(members, spans, strict=True)
-        }
+        steps = {}
+        for (_, regression), span in zip(members, spans, strict=True):
+            slopes, step, on_all = (part[:, span] for part in joined)
+            shape = -1, regression.effects.shape[1]
+            steps[regression] = Steps(slopes.reshape(shape), step.reshape(shape), on_all)
         for family in families:
-            family.take_steps(variants, steps)
+            family.take_steps(coding, variants, steps)
+
+
+def sweep(solvers: Sequence[BlockSolver], families: Sequence[Family], number: int) -> None:
+    """For all the families: one read of the genotypes, for each coding that has a solver."""
+    for family in families:
+        family.begin_sweep()
+    for coding, blocks in enumerate(solvers):
+        _sweep_variants(blocks, coding, families, number)
     for family in families:
         family.end_sweep()
 
@@ -310,7 +351,8 @@ class Sweeps:
         return self.blocks.operator
 
     def _family(self, columns: Columns, model: WorkingModel) -> Family:
-        regression = Regression(columns, self.operator.variants, model.ridge)
+        noise = model.relative_noise(columns.design) if model.factors else None
+        regression = Regression(columns, self.operator.variants, model.ridge, noise)
         strength = model.spec.strength or rough_strength(columns.design, model.ridge)
         family = Family({columns.design: regression}, [], strength)
         family.product_rtol = vector_rtol(model.ld_score * columns.design.residual_df / model.unit)
@@ -323,7 +365,7 @@ class Sweeps:
         for number in range(self.most_passes):
             if not active:
                 break
-            sweep(self.blocks, list(active.values()), number)
+            sweep([self.blocks], list(active.values()), number)
             active = {s: family for s, family in active.items() if not family.converged(s.leeway)}
 
         def filtered(system: System) -> Columns:

@@ -3,16 +3,20 @@
 A trait r is filtered as REML would filter it, to a = V^-1 r. Any h leaves the estimates unbiased,
 and one near the truth makes them tight. So h comes from a short list, and traits share their
 probes and their weights.
+
+With random factors, those take their part of the 1 - h, and each trait has a model of its own.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.core.components import Factor
 from zeroest_cli.estimators.core.design import Design
+from zeroest_cli.estimators.core.noise import Noise, RandomEffects
 from zeroest_cli.estimators.core.quadrature import Quadrature
 from zeroest_cli.grm.operator import Operator
 from zeroest_cli.ld.weights.spec import UNFILTERED, WeightSpec
@@ -41,6 +45,11 @@ def _strengths(noise: Quadrature, unit: float) -> Array:
     return np.maximum.accumulate(_FINE_GRID * traces / unit)
 
 
+class FactorShare(NamedTuple):
+    factor: Factor
+    share: float
+
+
 @dataclass(frozen=True)
 class WorkingModel:
     """That of one design. Its filter has the strength c = h trace(V^-1) / unit."""
@@ -50,10 +59,29 @@ class WorkingModel:
     trace: float  # Of V^-1.
     spec: WeightSpec  # The weights that suit it.
     ld_score: float  # The variants' mean sum of squared correlations.
+    factors: tuple[FactorShare, ...] = ()
+    factors_trace: float = 0.0  # Of V^-1 times their part of V.
+
+    @property
+    def residual(self) -> float:
+        return 1 - self.h - sum(share for _, share in self.factors)
+
+    @property
+    def noise_trace(self) -> float:
+        """Of V^-1 times all of V that is not genetic."""
+        return self.residual * self.trace + self.factors_trace
+
+    def relative_noise(self, design: Design) -> Noise:
+        """That part of V, over 1 - h."""
+        if not self.factors:
+            return Noise(design)
+        rest = 1 - self.h
+        effects = [RandomEffects(f.levels[design.rows], share / rest) for f, share in self.factors]
+        return Noise(design, np.full(design.samples, self.residual / rest), effects)
 
     @property
     def ridge(self) -> float:
-        """V is proportional to MKM + ridge."""
+        """V is proportional to MKM plus this times the `relative_noise`."""
         return self.unit * (1 - self.h) / self.h
 
     @classmethod

@@ -20,9 +20,15 @@ _MEDIAN_CHI_SQUARE = 0.455
 
 
 class JointModel:
-    """What the probes show of one design and filter. It takes over their Gram matrices."""
+    """What the probes show of one design and filter. It takes over their Gram matrices.
 
-    def __init__(self, model: EffectModel, h: float, on_probes: Forms) -> None:
+    `noise` has the working variances of the noise's components: the residual's, a zero for any
+    pattern in it, and those of any factors.
+    """
+
+    def __init__(
+        self, model: EffectModel, h: float, on_probes: Forms, noise: Array | None = None
+    ) -> None:
         assert on_probes.by_stretch is not None
         self.model, self._grams = model, on_probes.grams
         components, self.probes = on_probes.values.shape
@@ -30,7 +36,10 @@ class JointModel:
         self._stretch_means = on_probes.by_stretch[0]
         self._references = self.within_stretches(on_probes.by_stretch[1:])
 
-        working = np.r_[1 - h, np.zeros(self.noises - 1), h * model.even]
+        noise = np.r_[1 - h, np.zeros(self.noises - 1)] if noise is None else noise
+        # Times t, it gives all the variance that is not genetic.
+        self.not_genetic = np.r_[noise > 0, np.zeros(model.size)]
+        working = np.r_[noise, h * model.even]
         working_forms = on_probes.values.mean(axis=1)
         information = ProbeMoments.of(self._grams, [self.probes]).information
         self.equations = MomentEquations.of_information(information, working, working_forms)

@@ -18,8 +18,8 @@ class ProbedShares:
         self._fit, self._model, self._h2, self._unit = fit, fit.joint.model, headline.h2, unit
         self._whole = fit.joint.padded(self._model.total)
         self._genetic = float(self._whole @ fit.t)
-        noise = np.eye(1, len(fit.t))[0] / unit
-        self.total: Measured = (1 - fit.t[0]) / unit, fit.error(noise)
+        noise = fit.joint.not_genetic / unit
+        self.total: Measured = 1 / unit - noise @ fit.t, fit.error(noise)
         # One large locus makes the total vary as a whole, which a share does not feel. So its
         # error is that of even effects.
         self.weak = not (

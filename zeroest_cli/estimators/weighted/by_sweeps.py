@@ -196,7 +196,7 @@ def filter_by_sweeps(
 ) -> list[FilteredTraits]:
     """Every sweep is shared by all the traits that have yet to settle."""
     levels = list(_first_levels(solver.operator, groups, probes))
-    sweep(solver.blocks, [level.family for level in levels], 0)
+    sweep([solver.blocks], [level.family for level in levels], 0)
     branches = list[_Branch]()
     while levels:
         level = levels.pop(0)
@@ -209,7 +209,8 @@ def filter_by_sweeps(
 
     filtered = list[FilteredTraits]()
     for number in range(1, solver.most_passes):
-        sweep(solver.blocks, [family for branch in branches for family in branch.families], number)
+        families = [family for branch in branches for family in branch.families]
+        sweep([solver.blocks], families, number)
         branches = [part for branch in branches for part in branch.regrouped()]
         for branch in branches:
             if branch.settled:

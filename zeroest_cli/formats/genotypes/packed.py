@@ -14,6 +14,7 @@ TWO_COPIES, MISSING, ONE_COPY, NO_COPY = range(4)
 DOSAGE = np.array([2, 0, 1, 0], np.float32)
 IS_MISSING = np.array([0, 1, 0, 0], np.float32)
 IS_HETEROZYGOUS = np.array([0, 0, 1, 0], np.float32)
+AS_HETEROZYGOTES = [NO_COPY, MISSING, ONE_COPY, NO_COPY]  # Each code in `heterozygotes`.
 MISSING_DOSAGE = 255
 
 _SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
@@ -109,6 +110,11 @@ class PackedCalls(StoredGenotypes):
 
     def swap_alleles(self, variants: Array) -> None:
         self.data[variants] = _SWAP_ALLELES[self.data[variants]]
+
+    def heterozygotes(self) -> "PackedCalls":
+        """Two copies, whose bits are both clear, become none, whose bits are both set."""
+        both_clear = ~(self.data | self.data >> 1) & np.uint8(0x55)
+        return replace(self, data=self.data | both_clear * np.uint8(3))
 
     def as_dosages(self) -> "ByteDosages":
         data = _AS_DOSAGES.take(self.data).view(np.uint8)[:, : self.width]

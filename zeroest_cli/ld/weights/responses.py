@@ -8,9 +8,13 @@ the LD matrix S and the filter's strength c. An effect on variant j adds
 where the term in 1 / N is what chance adds to T_jk^2 in N samples. The weights make the first,
 summed over k, equal to the second: Q w = nu. At c = 0 that is the aim of LDAK's weights (Speed et
 al. 2012, doi:10.1016/j.ajhg.2012.10.010): squared correlations times w are one.
+
+Those weights cancel a signal out of the residual variance. To tell two genetic components apart,
+each form must measure a variance itself. *Absolute* weights do so, with Q w = S_jj.
 """
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +35,10 @@ class _Effects(NamedTuple):
     gain: Array  # On its neighbours' scores.
     diagonal: Array  # T_jj.
     nu: Array
+    variance: Array  # S_jj.
+
+    def target(self, absolute: bool) -> Array:
+        return self.variance if absolute else self.nu
 
 
 class _Responses:
@@ -45,7 +53,7 @@ class _Responses:
     def __init__(
         self, ld: WindowLd, windows: Sequence[Window], study: StudyVariants, spec: WeightSpec
     ) -> None:
-        c, pairs_only = spec
+        c, pairs_only = spec.strength, spec.pairs_only
         diagonal, sums, self._times_squares = ld.squares(windows, c)
         nu = np.maximum(diagonal - c * (diagonal**2 + sums), 1e-6 * diagonal)
         self._spans = np.array([(w.first, w.last, w.stop - w.start) for w in windows]).T
@@ -57,8 +65,13 @@ class _Responses:
         noise = np.minimum(study.variance * study.missing_rate * passed.clip(0), 0.9 * left)
         gain = 1 + c * noise
         whole = gain**2 * nu + noise * (2 * c * (gain * diagonal - noise) - 1)
-        self.seen = _Effects(np.ones_like(gain), diagonal, nu)
-        self.complete = _Effects(gain, gain * diagonal - noise, np.maximum(whole, 0.1 * nu))
+        self.seen = _Effects(np.ones_like(gain), diagonal, nu, ld.variances)
+        self.complete = _Effects(
+            gain,
+            gain * diagonal - noise,
+            np.maximum(whole, 0.1 * nu),
+            ld.variances * (1 - study.missing_rate),
+        )
 
     def _in_window(self, values: Array) -> Array:
         """For each variant, the sum over its window."""
@@ -67,22 +80,22 @@ class _Responses:
 
     def times(self, effects: _Effects, weights: Array) -> Array:
         """Q w, for `seen` or `complete`."""
-        (gain, diagonal, _), nu = effects, self.seen.nu
+        gain, diagonal, nu = effects.gain, effects.diagonal, self.seen.nu
         near = self._times_squares(weights.astype(np.float32))
         chance = nu * self._in_window(nu * weights) / self._samples
         return self._kept * (gain**2 * (near - chance) + diagonal**2 * weights)
 
-    def solve(self) -> Array:
-        """Q w = nu with w >= 0, by multiplicative updates. Where w nears zero, Q w stays above.
+    def solve(self, absolute: bool = False) -> Array:
+        """Q w = target with w >= 0, by multiplicative updates. Where w nears 0, Q w stays above.
 
         Nesterov's momentum, on log w, does the work of over twice as many rounds.
         """
-        _, diagonal, nu = self.complete
-        weights = before = np.ones(len(nu))
+        diagonal, target = self.complete.diagonal, self.complete.target(absolute)
+        weights = before = target / self.complete.nu
         floor = _LEAST_OF_DIAGONAL * self._kept * diagonal**2
         for k in range(_ROUNDS):
             ahead = weights * (weights / before) ** min(max(k - 1, 0) / (k + 2), _MOST_MOMENTUM)
-            ahead *= nu / np.maximum(self.times(self.complete, ahead), floor * ahead)
+            ahead *= target / np.maximum(self.times(self.complete, ahead), floor * ahead)
             # Denormal numbers would slow every later product.
             before, weights = weights, np.maximum(ahead, 1e-12)
         return weights
@@ -92,7 +105,7 @@ class SegmentWeights(NamedTuple):
     """For the variants between a segment's margins."""
 
     weights: Array
-    complete: tuple[float, float]  # The sums of Q w and of nu, for the complete genotypes.
+    complete: tuple[float, float]  # The sums of Q w and of its target, for the complete genotypes.
     seen: tuple[float, float]  # The same, for the calls as they are seen.
     ld_scores: Array  # Q 1 / nu. Only the unfiltered weights have them.
 
@@ -107,12 +120,12 @@ def fit_weights(
     """The sets of weights share the segment's LD."""
     ld, inner = window_ld(samples, segment.windows, study, chained), segment.inner
 
-    def fit(spec: WeightSpec) -> SegmentWeights:
-        responses = _Responses(ld, segment.windows, study, spec)
-        weights, complete, scores = responses.solve(), responses.complete, np.zeros(0)
+    def fit(responses: _Responses, spec: WeightSpec) -> SegmentWeights:
+        weights, complete, scores = responses.solve(spec.absolute), responses.complete, np.zeros(0)
 
         def sums(effects: _Effects) -> tuple[float, float]:
-            return responses.times(effects, weights)[inner].sum(), effects.nu[inner].sum()
+            target = effects.target(spec.absolute)
+            return responses.times(effects, weights)[inner].sum(), target[inner].sum()
 
         if spec == UNFILTERED:
             scores = responses.times(complete, np.ones(len(weights))) / complete.nu
@@ -123,4 +136,9 @@ def fit_weights(
             scores[inner].astype(np.float32),
         )
 
-    return [fit(spec) for spec in specs]
+    fitted = []
+    for shared, alike in groupby(specs, lambda spec: spec._replace(absolute=False)):
+        responses = _Responses(ld, segment.windows, study, shared)
+        fitted += [fit(responses, spec) for spec in alike]
+        del responses  # Two would not fit in the memory that is set aside.
+    return fitted

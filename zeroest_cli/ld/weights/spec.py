@@ -8,6 +8,8 @@ class WeightSpec(NamedTuple):
 
     strength: float  # The filter's strength c.
     pairs_only: bool  # Whether the forms leave out each sample's product with itself.
+    # Whether the scores must show a variant's variance itself, and not its part in a'a.
+    absolute: bool = False
 
 
 UNFILTERED = WeightSpec(0.0, pairs_only=True)

@@ -93,7 +93,7 @@ class WindowLd(ABC):
         squares = np.divide(study.variance * ratio, raw, out=np.zeros_like(added), where=seen)
         self._scale = np.sqrt(squares * count / self.residual_df).astype(np.float32)
         left = (study.variance - squares * explained) * count / self.residual_df
-        self._diagonal = np.maximum(left, _LEAST_VARIANCE * study.variance)
+        self.variances = np.maximum(left, _LEAST_VARIANCE * study.variance)
 
     @abstractmethod
     def squares(self, windows: Sequence[Window], c: float) -> Squares: ...
@@ -117,7 +117,7 @@ class _Banded(WindowLd):
             parts.append(genotypes.transpose_product(basis))
         loadings = np.hstack(parts)
         super().__init__(samples, study, self._band.diagonal(), np.square(loadings).sum(axis=1))
-        self._band.adjust(loadings, self._scale, self._diagonal)
+        self._band.adjust(loadings, self._scale, self.variances)
 
 
 class ByVariants(_Banded):
@@ -134,7 +134,7 @@ class ByVariants(_Banded):
     def filtered(self, window: Window, c: float) -> tuple[Array, Array]:
         columns = self._band.columns(*window)
         if not c:
-            return columns.T, self._diagonal[window.start : window.stop]
+            return columns.T, self.variances[window.start : window.stop]
         inverse = self._inverse(window, c, columns)
         diagonal = np.einsum("ij,ij->j", inverse, columns).astype(float)
         inverse /= c
@@ -177,7 +177,7 @@ class ByChain(_Banded):
 
     def squares(self, windows: Sequence[Window], c: float) -> Squares:
         """T is symmetric here, so one side of its diagonal is enough."""
-        band, diagonal = Band(self._spans), self._diagonal
+        band, diagonal = Band(self._spans), self.variances
         if c:
             for span, window in zip(self._spans, windows, strict=True):
                 system: Array = np.empty((span.stop - span.start,) * 2, _precision(c))
@@ -205,7 +205,7 @@ class BySamples(WindowLd):
         left = np.einsum("ij,ij->i", self._root, self._root, dtype=float)
         super().__init__(samples, study, raw, raw - left)
         self._root *= self._scale[:, None]
-        self._extra = np.maximum(self._diagonal - left * self._scale**2, 0)
+        self._extra = np.maximum(self.variances - left * self._scale**2, 0)
 
     def squares(self, windows: Sequence[Window], c: float) -> Squares:
         return Squares.of_rows(self.filtered, windows, c)

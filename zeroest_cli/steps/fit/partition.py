@@ -40,19 +40,26 @@ from zeroest_cli.study.annotations.bins import most_bins
 from zeroest_cli.study.phenotypes.prepared import PreparedTrait, prepare_traits
 
 _DRAWN_AT_ONCE = 32
-NOISE_COMPONENTS = 2
+
+
+def noise_count(settings: Settings) -> int:
+    """At most how many of a partition's components need no genotypes."""
+    return 2 + len(settings.design.random)
 
 
 def partition_needs(settings: Settings, listing: Listing) -> list[Need]:
     job = listing.job
     n, p, traits = job.samples, job.variants, min(job.traits, PARTITION_TRAITS_AT_ONCE)
     count = listing.annotations or most_bins(settings.annotations.by, listing.variants)
-    components = most_columns(count) + NOISE_COMPONENTS
+    components = most_columns(count) + noise_count(settings)
     probes = planner_of(settings)(replace(job, components=components)).partition_probes
     pairs = 4 * probes**2 * (components + 10) + 60 * components**2
     stretches = 8 * stretch_count(p) * components * (4 * REFERENCE_PROBES + traits)
     # The probes as drawn and as filtered.
-    vectors = 4 * n * (6 * probes + 3 * traits) + 4 * p * _DRAWN_AT_ONCE
+    vectors = (
+        4 * n * ((6 + 8 * len(settings.design.random)) * probes + 3 * traits)
+        + 4 * p * _DRAWN_AT_ONCE
+    )
     # The scores in flight, once more than there are threads, and F for some of them.
     scores = min(p, SCORED_VARIANTS) * 12 * (probes + traits)
     features = min(p, SCORED_VARIANTS) * 24 * components + p * (150 + count)
@@ -84,7 +91,8 @@ def fit_partitions(
     probe_count: int,
 ) -> Iterator[tuple[PreparedTrait, PartitionFit | None]]:
     """Traits with the same samples and filter share their probes. One with no h2 has no fit."""
-    probes = _draw(grms.main, probe_count, grms.seed)
+    factors = study.records.factors if study.records else []
+    probes = _draw(grms.main, probe_count, grms.seed).with_factors(factors, grms.seed)
     prepared = prepare_traits(study.traits, study.covariates, estimators)
     for _, traits in groupby(prepared, lambda trait: trait.design):
         alike: dict[tuple[Design, WorkingModel], list[_Target]] = {}
@@ -115,7 +123,9 @@ def _target(trait: PreparedTrait, genome: GenomeFit) -> _Target:
     row, threshold = genome.headlines[trait.summary.name], trait.threshold
     headline = Estimate(row.h2, 1 - row.h2, h2_se=row.h2_se)
     if not (threshold and row.estimator == "pcgc"):
-        return _Target(trait, headline, trait.design, trait.response, unit=1.0)
+        # A factor of few levels may show less than its variance, or more.
+        scale = trait.summary.variance / (row.tau2 + row.sigma2) if genome.components else 1
+        return _Target(trait, headline, trait.design, trait.response * scale**0.5, unit=1.0)
     variance = float(threshold.response @ threshold.response) / threshold.design.residual_df
     response = threshold.response / math.sqrt(variance)
     return _Target(trait, headline, threshold.design, response, threshold.unit / variance)
@@ -136,8 +146,12 @@ class _Passes:
         self, grms: Grms, model: EffectModel, design: Design, working: WorkingModel
     ) -> None:
         self._grms, self._model, self._design, self._working = grms, model, design, working
+        residuals = noise_components(grms.main.samples, design.diagonal(grms.for_moments.operator))
+        shares = [share for _, share in working.factors]
+        self._noise = np.r_[working.residual, np.zeros(len(residuals) - 1), shares]
         self._components: list[Component] = [
-            *noise_components(grms.main.samples, design.diagonal(grms.for_moments.operator)),
+            *residuals,
+            *(factor for factor, _ in working.factors),
             Categories(grms.main, model, working.unit, self._add_pairs_on_threads),
         ]
 
@@ -155,7 +169,7 @@ class _Passes:
             new_probes = [] if joint else [filtered.take(slice(-len(batch)))]
             [forms], on_probes = measure(self._components, traits, new_probes)
             if not joint:
-                joint = JointModel(self._model, self._working.h, on_probes[0])
+                joint = JointModel(self._model, self._working.h, on_probes[0], self._noise)
                 probes_converged = converged
 
             assert forms.by_stretch is not None
@@ -166,10 +180,13 @@ class _Passes:
                 yield target.trait, replace(partition, settled=converged and probes_converged)
 
     def _like_the_model(self, probes: Probes) -> Array:
-        """With the covariance V = h K / unit + 1 - h."""
-        design, h = self._design, self._working.h
-        signal = np.float32(math.sqrt(h / self._working.unit)) * design.restrict(probes.signal)
-        return design.project(signal + np.float32(math.sqrt(1 - h)) * probes.noise[design.rows])
+        """With the working model's covariance."""
+        design, working = self._design, self._working
+        mixed = np.float32(math.sqrt(working.h / working.unit)) * design.restrict(probes.signal)
+        mixed += np.float32(math.sqrt(working.residual)) * probes.noise[design.rows]
+        for (_, share), effects in zip(working.factors, probes.factors, strict=True):
+            mixed += np.float32(math.sqrt(share)) * effects[design.rows]
+        return design.project(mixed)
 
     def _filter(self, vectors: Array) -> Solution:
         design, plan = self._design, self._grms.plan

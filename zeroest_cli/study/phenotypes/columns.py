@@ -17,6 +17,7 @@ from zeroest_cli.formats.headings import Heading, Role
 from zeroest_cli.formats.tables.in_memory import table_from_memory
 from zeroest_cli.formats.tables.table import Request, SampleTable, read_table
 from zeroest_cli.option_values import each_of
+from zeroest_cli.study.phenotypes.units import Units
 
 logger = logging.getLogger(__name__)
 
@@ -48,14 +49,20 @@ def no_such_column(item: str, names: Sequence[str], path: str) -> InputError:
 
 @dataclass
 class Selection:
-    """Chooses from each table in turn: the `wanted`, the `number`th, or else all of `roles`."""
+    """Chooses from each table in turn: the `wanted`, the `number`th, or else all of `roles`.
+
+    It also chooses any `extra` names that a table has, and never those that `skipped` names.
+    """
 
     roles: Collection[Role]
     wanted: Sequence[str] = ()
     number: int | None = None
+    extra: Sequence[str] = ()
+    skipped: Sequence[str] = ()
     seen: list[Heading] = field(default_factory=list)
     # Each chosen name's place among the wanted.
     rank: dict[str, int] = field(default_factory=dict)
+    usual: set[str] = field(default_factory=set)  # The names that it chose, but for the `extra`.
     _matched: set[str] = field(default_factory=set)
 
     @property
@@ -63,13 +70,22 @@ class Selection:
         return sum(heading.counted for heading in self.seen)
 
     def __call__(self, headings: list[Heading]) -> list[int]:
+        names = [heading.name for heading in headings]
+        chosen = set(self._usual(headings))
+        self.usual |= {names[index] for index in chosen}
+        if not (self.wanted or self.number):
+            chosen -= {index for item in self.skipped for index in columns_named(item, names)}
+        return sorted(chosen.union(k for k, name in enumerate(names) if name in self.extra))
+
+    def _usual(self, headings: list[Heading]) -> list[int]:
         before, names = self.counted, [heading.name for heading in headings]
         self.seen += headings
         if self.number:
             counted = [k for k, heading in enumerate(headings) if heading.counted]
             return counted[self.number - before - 1 :][:1] if self.number > before else []
         if not self.wanted:
-            unused = [heading.name for heading in headings if heading.role not in self.roles]
+            others = (heading.name for heading in headings if heading.role not in self.roles)
+            unused = [name for name in others if name not in (*self.extra, *self.skipped)]
             if unused:
                 logger.info("Not using %s, which would have to be named.", listed(unused))
             return [k for k, heading in enumerate(headings) if heading.role in self.roles]
@@ -81,9 +97,18 @@ class Selection:
                 chosen.add(index)
         return sorted(chosen)
 
-    def require_all_found(self, paths: str) -> None:
-        for item in (item for item in self.wanted if item not in self._matched):
-            raise no_such_column(item, [heading.name for heading in self.seen], paths)
+    @property
+    def unmatched(self) -> list[str]:
+        return [item for item in self.wanted if item not in self._matched]
+
+    def add_matches(self, items: Sequence[str], names: Sequence[str]) -> None:
+        """For some of the `wanted` that were found in a table of these names."""
+        self._matched.update(items)
+        self.usual |= {names[index] for item in items for index in columns_named(item, names)}
+
+    def require_all_found(self, paths: str, more_names: Sequence[str] = ()) -> None:
+        for item in self.unmatched:
+            raise no_such_column(item, [*(h.name for h in self.seen), *more_names], paths)
 
 
 def read_tables(
@@ -99,12 +124,12 @@ def read_tables(
             yield table_from_memory(source, samples, label, table_request)
 
 
-def joined(name: str, earlier: Array, later: Array, path: str, samples: Samples) -> Array:
+def joined(name: str, earlier: Array, later: Array, path: str, units: Units) -> Array:
     """A column that two files have. Each may hold other samples, but they may not disagree."""
     for index in np.flatnonzero((earlier != later) & ~np.isnan(earlier + later)):
         raise InputError(
             f"{path}: an earlier file also has a column called {shown(name)}, with another value "
-            f"for {shown(samples.label(index))}. Every file of a repeated flag is used, so rename "
+            f"for {shown(units.label(index))}. Every file of a repeated flag is used, so rename "
             "one of the columns, or leave one file out."
         )
     logger.info("%s: joined column %s to an earlier one of that name.", path, shown(name))

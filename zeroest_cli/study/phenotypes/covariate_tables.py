@@ -1,6 +1,7 @@
 """From the covariates' files to each column's kind: numbers, dates or categories."""
 
 import logging
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
@@ -10,7 +11,6 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.cells import Column
-from zeroest_cli.formats.genotypes.fam import Samples
 from zeroest_cli.formats.headings import Role
 from zeroest_cli.formats.tables.dates import looks_like_date, parse_dates
 from zeroest_cli.formats.tables.table import Request, SampleTable
@@ -20,7 +20,9 @@ from zeroest_cli.study.phenotypes import columns
 from zeroest_cli.study.phenotypes.covariates import Covariate
 from zeroest_cli.study.phenotypes.factors import categorical, check_levels, present_cells
 from zeroest_cli.study.phenotypes.missing_codes import MissingCodes
-from zeroest_cli.study.samples.matching import by_sample, rows_by_sample
+from zeroest_cli.study.phenotypes.traits import Beside
+from zeroest_cli.study.phenotypes.units import RecordUnits, Units
+from zeroest_cli.study.samples.matching import by_sample
 
 logger = logging.getLogger(__name__)
 
@@ -28,7 +30,32 @@ logger = logging.getLogger(__name__)
 class _CovariateFile(NamedTuple):
     flag: str  # The one that it was given with.
     table: SampleTable
-    rows: Array  # Each sample's row in the table.
+    rows: Array  # Each unit's row in the table.
+
+
+class Roles(NamedTuple):
+    """The columns that --random, --gxe and --by name. Any table may hold them."""
+
+    random: Sequence[str] = ()
+    gxe: str | None = None
+    by: str | None = None
+
+    @property
+    def not_fixed(self) -> list[str]:
+        return [*self.random, *filter(None, [self.by])]
+
+    @property
+    def names(self) -> list[str]:
+        """A term A:B may be a column's own name, or stand for the combinations of two."""
+        parts = (part for term in self.random for part in term.split(":"))
+        return [*self.not_fixed, *parts, *filter(None, [self.gxe])]
+
+
+class ReadColumns(NamedTuple):
+    columns: list[Covariate]
+    fixed: Collection[str]  # The names of those that were chosen as covariates.
+    names: list[str]  # Of all the columns that the tables have.
+    paths: str
 
 
 def _as_days(column: Column, path: str, codes: MissingCodes) -> Covariate | None:
@@ -90,7 +117,7 @@ def _flags_by_name(options: CovariateOptions, tables: list[SampleTable]) -> dict
     return flags
 
 
-def _joined(earlier: Covariate, later: Covariate, path: str, samples: Samples) -> Covariate:
+def _joined(earlier: Covariate, later: Covariate, path: str, units: Units) -> Covariate:
     if earlier.levels is None or later.levels is None:
         if earlier.kind != later.kind:
             raise InputError(
@@ -101,9 +128,9 @@ def _joined(earlier: Covariate, later: Covariate, path: str, samples: Samples) -
     else:
         levels, sides = sorted({*earlier.levels, *later.levels}), []
         for side in (earlier, later):
-            index = np.array([*map(levels.index, side.levels or ()), np.nan])
+            index = np.r_[np.searchsorted(levels, side.levels or []), np.nan]
             sides.append(index[np.nan_to_num(side.values, nan=-1).astype(int)])
-    values = columns.joined(later.name, sides[0], sides[1], path, samples)
+    values = columns.joined(later.name, sides[0], sides[1], path, units)
     return replace(earlier, values=values, levels=levels)
 
 
@@ -111,16 +138,18 @@ def _spelled(day: float) -> str:
     return date.fromordinal(int(day)).isoformat()
 
 
-def load_covariates(
-    options: CovariateOptions, samples: Samples, codes: MissingCodes, ledger: Ledger
-) -> list[Covariate]:
-    """From all three kinds of file, to each of which --covar-name applies."""
-    selection = columns.Selection((Role.ANY, Role.COVARIATE, Role.CATEGORY), options.covar_name)
+def _covariate_files(
+    options: CovariateOptions,
+    selection: columns.Selection,
+    units: Units,
+    codes: MissingCodes,
+    ledger: Ledger,
+) -> list[_CovariateFile]:
     files = []
     for flag, given in options.sources.items():
         request = Request(selection, flag.upper(), keep_cells=True, missing_words=codes.words)
-        for table in columns.read_tables(given, flag, samples, selection, request):
-            files.append(_CovariateFile(flag, table, rows_by_sample(table, samples, ledger)))
+        for table in columns.read_tables(given, flag, units.samples, selection, request):
+            files.append(_CovariateFile(flag, table, units.rows_in(table, ledger)))
             if not table.columns and not options.covar_name:
                 raise InputError(
                     f"{table.path}: it has sample IDs but no covariates. Add some, or drop "
@@ -128,27 +157,71 @@ def load_covariates(
                 )
             if not table.columns:
                 logger.info("%s: --covar-name chooses none of its columns.", table.path)
-    selection.require_all_found(" and ".join(file.table.path for file in files))
+    return files
+
+
+def _from_traits(
+    beside: Beside, selection: columns.Selection, units: Units, codes: MissingCodes
+) -> list[_CovariateFile]:
+    """What the covariates' own files lack. Only repeated records take covariates from here."""
+    found = {heading.name for heading in selection.seen}
+    extra = [name for name in selection.extra if name in beside.names and name not in found]
+    wanted = selection.unmatched if isinstance(units, RecordUnits) else []
+    wanted = [item for item in wanted if columns.columns_named(item, beside.names)]
+    if not (extra or wanted) or beside.source is None:
+        return []
+    named = columns.Selection((), [*wanted, *extra])
+    request = Request(named, "PHENO", keep_cells=True, missing_words=codes.words)
+    tables = list(columns.read_tables(beside.source, "pheno", units.samples, named, request))
+    selection.add_matches(wanted, beside.names)
+    return [_CovariateFile("covar", *pair) for pair in zip(tables, beside.rows, strict=True)]
+
+
+def _check(covariate: Covariate, confirmed: bool, codes: MissingCodes, ledger: Ledger) -> None:
+    if covariate.levels is not None:
+        check_levels(covariate, confirmed, ledger)
+    elif covariate.is_date:
+        codes.check(covariate.name, covariate.values, ledger, _spelled)
+    else:
+        codes.check(covariate.name, covariate.values, ledger)
+
+
+def load_covariates(
+    options: CovariateOptions,
+    roles: Roles,
+    beside: Beside,
+    units: Units,
+    codes: MissingCodes,
+    ledger: Ledger,
+) -> ReadColumns:
+    """From all three kinds of file, to each of which --covar-name applies."""
+    kinds = Role.ANY, Role.COVARIATE, Role.CATEGORY
+    selection = columns.Selection(kinds, options.covar_name, extra=roles.names)
+    files = _covariate_files(options, selection, units, codes, ledger)
+    files += _from_traits(beside, selection, units, codes)
+    paths = " and ".join(file.table.path for file in files) or beside.paths
+    selection.require_all_found(paths, beside.names * isinstance(units, RecordUnits))
 
     named = _flags_by_name(options, [file.table for file in files])
     covariates: dict[tuple[str, str], Covariate] = {}
-    confirmed = set()
+    confirmed, fixed = set(), selection.usual - set(roles.not_fixed)
     for flag, table, rows in files:
         for column in table.columns:
+            is_fixed, key = column.name in fixed or column.name == roles.gxe, (flag, column.name)
             column_flag = named.get(column.name, "catcovar" if column.categorical else flag)
-            key = flag, column.name
-            covariate = _interpret(column, table.path, column_flag, codes, ledger)
+            if is_fixed and column.name not in roles.not_fixed:
+                covariate = _interpret(column, table.path, column_flag, codes, ledger)
+            else:
+                column_flag, covariate = "catcovar", categorical(column, table.path, codes, None)
             covariate = replace(covariate, values=by_sample(covariate.values, rows))
             if key in covariates:
-                covariate = _joined(covariates[key], covariate, table.path, samples)
+                covariate = _joined(covariates[key], covariate, table.path, units)
             covariates[key] = covariate
             confirmed |= {key} if column_flag == "catcovar" else set()
     for key, covariate in covariates.items():
-        logger.info("Covariate %s: %s.", shown(covariate.name), covariate.kind)
-        if covariate.levels is not None:
-            check_levels(covariate, key in confirmed, ledger)
-        elif covariate.is_date:
-            codes.check(covariate.name, covariate.values, ledger, _spelled)
-        else:
-            codes.check(covariate.name, covariate.values, ledger)
-    return list(covariates.values())
+        if covariate.name in fixed or covariate.name == roles.gxe:
+            logger.info("Covariate %s: %s.", shown(covariate.name), covariate.kind)
+        _check(covariate, key in confirmed, codes, ledger)
+    names = [heading.name for heading in selection.seen] + beside.names
+    paths = " and ".join(dict.fromkeys([paths, beside.paths]))
+    return ReadColumns(list(covariates.values()), fixed, names, paths)

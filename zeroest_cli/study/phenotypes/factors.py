@@ -45,7 +45,9 @@ def _warn_of_spellings(name: str, levels: Sequence[str], ledger: Ledger) -> None
             )
 
 
-def categorical(column: Column, path: str, codes: MissingCodes) -> Covariate:
+def categorical(
+    column: Column, path: str, codes: MissingCodes, most_levels: int | None = MAX_LEVELS
+) -> Covariate:
     assert column.cells is not None
     # Codes that are all numbers are compared as numbers, so 1 and 1.0 are one level. Unicode has
     # two ways to write an accent, which look the same.
@@ -56,11 +58,12 @@ def categorical(column: Column, path: str, codes: MissingCodes) -> Covariate:
         for cell in present_cells(column, codes)
     }
     levels = sorted(set(labels.values()))
-    if len(levels) > MAX_LEVELS:
+    if most_levels and len(levels) > most_levels:
         raise InputError(
             f"{path}: covariate {shown(column.name)} has {len(levels):,} categories, past the "
-            f"limit of {MAX_LEVELS:,}, such as {shown(levels[0])}. If it is an ID, leave it out "
-            "with --covar-name. If it is a quantity, write it as plain numbers."
+            f"limit of {most_levels:,}, such as {shown(levels[0])}. If it is an ID, leave it out "
+            "with --covar-name. If it is a quantity, write it as plain numbers. If it groups the "
+            "samples, as a household does, name it in --random."
         )
     index = {level: k for k, level in enumerate(levels)}
     values = np.array([index[labels[c]] if c in labels else np.nan for c in column.cells], float)

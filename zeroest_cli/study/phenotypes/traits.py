@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -18,7 +19,8 @@ from zeroest_cli.ledger import Ledger
 from zeroest_cli.settings import TraitOptions
 from zeroest_cli.study.phenotypes.columns import Selection, describe_text, joined, read_tables
 from zeroest_cli.study.phenotypes.missing_codes import MissingCodes
-from zeroest_cli.study.samples.matching import by_sample, rows_by_sample
+from zeroest_cli.study.phenotypes.units import RecordUnits, Units
+from zeroest_cli.study.samples.matching import by_sample
 
 logger = logging.getLogger(__name__)
 
@@ -41,14 +43,32 @@ class Trait:
         return self.prevalence is not None and is_ascertained(self.prevalence, self.values)
 
 
+class Beside(NamedTuple):
+    """The traits' tables, for the other columns that a design takes from them."""
+
+    source: Any
+    rows: list[Array]  # For each table: each unit's row.
+    names: list[str]
+    paths: str
+
+
+class TraitTables(NamedTuple):
+    """What `load_traits` read. The traits have a value for each of the `units`."""
+
+    traits: list[Trait]
+    origin: str  # The files' names.
+    units: Units
+    beside: Beside
+
+
 def _read(
-    options: TraitOptions, samples: Samples, codes: MissingCodes
+    options: TraitOptions, samples: Samples, codes: MissingCodes, skipped: Sequence[str]
 ) -> tuple[list[SampleTable], Selection]:
     if options.pheno is None and samples.traits == ():
         raise InputError(f"{samples.path}: this format holds no traits. Give them with --pheno.")
     from_fam = options.pheno is None and samples.traits is not None
     number = options.mpheno or (1 if from_fam and not options.pheno_name else None)
-    selection = Selection((Role.ANY, Role.TRAIT), options.pheno_name, number)
+    selection = Selection((Role.ANY, Role.TRAIT), options.pheno_name, number, skipped=skipped)
     request = Request(selection, "PHENO", missing_words=codes.words)
     if from_fam:
         return [fam_table(samples, request)], selection
@@ -99,11 +119,15 @@ def _interpret(name: str, values: Array, kind: str, path: str, ledger: Ledger) -
     return Trait(name, values)
 
 
-def load_traits(options: TraitOptions, samples: Samples, ledger: Ledger) -> tuple[list[Trait], str]:
-    """The usable columns, and their files' names. A named column with text in it is an error."""
+def load_traits(
+    options: TraitOptions, units: Units, repeated: bool, skipped: Sequence[str], ledger: Ledger
+) -> TraitTables:
+    """The usable columns, but for the `skipped`. A named column with text in it is an error."""
     codes = MissingCodes.of_traits(options)
-    tables, selection = _read(options, samples, codes)
-    matched = [rows_by_sample(table, samples, ledger) for table in tables]
+    tables, selection = _read(options, units.samples, codes, skipped)
+    if repeated:
+        units = RecordUnits.of(tables[0], units.samples, ledger)
+    matched = [units.rows_in(table, ledger) for table in tables]
     paths, values_by_name = " and ".join(table.path for table in tables), dict[str, Array]()
     _require_some(tables, selection, paths)
     named = options.pheno_name or sum(len(table.columns) for table in tables) == 1
@@ -112,6 +136,8 @@ def load_traits(options: TraitOptions, samples: Samples, ledger: Ledger) -> tupl
             name, path = column.name, table.path
             if column.first_text:
                 remedy = "Correct it, or if it means missing, name it in --missing-phenotype."
+                if repeated:
+                    remedy += " If it is a covariate, name it in --covar-name or --random."
                 if named:
                     raise InputError(f"{path}: {describe_text(column)}. {remedy}")
                 message = f"{path}: {describe_text(column)}, so it was skipped. {remedy}"
@@ -119,7 +145,7 @@ def load_traits(options: TraitOptions, samples: Samples, ledger: Ledger) -> tupl
                 continue
             values = by_sample(codes.blanked(column, path, ledger), rows)
             if name in values_by_name:
-                values = joined(name, values_by_name[name], values, path, samples)
+                values = joined(name, values_by_name[name], values, path, units)
             values_by_name[name] = values
     if not values_by_name:
         raise InputError(f"{paths}: no column holds only numbers. Correct them, or write NA.")
@@ -127,7 +153,8 @@ def load_traits(options: TraitOptions, samples: Samples, ledger: Ledger) -> tupl
     for name in sorted(values_by_name, key=lambda name: selection.rank.get(name, 0)):
         codes.check(name, values_by_name[name], ledger)
         traits.append(_interpret(name, values_by_name[name], options.trait_type, paths, ledger))
-    return _with_prevalences(traits, options.prevalence), paths
+    beside = Beside(options.pheno, matched, [heading.name for heading in selection.seen], paths)
+    return TraitTables(_with_prevalences(traits, options.prevalence), paths, units, beside)
 
 
 def _with_prevalences(traits: list[Trait], given: Mapping[str | None, float]) -> list[Trait]:
@@ -149,13 +176,15 @@ def inverse_normal(values: Array) -> Array:
     return ndtri((mean_ranks(values) - 0.375) / (len(values) + 0.25))
 
 
-def as_analysed(traits: Sequence[Trait], samples: Array, normalise: bool) -> list[Trait]:
+def as_analysed(
+    traits: Sequence[Trait], samples: Array, normalise: bool, noun: str = "samples"
+) -> list[Trait]:
     analysed = [replace(trait, values=trait.values[samples]) for trait in traits]
     for trait in analysed:
         present = ~np.isnan(trait.values)
         if normalise and not trait.binary:
             trait.values[present] = inverse_normal(trait.values[present])
-        counts = f"{present.sum():,} samples"
+        counts = f"{present.sum():,} {noun}"
         if trait.binary:
             counts = f"{np.sum(trait.values == 1):,} cases, {np.sum(trait.values == 0):,} controls"
         # Hundreds of quantitative traits would scroll everything else off the screen.

@@ -19,12 +19,24 @@ _MANY_LOST = 0.2
 
 @dataclass(frozen=True)
 class Phenotypes:
-    """Each has a value for every genotyped sample. `pcs` more covariates are still to come."""
+    """Each has a value for every genotyped sample. `pcs` more covariates are still to come.
+
+    With `individuals`, the values are of repeated records, and it holds each one's sample.
+    """
 
     origin: str
     traits: list[Trait]
     covariates: list[Covariate]
     pcs: int
+    factors: Sequence[Covariate] = ()  # The random ones.
+    environment: Covariate | None = None  # That of --gxe.
+    individuals: Array | None = None
+    pairs: Sequence[tuple[str, str]] | None = None  # The traits to correlate, if not all.
+
+    @property
+    def required(self) -> list[Covariate]:
+        """A sample that lacks one of these is dropped."""
+        return [*self.covariates, *self.factors]
 
 
 def by_pattern(traits: Sequence[Trait]) -> list[list[Trait]]:
@@ -81,7 +93,7 @@ def _losses(trait: Trait, allowed: Array, covariates: Sequence[Covariate]) -> st
 
 def warn_of_sparse_covariates(read: Phenotypes, allowed: Array, ledger: Ledger) -> None:
     wanted = allowed & with_any_value(read.traits)
-    for covariate in read.covariates:
+    for covariate in read.required:
         lost = np.count_nonzero(wanted & np.isnan(covariate.values))
         if lost > _MANY_LOST * wanted.sum():
             ledger.warn(
@@ -96,12 +108,12 @@ def usable_traits(
     read: Phenotypes, allowed: Array, ledger: Ledger
 ) -> tuple[list[Trait], list[str]]:
     """The traits that can be analysed, blanked outside `allowed`, and the redundant columns."""
-    names = {covariate.name for covariate in read.covariates}
+    names = {covariate.name for covariate in read.required}
     for trait in read.traits:
         if trait.name in names:
             raise _refuse_as_covariate(trait, "is also a covariate")
     complete = allowed
-    for covariate in read.covariates:
+    for covariate in read.required:
         complete = complete & ~np.isnan(covariate.values)
         if not complete.any():
             raise InputError(
@@ -111,7 +123,7 @@ def usable_traits(
     traits = [replace(t, values=np.where(complete, t.values, np.nan)) for t in read.traits]
     verdicts = [_flaws(group, read) for group in by_pattern(traits)]
     flaws = {name: flaw for group_flaws, _ in verdicts for name, flaw in group_flaws.items()}
-    losses = {t.name: _losses(t, allowed, read.covariates) for t in read.traits if t.name in flaws}
+    losses = {t.name: _losses(t, allowed, read.required) for t in read.traits if t.name in flaws}
     flaws = {name: flaw + losses[name] for name, flaw in flaws.items()}
     if len(flaws) == len(traits):
         listed = "; ".join(f"{shown(name)} {flaws[name]}" for name in list(flaws)[:_MOST_NAMED])

@@ -3,13 +3,14 @@
 import logging
 import shlex
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.cells import parse_number
-from zeroest_cli.formats.genotypes.fam import Samples, unique_indices
+from zeroest_cli.formats.genotypes.fam import Samples
 from zeroest_cli.formats.tables.table import SampleTable
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.study.samples.near_misses import near_samples
@@ -94,14 +95,14 @@ def log_matches(table: SampleTable, indices: Array, ledger: Ledger, key: str) ->
     ledger.diagnostics.setdefault(key, []).append(counts)
 
 
-def _require_ids(table: SampleTable, samples: Samples, indices: Array) -> None:
+def _require_ids(table: SampleTable, samples: Samples, indices: Array, may_repeat: bool) -> None:
     """GEMMA's tables have none, so their first numbers were taken for IDs."""
     rows, heading = len(indices), table.iid_heading
     if 2 * len(np.unique(indices)) > rows or (heading or "").casefold().endswith("iid"):
         return
     numbers = [parse_number(iid) for iid in table.iids[:1000]]
     whole = all(number is not None and not number % 1 > 0 for number in numbers)
-    repeated = rows == len(samples) and len(set(table.pairs)) < 0.9 * rows
+    repeated = not may_repeat and rows == len(samples) and len(set(table.pairs)) < 0.9 * rows
     if None in numbers or (whole and not repeated):
         return
     remedy = "Add a column of them, called IID."
@@ -113,13 +114,32 @@ def _require_ids(table: SampleTable, samples: Samples, indices: Array) -> None:
     raise InputError(f"{table.path}: it has no ID column, but rows are matched by IDs. {remedy}")
 
 
-def rows_by_sample(table: SampleTable, samples: Samples, ledger: Ledger) -> Array:
-    """Each sample's row in a table of values, or UNMATCHED."""
+class Repeat(NamedTuple):
+    label: str
+    lines: tuple[int, int]
+
+
+def first_repeat(table: SampleTable) -> Repeat | None:
+    lines: dict[tuple[str, str], int] = {}
+    for pair, line in zip(table.pairs, table.lines, strict=True):
+        if lines.setdefault(pair, line) != line:
+            return Repeat(" ".join(pair).strip(), (lines[pair], line))
+    return None
+
+
+def samples_by_row(
+    table: SampleTable, samples: Samples, ledger: Ledger, may_repeat: bool, repeats: str = ""
+) -> Array:
+    """`match_rows` for a table of values, with its checks. `repeats` is more advice on those."""
     indices = match_rows(table, samples)
-    _require_ids(table, samples, indices)
-    unique_indices(table.path, table.pairs, table.lines)
-    matched = np.flatnonzero(indices != UNMATCHED)
-    if not len(matched):
+    _require_ids(table, samples, indices, may_repeat)
+    if not may_repeat and (repeat := first_repeat(table)):
+        raise InputError(
+            f"{table.path}: sample {shown(repeat.label)} appears twice, on lines {repeat.lines[0]} "
+            f"and {repeat.lines[1]}. "
+            + (f"{repeats} Otherwise remove one." if repeats else "Remove or rename one.")
+        )
+    if (indices == UNMATCHED).all():
         raise InputError(
             f"{table.path}: no row matches a genotyped sample, by {table.id_columns}. "
             f"{examples(table, samples)}. Make the IDs agree as text. If they are in another "
@@ -128,7 +148,15 @@ def rows_by_sample(table: SampleTable, samples: Samples, ledger: Ledger) -> Arra
     log_matches(table, indices, ledger, "tables")
     if near := describe_near_misses(table, samples, indices):
         ledger.warn("ids_nearly_match", f"{near} They were left out. {RESTORE_IDS}")
-    rows = np.full(len(samples), UNMATCHED)
+    return indices
+
+
+def rows_by_sample(
+    table: SampleTable, samples: Samples, ledger: Ledger, repeats: str = ""
+) -> Array:
+    """Each sample's row in a table of values, or UNMATCHED."""
+    indices = samples_by_row(table, samples, ledger, may_repeat=False, repeats=repeats)
+    rows, matched = np.full(len(samples), UNMATCHED), np.flatnonzero(indices != UNMATCHED)
     rows[indices[matched]] = matched
     return rows
 

@@ -1,0 +1,1 @@
+"""The default estimator and REML with more components: factors, an interaction and dominance."""

@@ -1,0 +1,64 @@
+"""A trait's fitted components, as the rows of the result."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from zeroest_cli.estimators.estimate import NAN, Z_95, Estimate, as_settled, no_estimate
+from zeroest_cli.estimators.mixed import summaries
+from zeroest_cli.estimators.mixed.equations import NO_QUANTITY, Quantity, Variances
+from zeroest_cli.estimators.mixed.model import INDIVIDUAL
+from zeroest_cli.results import ComponentRow, MeasureRow, TraitSummary
+from zeroest_cli.steps.fit.components import FittedTrait
+
+
+def headline(fitted: FittedTrait) -> Estimate:
+    """h2 is the additive share, so sigma2 is all the rest."""
+    if (fit := fitted.fit) is None:
+        return no_estimate("the design cannot tell its components apart")
+    tau2, sigma2 = fit.variances.of(lambda v: v[0]), fit.variances.of(lambda v: v[1:].sum())
+    h2_se = summaries.shares(fit.variances)[0].error
+    estimate = Estimate(tau2.value, sigma2.value, tau2.error, sigma2.error, h2_se, fit.p_values[0])
+    return as_settled(estimate, fit.settled)
+
+
+def with_reml(fitted: FittedTrait) -> TraitSummary:
+    h2, error = summaries.shares(fitted.fit.reml)[0] if fitted.fit else NO_QUANTITY
+    return replace(fitted.trait.summary, reml_h2=h2, reml_h2_se=error)
+
+
+def _on_scale(variances: Variances, variance: float) -> list[Quantity]:
+    errors = np.sqrt(np.diag(variances.covariance).clip(0))
+    pairs = zip((variance * variances.values).tolist(), (variance * errors).tolist(), strict=True)
+    return [Quantity(*pair) for pair in pairs]
+
+
+def component_rows(fitted: FittedTrait) -> Iterator[ComponentRow]:
+    summary, names, fit = fitted.trait.summary, fitted.model.names, fitted.fit
+    columns, p_values = [[NO_QUANTITY] * len(names)] * 4, [NAN] * len(names)
+    if fit:
+        both = fit.variances, fit.reml
+        columns = [*map(summaries.shares, both), *(_on_scale(v, summary.variance) for v in both)]
+        p_values = [*fit.p_values, NAN]
+    shares, reml_shares, variances, reml_variances = columns
+    for name, p, share, reml_share, variance, reml_variance in zip(
+        names, p_values, shares, reml_shares, variances, reml_variances, strict=True
+    ):
+        interval = Estimate(share.value, 1 - share.value, h2_se=share.error, p=p).tested_interval
+        yield ComponentRow(
+            summary.name, name, *share, *variance, p, *reml_share, *interval, *reml_variance
+        )
+
+
+def measure_rows(fitted: FittedTrait) -> Iterator[MeasureRow]:
+    measures = list[summaries.Measure]()
+    if fitted.fit and fitted.model.environment:
+        measures += summaries.of_environments(fitted.fit)
+    if fitted.fit and INDIVIDUAL in fitted.model.names:
+        measures += summaries.of_repeated_records(fitted.fit)
+    for name, (value, error), environment, records, p, note in measures:
+        interval = value - Z_95 * error, value + Z_95 * error
+        count = fitted.model.design.samples if records is None else records
+        trait = fitted.trait.summary.name
+        yield MeasureRow(trait, name, environment, count, value, error, *interval, p, note)
