@@ -145,17 +145,17 @@ class ComponentRow:
 
     trait: str
     component: str
-    share: float
-    share_se: float
-    variance: float
-    variance_se: float
-    p: float
-    reml_share: float
-    reml_share_se: float
-    share_low: float
-    share_high: float
-    reml_variance: float
-    reml_variance_se: float
+    share: float = nan
+    share_se: float = nan
+    variance: float = nan
+    variance_se: float = nan
+    p: float = nan
+    reml_share: float = nan
+    reml_share_se: float = nan
+    share_low: float = nan
+    share_high: float = nan
+    reml_variance: float = nan
+    reml_variance_se: float = nan
     caution: str = ""
 
 

@@ -80,6 +80,7 @@ class DesignOptions:
     random: Sequence[str] = ()
     repeated: bool = False
     gxe: str | None = None
+    one_residual: bool = False
     dominance: bool = False
     by_column: str | None = None
     pairs: str | None = None
@@ -248,6 +249,8 @@ class Settings:
             raise SettingsError("--report writes PREFIX.html, so it needs --out PREFIX.")
 
     def _check_components(self) -> None:
+        if self.design.one_residual and not self.design.gxe:
+            raise SettingsError("--one-residual is for an interaction. Add --gxe.")
         if not self.design.flags:
             return
         given = self.design.flags[0]

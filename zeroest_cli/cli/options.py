@@ -155,6 +155,11 @@ COMPONENTS = section(
     _RANDOM,
     option("--repeated", "--pheno has a row for each record, and may repeat an ID.", is_flag=True),
     option("--gxe", "Add gene-by-environment, for groups or a quantity.", metavar="COLUMN"),
+    option(
+        "--one-residual",
+        "With --gxe: the same residual variance in all environments, as in GCTA.",
+        is_flag=True,
+    ),
     option("--dominance", "Add dominance, and adjust for inbreeding.", is_flag=True),
 )
 

@@ -33,7 +33,9 @@ def estimate_heritability(
     """
     settings = Settings.of(bfile=bfile, pheno=pheno, **options)
     settings.require_none_of("regions", "annotations")
-    settings.require_design_within("estimate", "random", "repeated", "gxe", "dominance")
+    settings.require_design_within(
+        "estimate", "random", "repeated", "gxe", "one_residual", "dominance"
+    )
     with start_run("estimate", settings, progress) as run:
         method, ledger = settings.method, run.ledger
         study, engine = load_study(

@@ -33,8 +33,8 @@ def why_confounded(names: Sequence[str]) -> str:
 
 
 def small_environment(model: MixedModel) -> str:
-    """Why the environments cannot each have a residual variance, or nothing if they can."""
-    if not (model.environment and model.environment.levels):
+    """Why the environments cannot each have variances of their own, or nothing if they can."""
+    if not model.has_levels:
         return ""
     if len(model.settings) < 2:
         return "its records are all in one environment, so 'gxe' cannot be told from 'additive'."
@@ -43,7 +43,7 @@ def small_environment(model: MixedModel) -> str:
         return ""
     return (
         f"environment {shown(smallest.name)} has only {len(smallest.records)} records, and its "
-        f"residual variance needs {FEWEST_IN_ENVIRONMENT}. Join it to another, or write NA for it."
+        f"own variances need {FEWEST_IN_ENVIRONMENT}. Join it to another, or write NA for it."
     )
 
 

@@ -47,7 +47,8 @@ def _component_sentences(result: Result) -> list[str]:
     if settings["gxe"]:
         terms.append(f"the additive effects' interaction with {settings['gxe']}")
     terms += [f"{name} ({count:,} levels)" for name, count in diagnostics["random_factors"].items()]
-    residual = f", whose variance could change with {settings['gxe']}" if settings["gxe"] else ""
+    varies = settings["gxe"] and not settings["one_residual"]
+    residual = f", whose variance could change with {settings['gxe']}" if varies else ""
     records = result.counts.get("records")
     sentences = [f"The samples had {records.analysed:,} records."] if records else []
     sentences.append(

@@ -220,6 +220,7 @@ def load_study(
     traits, records = _analysed_traits(analysed, by_record, settings, ledger)
     job = _analysed_job(job, traits, analysed, choice, engine)
     if job.mixed and records:
+        records = replace(records, one_residual=settings.design.one_residual)
         job = replace(job, mixed=job.mixed._replace(records=len(records.individuals)))
     drawn = choice.ld_pool.draw(planner(job).ld_samples, method.seed) if choice.ld_pool else None
     note_reference(choice, drawn, ledger)

@@ -190,7 +190,7 @@ def _has_exact_traces(job: Job) -> bool:
     if job.mixed:  # Each trait then has a matrix of its own to invert, and products with it.
         records, need = job.mixed.records, job.mixed.exact_need(n, job.traits)
         work = job.traits * (job.mixed.forms + 8) * records**3
-        is_quick = records <= 2500 and work <= 4e12 and n * job.calls <= 5e11
+        is_quick = records <= 2500 and work <= 2e12 and n * job.calls <= 5e11
         return is_quick and need.on(PLANNED_THREADS) <= job.spare_bytes // 2
     is_quick = n <= 2048 and job.sample_sets * n**3 <= 1e11 and n * job.calls <= 5e11
     return is_quick and _EXACT_MATRICES * _matrix_bytes(job) <= job.spare_bytes // 2

@@ -5,9 +5,9 @@ of the trait itself:
 
 - Under the *usual* weights, a genetic signal of any architecture cancels out of the variances of
   the residual and the factors.
-- Under *absolute* weights, the forms measure dominance and the interaction themselves.
-- The *total* r'Wr takes the individuals as unrelated, so it counts every variant alike. What the
-  other components leave of it is additive. With one component, that is h2 = 1 - sigma2.
+- The *total* r'Wr takes the individuals as unrelated, so it counts every variant alike. What those
+  variances leave of it is genetic. With no factor, that is h2 = 1 - sigma2.
+- Under *absolute* weights, the forms measure each genetic variance itself, which splits that sum.
 
 Each set of equations is a step from the working model, as in `core/moment_fit.py`.
 """
@@ -185,22 +185,36 @@ def reml_p_values(model: MixedModel, measured: Measured) -> list[float]:
     return [_p_value(model, measured, k, step) for k in range(len(model.names) - 1)]
 
 
+def _shared_out(gap: Array, errors: Array, products: Array, response: Array) -> Array:
+    """The multiple of the total's gap that each genetic estimate takes, so that none is left.
+
+    The gap has a mean of zero, so any multiples are unbiased. These leave the least squared error.
+    `gap` and each estimate's `errors` are mixes of the forms.
+    """
+    best = -(errors @ products @ gap) / (gap @ products @ gap)
+    return best + response * (1 - response @ best) / (response @ response)
+
+
 def weighted_variances(model: MixedModel, measured: Measured, kurtosis: float) -> Solved:
     assert measured.weighted
     usual, absolute = (_step(model, measured, model.ties, weights) for weights in (0, 1))
     genetic, response = model.genetic_parameters, measured.weighted.total_response
     values, mix = _joined(absolute, usual, genetic)
+    # The effects are fixed, so a genetic variance is that of these genotypes, and not of a random
+    # draw of effects. Its error is counted from that, and only the individuals' sampling is added.
+    realised = np.zeros_like(mix)
+    realised[:genetic, -genetic:] = np.diag(1 / response[:genetic])
+
     total = len(measured.forms) - 1
-    left = measured.excess[total] - response[1:] @ (values - measured.working)[1:]
-    values[0] = measured.working[0] + left / response[0]
-    mix[0] = (np.eye(mix.shape[1])[total] - response[1:] @ mix[1:]) / response[0]
-    step = _Step(values, mix.copy())
+    gap = measured.excess[total] - response @ (values - measured.working)
+    gap_mix = np.eye(mix.shape[1])[total] - response @ mix
+    taken = _shared_out(gap_mix, (mix - realised)[:genetic], measured.products, response[:genetic])
+    values[:genetic] += taken * gap
+    mix[:genetic] += np.outer(taken, gap_mix)
+    step = _Step(values, mix)
     p_values = [_p_value(model, measured, k, step) for k in range(len(model.names) - 1)]
 
-    # The effects are fixed, so a genetic variance is that of these genotypes, and not of a random
-    # draw of effects. Only the sampling of the individuals stays, as 2 t^2 / df.
-    mix[:genetic, -genetic:] -= np.diag(1 / response[:genetic])
-    covariance = _covariance(model, measured, mix, usual.values)
+    covariance = _covariance(model, measured, mix - realised, usual.values)
     df, working = model.design.residual_df, measured.working
     covariance[:genetic, :genetic] += np.diag(2 * working[:genetic] ** 2 / df)
     # Heavy tails: the fourth cumulant is shared out by squared variance.

@@ -42,6 +42,7 @@ class Environment(NamedTuple):
 
     values: Array
     levels: Sequence[str] | None
+    one_residual: bool = False  # Whether the residual variance is the same in all.
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,11 @@ class MixedModel:
             self._follow_quantity(environment.values[design.rows])
         elif environment:
             self._follow_levels(environment.values[design.rows], environment.levels or ())
+
+        self._varies = bool(environment and not environment.one_residual)
+        if not self._varies:
+            self.patterns = ones
+            self.settings = [setting._replace(residual=np.ones(1)) for setting in self.settings]
 
         genetic = [ADDITIVE, *[DOMINANCE] * (len(diagonals) - 1), *[GXE] * bool(environment)]
         self.names = [*genetic, *(factor.name for factor in factors), RESIDUAL]
@@ -146,6 +152,11 @@ class MixedModel:
         return weights
 
     @property
+    def has_levels(self) -> bool:
+        """Whether there is an environment that is not a quantity."""
+        return bool(self.environment and self.environment.levels)
+
+    @property
     def parameters(self) -> int:
         return int(self.ties.shape[1])
 
@@ -187,7 +198,7 @@ class MixedModel:
     @cached_property
     def _checked_patterns(self) -> Array:
         """Rows like those of `patterns`, at which the residual variance must be positive."""
-        if self.environment and self.environment.levels is None:
+        if self._varies and not self.has_levels:
             seen = self.patterns[:, 1]
             values = np.linspace(seen.min(), seen.max(), _CHECKED_VALUES)
             return np.vander(values, 3, increasing=True)
@@ -209,7 +220,7 @@ class MixedModel:
     def first_guess(self, response: Array) -> Array:
         """The residual has half of each environment's variance, and the rest share the least."""
         residual = self.constant
-        if self.environment and self.environment.levels:
+        if self._varies and self.has_levels:
             residual = np.array([np.mean(response[s.records] ** 2) for s in self.settings])
             residual = np.maximum(residual, 1e-3)
         named, least = len(self.names) - 1, (self._checked_patterns @ residual).min()
@@ -225,7 +236,7 @@ class MixedModel:
         interaction = working[self.names.index(GXE)] if self.environment else 0
         least = _LEAST_NOISE * max(working[genetic].sum() - individual / _LEAST_NOISE, interaction)
         least = max(least, 1e-3 * within)
-        if self.environment and self.environment.levels:
+        if self.has_levels:
             working[self.residuals] = np.maximum(working[self.residuals], least)
         else:
             working[self.residuals] += max(least - residual, 0) * self.constant

@@ -36,18 +36,25 @@ def _on_scale(variances: Variances, variance: float) -> list[Quantity]:
 
 def component_rows(fitted: FittedTrait) -> Iterator[ComponentRow]:
     summary, names, fit = fitted.trait.summary, fitted.model.names, fitted.fit
-    columns, p_values = [[NO_QUANTITY] * len(names)] * 4, [NAN] * len(names)
-    if fit:
-        both = fit.variances, fit.reml
-        columns = [*map(summaries.shares, both), *(_on_scale(v, summary.variance) for v in both)]
-        p_values = [*fit.p_values, NAN]
-    shares, reml_shares, variances, reml_variances = columns
-    for name, p, share, reml_share, variance, reml_variance in zip(
-        names, p_values, shares, reml_shares, variances, reml_variances, strict=True
-    ):
-        interval = Estimate(share.value, 1 - share.value, h2_se=share.error, p=p).tested_interval
+    if fit is None:
+        yield from (ComponentRow(summary.name, name) for name in names)
+        return
+    shares, reml_shares = summaries.shares(fit.variances), summaries.shares(fit.reml)
+    variances, reml_variances = (_on_scale(v, summary.variance) for v in (fit.variances, fit.reml))
+    for k, p in enumerate([*fit.p_values, NAN]):
+        share, error = shares[k]
+        low, high = Estimate(share, 1 - share, h2_se=error, p=p).tested_interval
         yield ComponentRow(
-            summary.name, name, *share, *variance, p, *reml_share, *interval, *reml_variance
+            summary.name,
+            names[k],
+            share,
+            error,
+            *variances[k],
+            p,
+            *reml_shares[k],
+            low,
+            high,
+            *reml_variances[k],
         )
 
 

@@ -93,7 +93,7 @@ class _Fitter:
 
 def _modelled(study: Study, records: Records, diagonals: Sequence[Array]) -> Iterator[FittedTrait]:
     covariates, by = records.with_those_of_samples(study.covariates), records.environment
-    environment = Environment(by.values, by.levels) if by else None
+    environment = Environment(by.values, by.levels, records.one_residual) if by else None
     model = None
     for trait in prepare_traits(records.traits, covariates, ["spectral"]):
         if model is None or model.design is not trait.design:

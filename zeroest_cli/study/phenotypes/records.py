@@ -30,6 +30,7 @@ class Records:
     covariates: list[Covariate]  # Only those that change within a sample.
     factors: list[Factor]
     environment: Covariate | None
+    one_residual: bool = False  # Whether the environments share their residual variance.
 
     @property
     def are_repeated(self) -> bool:
