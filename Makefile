@@ -31,7 +31,8 @@ check-package:
 	bash .ci/check-package $(PYTHON)
 
 example-data: $(VENV)/.demo
-	$(BIN)/zeroest simulate --out $(EXAMPLE) --traits 2 --rg 0.6 --architecture low-ld --seed 4
+	$(BIN)/zeroest simulate --out $(EXAMPLE) --traits 2 --rg 0.6 --architecture low-ld --seed 4 \
+		--clinics 2
 	$(BIN)/python -m benchmarks.example_annotation $(EXAMPLE)
 	plink2 --bfile $(EXAMPLE) --pheno $(EXAMPLE).pheno --covar $(EXAMPLE).covar \
 		--glm hide-covar cols=+a1freq --out $(EXAMPLE)

@@ -276,6 +276,13 @@ SIMULATION = section(
         default="even",
     ),
     number_option("--missing", "Share of the study's calls that are missing.", 0.0, 0, 1),
+    option(
+        "--clinics",
+        "Also write PREFIX.visits: a trait measured at this many, with households and an "
+        "interaction.",
+        type=click.IntRange(2, 100),
+        metavar="N",
+    ),
     option("--seed", "The same seed gives the same files.", type=click.IntRange(0)),
     option("--quiet -q", "Print nothing.", is_flag=True),
 )

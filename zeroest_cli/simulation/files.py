@@ -15,22 +15,22 @@ from zeroest_cli.simulation.haplotypes import Population
 _ALLELES = ("A\tG", "G\tA", "C\tT", "T\tC", "A\tC", "C\tA", "G\tT", "T\tG")
 
 
-def _lines(rows: Iterable[Iterable[Any]]) -> Iterator[bytes]:
+def lines(rows: Iterable[Iterable[Any]]) -> Iterator[bytes]:
     return ("\t".join(map(str, row)).encode() + b"\n" for row in rows)
 
 
 def bim(population: Population) -> Iterator[bytes]:
     loci = enumerate(zip(population.chromosome.tolist(), population.position.tolist(), strict=True))
-    return _lines((c, f"v{j + 1}", 0, at, _ALLELES[at % len(_ALLELES)]) for j, (c, at) in loci)
+    return lines((c, f"v{j + 1}", 0, at, _ALLELES[at % len(_ALLELES)]) for j, (c, at) in loci)
 
 
 def fam(stem: str, people: int) -> Iterator[bytes]:
-    return _lines((f"{stem}{k}", f"{stem}{k}", 0, 0, 0, -9) for k in range(1, people + 1))
+    return lines((f"{stem}{k}", f"{stem}{k}", 0, 0, 0, -9) for k in range(1, people + 1))
 
 
 def table(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> Iterator[bytes]:
-    yield from _lines([["FID", "IID", *header]])
-    yield from _lines((f"S{k}", f"S{k}", *row) for k, row in enumerate(rows, 1))
+    yield from lines([["FID", "IID", *header]])
+    yield from lines((f"S{k}", f"S{k}", *row) for k, row in enumerate(rows, 1))
 
 
 def bed(
@@ -39,14 +39,14 @@ def bed(
     missing: float,
     rng: np.random.Generator,
     progress: Progress,
-    genetic: GeneticValues | None = None,
+    genetic: Sequence[GeneticValues] = (),
 ) -> Iterator[bytes]:
     yield MAGIC
     label = "Writing the study" if genetic else "Writing the panel"
     with progress(label, len(population.switch)) as advance:
         for segment, founders in enumerate(population.ancestry(people, rng)):
-            if genetic:
-                genetic.add(segment, founders)
+            for values in genetic:
+                values.add(segment, founders)
             yield pack_dosages(population.dosages(segment, founders, missing, rng)).tobytes()
             advance()
 
@@ -62,7 +62,7 @@ def pheno(
 
 
 def truth(names: list[str], genetic: GeneticValues, h2: float, kind: str) -> Iterator[bytes]:
-    yield from _lines([["trait", "h2", "tau2", "sigma2", "architecture", "rg_with_first"]])
+    yield from lines([["trait", "h2", "tau2", "sigma2", "architecture", "rg_with_first"]])
     scale = np.sqrt(np.maximum(genetic.variance * genetic.variance[0], 1e-60))
     for name, rg in zip(names, genetic.covariance_with_first / scale, strict=True):
-        yield from _lines([[name, f"{h2:g}", f"{h2:g}", f"{1 - h2:g}", kind, f"{rg:.4f}"]])
+        yield from lines([[name, f"{h2:g}", f"{h2:g}", f"{1 - h2:g}", kind, f"{rg:.4f}"]])
