@@ -93,7 +93,9 @@ def main():
         components, p_one, truths = zip(*(next(results) for _ in cohorts), strict=True)
         for name, truth in truths[0].items():
             found = np.array([of_cohort[name] for of_cohort in components])
-            shares.append([*row, name, f"{truth:g}", cell(found, truth), cell(found[..., 3:], truth)])
+            shares.append(
+                [*row, name, f"{truth:g}", cell(found, truth), cell(found[..., 3:], truth)]
+            )
         if truths[0].get("gxe") == 0:
             nulls.append([*row, *false_rates(components, p_one)])
     names = ["route", "design", "effects"]

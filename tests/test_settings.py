@@ -10,12 +10,9 @@ from zeroest_cli.settings import DEFAULTS, OF_SUMSTATS, Settings
 
 
 def test_every_flag_has_a_keyword_and_every_keyword_a_flag():
-    flags = {
-        option.name
-        for name in ("local", "partition", "sumstats")
-        for option in zeroest.commands[name].params
-    }
-    assert flags == {*DEFAULTS, "out", "report", "format", "quiet", "verbose"}
+    commands = (command for name, command in zeroest.commands.items() if name != "simulate")
+    flags = {option.name for command in commands for option in command.params}
+    assert flags | {"by_column"} == {*DEFAULTS, "out", "report", "format", "quiet", "verbose"}
     own = {option.name for option in zeroest.commands["sumstats"].params}
     assert own & DEFAULTS.keys() == OF_SUMSTATS
 

@@ -78,6 +78,16 @@ def test_correlate_with_many_sets_of_samples(tmp_path):
     within_its_budget("correlate", "--bfile", example.prefix, "--pheno", pheno)
 
 
+@pytest.mark.parametrize("exact", [True, False])
+def test_every_component_at_once(tall, tmp_path, exact):
+    rng, records = np.random.default_rng(0), 700 if exact else 8000
+    rows = [[f"S{k // 2 + 1}", k // 6, "ab"[k % 2], rng.normal()] for k in range(records)]
+    pheno = write_rows(tmp_path / "visits", [["IID", "home", "site", "y"], *rows])
+    keep = write_rows(tmp_path / "keep", [row[:1] * 2 for row in rows[::2]])
+    flags = "--repeated", "--random", "home", "--gxe", "site", "--dominance", "--keep", keep
+    within_its_budget("estimate", "--bfile", tall.prefix, "--pheno", pheno, *flags)
+
+
 def test_partition_with_100_categories(tmp_path):
     annot = write_rows(tmp_path / "a", 1 * (np.random.default_rng(0).random((2200, 100)) < 0.2))
     flags = *example.flags, "--mpheno", 1, "--annot", annot, "--out", tmp_path / "o", "--report"

@@ -1,5 +1,7 @@
 """Advice on relatives fits the kind of sample, and duplicates are named."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -42,7 +44,7 @@ def families(folder, gaps):
 def test_a_panel_of_lines_keeps_its_relatives_and_its_star_but_not_by_region(small, tmp_path):
     files = families(tmp_path, gaps=False)
     result = small.estimate(**files)
-    assert "--" not in message(result, "relatives_or_structure")
+    assert re.findall(r"--\w+", message(result, "relatives_or_structure")) == ["--random"]
     assert [row.caution for row in result.rows] == ["", "relatives_or_structure"]
     result = small.estimate(estimate_local, by_chr=True, ld="none", **files)
     assert {entry.row.caution for entry in result.regions} == {"relatives_or_structure"}

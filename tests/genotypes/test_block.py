@@ -8,6 +8,7 @@ from scipy import stats
 
 from tests.genotype_files import blurred
 from tests.support import counted, engine_with, source_of, standardise
+from zeroest_cli.genotypes.dominance import dominance_coded
 from zeroest_cli.genotypes.moments import count_samples, count_variants, hudson_fst
 from zeroest_cli.genotypes.scaled import ScaledGenotypes
 
@@ -99,3 +100,19 @@ def test_fst_is_the_drift_net_of_sampling_noise(fst):
     drifted = [old + np.sqrt(fst * old * (1 - old)) * rng.choice([-1, 1], old.shape) for _ in "ab"]
     sides = [counted(rng.binomial(2, f, (20_000, 30))).moments for f in drifted]
     assert hudson_fst(*sides) == pytest.approx(fst, abs=3 * (fst + 1 / 60) * np.sqrt(2 / 20_000))
+
+
+@pytest.mark.parametrize("missing", [0, 0.2])
+def test_dominance_codes(missing):
+    calls, rng = draw(missing)
+    calls[:, 2] = 2
+    calls = np.vstack([calls, np.minimum(calls[30:33], 1)])  # These lack a genotype.
+    group = counted(calls)
+    coded = dominance_coded(ScaledGenotypes.of(group, *group.moments.standardising))
+    assert coded.variants.tolist() == list(range(70))
+    twice, calls = np.nanmean(calls[:70], axis=1, keepdims=True), calls[:70]
+    codes = np.select([calls == 0, calls == 1, calls == 2], [0, twice, 2 * twice - 2], np.nan)
+    np.testing.assert_allclose(coded.kurtosis, stats.kurtosis(codes, 1, nan_policy="omit"))
+    assert_products(
+        coded.genotypes, np.nan_to_num(stats.zscore(codes, 1, nan_policy="omit")).T, rng
+    )

@@ -29,7 +29,8 @@ def test_the_files_carry_the_code(run):
     assert [(row[13], row[-1]) for row in cells] == [
         *(("headline", "caution"), ("TRUE", ""), ("FALSE", ""), ("TRUE", CODE), ("FALSE", CODE))
     ]
-    assert [row[-1] for row in read_rows(folder / "o.rg.tsv")] == ["caution", CODE]
+    pairs = (folder / "o.rg.tsv").read_text().splitlines()
+    assert [line.split("\t")[11] for line in pairs] == ["caution", CODE]
     assert read_rows(folder / "o.bad.hsq")[-1] == ["Caution", CODE]
     assert read_rows(folder / "o.good.hsq")[-1][0] == "Pval"
     document = json.loads((folder / "o.json").read_text())
@@ -37,10 +38,10 @@ def test_the_files_carry_the_code(run):
 
 
 def test_the_tables_change_the_mark_and_say_why(run):
-    table, reml, pairs = displays(run[0], 10)
+    table, reml, pairs, beside = displays(run[0], 10)
     assert [row[1] for row in table.rows] == ["spectral *", "naive", "spectral !", "naive !"]
     assert table.strong == [True, False, False, False]
-    assert (reml.rows[1][0], pairs.rows[0][1]) == ("bad !", "bad !")
+    assert reml.rows[1][0] == pairs.rows[0][1] == beside.rows[0][1] == "bad !"
     assert table.notes[1].startswith("! Not fit to report.") and table.notes[1] in pairs.notes
     alone = displays(replace(run[0], rows=run[0].rows[2:]), 10)[0]
     assert alone.notes == table.notes[1:]
@@ -48,7 +49,7 @@ def test_the_tables_change_the_mark_and_say_why(run):
 
 def test_the_page_carries_the_caveat_and_no_raw_escape(run):
     page = (run[1] / "o.html").read_text()
-    assert page.count('<tr class="caution">') == 3 and "\x1b" not in page
+    assert page.count('<tr class="caution">') == 4 and "\x1b" not in page
     methods = page.split("Methods, to adapt")[1]
     assert "for &#39;bad&#39; as not fit to report. What looks like a code" in methods
     assert "adjusted for \\x1b[31mx." in methods

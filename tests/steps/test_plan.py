@@ -13,6 +13,7 @@ from zeroest_cli.execution.limits import MEGABYTE
 from zeroest_cli.execution.resources import PLANNED_THREADS
 from zeroest_cli.ld.marginal.subsampling import Subsampling
 from zeroest_cli.ld_mode import LdMode
+from zeroest_cli.steps.mixed_size import MixedSize
 from zeroest_cli.steps.plan import AMPLE_BYTES, Job, Plan, choices, make_plan, memory_need
 
 
@@ -126,6 +127,7 @@ def test_every_choice_is_recorded_for_some_job_and_stands_in_the_manual():
     jobs = [replace(job, command=name) for name in ("local", "correlate", "partition", "sumstats")]
     jobs.append(replace(job, command="estimate", whitens=True))
     jobs.append(replace(job, command="estimate", ld=LdMode.NONE))
+    jobs.append(replace(job, command="estimate", mixed=MixedSize(12_000, 1, 1, 1, False)))
     assert {name for job in jobs for name in choices(job, make_plan(job))} == names
     rows = re.findall(r"(?m)^\| (`[^|]*)", (ROOT / "docs" / "plan.md").read_text())
     assert set(re.findall(r"`(\w+)`", " ".join(rows))) == names

@@ -11,7 +11,6 @@ from zeroest_cli.estimators.mixed.model import INDIVIDUAL, RESIDUAL, MixedModel
 from zeroest_cli.ledger import Findings
 from zeroest_cli.results import TraitSummary
 
-CONFOUNDED_CODE = "components_confounded"
 FEWEST_IN_ENVIRONMENT = 10
 _FEW_LEVELS = 10
 _MANY_REPLICATED = 0.05
@@ -52,7 +51,7 @@ def check_unfitted(reasons: dict[str, str]) -> Findings:
     for trait, reason in reasons.items():
         message = f"Trait {shown(trait)} has no estimate: {reason}"
         caution = "The design cannot tell its components apart, so see the warning."
-        findings.warn(CONFOUNDED_CODE, message, trait, caution)
+        findings.warn("components_confounded", message, trait, caution)
     return findings
 
 

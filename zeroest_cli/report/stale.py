@@ -16,7 +16,6 @@ _TELLTALES = {
     ".partition.tsv": b"trait\tcategory\tvariants\tshare_variants\t",
     ".components.tsv": b"trait\tcomponent\tshare\tshare_se\t",
     ".measures.tsv": b"trait\tmeasure\tenvironment\trecords\t",
-    ".rg.matrix.tsv": b"trait\t",
     ".html": b"<title>zeroest ",
     ".hsq": b"Source\tVariance\tSE\nV(G)\t",
 }
@@ -53,4 +52,8 @@ def stale_results(prefix: str, written: Collection[str]) -> list[str]:
     telltales = _TELLTALES | {
         f".{part}.hsq": _TELLTALES[".hsq"] for part in _earlier_traits(prefix)
     }
-    return [s for s, words in telltales.items() if s not in written and _is_ours(prefix + s, words)]
+    ours = [suffix for suffix, words in telltales.items() if _is_ours(prefix + suffix, words)]
+    # The matrix has no words of its own, so it goes with its table.
+    if ".rg.tsv" in ours and _is_ours(prefix + ".rg.matrix.tsv", b"trait\t"):
+        ours.append(".rg.matrix.tsv")
+    return [suffix for suffix in ours if suffix not in written]

@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import design_on
 from zeroest_cli.estimators.bivariate.covariance import genetic_covariances
-from zeroest_cli.estimators.bivariate.cross_forms import ModelledGroup, unweighted_forms
+from zeroest_cli.estimators.bivariate.cross_forms import ModelledGroup, Pairing, unweighted_forms
 from zeroest_cli.estimators.core.design import Design, Group
 from zeroest_cli.estimators.core.probes import Probes
 from zeroest_cli.estimators.core.solver import ConjugateGradients
@@ -23,7 +23,7 @@ def first_pair(matrix, groups, probes):
     ]
     return next(
         genetic_covariances(
-            unweighted_forms(ConjugateGradients(operator), modelled, probes), probes
+            unweighted_forms(ConjugateGradients(operator), Pairing(modelled, probes)), probes
         )
     )
 

@@ -7,7 +7,12 @@ from scipy.optimize import minimize_scalar
 
 from tests.support import Dense, DenseBlocks, design_on
 from zeroest_cli.estimators.bivariate.covariance import genetic_covariances
-from zeroest_cli.estimators.bivariate.cross_forms import ModelledGroup, pair_spec, weighted_forms
+from zeroest_cli.estimators.bivariate.cross_forms import (
+    ModelledGroup,
+    Pairing,
+    pair_spec,
+    weighted_forms,
+)
 from zeroest_cli.estimators.core.design import Group
 from zeroest_cli.estimators.core.probes import Probes, random_signs
 from zeroest_cli.estimators.core.solver import ConjugateGradients
@@ -172,7 +177,7 @@ def test_the_errors_are_the_spread_of_the_estimates():
 def test_a_traits_covariance_with_itself_is_its_heritability(setting, route):
     fit, probes = setting.exact()[2], Probes(setting.matrix, np.eye(N, dtype=np.float32))
     groups = [ModelledGroup(Group(setting.design, setting.group.responses[:, [2]]), fit.model)] * 2
-    forms = weighted_forms(setting.solver(route), setting.grms, groups, probes)
+    forms = weighted_forms(setting.solver(route), setting.grms, Pairing(groups, probes))
     [found] = genetic_covariances(forms, probes)
     assert found.gcov == pytest.approx(fit.weighted.h2, abs=0.05 * fit.weighted.h2_se)
 

@@ -50,11 +50,11 @@ class Setting:
             rows, diagonals = zip(*(ld.filtered(w, c) for w in windows), strict=True)
             yield np.concatenate(rows), np.concatenate(diagonals)
 
-    def grm(self, c, pairs_only=False, chained=False):
+    def grm(self, c, pairs_only=False, chained=False, absolute=False):
         weighting = LdWeighting(
             StreamedOperator.of(self.groups, engine_with(), False), self.samples, chained
         )
-        return weighting.grms([WeightSpec(c, pairs_only)])[0]
+        return weighting.grms([WeightSpec(c, pairs_only, absolute)])[0]
 
     def weights(self, c, pairs_only=False, chained=False):
         return self.grm(c, pairs_only, chained).weights
@@ -106,13 +106,14 @@ def test_weights_make_up_for_the_products_of_a_sample_with_itself(missing):
     np.testing.assert_allclose(setting.weights(0) / setting.weights(0, True), kept, atol=0.01)
 
 
-@pytest.mark.parametrize("c", [0, 0.05, 4])
-def test_the_weights_count_every_variant_alike(calls, monkeypatch, c):
+@pytest.mark.parametrize(("c", "absolute"), [(0, False), (0.05, False), (4, False), (0.5, True)])
+def test_the_weights_count_every_variant_alike(calls, monkeypatch, c, absolute):
     monkeypatch.setattr("zeroest_cli.ld.weights.responses._ROUNDS", 3000)
     setting = Setting(calls)
-    weights, filtered = setting.weights(c), setting.filtered(c)
+    weights, filtered = setting.grm(c, absolute=absolute).weights, setting.filtered(c)
     nu = np.diag(filtered) - c * np.sum(filtered**2, axis=1)
-    counted_as = (filtered**2 - np.outer(nu, nu) / setting.df) @ weights / nu
+    target = np.diag(setting.ld) if absolute else nu
+    counted_as = (filtered**2 - np.outer(nu, nu) / setting.df) @ weights / target
     assert weights.min() >= 0 and counted_as.min() > 0.995
     np.testing.assert_allclose(counted_as[weights > 0.1 * weights.mean()], 1, atol=0.005)
 

@@ -191,10 +191,11 @@ def fit_by_sweeps(
     most_passes: int,
 ) -> list[MixedFit | Confounded]:
     variants = [coding.operator.variants for coding in codings]
-    models = [SweptModel(target.model, target.response, probes, variants) for target in targets]
+    has_weights = bool(codings[0].weighted_grms)
+    models = [SweptModel(*target, probes, variants, has_weights) for target in targets]
     sweep_to_reml(solvers, models, most_passes)
     weightings: list[list[Weighting]] = [[]] * len(targets)
-    if codings[0].weighted_grms:
+    if has_weights:
         weightings = _weightings(codings, targets, [swept.modes() for swept in models])
     # The forms of pairs need the diagonals, which then share a pass.
     for weighting in chain(*weightings):

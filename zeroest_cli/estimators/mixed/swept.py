@@ -25,8 +25,10 @@ from zeroest_cli.estimators.mixed.scoring import bounded_step
 from zeroest_cli.grm.operator import BlockSolver
 
 # The working model stays once its step is under this many standard errors, or this small a share.
-# The last step is still taken, and errs by up to a third of itself.
+# The last step is still taken. Where effects are uneven, it can fall short by as much again.
 _NEAR_IN_ERRORS, _NEAR_IN_SHARE = 0.5, 0.002
+# Any filter serves the weights, but where REML is the answer, the step must be this much smaller.
+_NEARER_FOR_REML = 0.2
 # A step is taken only from forms that are this near to converged.
 _ROUGH_LEEWAY = 250
 # Effects that were fitted under a variance this many times too large are worse than none.
@@ -38,8 +40,14 @@ class SweptModel:
     """One trait on its way through the sweeps. `variants` has the number in each coding."""
 
     def __init__(
-        self, model: MixedModel, response: Array, drawn: DrawnProbes, variants: Sequence[int]
+        self,
+        model: MixedModel,
+        response: Array,
+        drawn: DrawnProbes,
+        variants: Sequence[int],
+        for_weights: bool,
     ) -> None:
+        self._nearness = 1 if for_weights else _NEARER_FOR_REML
         self.model, self._variants, self._probes = model, variants, MixedProbes(model, drawn)
         self._response, self.scale = response.astype(np.float32)[:, None], 1.0
         self._units, self._probe_sizes = self._probes.sizes()
@@ -129,8 +137,8 @@ class SweptModel:
         size = (wanted @ traces) / (self.working @ traces)
         step = wanted / size - self.working
         in_errors = math.sqrt(max(step @ measured.information(model.ties) @ step / 2, 0))
-        is_near = in_errors < _NEAR_IN_ERRORS or np.abs(step).max() < _NEAR_IN_SHARE
-        if is_near and abs(size - 1) < 0.02:
+        distance = min(in_errors / _NEAR_IN_ERRORS, np.abs(step).max() / _NEAR_IN_SHARE)
+        if distance < self._nearness and abs(size - 1) < 0.02:
             self.settled = self.family.converged()
         else:  # Steps that swing to and fro are cut ever shorter.
             self._move(step * min(_STEADY_MOVES / (self._moves + 1), 1), size)
