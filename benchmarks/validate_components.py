@@ -1,6 +1,6 @@
 """Bias, coverage and false interactions of the variance components, beside plain REML.
 
-python -m benchmarks.validate_components [--only REGEX] [--routes exact,probes,long]
+python -m benchmarks.validate_components [--only REGEX] [--routes exact,probes]
 """
 
 from __future__ import annotations
@@ -9,7 +9,8 @@ import argparse
 import re
 import tempfile
 from dataclasses import replace
-from itertools import product
+from functools import cache
+from itertools import islice, product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,11 +22,19 @@ from zeroest_cli import estimate_heritability
 from zeroest_cli.estimators.core.probes import ProbeCounts
 from zeroest_cli.steps.plan import make_plan
 
-DESIGNS = ["households", "groups", "quantity", "plots", "dominance", "groups_alike"]
-DESIGNS += ["quantity_alike"]
-# Records and variants. `long` has fewer records than independent variants, and takes probes.
-ROUTES = {"exact": (750, 4000), "probes": (2600, 4000), "long": (1500, 16_000)}
-RECORDS_OF_A_LINE = 2.3
+DESIGNS = ["households", "groups", "quantity", "plots", "dominance"]
+WITHOUT_INTERACTION = ["groups_alike", "quantity_alike"]
+VARIANTS, RECORDS_OF_A_LINE = 4000, 2.3
+
+
+class Size(NamedTuple):
+    records: int
+    cohorts: int
+    traits: int  # In each cohort.
+
+
+# A cohort's traits share their probes' error, so that route needs many cohorts.
+ROUTES = {"exact": Size(600, 4, 50), "probes": Size(2000, 16, 10)}
 
 
 class Cohort(NamedTuple):
@@ -33,7 +42,6 @@ class Cohort(NamedTuple):
     design: str
     architecture: str
     number: int
-    traits: int
     cache: Path
 
 
@@ -45,64 +53,80 @@ def planner(route):
 
 
 def cohort(job):
-    population, (count, length) = coalescent.load("array", job.cache), ROUTES[job.route]
-    rng = np.random.default_rng([DESIGNS.index(job.design), len(job.architecture), job.number])
-    start = job.number * length % len(population.calls)
-    variants = slice(start, start + length)
-    count = round(count / RECORDS_OF_A_LINE) if job.design == "plots" else count
+    population, size = coalescent.load("array", job.cache), ROUTES[job.route]
+    design = [*DESIGNS, *WITHOUT_INTERACTION].index(job.design)
+    rng = np.random.default_rng([design, scenarios.BY_LD.index(job.architecture), job.number])
+    start = job.number * VARIANTS % len(population.calls)
+    variants = slice(start, start + VARIANTS)
+    count = round(size.records / RECORDS_OF_A_LINE) if job.design == "plots" else size.records
     with tempfile.TemporaryDirectory() as folder:
         people, files = scenarios.write_cohort(folder, population, variants, count, 0, rng)
-        calls = population.calls[variants]
-        scores = scenarios.ld_scores(calls)
-        draws = designs.Draws(calls[:, people], job.architecture, job.traits, rng, scores)
+        calls, scores = population.calls[variants][:, people], ld_scores(start, job.cache)
+        draws = designs.Draws(calls, job.architecture, size.traits, rng, scores)
         options, truth = getattr(designs, job.design)(draws)
         seed = int(rng.integers(1000))
         result = estimate_heritability(**files, **options, planner=planner(job.route), seed=seed)
-    p_one = [row.p_one for row in result.measures if row.measure == "rg_between_environments"]
-    return designs.by_component(result), np.array(p_one), truth
+    found = designs.by_component(result)
+    correlations = [row for row in result.measures if row.measure == "rg_between_environments"]
+    found["rg"] = np.array([[row.value, row.se, row.p_one] for row in correlations])
+    return found, truth
+
+
+@cache
+def ld_scores(start, folder):
+    return scenarios.ld_scores(coalescent.load("array", folder).calls[start : start + VARIANTS])
 
 
 def cell(found, truth):
-    """The mean with its Monte Carlo error, the SD and the coverage."""
-    estimates, covered = found[..., 0], scenarios.coverage(found, truth)
-    error = scenarios.mean_error(estimates)
-    return f"{estimates.mean():.3f} ±{error:.3f}, {estimates.std():.3f}, {covered:.0%}"
+    """`found` is (cohorts, traits, the columns of `designs.by_component`)."""
+    shares, reml = found[..., 0], found[..., 3:]
+    ours = f"{shares.mean():.3f} ±{scenarios.mean_error(shares):.3f}"
+    of_reml = f"{reml[..., 0].mean():.3f}, {scenarios.coverage(reml, truth):.0%}"
+    return f"{ours}, {scenarios.coverage(found, truth):.0%}; {of_reml}"
 
 
-def false_rates(components, p_one):
-    gxe = np.concatenate([found["gxe"] for found in components])
-    rejected = gxe[:, 2] < 0.05, np.concatenate(p_one) < 0.05, gxe[:, 3] > 1.645 * gxe[:, 4]
-    return [f"{np.mean(some):.1%}" for some in rejected]
+def share_rows(found, truth):
+    """`found` has each component's array, for each architecture."""
+    for name in truth:
+        spreads = found[0][name][..., 0].std(), found[0][name][..., 3].std()
+        cells = [cell(of_effects[name], truth[name]) for of_effects in found]
+        yield [name, f"{truth[name]:g}", *cells, "{:.3f}; {:.3f}".format(*spreads)]
+
+
+def false_rates(found):
+    gxe, rg = found["gxe"], found["rg"]
+    rejected = gxe[..., 2] < 0.05, rg[..., 2] < 0.05, gxe[..., 3] > 1.645 * gxe[..., 4]
+    return "{:.1%}, {:.1%}; {:.1%}".format(*map(np.mean, rejected))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add_cache_option(parser)
-    parser.add_argument("--only", default="", help="the designs to run")
+    parser.add_argument("--only", default="", help="a pattern for the designs to run")
     parser.add_argument("--routes", default="exact,probes")
-    parser.add_argument("--traits", type=int, default=50, help="in each cohort")
-    parser.add_argument("--cohorts", type=int, default=3)
     options = parser.parse_args()
     coalescent.load("array", options.cache)
-    chosen = filter(re.compile(options.only).search, DESIGNS)
-    rows = list(product(options.routes.split(","), chosen, scenarios.BY_LD))
-    cohorts = range(options.cohorts)
-    jobs = [Cohort(*row, k, options.traits, options.cache) for row in rows for k in cohorts]
+    chosen = filter(re.compile(options.only).search, DESIGNS + WITHOUT_INTERACTION)
+    rows = list(product(options.routes.split(","), chosen))
+    jobs = [
+        Cohort(route, design, architecture, number, options.cache)
+        for (route, design), architecture in product(rows, scenarios.BY_LD)
+        for number in range(ROUTES[route].cohorts)
+    ]
     results, shares, nulls = iter(cached_map(cohort, jobs, options)), [], []
-    for row in rows:
-        components, p_one, truths = zip(*(next(results) for _ in cohorts), strict=True)
-        for name, truth in truths[0].items():
-            found = np.array([of_cohort[name] for of_cohort in components])
-            shares.append(
-                [*row, name, f"{truth:g}", cell(found, truth), cell(found[..., 3:], truth)]
-            )
-        if truths[0].get("gxe") == 0:
-            nulls.append([*row, *false_rates(components, p_one)])
-    names = ["route", "design", "effects"]
-    print("A cell has the mean share with its Monte Carlo error, the SD, and the coverage.\n")
-    print_table([*names, "component", "truth", "zeroest", "REML"], shares)
-    print("False interactions at 5%.\n")
-    print_table([*names, "by the share", "by rg", "by REML's share"], nulls)
+    for route, design in rows:
+        found = []
+        for _ in scenarios.BY_LD:
+            cohorts, truths = zip(*islice(results, ROUTES[route].cohorts), strict=True)
+            found.append({name: np.array([one[name] for one in cohorts]) for name in cohorts[0]})
+        if design in WITHOUT_INTERACTION:
+            nulls.append([route, design, *map(false_rates, found)])
+        else:
+            shares += [[route, design, *row] for row in share_rows(found, truths[0])]
+    print("The mean share with its Monte Carlo error, and the coverage; then REML's.\n")
+    print_table(["route", "design", "component", "truth", *scenarios.BY_LD, "SD if even"], shares)
+    print("False interactions at 5%: by the share's p, and by that of rg = 1; then by REML's.\n")
+    print_table(["route", "design", *scenarios.BY_LD], nulls)
 
 
 if __name__ == "__main__":
