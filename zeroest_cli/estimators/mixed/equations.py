@@ -199,7 +199,9 @@ def weighted_variances(model: MixedModel, measured: Measured, kurtosis: float) -
     assert measured.weighted
     usual, absolute = (_step(model, measured, model.ties, weights) for weights in (0, 1))
     genetic, response = model.genetic_parameters, measured.weighted.total_response
-    values, mix = _joined(absolute, usual, genetic)
+    values, mix = step = _joined(absolute, usual, genetic)
+    # These leave the total out. Among relatives its spread is wide, and far from that at zero.
+    p_values = [_p_value(model, measured, k, step) for k in range(len(model.names) - 1)]
     # The effects are fixed, so a genetic variance is that of these genotypes, and not of a random
     # draw of effects. Its error is counted from that, and only the individuals' sampling is added.
     realised = np.zeros_like(mix)
@@ -211,8 +213,6 @@ def weighted_variances(model: MixedModel, measured: Measured, kurtosis: float) -
     taken = _shared_out(gap_mix, (mix - realised)[:genetic], measured.products, response[:genetic])
     values[:genetic] += taken * gap
     mix[:genetic] += np.outer(taken, gap_mix)
-    step = _Step(values, mix)
-    p_values = [_p_value(model, measured, k, step) for k in range(len(model.names) - 1)]
 
     covariance = _covariance(model, measured, mix - realised, usual.values)
     df, working = model.design.residual_df, measured.working
