@@ -31,6 +31,7 @@ def test_as_people_save_them(tmp_path, text):
     ("text", "message"),
     [
         ("a b\na\tbody mas\n", "line 2 names 'body mas'.*include 'body mass'"),
+        ("A B\na e\n", "line 1 names 'A'"),
         ("a c\na b\n", "line 1 names 'c'"),
         ("a b\nx y\n", "line 2 names 'x'"),
         ("a a\n", "with itself.*--by"),

@@ -1,12 +1,15 @@
 """A list of pairs of traits: two names on each line."""
 
 import difflib
+import logging
 from collections.abc import Container, Sequence
 
 from zeroest_cli.errors import InputError, listed, shown
 from zeroest_cli.formats.cells import starts_comment
 from zeroest_cli.formats.tables.delimiter import split_line
 from zeroest_cli.formats.text import read_lines
+
+logger = logging.getLogger(__name__)
 
 MAX_LINES = 1_000_000
 _DELIMITERS = (None, "\t", ",", ";", "|", "\xa0")
@@ -43,10 +46,11 @@ def _refusal(path: str, number: int, line: str, traits: Sequence[str]) -> InputE
 def read_pairs(path: str, traits: Sequence[str]) -> list[tuple[str, str]]:
     """Each pair once. Lines before the first that names a trait are titles or a header."""
     known, pairs = set(traits), dict[frozenset[str], tuple[str, str]]()
+    folded = {name.casefold() for name in traits}
     for number, line in read_lines(path):
         if number > MAX_LINES:
             raise InputError(f"{path}: it has over the limit of {MAX_LINES:,} lines. Split it.")
-        names_any = any(cell in known for cells in _splits(line) for cell in cells)
+        names_any = any(cell.casefold() in folded for cells in _splits(line) for cell in cells)
         is_blank = not all(_splits(line))
         if is_blank or (starts_comment(line.split()[0]) and line.split()[0] not in known):
             continue
@@ -59,6 +63,8 @@ def read_pairs(path: str, traits: Sequence[str]) -> list[tuple[str, str]]:
             pairs.setdefault(frozenset(pair), pair)
         elif pairs or names_any:
             raise _refusal(path, number, line, traits)
+        else:
+            logger.info("%s: line %d names no trait, so it is taken as a header.", path, number)
     if not pairs:
         raise InputError(
             f"{path}: no line names two of the traits, which include {listed(traits[:5])}. Give "
