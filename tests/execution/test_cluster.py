@@ -107,13 +107,17 @@ def test_results_equal_the_local_ones_even_when_a_worker_dies(cluster, small, ba
     assert workers[0].poll() is not None
 
 
-def test_sweeps_with_rounded_products_give_the_local_answer(cluster, small):
+def test_sweeps_and_more_components_give_the_local_answer(cluster, small):
     cluster.add_workers(2)
     options = {"probes": 8, "planner": plan_with(rounded_products=True, block_variants=32)}
     here, there = (small.estimate(scheduler=s, **options) for s in (None, cluster.address))
     assert there.diagnostics["plan"]["sweep"]
     assert there.diagnostics["genotype_reads"] == here.diagnostics["genotype_reads"]
     assert_same(there, here)
+    options = {"random": "age", "gxe": "sex", "dominance": True, "mpheno": 1, "ref_bfile": None}
+    for probes in (None, 31):
+        there = small.estimate(scheduler=cluster.address, probes=probes, **options)
+        assert_same(there, small.estimate(probes=probes, **options), 1e-3)
 
 
 def test_failures_are_explained(cluster, small, tmp_path, monkeypatch):

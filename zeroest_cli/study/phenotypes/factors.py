@@ -84,5 +84,6 @@ def check_levels(covariate: Covariate, confirmed: bool, ledger: Ledger) -> None:
             f"Covariate {shown(covariate.name)} was read as {len(levels):,} categories for "
             f"{len(values):,} samples, such as {shown(levels[0])}. Each costs a sample's worth of "
             "information. If it is a quantity, write it as plain numbers. If it is an ID, leave "
-            "it out with --covar-name. --as-categories confirms categories.",
+            "it out with --covar-name. If it groups the samples, as a cage does, name it in "
+            "--random. --as-categories confirms categories.",
         )
