@@ -36,9 +36,14 @@ class Draws:
     def additive(self):
         return scenarios.genetic_values(self.calls, self._effects())
 
+    def uncorrelated(self, count):
+        """Additive values with no chance correlation, which would make the true shares vary."""
+        by_trait = np.array([self.additive() for _ in range(count)]).T
+        return list(np.linalg.qr(by_trait)[0].T * np.sqrt(self.people))
+
     def dominance(self):
-        """On the variants that have all three genotypes."""
-        codes = dominance_codes(self.calls)
+        """On the variants that zeroest uses for it by default."""
+        codes = dominance_codes(self.calls, fewest=5)
         values = codes.T @ self._effects()
         return values / values.std(axis=0)
 
@@ -51,12 +56,12 @@ class Draws:
         return {"IID": [f"S{k}" for k in people], **columns, **traits}
 
 
-def dominance_codes(calls):
-    """0, 2f and 4f - 2, standardised. They are zero for a variant that lacks a genotype."""
+def dominance_codes(calls, fewest=1):
+    """0, 2f and 4f - 2, standardised. They are zero for a variant with too few of a genotype."""
     twice = calls.mean(axis=1, keepdims=True, dtype=np.float32)
     codes = twice * calls - 2 * (calls == 2)
     codes -= codes.mean(axis=1, keepdims=True)
-    complete = np.all([(calls == k).any(axis=1, keepdims=True) for k in range(3)], axis=0)
+    complete = np.min([(calls == k).sum(axis=1, keepdims=True) for k in range(3)], axis=0) >= fewest
     return codes * complete / np.maximum(codes.std(axis=1, keepdims=True), 1e-9)
 
 
@@ -80,8 +85,9 @@ def _names(group):
 def groups(draws, interaction=0.2):
     """Three, of unequal size and noise."""
     group = draws.rng.choice(3, draws.people, p=GROUP_SHARES)
-    specific = np.choose(group[:, None], [draws.additive() for _ in range(3)])
-    values = 0.35**0.5 * draws.additive() + interaction**0.5 * specific + 0.5 * group[:, None]
+    additive, *of_groups = draws.uncorrelated(4)
+    specific = np.choose(group[:, None], of_groups)
+    values = 0.35**0.5 * additive + interaction**0.5 * specific + 0.5 * group[:, None]
     values += _unequal_noise(draws, group, 0.65 - interaction)
     options = {"pheno": draws.table(values, site=_names(group)), "gxe": "site"}
     return Designed(options, {"additive": 0.35, "gxe": interaction, "residual": 0.65 - interaction})
@@ -95,7 +101,8 @@ def quantity(draws, interaction=0.2):
     """The noise's SD grows with the environment."""
     age = draws.rng.uniform(40, 70, (draws.people, 1))
     scaled, spread = (age - age.mean()) / age.std(), age - 25
-    values = 0.35**0.5 * draws.additive() + interaction**0.5 * scaled * draws.additive() + scaled
+    additive, slope = draws.uncorrelated(2)
+    values = 0.35**0.5 * additive + interaction**0.5 * scaled * slope + scaled
     values += np.sqrt((0.65 - interaction) / np.mean(spread**2)) * spread * draws.noise()
     options = {"pheno": draws.table(values, age=age[:, 0]), "gxe": "age"}
     return Designed(options, {"additive": 0.35, "gxe": interaction, "residual": 0.65 - interaction})
@@ -108,8 +115,9 @@ def quantity_alike(draws):
 def plots(draws):
     """Each line in up to three environments, which have all, 80% and half of them."""
     line, group = np.nonzero(draws.rng.random((draws.people, 3)) < [1, 0.8, 0.5])
-    specific = np.choose(group[:, None], [draws.additive()[line] for _ in range(3)])
-    values = (0.3**0.5 * draws.additive() + 0.15**0.5 * draws.noise())[line] + 0.2**0.5 * specific
+    additive, *of_groups = draws.uncorrelated(4)
+    specific = np.array(of_groups)[group, line]
+    values = (0.3**0.5 * additive + 0.15**0.5 * draws.noise())[line] + 0.2**0.5 * specific
     values += _unequal_noise(draws, group, 0.35) + group[:, None]
     options = {"pheno": draws.table(values, line, site=_names(group)), "gxe": "site"}
     truth = {"additive": 0.3, "gxe": 0.2, "individual": 0.15, "residual": 0.35}

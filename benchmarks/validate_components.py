@@ -62,7 +62,9 @@ def cohort(job):
     with tempfile.TemporaryDirectory() as folder:
         people, files = scenarios.write_cohort(folder, population, variants, count, 0, rng)
         calls, scores = population.calls[variants][:, people], ld_scores(start, job.cache)
-        draws = designs.Draws(calls, job.architecture, size.traits, rng, scores)
+        copies = calls.sum(axis=1)
+        analysed = np.minimum(copies, 2 * count - copies) >= 5  # The default of --mac.
+        draws = designs.Draws(calls[analysed], job.architecture, size.traits, rng, scores[analysed])
         options, truth = getattr(designs, job.design)(draws)
         seed = int(rng.integers(1000))
         result = estimate_heritability(**files, **options, planner=planner(job.route), seed=seed)

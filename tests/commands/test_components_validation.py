@@ -37,7 +37,10 @@ def test_shares_are_right_where_reml_is_not(unrelated, design):
 
 def test_unequal_noise_is_no_interaction(unrelated):
     options, _ = designs.groups_alike(unrelated.draws("high-ld", traits=60))
-    gxe = designs.by_component(unrelated.estimate(**options))["gxe"]
+    result = unrelated.estimate(**options)
+    gxe, correlations = designs.by_component(result)["gxe"], result.measures[3::4]
+    assert_rejects_one_in_twenty(np.array([row.p_one for row in correlations]))
+    assert all((row.high < 1) == (row.p_one < 0.025) for row in correlations if row.value < 1)
     assert_rejects_one_in_twenty(gxe[:, 2])
     assert abs(gxe[:, 0].mean()) < 3 * gxe[:, 0].std() / np.sqrt(len(gxe))
 

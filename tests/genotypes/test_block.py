@@ -110,6 +110,9 @@ def test_dominance_codes(missing):
     group = counted(calls)
     coded = dominance_coded(ScaledGenotypes.of(group, *group.moments.standardising))
     assert coded.variants.tolist() == list(range(70))
+    rarest = np.min([(calls == k).sum(axis=1) for k in range(3)], axis=0)
+    common = dominance_coded(ScaledGenotypes.of(group, *group.moments.standardising), 5)
+    assert common.variants.tolist() == np.flatnonzero(rarest >= 5).tolist()
     twice, calls = np.nanmean(calls[:70], axis=1, keepdims=True), calls[:70]
     codes = np.select([calls == 0, calls == 1, calls == 2], [0, twice, 2 * twice - 2], np.nan)
     np.testing.assert_allclose(coded.kurtosis, stats.kurtosis(codes, 1, nan_policy="omit"))

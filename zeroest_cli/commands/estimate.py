@@ -42,7 +42,7 @@ def estimate_heritability(
             "estimate", settings, run.store, run.engine, ledger, partial(genome_needs, method)
         )
         if settings.design.dominance:
-            study = with_dominance(study, ledger)
+            study = with_dominance(study, settings.filters.mac, ledger)
         estimators = choose_estimators(method.estimator, ["single", "selection"], study, ledger)
         require_matrix_fits(estimators, len(study.ids), len(study.variants))
         require_separable(study)

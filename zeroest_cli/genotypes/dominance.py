@@ -75,16 +75,17 @@ class DominanceGenotypes(ScaledGenotypes):
         return DominanceBlock(dosages, heterozygotes)
 
 
-def dominance_coded(study: ScaledGenotypes) -> DominanceCoded:
-    """For hard calls. It leaves out X, and variants that lack one of the three genotypes.
+def dominance_coded(study: ScaledGenotypes, fewest: int = 1) -> DominanceCoded:
+    """For hard calls. It leaves out X, and variants with under `fewest` samples of any genotype.
 
-    With two genotypes, the code would be a straight line in the dosage.
+    With two genotypes, the code would be a straight line in the dosage. With very few of the
+    third, it picks out those samples, and its effect cannot be told from their noise.
     """
     mean, added = study.scaling.mean, study.imputation_variance
     variance = (study.sd * (1 + added) / study.scaling.slope) ** 2
     two_copies = (variance + mean**2 - mean) / 2
     shares = np.array([1 - mean + two_copies, mean - 2 * two_copies, two_copies])
-    usable = shares.min(axis=0) * study.source.samples / (1 + added) > 0.5
+    usable = shares.min(axis=0) * study.source.samples / (1 + added) > fewest - 0.5
     if study.source.on_x is not None:
         usable &= ~study.source.on_x
     kept = np.flatnonzero(usable)

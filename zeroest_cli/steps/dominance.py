@@ -16,7 +16,7 @@ INBREEDING_COVARIATE = "heterozygosity (for inbreeding)"
 _FEWEST_VARIANTS = 10
 
 
-def with_dominance(study: Study, ledger: Ledger) -> Study:
+def with_dominance(study: Study, mac: int | None, ledger: Ledger) -> Study:
     """Inbreeding becomes a covariate, as its depression would otherwise read as dominance."""
     if study.breeding.kind is SampleKind.LINES:
         raise InputError(
@@ -29,16 +29,18 @@ def with_dominance(study: Study, ledger: Ledger) -> Study:
             "--dominance needs hard calls, as a dosage does not say how likely a heterozygote is. "
             "Add --hard-calls."
         )
-    genotypes, variants, kurtosis = dominance_coded(study.groups.study)
+    fewest = max(mac or 0, 1)
+    shown = "all three genotypes" + f" at least {fewest} times (--mac)" * (fewest > 1)
+    genotypes, variants, kurtosis = dominance_coded(study.groups.study, fewest)
     if len(variants) < _FEWEST_VARIANTS:
         raise InputError(
-            f"--dominance needs autosomal variants that show all three genotypes, and only "
+            f"--dominance needs autosomal variants that show {shown}, and only "
             f"{len(variants)} do, as in a backcross or a testcross. Dominance cannot be told from "
             "the additive effects there, so leave it out."
         )
     ledger.note(dominance_variants=len(variants))
     logger.info(
-        f"Dominance uses the {len(variants):,} autosomal variants that show all three genotypes. "
+        f"Dominance uses the {len(variants):,} autosomal variants that show {shown}. "
         "Adjusting for inbreeding, by each sample's heterozygosity."
     )
     groups = replace(study.groups.take(variants), study=genotypes, held_out=None, kurtosis=kurtosis)

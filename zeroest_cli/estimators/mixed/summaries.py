@@ -60,12 +60,6 @@ def of_repeated_records(fit: MixedFit) -> Iterator[Measure]:
     yield Measure(BROAD_H2_OF_MEAN, fit.variances.ratio(own, in_mean))
 
 
-def _tested_for_one(correlation: Quantity, note: str = "") -> Measure:
-    value, error = correlation
-    p = upper_tail((1 - value) / error, 0) if error > 0 else NAN
-    return Measure(RG_BETWEEN_ENVIRONMENTS, correlation, p=p, note=note)
-
-
 def _is_clear(variances: Variances, weights: Array) -> bool:
     value, error = variances.of(weights.__matmul__)
     return value > WEAK_BELOW * error
@@ -86,18 +80,22 @@ def _correlation(fit: MixedFit) -> Measure:
         sizes = np.array([max(len(setting.records), 1) for setting in settings], float)
         pairs = np.outer(sizes, sizes) - np.diag(sizes**2)
 
-        def correlation(values: Array) -> float:
+        def most(values: Array) -> float:
             deviations = np.sqrt(within @ values)
-            return float(between @ values * pairs.sum() / (deviations @ pairs @ deviations))
+            return float(deviations @ pairs @ deviations / pairs.sum())
 
-        return _tested_for_one(untied.of(correlation))
+        correlation = untied.of(lambda values: between @ values / most(values))
+        # The ratio's error shrinks as the ratio falls, so a test of it would reject too often.
+        gap, error = untied.of(lambda values: most(values) - between @ values)
+        return Measure(RG_BETWEEN_ENVIRONMENTS, correlation, p=upper_tail(gap / error, 0))
     # The same two, from the parameters that all the environments share.
     reporting = model.reporting(fit.units)
     shared, whole = (
         weights @ model.ties @ np.linalg.pinv(reporting) for weights in (between, within[0])
     )
     if _is_clear(fit.variances, whole):
-        return _tested_for_one(fit.variances.ratio(shared, whole), _POOLED)
+        correlation, p = fit.variances.ratio(shared, whole), fit.p_values[model.names.index(GXE)]
+        return Measure(RG_BETWEEN_ENVIRONMENTS, correlation, p=p, note=_POOLED)
     return Measure(RG_BETWEEN_ENVIRONMENTS, NO_QUANTITY, note=_TOO_WEAK)
 
 

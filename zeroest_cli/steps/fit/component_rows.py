@@ -66,6 +66,9 @@ def measure_rows(fitted: FittedTrait) -> Iterator[MeasureRow]:
         measures += summaries.of_repeated_records(fitted.fit)
     for name, (value, error), environment, records, p, note in measures:
         interval = value - Z_95 * error, value + Z_95 * error
+        if name == summaries.RG_BETWEEN_ENVIRONMENTS:  # It then excludes one just when p does.
+            least_gap, _ = Estimate(1 - value, value, h2_se=error, p=p).tested_interval
+            interval = interval[0], 1 - least_gap
         count = fitted.model.design.samples if records is None else records
         trait = fitted.trait.summary.name
         yield MeasureRow(trait, name, environment, count, value, error, *interval, p, note)
