@@ -25,13 +25,13 @@ def families(tmp_path_factory):
 
 
 @pytest.mark.parametrize("design", ["households", "groups", "quantity", "plots", "dominance"])
-def test_shares_are_right_where_reml_is_not(unrelated, design):
+def test_shares_are_right_with_effects_in_low_ld(unrelated, design):
     traits = 12 if design == "plots" else 30  # It has over twice as many records.
     options, truth = getattr(designs, design)(unrelated.draws("low-ld", traits))
     found = designs.by_component(unrelated.estimate(**options))
     for name, share in truth.items():
         assert_calibrated(found[name][None], share, allowance=0.02 / share)
-    if "gxe" in truth:
+    if design in ("groups", "quantity"):
         assert found["gxe"][:, 3].mean() < found["gxe"][:, 0].mean() - 0.02
 
 

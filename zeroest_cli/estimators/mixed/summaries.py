@@ -76,6 +76,7 @@ def _correlation(fit: MixedFit) -> Measure:
     settings = model.settings if model.environment.levels else model.settings[::2]
     within = np.array([model.genetic_covariance(setting, setting) for setting in settings])
     between = model.genetic_covariance(*settings[:2])
+    p_of_gxe = fit.p_values[model.names.index(GXE)]
     if all(_is_clear(untied, weights) for weights in within):
         sizes = np.array([max(len(setting.records), 1) for setting in settings], float)
         pairs = np.outer(sizes, sizes) - np.diag(sizes**2)
@@ -84,18 +85,20 @@ def _correlation(fit: MixedFit) -> Measure:
             deviations = np.sqrt(within @ values)
             return float(deviations @ pairs @ deviations / pairs.sum())
 
-        correlation = untied.of(lambda values: between @ values / most(values))
+        correlation = untied.of(lambda values: float(between @ values) / most(values))
         # The ratio's error shrinks as the ratio falls, so a test of it would reject too often.
-        gap, error = untied.of(lambda values: most(values) - between @ values)
-        return Measure(RG_BETWEEN_ENVIRONMENTS, correlation, p=upper_tail(gap / error, 0))
+        gap, error = untied.of(lambda values: most(values) - float(between @ values))
+        # A correlation below one needs an interaction, so it is no surer than that is.
+        p = max(upper_tail(gap / error, 0), p_of_gxe)
+        return Measure(RG_BETWEEN_ENVIRONMENTS, correlation, p=p)
     # The same two, from the parameters that all the environments share.
     reporting = model.reporting(fit.units)
     shared, whole = (
         weights @ model.ties @ np.linalg.pinv(reporting) for weights in (between, within[0])
     )
     if _is_clear(fit.variances, whole):
-        correlation, p = fit.variances.ratio(shared, whole), fit.p_values[model.names.index(GXE)]
-        return Measure(RG_BETWEEN_ENVIRONMENTS, correlation, p=p, note=_POOLED)
+        correlation = fit.variances.ratio(shared, whole)
+        return Measure(RG_BETWEEN_ENVIRONMENTS, correlation, p=p_of_gxe, note=_POOLED)
     return Measure(RG_BETWEEN_ENVIRONMENTS, NO_QUANTITY, note=_TOO_WEAK)
 
 
