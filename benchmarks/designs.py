@@ -132,9 +132,9 @@ def dominance(draws):
     return Designed(options, {"additive": 0.4, "dominance": 0.15, "residual": 0.45})
 
 
-def by_component(result, columns=("share", "share_se", "p", "reml_share", "reml_share_se")):
+def by_component(result):
     """For each component, a (traits, columns) array."""
-    found = {}
+    columns, found = ("share", "share_se", "p", "reml_share", "reml_share_se"), {}
     for row in result.components:
         found.setdefault(row.component, []).append([getattr(row, name) for name in columns])
     return {name: np.array(values) for name, values in found.items()}

@@ -20,9 +20,9 @@ def _splits(line: str) -> list[list[str]]:
     return [list(filter(None, split_line(line, delimiter))) for delimiter in _DELIMITERS]
 
 
-def _pair(line: str, known: Container[str]) -> tuple[str, str] | None:
+def _pair(splits: list[list[str]], known: Container[str]) -> tuple[str, str] | None:
     """R and pandas put a row number first, and .rg.tsv has more columns after the two."""
-    for cells in _splits(line):
+    for cells in splits:
         if len(names := [cell for cell in cells if cell in known]) == 2:
             return names[0], names[1]
         if len(cells) > 2 and cells[0] in known and cells[1] in known and cells[2] not in known:
@@ -50,18 +50,18 @@ def read_pairs(path: str, traits: Sequence[str]) -> list[tuple[str, str]]:
     for number, line in read_lines(path):
         if number > MAX_LINES:
             raise InputError(f"{path}: it has over the limit of {MAX_LINES:,} lines. Split it.")
-        names_any = any(cell.casefold() in folded for cells in _splits(line) for cell in cells)
-        is_blank = not all(_splits(line))
+        splits = _splits(line)
+        is_blank = not all(splits)
         if is_blank or (starts_comment(line.split()[0]) and line.split()[0] not in known):
             continue
-        if pair := _pair(line, known):
+        if pair := _pair(splits, known):
             if pair[0] == pair[1]:
                 raise InputError(
                     f"{path}: line {number} pairs {shown(pair[0])} with itself. Remove it. To "
                     "correlate a trait with itself across groups, give --by."
                 )
             pairs.setdefault(frozenset(pair), pair)
-        elif pairs or names_any:
+        elif pairs or any(cell.casefold() in folded for cells in splits for cell in cells):
             raise _refusal(path, number, line, traits)
         else:
             logger.info("%s: line %d names no trait, so it is taken as a header.", path, number)

@@ -174,9 +174,13 @@ class Factor:
     name: str
     levels: Array
 
+    @property
+    def level_count(self) -> int:
+        return int(self.levels.max()) + 1
+
     def sizes(self, rows: Array) -> Array:
         """Of all the levels, among these records."""
-        return np.bincount(self.levels[rows], minlength=self.levels.max() + 1)
+        return np.bincount(self.levels[rows], minlength=self.level_count)
 
     def _sums(self, block: Columns) -> Array:
         return indicators(self.levels[block.design.rows]).T @ block.vectors
@@ -189,6 +193,6 @@ class Factor:
     def products(self, blocks: Sequence[Columns]) -> list[Product]:
         products = []
         for sums in map(self._sums, blocks):
-            on_all_levels = np.pad(sums, [(0, self.levels.max() + 1 - len(sums)), (0, 0)])
+            on_all_levels = np.pad(sums, [(0, self.level_count - len(sums)), (0, 0)])
             products.append(Product(on_all_levels[self.levels], weighted=False))
         return products

@@ -29,7 +29,7 @@ def random_signs(size: int, count: int, rng: np.random.Generator) -> Array:
 
 def factor_effects(factor: Factor, number: int, count: int, seed: int) -> Array:
     """(levels, probes), for the factor of this number."""
-    return random_signs(int(factor.levels.max()) + 1, count, Draw.LEVELS.rng(seed, number))
+    return random_signs(factor.level_count, count, Draw.LEVELS.rng(seed, number))
 
 
 @dataclass(frozen=True)

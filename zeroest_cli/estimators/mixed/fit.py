@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.core.components import Factor
 from zeroest_cli.estimators.core.vectors import excess_kurtosis
 from zeroest_cli.estimators.core.working_model import FactorShare, WorkingModel
 from zeroest_cli.estimators.mixed import equations
@@ -98,8 +97,7 @@ def _working_model(
 ) -> WorkingModel:
     reporting, traces = model.reporting(measured.units), measured.moments.means[:, 0]
     variances = reporting @ model.workable(measured.working)
-    total, first = variances.sum(), model.genetic_parameters
-    factors: Sequence[Factor] = model.factors
+    total, first, factors = variances.sum(), model.genetic_parameters, model.factors
     shares = np.maximum(variances[first:-1] / total, _LEAST_SHARE)
     of_kinds = traces[: len(model.ties)] * total
     return WorkingModel(

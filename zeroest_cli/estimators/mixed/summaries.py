@@ -10,7 +10,7 @@ from zeroest_cli.estimators.core.noise import indicators
 from zeroest_cli.estimators.estimate import NAN, WEAK_BELOW, upper_tail
 from zeroest_cli.estimators.mixed.equations import NO_QUANTITY, Quantity, Variances
 from zeroest_cli.estimators.mixed.fit import MixedFit
-from zeroest_cli.estimators.mixed.model import ADDITIVE, DOMINANCE, GXE, INDIVIDUAL, MixedModel
+from zeroest_cli.estimators.mixed.model import ADDITIVE, DOMINANCE, GXE, INDIVIDUAL
 
 H2_IN_ENVIRONMENT, RG_BETWEEN_ENVIRONMENTS = "h2_in_environment", "rg_between_environments"
 REPEATABILITY, H2_OF_MEAN, BROAD_H2_OF_MEAN = "repeatability", "h2_of_mean", "broad_h2_of_mean"
@@ -32,18 +32,17 @@ def shares(variances: Variances) -> list[Quantity]:
     return [variances.ratio(component, each.sum(axis=0)) for component in each]
 
 
-def _among_means(model: MixedModel, columns: Any) -> float:
-    """What independent effects on these columns add to the variance among individuals' means."""
-    _, individuals, counts = np.unique(model.individuals, return_inverse=True, return_counts=True)
-    means = (indicators(individuals, float) / counts).T @ columns
+def _among_means(means: Any) -> float:
+    """The variance among individuals, for independent effects on these columns of their means."""
+    count = means.shape[0]
     squares, totals = float((means * means).sum()), np.asarray(means.sum(axis=0))
-    return (squares - float(totals @ totals) / len(counts)) / (len(counts) - 1)
+    return (squares - float(totals @ totals) / count) / (count - 1)
 
 
 def of_repeated_records(fit: MixedFit) -> Iterator[Measure]:
     model, names = fit.model, np.array(fit.model.names)
     _, individuals, counts = np.unique(model.individuals, return_inverse=True, return_counts=True)
-    in_mean = np.ones(len(names))
+    averaging, in_mean = (indicators(individuals, float) / counts).T, np.ones(len(names))
     in_mean[-1] = np.mean(1 / counts)
     lasting = np.isin(names, [ADDITIVE, DOMINANCE, INDIVIDUAL])
     own = lasting.astype(float)
@@ -51,9 +50,9 @@ def of_repeated_records(fit: MixedFit) -> Iterator[Measure]:
         levels = factor.levels[model.design.rows]
         lasting[place] = len(np.unique(levels * len(counts) + individuals)) == len(counts)
         if not lasting[place]:
-            in_mean[place] = _among_means(model, indicators(levels, float))
+            in_mean[place] = _among_means(averaging @ indicators(levels, float))
     if model.environment:
-        means = (indicators(individuals, float) / counts).T @ model.interacting
+        means = averaging @ model.interacting
         in_mean[model.names.index(GXE)] = np.square(means).sum(axis=1).mean()
     yield Measure(REPEATABILITY, fit.variances.ratio(1.0 * lasting, np.ones(len(names))))
     yield Measure(H2_OF_MEAN, fit.variances.ratio(1.0 * (names == ADDITIVE), in_mean))

@@ -101,15 +101,16 @@ def named_samples(path: str, names: Sequence[str]) -> Samples:
 
 
 def unique_indices(
-    path: str, pairs: Sequence[tuple[str, str]], lines: Sequence[int]
+    path: str, pairs: Sequence[tuple[str, str]], lines: Sequence[int], advice: str = ""
 ) -> dict[tuple[str, str], int]:
-    """Each sample's index. A sample that appears twice is an error."""
+    """Each sample's index. A sample that appears twice is an error, with any further `advice`."""
+    remedy = f"{advice} Otherwise remove one." if advice else "Remove or rename one."
     indices: dict[tuple[str, str], int] = {}
     for index, pair in enumerate(pairs):
         if indices.setdefault(pair, index) != index:
             raise InputError(
                 f"{path}: sample {shown(' '.join(pair).strip())} appears twice, on lines "
-                f"{lines[indices[pair]]} and {lines[index]}. Remove or rename one."
+                f"{lines[indices[pair]]} and {lines[index]}. {remedy}"
             )
     return indices
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
@@ -83,8 +84,12 @@ class _Fitter:
         spread = max(spread, operator.samples / operator.variants)
         return Coding(operator, weighting.grms if weighting else None, spread)
 
+    @cached_property
+    def _codings(self) -> list[Coding]:
+        return [self._coding(number) for number in range(len(self.coded))]
+
     def fit(self, targets: Sequence[Target]) -> list[MixedFit | Confounded]:
-        grms, codings = self._grms, list(map(self._coding, range(len(self.coded))))
+        grms, codings = self._grms, self._codings
         if grms.plan.exact_traces:
             return fit_exactly(targets, codings, grms.main.engine.local().gather)
         solvers = [coded.blocks() for coded in self.coded]
@@ -132,7 +137,7 @@ def fit_components(study: Study, grms: Grms, ledger: Ledger) -> Iterator[FittedT
     waiting = _modelled(study, records, [coded.operator.diagonal for coded in fitter.coded])
     summaries = []
     while batch := list(islice(waiting, grms.plan.batch_traits)):
-        flaws = {model: _flaw(model) for _, model, _ in batch}
+        flaws = {model: _flaw(model) for model in {entry.model for entry in batch}}
         usable = [entry for entry in batch if not flaws[entry.model]]
         targets = [Target(model, trait.response) for trait, model, _ in usable]
         fits = iter(fitter.fit(targets) if targets else [])
@@ -146,7 +151,7 @@ def fit_components(study: Study, grms: Grms, ledger: Ledger) -> Iterator[FittedT
             yield FittedTrait(trait, model, fit if isinstance(fit, MixedFit) else None)
         replicated |= any(map(checks.has_unmodelled_replicates, flaws))
     ledger.add(checks.check_unfitted(reasons))
-    levels = {factor.name: int(factor.levels.max()) + 1 for factor in records.factors}
+    levels = {factor.name: factor.level_count for factor in records.factors}
     ledger.note(random_factors=levels)
     ledger.add(checks.check_factors(levels))
     if environment := records.environment:

@@ -1,5 +1,6 @@
 """What a table's values are matched to: the genotyped samples, or repeated records of them."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,6 @@ from zeroest_cli.formats.tables.table import SampleTable
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.study.samples.matching import (
     UNMATCHED,
-    first_repeat,
     rows_by_sample,
     samples_by_row,
 )
@@ -69,10 +69,10 @@ class RecordUnits(Units):
         """Another table has a row for each sample, or the same rows as that of the traits."""
         if table is self.table or table.pairs == self.table.pairs:
             return self.rows
-        if repeat := first_repeat(table):
+        if twice := [" ".join(pair) for pair, rows in Counter(table.pairs).items() if rows > 1]:
             raise InputError(
-                f"{table.path}: sample {shown(repeat.label)} appears twice, but the rows are not "
-                f"those of {self.table.path}, so records cannot be matched. Give it a row for each "
-                "sample, or move its columns into that table."
+                f"{table.path}: sample {shown(twice[0].strip())} appears twice, but the rows are "
+                f"not those of {self.table.path}, so records cannot be matched. Give it a row for "
+                "each sample, or move its columns into that table."
             )
         return rows_by_sample(table, self.samples, ledger)[self.of_rows]

@@ -3,14 +3,13 @@
 import logging
 import shlex
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.cells import parse_number
-from zeroest_cli.formats.genotypes.fam import Samples
+from zeroest_cli.formats.genotypes.fam import Samples, unique_indices
 from zeroest_cli.formats.tables.table import SampleTable
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.study.samples.near_misses import near_samples
@@ -114,31 +113,14 @@ def _require_ids(table: SampleTable, samples: Samples, indices: Array, may_repea
     raise InputError(f"{table.path}: it has no ID column, but rows are matched by IDs. {remedy}")
 
 
-class Repeat(NamedTuple):
-    label: str
-    lines: tuple[int, int]
-
-
-def first_repeat(table: SampleTable) -> Repeat | None:
-    lines: dict[tuple[str, str], int] = {}
-    for pair, line in zip(table.pairs, table.lines, strict=True):
-        if lines.setdefault(pair, line) != line:
-            return Repeat(" ".join(pair).strip(), (lines[pair], line))
-    return None
-
-
 def samples_by_row(
     table: SampleTable, samples: Samples, ledger: Ledger, may_repeat: bool, repeats: str = ""
 ) -> Array:
     """`match_rows` for a table of values, with its checks. `repeats` is more advice on those."""
     indices = match_rows(table, samples)
     _require_ids(table, samples, indices, may_repeat)
-    if not may_repeat and (repeat := first_repeat(table)):
-        raise InputError(
-            f"{table.path}: sample {shown(repeat.label)} appears twice, on lines {repeat.lines[0]} "
-            f"and {repeat.lines[1]}. "
-            + (f"{repeats} Otherwise remove one." if repeats else "Remove or rename one.")
-        )
+    if not may_repeat:
+        unique_indices(table.path, table.pairs, table.lines, repeats)
     if (indices == UNMATCHED).all():
         raise InputError(
             f"{table.path}: no row matches a genotyped sample, by {table.id_columns}. "
