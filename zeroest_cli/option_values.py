@@ -13,6 +13,7 @@ from zeroest_cli.ld_mode import LdMode
 
 CHOICES = {
     "by": ("chr", "maf", "ld"),
+    "large_loci": ("auto", "none"),
     "ld": tuple(map(str, LdMode)),
     "ld_source": ("auto", "panel", "pooled"),
     "reader": ("packed", "pandas-plink"),

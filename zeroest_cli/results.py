@@ -1,7 +1,7 @@
 """What a run returns. The fields of the row types are the columns of the result files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from math import nan
 from typing import Any
 
@@ -11,6 +11,7 @@ from zeroest_cli.ledger import Flow, Notice
 __all__ = [
     "ComponentRow",
     "CorrelationRow",
+    "LocusRow",
     "MeasureRow",
     "PartitionRow",
     "RegionRow",
@@ -46,6 +47,28 @@ class Row:
     selected: tuple[str, ...] = ()
     note: str = ""
     caution: str = ""  # The codes of the warnings that make it unfit to report, between commas.
+    # These come last in a file, after those of any subclass.
+    _: KW_ONLY
+    h2_bounded: float = nan
+    large_loci: int = 0  # How many were taken out first.
+    q: float = nan
+    h2_bounded_low: float = nan
+    h2_bounded_high: float = nan
+    large_loci_share: float = 0.0
+    h2_liability_bounded: float = nan
+    h2_liability_bounded_low: float = nan
+    h2_liability_bounded_high: float = nan
+
+
+@dataclass(frozen=True)
+class LocusRow:
+    """A large locus, by its lead variant. A trait's shares add up to `Row.large_loci_share`."""
+
+    trait: str
+    variant: str
+    chrom: str
+    position: int
+    share: float
 
 
 @dataclass(frozen=True)
@@ -198,6 +221,14 @@ class TraitSummary:
     reml_h2: float | None = None
     reml_h2_se: float | None = None
     records: int | None = None  # If they are repeated. `n` then counts the individuals.
+    # That REML as GCTA and GEMMA state it, with the genetic variance that the covariates absorb.
+    reml_vg: float | None = None
+    reml_vg_se: float | None = None
+    reml_ve: float | None = None
+    reml_ve_se: float | None = None
+    reml_vg_vp: float | None = None
+    reml_vg_vp_se: float | None = None
+    kinship_left: float | None = None  # The share of K's trace that the covariates leave.
 
 
 @dataclass(frozen=True)
@@ -219,6 +250,9 @@ class Result:
     partition: Sequence[PartitionRow] = field(default_factory=list)
     components: list[ComponentRow] = field(default_factory=list)
     measures: list[MeasureRow] = field(default_factory=list)
+    loci: list[LocusRow] = field(default_factory=list)
+    # (samples, components): those of --pcs, or else those that a trait was found to follow.
+    pcs: Array | None = field(default=None, repr=False, compare=False)
 
     def row(self, trait: str | None = None, estimator: str | None = None) -> Row:
         """By default, the first trait's number to report."""

@@ -119,6 +119,7 @@ class Method:
     ld_ridge: float = 0.03
     probes: int | None = None
     seed: int = 1
+    large_loci: str = "auto"
 
     @property
     def uses_whitening(self) -> bool:

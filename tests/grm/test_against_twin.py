@@ -88,7 +88,7 @@ def test_operator(pair, monkeypatch, chunk, memory):
     diagonal, block = operator.forms(vectors, [slice(1, 3)])()
     assert_close(diagonal, np.sum((scaled.T @ vectors) ** 2, axis=0))
     assert_close(block, (vectors.T @ scaled @ scaled.T @ vectors)[1:, 1:])
-    each_alone = operator.genetic_values(np.eye(operator.variants, dtype=np.int8))
+    each_alone = operator.genetic_values(np.eye(operator.variants, dtype=np.int8))()
     assert_close(np.abs(operator.matrices[1]), np.abs(each_alone[0]))
     assert operator.matrices[2] == pytest.approx(each_alone[1], rel=1e-4)
 

@@ -114,6 +114,7 @@ INPUTS = [
         option(
             "--ld-ridge", "For banded, which it implies: added to the LD's diagonal. Default: 0.03."
         ),
+        option("--large-loci", "Whether the genome-wide h2 takes out a trait's large loci first."),
         option("--probes", "Random probes for the calibration. Default: by the job's size."),
         option("--seed", "For probes and splits."),
     ),

@@ -10,10 +10,11 @@ from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
 from zeroest_cli.steps.fit.components import require_separable
-from zeroest_cli.steps.fit.genome import add_pcs, fit_genome
+from zeroest_cli.steps.fit.genome import fit_genome
 from zeroest_cli.steps.fit.pairs import MAX_TRAITS, fit_pairs, pair_needs
 from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import load_study
+from zeroest_cli.steps.pcs import add_pcs
 from zeroest_cli.steps.planning import plan_run
 from zeroest_cli.steps.run import start_run
 
@@ -59,6 +60,4 @@ def estimate_correlation(
         genome = fit_genome(study, grms, estimators, settings, ledger, models_wanted=True)
         pairs = fit_pairs(study, grms, genome, ledger)
         run.note_reads(study.groups.study.source)
-        return run.finish(
-            study, genome.rows, genome.traits, correlations=pairs, components=genome.components
-        )
+        return run.finish(study, genome.rows, genome.traits, correlations=pairs, **genome.tables)

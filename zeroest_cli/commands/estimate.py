@@ -10,9 +10,10 @@ from zeroest_cli.steps.budget import genome_needs
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
 from zeroest_cli.steps.dominance import with_dominance
 from zeroest_cli.steps.fit.components import require_separable
-from zeroest_cli.steps.fit.genome import add_pcs, fit_genome
+from zeroest_cli.steps.fit.genome import fit_genome
 from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import load_study
+from zeroest_cli.steps.pcs import add_pcs
 from zeroest_cli.steps.planning import plan_run
 from zeroest_cli.steps.run import start_run
 
@@ -52,9 +53,5 @@ def estimate_heritability(
         genome = fit_genome(study, grms, estimators, settings, ledger)
         run.note_reads(study.groups.study.source)
         return run.finish(
-            study,
-            genome.rows,
-            genome.traits,
-            components=genome.components,
-            measures=genome.measures,
+            study, genome.rows, genome.traits, measures=genome.measures, **genome.tables
         )

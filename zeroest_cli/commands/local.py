@@ -14,10 +14,10 @@ from zeroest_cli.settings import Settings
 from zeroest_cli.steps.budget import Listing
 from zeroest_cli.steps.checks import check_study, part_to_check
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
-from zeroest_cli.steps.fit.genome import add_pcs
 from zeroest_cli.steps.fit.regions import fit_regions, region_needs
 from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import load_study
+from zeroest_cli.steps.pcs import add_pcs
 from zeroest_cli.steps.planning import plan_run
 from zeroest_cli.steps.run import start_run
 from zeroest_cli.study.samples.breeding import SampleKind
@@ -83,4 +83,4 @@ def estimate_local(
         lines = study.breeding.kind is SampleKind.LINES
         ledger.add(check_traits(traits, settings.traits.inverse_normal, lines))
         ledger.add(check_regions(entry.row for entry in entries))
-        return run.finish(study, [], traits, regions=entries)
+        return run.finish(study, [], traits, regions=entries, pcs=study.pcs)

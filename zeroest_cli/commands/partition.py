@@ -10,10 +10,11 @@ from zeroest_cli.settings import Settings
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
 from zeroest_cli.steps.fit.categories import Partitioned, category_rows, effect_model
 from zeroest_cli.steps.fit.components import require_separable
-from zeroest_cli.steps.fit.genome import add_pcs, fit_genome
+from zeroest_cli.steps.fit.genome import fit_genome
 from zeroest_cli.steps.fit.partition import fit_partitions, noise_count, partition_needs
 from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import load_study
+from zeroest_cli.steps.pcs import add_pcs
 from zeroest_cli.steps.planning import plan_partition_probes, plan_run
 from zeroest_cli.steps.run import start_run
 
@@ -59,6 +60,4 @@ def estimate_partition(
         parts = (Partitioned(t.summary.name, t.liability_factor, annotations, f) for t, f in fits)
         rows = category_rows([trait.name for trait in study.traits], parts, ledger)
         run.note_reads(study.groups.study.source)
-        return run.finish(
-            study, genome.rows, genome.traits, partition=rows, components=genome.components
-        )
+        return run.finish(study, genome.rows, genome.traits, partition=rows, **genome.tables)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from zeroest_cli.diagnostics.ancestry import more_pcs
 from zeroest_cli.diagnostics.kinship import Kinship
 from zeroest_cli.errors import listed, shown
 from zeroest_cli.estimators.catalogue import row_of
@@ -15,7 +16,6 @@ from zeroest_cli.study.samples.rel_cutoff import MAX_SAMPLES
 
 # Strangers' kinships scatter by 1 / sqrt(Me), and a cutoff must lie this many times as far out.
 _CUTOFF_SDS, _HIGHEST_CUTOFF = 4.5, 0.45
-_USUAL_PCS, _MOST_PCS = 10, 100
 _DUPLICATES_THAT_MATTER = 0.005
 # Along less than this, strangers who share a few haplotypes look like siblings.
 _SHORT_GENOME = 50_000_000
@@ -28,8 +28,7 @@ _NAMES = {SampleKind.LINES: "a panel of lines", SampleKind.PEDIGREE: "a pedigree
 def population_remedy(kinship: Kinship, samples: int, pcs: int, cutoff: float | None) -> str:
     """Only steps that were not taken yet, and that would leave most of the samples."""
     steps = []
-    if pcs < _MOST_PCS:
-        more = min(max(2 * pcs, _USUAL_PCS), _MOST_PCS)
+    if more := more_pcs(pcs):
         steps.append(f"adjust for ancestry with --pcs {more}")
     lowest = math.ceil(20 * _CUTOFF_SDS / math.sqrt(kinship.effective_variants)) / 20
     if samples > MAX_SAMPLES:

@@ -8,6 +8,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import shown
+from zeroest_cli.estimators.bounds import reported_bounds
 from zeroest_cli.estimators.catalogue import needs_held_out
 from zeroest_cli.estimators.estimate import Z_95
 from zeroest_cli.ledger import Findings, Scope
@@ -159,14 +160,18 @@ def check_answers(
                 _uninformative,
             )
         if h2 < 0 or h2 > 1:
+            bound, low, high = reported_bounds(row)
+            limits = f", with the 95% interval {low:.3f} to {high:.3f}" * bool(np.isfinite(low))
             meaning = (
                 f"That is more than noise explains: look for {advice.suspects}."
                 if _impossible(row)
-                else f"Noise can do this if the truth is near {h2 > 1:d}. Report the interval too."
+                else f"Noise can do this if the truth is near that. Report {bound:g}{limits}, "
+                "and keep the raw figure for averages."
             )
+            place = "at" if abs(h2 - bound) < 0.0005 else "beyond"
             findings.warn(
                 "h2_out_of_range",
-                f"Trait {name} has h2 = {h2:.3f}, outside 0 to 1. It is not clipped. {meaning}",
+                f"Trait {name} has h2 = {h2:z.3f}, {place} the bound of {bound:g}. {meaning}",
                 row.trait,
                 _IMPOSSIBLE.format(advice.suspects),
                 _impossible,

@@ -29,6 +29,11 @@ def upper_tail(score: float, skewness: float) -> float:
     return max(tail, 1e-300)
 
 
+def in_step(p: float, estimate: float) -> float:
+    """REML's p, beside another estimate. Only one above zero can have an interval above zero."""
+    return p if estimate > 0 else max(p, 0.5) if estimate <= 0 else NAN
+
+
 @dataclass(frozen=True)
 class Estimate:
     """Signal and noise variances, never clipped. What an estimator lacks is NaN.

@@ -58,7 +58,7 @@ class Operator(Protocol):
 class GenotypeOperator(Operator, Protocol):
     """One whose moments are not known, so that the estimators must be calibrated on X."""
 
-    def genetic_values(self, signs: Array) -> tuple[Array, float]:
+    def genetic_values(self, signs: Array) -> Later[tuple[Array, float]]:
         """For effects of these signs and one size; and the fraction that missing calls leave."""
 
     @property

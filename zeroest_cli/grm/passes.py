@@ -205,7 +205,7 @@ class Passes:
         up_to_stop = self.on(self.genotypes.take_samples(slice(stop)))
         return up_to_stop.later("Relating samples", tasks.strip, start)()
 
-    def genetic_values(self, signs: Array, deflation: float) -> tuple[Array, float]:
+    def genetic_values(self, signs: Array, deflation: float) -> Later[tuple[Array, float]]:
         """Genetic values, and the fraction that the calls capture if a `deflation` is given."""
         added, count = self.genotypes.imputation_variance, signs.shape[1]
         # Rounding only changes the effects' sizes a little. Whitened probes would feel that.
@@ -215,10 +215,14 @@ class Passes:
             ByVariant(signs),
             deflation * added.any(),
             product_rtol=0 if deflation else ROUGH,
-        )()
-        if not deflation:
-            return values, 1.0
-        predicted, plain = values[:, :count], values[:, -count:]
-        # The plain values have 1 + E times the complete variance: a ratio with little probe error.
-        share = predicted.var(axis=0, dtype=float).sum() / plain.var(axis=0, dtype=float).sum()
-        return predicted, float(share * (1 + added.mean()))
+        )
+
+        def result() -> tuple[Array, float]:
+            if not deflation:
+                return values(), 1.0
+            predicted, plain = values()[:, :count], values()[:, -count:]
+            # The plain ones have 1 + E times the complete variance. The ratio has little error.
+            share = predicted.var(axis=0, dtype=float).sum() / plain.var(axis=0, dtype=float).sum()
+            return predicted, float(share * (1 + added.mean()))
+
+        return result

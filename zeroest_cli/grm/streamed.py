@@ -185,7 +185,7 @@ class StreamedOperator:
             self._formed = formed
         return self._formed
 
-    def genetic_values(self, signs: Array) -> tuple[Array, float]:
+    def genetic_values(self, signs: Array) -> Later[tuple[Array, float]]:
         """Missing calls are predicted through the whitening, if there is one."""
         deflation = self.groups.ld_inverse_deflation if self.whitens else 0
         return self.passes.genetic_values(signs, deflation)

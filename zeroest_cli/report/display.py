@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from zeroest_cli.errors import listed
+from zeroest_cli.report.beside_headline import bounded_headlines, large_loci, plain_reml
 from zeroest_cli.report.cells import (
     Display,
     caution_notes,
     decimals_for,
     interval,
-    ld_mode,
     mark_of,
     number,
     p_value,
@@ -55,24 +55,6 @@ def _gain_notes(display: Display, rows: Sequence[Row], traits: int) -> None:
                 f"{row.trait}: {name} removed {row.variance_removed:.1%} of naive's "
                 f"variance{using}."
             )
-
-
-def _reml(result: Result) -> list[Display]:
-    """With --ld none, the table above is REML already."""
-    header = ["trait", "REML h2 (SE)", "spectral - REML"]
-    display = Display("One-component REML, the model of GCTA and BOLT-REML", header, 1)
-    spectral = {row.trait: row for row in result.rows if row.estimator == "spectral"}
-    for trait in result.traits:
-        if trait.reml_h2 is not None and trait.reml_h2_se is not None:
-            row = spectral.get(trait.name)
-            mark, gap = (mark_of(row), row.h2 - trait.reml_h2) if row else ("", math.nan)
-            reml = with_error(trait.reml_h2, trait.reml_h2_se)
-            display.add([trait.name + mark, reml, number(gap, "+z.3f")])
-    display.note(
-        "REML assumes that effects do not depend on LD or frequency. "
-        "A wide gap suggests that they do, or that the samples are related."
-    )
-    return [display] if display.rows and ld_mode(result).has_weights else []
 
 
 def heritability(result: Result) -> list[Display]:
@@ -127,8 +109,9 @@ def heritability(result: Result) -> list[Display]:
         elif trait.cases is not None:
             display.note("A binary trait with no prevalence is on the observed 0/1 scale.")
     _gain_notes(display, result.rows, len(traits))
-    beside = component_displays(result) if result.components else _reml(result)
-    return [display, *[liability] * bool(liability.rows), *beside]
+    beside = component_displays(result) if result.components else plain_reml(result)
+    shown = [display, *[liability] * bool(liability.rows)]
+    return shown + bounded_headlines(result) + large_loci(result) + beside
 
 
 def _strongest(display: Display, rows: Iterable[T], most: int, key: Callable[[T], Any]) -> list[T]:
@@ -143,7 +126,7 @@ def _strongest(display: Display, rows: Iterable[T], most: int, key: Callable[[T]
 
 
 def regions(result: Result, most: int) -> Display:
-    header = ["region", "trait", "variants", "h2 (SE)", "95% interval", "p"]
+    header = ["region", "trait", "variants", "h2 (SE)", "95% interval", "p", "q"]
     display = Display(f"Heritability by region ({result.regions[0].row.estimator})", header, 2)
     entries = _strongest(
         display,
@@ -155,10 +138,11 @@ def regions(result: Result, most: int) -> Display:
         row = entry.row
         numbers = [with_error(row.h2, row.h2_se, ".4f"), interval(row, ".4f"), p_value(row.p)]
         display.add(
-            [entry.region + mark_of(row), row.trait, f"{row.variants:,}", *numbers],
+            [entry.region + mark_of(row), row.trait, f"{row.variants:,}", *numbers, p_value(row.q)],
             unfit=bool(row.caution),
         )
     caution_notes(display, result, (entry.row for entry in entries))
+    display.note("q is the false discovery rate, over all the regions and traits.")
     display.note(
         "A region also tags its neighbours through LD, so shares need not add up to the total."
     )

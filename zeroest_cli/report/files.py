@@ -8,11 +8,14 @@ from itertools import groupby
 from zeroest_cli.atomic import write_together
 from zeroest_cli.errors import listed
 from zeroest_cli.formats.lists import sample_list
+from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.ledger import logger
+from zeroest_cli.report.cells import ld_mode
 from zeroest_cli.report.escaping import file_name_parts, printable
 from zeroest_cli.report.machine_readable import (
     as_hsq,
     json_pieces,
+    pc_lines,
     rg_matrix_lines,
     tables,
     tsv_lines,
@@ -46,11 +49,14 @@ def write_results(result: Result, prefix: str, log: Sequence[str], report: bool)
         texts[".html"] = [as_html(result)]
     rows = zip(*result.samples.values(), strict=True)
     texts[".samples.tsv"] = [sample_list(list(result.samples), rows)]
+    if result.pcs is not None:
+        texts[".pcs.tsv"] = pc_lines(result)
     traits = {trait.name: trait for trait in result.traits}
     components = {name: list(rows) for name, rows in groupby(result.components, lambda c: c.trait)}
     headlines = [row for row in result.rows if row.headline]
     for row, part in zip(headlines, file_name_parts(row.trait for row in headlines), strict=True):
-        hsq = as_hsq(row, traits[row.trait], components.get(row.trait, ()))
+        is_reml = ld_mode(result) is LdMode.NONE and row.estimator == "spectral"
+        hsq = as_hsq(row, traits[row.trait], components.get(row.trait, ()), is_reml)
         texts[f".{part}.hsq" if len(traits) > 1 else ".hsq"] = [hsq]
     if stale := stale_results(prefix, texts):
         names = listed(os.path.basename(prefix) + suffix for suffix in stale)

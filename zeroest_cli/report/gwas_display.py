@@ -1,6 +1,7 @@
 """The tables of `sumstats` that differ from those of the commands on genotypes."""
 
 from zeroest_cli.errors import listed
+from zeroest_cli.report.beside_headline import bounded_headlines
 from zeroest_cli.report.cells import (
     Display,
     caution_notes,
@@ -73,4 +74,5 @@ def gwas_heritability(result: Result) -> list[Display]:
             display.note(
                 "Binary traits are on the observed scale here. Report the liability scale, below."
             )
-    return [display, *[liability] * bool(liability.rows), _intercepts(result, rows)]
+    shown = [display, *[liability] * bool(liability.rows), *bounded_headlines(result)]
+    return [*shown, _intercepts(result, rows)]

@@ -5,6 +5,7 @@ import json
 import math
 import platform
 from collections.abc import Iterator, Sequence
+from dataclasses import fields
 from functools import partial
 from importlib import metadata
 from typing import Any
@@ -12,12 +13,14 @@ from typing import Any
 import numpy as np
 
 from zeroest_cli import __version__
+from zeroest_cli.formats.lists import as_listed
+from zeroest_cli.report.beside_headline import absorbs_kinship
 from zeroest_cli.report.escaping import spreadsheet_safe
 from zeroest_cli.results import ComponentRow, PartitionRow, RegionRow, Result, Row, TraitSummary
 from zeroest_cli.spool import Mapped
 
 SCHEMA_VERSION = 1
-_LIABILITY = ("h2_liability", "h2_liability_se")
+_LAST_COLUMNS = [field.name for field in fields(Row) if field.kw_only]
 _DEPENDENCIES = ("numpy", "scipy", "dask")
 
 Record = dict[str, Any]
@@ -51,15 +54,16 @@ def _record(entry: Row | RegionRow | PartitionRow, liability: bool) -> Record:
     if isinstance(entry, RegionRow):
         place = {name: value for name, value in vars(entry).items() if name != "row"}
         return place | _record(entry.row, liability)
-    return {
-        name: value for name, value in vars(entry).items() if liability or name not in _LIABILITY
-    }
+    record = {k: v for k, v in vars(entry).items() if liability or not k.startswith("h2_liability")}
+    last = {name: record.pop(name) for name in _LAST_COLUMNS if name in record}
+    return record | last
 
 
 def tables(result: Result) -> dict[str, Sequence[Record]]:
     """The result's tables by their files' suffixes. The command's own table comes last."""
     record = partial(_record, liability=any(trait.prevalence for trait in result.traits))
     by_suffix: dict[str, Sequence[Record]] = {
+        "loci": Mapped(vars, result.loci),
         "components": Mapped(vars, result.components),
         "measures": Mapped(vars, result.measures),
         "h2": Mapped(record, result.rows),
@@ -112,7 +116,7 @@ def json_pieces(result: Result) -> Iterator[str]:
         "results": list(by_suffix.values())[-1],
         **({"heritability": by_suffix["h2"]} if result.correlations or result.partition else {}),
         **({"correlations": by_suffix["rg"]} if result.correlations and result.partition else {}),
-        **{key: by_suffix[key] for key in ("components", "measures") if key in by_suffix},
+        **{key: by_suffix[key] for key in ("components", "measures", "loci") if key in by_suffix},
         "warnings": [vars(notice) for notice in result.warnings],
         "traits": [vars(trait) for trait in result.traits],
         "counts": {
@@ -139,15 +143,40 @@ def json_pieces(result: Result) -> Iterator[str]:
     yield "\n}\n"
 
 
-def as_hsq(row: Row, trait: TraitSummary, components: Sequence[ComponentRow] = ()) -> str:
-    """GCTA's layout. There is no likelihood, so of its rows only Pval is given."""
-    total = row.tau2 + row.sigma2
-    lines = [
+_HsqLine = tuple[str, float | None, float | None]
+
+
+def _gctas_lines(trait: TraitSummary, total_se: float) -> list[_HsqLine]:
+    """Vp also has the error of the genetic variance that the covariates absorb."""
+    vg, ve, absorbed = trait.reml_vg or 0, trait.reml_ve or 0, 1 - (trait.kinship_left or 1)
+    return [
+        ("V(G)", trait.reml_vg, trait.reml_vg_se),
+        ("V(e)", trait.reml_ve, trait.reml_ve_se),
+        ("Vp", vg + ve, math.hypot(total_se, absorbed * (trait.reml_vg_se or 0))),
+        ("V(G)/Vp", trait.reml_vg_vp, trait.reml_vg_vp_se),
+    ]
+
+
+def as_hsq(
+    row: Row, trait: TraitSummary, components: Sequence[ComponentRow] = (), is_reml: bool = False
+) -> str:
+    """GCTA's layout. There is no likelihood, so of its rows only Pval is given.
+
+    A headline that `is_reml` is stated as GCTA states it. Any other is net of the covariates, and
+    a last row says if that matters.
+    """
+    total, last = row.tau2 + row.sigma2, f"Caution\t{row.caution}\n" * bool(row.caution)
+    total_se = total * math.sqrt(max(trait.kurtosis + 2, 0) / row.n)
+    lines: list[_HsqLine] = [
         ("V(G)", row.tau2, row.tau2_se),
         ("V(e)", row.sigma2, row.sigma2_se),
-        ("Vp", total, total * math.sqrt(max(trait.kurtosis + 2, 0) / row.n)),
+        ("Vp", total, total_se),
         ("V(G)/Vp", row.h2, row.h2_se),
     ]
+    if is_reml and not components:
+        lines = _gctas_lines(trait, total_se)
+    elif absorbs_kinship(trait):
+        last += f"Kinship_left\t{_cell(trait.kinship_left)}\n"
     if components:
         *others, residual = components[1:]
         named = [(f"V({_cell(c.component)})", c.variance, c.variance_se) for c in others]
@@ -156,5 +185,12 @@ def as_hsq(row: Row, trait: TraitSummary, components: Sequence[ComponentRow] = (
     if trait.prevalence:
         lines.append(("V(G)/Vp_L", row.h2_liability, row.h2_liability_se))
     body = "".join(f"{name}\t{_cell(value)}\t{_cell(error)}\n" for name, value, error in lines)
-    caution = f"Caution\t{row.caution}\n" * bool(row.caution)
-    return f"Source\tVariance\tSE\n{body}n\t{row.n}\nPval\t{_cell(row.p)}\n{caution}"
+    return f"Source\tVariance\tSE\n{body}n\t{row.n}\nPval\t{_cell(row.p)}\n{last}"
+
+
+def pc_lines(result: Result) -> Iterator[str]:
+    """A table that --covar reads."""
+    assert result.pcs is not None
+    yield "\t".join(["FID", "IID", *(f"PC{k + 1}" for k in range(result.pcs.shape[1]))]) + "\n"
+    for *ids, values in zip(result.samples["FID"], result.samples["IID"], result.pcs, strict=True):
+        yield "\t".join([*map(as_listed, ids), *map(_cell, values.tolist())]) + "\n"

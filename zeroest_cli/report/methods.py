@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from zeroest_cli import __version__
 from zeroest_cli.errors import listed
+from zeroest_cli.estimators.loci.confirm import LEAST_SHARE
 from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.report.cells import cautions, ld_mode
 from zeroest_cli.report.gwas_methods import gwas_sentences
@@ -82,6 +83,16 @@ def _estimator_sentences(result: Result, headlines: list[str]) -> list[str]:
         if result.diagnostics.get("plan", {}).get("sweep"):
             traces = "block Gauss-Seidel iteration, and calibrated on random probes"
         sentences.append(f"The spectral estimator {meaning[ld]}. It was computed with {traces}.")
+    if result.loci:
+        traits = listed(dict.fromkeys(locus.trait for locus in result.loci))
+        sentences.append(
+            f"For {traits}, variants that passed a Bonferroni bound and explained "
+            f"{LEAST_SHARE:.0%} of the remaining variance were first taken out by generalised "
+            "least squares. h2 includes their share."
+        )
+    if "spectral" in headlines and ld.has_weights:
+        of_loci = ", or that of the strongest locus" * bool(result.loci)
+        sentences.append(f"The p-value is that of REML's test of no heritability{of_loci}.")
     sentences.append("Estimates were not constrained to lie between 0 and 1.")
     if ld.has_weights and any(trait.reml_h2 is not None for trait in result.traits):
         sentences.append("One-component REML on the same variants is given for comparison.")

@@ -16,6 +16,7 @@ _TELLTALES = {
     ".partition.tsv": b"trait\tcategory\tvariants\tshare_variants\t",
     ".components.tsv": b"trait\tcomponent\tshare\tshare_se\t",
     ".measures.tsv": b"trait\tmeasure\tenvironment\trecords\t",
+    ".loci.tsv": b"trait\tvariant\tchrom\tposition\tshare\n",
     ".html": b"<title>zeroest ",
     ".hsq": b"Source\tVariance\tSE\nV(G)\t",
 }

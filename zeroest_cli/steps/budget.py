@@ -38,6 +38,7 @@ class Listing(NamedTuple):
     job: Job
     variants: Variants
     annotations: int
+    bits: int  # The most that one genotype takes.
 
 
 MoreNeeds: TypeAlias = Callable[[Listing], Sequence[Need]]
@@ -57,7 +58,22 @@ def matrix_needs(method: Method, samples: int, variants: int) -> Iterator[Need]:
 
 
 def genome_needs(method: Method, listing: Listing) -> list[Need]:
-    return list(matrix_needs(method, listing.job.samples, listing.job.variants))
+    job, plan = listing.job, make_plan(listing.job)
+    needs = list(matrix_needs(method, job.samples, job.variants))
+    # The genotypes as dosages at most, the Krylov space with its products, and what is kept.
+    basis = 24 * pca.LEADING_PASSES * (pca.LEADING + pca.SPARE_COLUMNS)
+    needs.append(
+        Need(
+            "the leading components",
+            plan.kinship_samples * (listing.bits * plan.pc_variants / 4 + basis),
+        )
+    )
+    needs.append(Need("the leading components", 8 * pca.LEADING * job.samples, lasting=True))
+    if method.ld.has_weights and method.large_loci == "auto" and not job.mixed:
+        # The candidates as they are read, projected and filtered.
+        held = 16 * job.samples * min(plan.locus_candidates, job.variants)
+        needs.append(Need("the large loci", per_thread=held))
+    return needs
 
 
 def library_bytes(settings: Settings, traits: int) -> int:
@@ -81,9 +97,9 @@ def reserve_memory(
 
     `more` gives the command's own needs.
     """
-    listing, planner = Listing(job, chosen.variants, annotations.count), planner_of(settings)
     sources = [chosen.source, *(cohort.source for cohort in cohorts)]
     bits = max(source.bits for source in sources)
+    listing, planner = Listing(job, chosen.variants, annotations.count, bits), planner_of(settings)
     row_bytes = max(source.bytes_per_variant for source in sources)
     inputs = sum(_VARIANT_BYTES * len(c.variants) + SAMPLE_BYTES * len(c.samples) for c in cohorts)
     inputs += _SEXED_BYTES * job.variants * (chosen.source.on_x is not None)

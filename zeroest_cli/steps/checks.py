@@ -107,7 +107,7 @@ def check_study(
     if evidence and (holding := _factor_holding_relatives(study, grms)):
         ledger.add(check_grouped_relatives(evidence, holding))
     elif evidence:
-        pcs, cutoff = settings.covariates.pcs, settings.filters.rel_cutoff
+        pcs, cutoff = study.pc_covariates, settings.filters.rel_cutoff
         remedy = population_remedy(kinship, len(labels), pcs, cutoff) if kinship.share else ""
         chromosome, position = study.variants.chromosome, study.variants.position
         span = int(np.diff(position)[np.diff(chromosome) == 0].clip(0).sum())

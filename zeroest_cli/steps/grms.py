@@ -16,6 +16,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.diagnostics.kinship import Kinship, check_kinship
 from zeroest_cli.estimators.core.design import Design
+from zeroest_cli.estimators.core.pca import LeadingPcs
 from zeroest_cli.estimators.core.probes import Probes
 from zeroest_cli.estimators.core.solver import ConjugateGradients, Solver
 from zeroest_cli.estimators.core.sweeps import Sweeps
@@ -28,6 +29,7 @@ from zeroest_cli.ld.weights.spec import UNFILTERED
 from zeroest_cli.ld.weights.window_ld import LdSamples
 from zeroest_cli.ledger import Findings
 from zeroest_cli.steps.load import Study
+from zeroest_cli.steps.pcs import leading_pcs
 from zeroest_cli.steps.planning import PlannedRun
 from zeroest_cli.study.panel.reference_choice import LdReference
 from zeroest_cli.study.phenotypes.covariates import design_on
@@ -61,9 +63,17 @@ class Grms:
         if study.ld_reference:
             samples = _ld_samples(study, study.ld_reference)
             self.weighting = LdWeighting(self.main, samples, self.plan.chained_weights)
-        # Last, as what has been asked for so far shares the probes' pass.
+        # These share the first pass, with whatever asks for it.
         self.main.expect_diagonal()
-        self.probes = Probes.draw(self.main, self.plan.probes, seed, 0)
+        self._probes = Probes.later(self.main, self.plan.probes, seed, 0)
+
+    @cached_property
+    def probes(self) -> Probes:
+        return self._probes()
+
+    @cached_property
+    def leading_pcs(self) -> LeadingPcs:
+        return leading_pcs(self._study, self.plan, self.seed, self.main.engine)
 
     def _blocks(self, operator: StreamedOperator) -> StreamedBlocks:
         rows = spread_rows(operator.samples, self.plan.block_samples)

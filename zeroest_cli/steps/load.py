@@ -1,6 +1,7 @@
 """From the input files to the study as it is analysed."""
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -72,6 +73,14 @@ class Study:
     records: Records | None = None  # If the model has more components than two.
     dominance: StudyAndReference | None = None  # `groups` in that coding.
     pairs: Sequence[tuple[str, str]] | None = None  # The traits to correlate, if not all.
+    pcs: Array | None = None  # Those of --pcs, which are among the covariates too.
+
+    @property
+    def pc_covariates(self) -> int:
+        """How many principal components are covariates, from --pcs or by their names in a table."""
+        return len(
+            {c.name.upper() for c in self.covariates if re.fullmatch(r"(?i)pc_?\d+", c.name)}
+        )
 
     @property
     def labels(self) -> list[str]:

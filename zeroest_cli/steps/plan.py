@@ -30,6 +30,7 @@ _BIOBANK_SAMPLES = 50_000
 _LONG_GENOME = 50_000  # In variants.
 _CHAINED_SAMPLES = 3000
 MOST_LD_SAMPLES = 20_000
+MOST_PC_SAMPLES = 8192
 # Sweeps need probes for each level of the filter. The memory of this many sets of a design's
 # probes holds about three times as many levels, which is all that traits usually spread over.
 HELD_LEVELS = 4
@@ -83,7 +84,10 @@ class Plan:
     rounded_products: bool  # Whether products give up the digits that no estimate can feel.
     rough_kinship: bool  # The same, for --rel-cutoff.
     kinship_probes: int  # For the check of relatives and structure.
-    kinship_samples: int  # Those that it looks at first.
+    kinship_samples: int  # Those that it looks at first, and that give the leading components.
+    pc_variants: int  # Those that give the leading components.
+    locus_candidates: int  # The variants that are read whole for a trait that may have large loci.
+    locus_columns: int  # The vectors for large loci that fit beside a batch of traits.
     ld_samples: int  # Those that the weights are solved on.
     chained_weights: bool  # Whether their windows are solved as a chain, or each one whole.
     exact_traces: bool  # For REML and the weighted estimator.
@@ -145,7 +149,10 @@ def make_plan(job: Job) -> Plan:
         rounded_products=job.variants >= rounded_variants,
         rough_kinship=job.kinship_terms > 1e11,
         kinship_probes=32 if genome.calls <= _CHEAP_CALLS else 8,
-        kinship_samples=min(job.samples, 8192),
+        kinship_samples=min(job.samples, MOST_PC_SAMPLES),
+        pc_variants=min(job.variants, 8192, max(job.variants // 10, (1 << 24) // job.samples)),
+        locus_candidates=min(max((1 << 22) // job.samples, 48), 300),
+        locus_columns=_locus_columns(job, probes, partition_probes),
         ld_samples=_ld_samples(job),
         # A chain costs under half as much, but strays where few samples show the LD.
         chained_weights=job.variants >= _LONG_GENOME and job.ld_pool >= _CHAINED_SAMPLES,
@@ -358,9 +365,17 @@ def _all_columns(job: Job, probes: ProbeCounts, partition_probes: int) -> int:
     return columns
 
 
+def _most_columns(job: Job) -> int:
+    return job.resources.columns(_column_length(job)) // _column_weight(job)
+
+
 def _batch_columns(job: Job, probes: ProbeCounts, partition_probes: int) -> int | None:
-    most = job.resources.columns(_column_length(job)) // _column_weight(job)
+    most = _most_columns(job)
     return None if _all_columns(job, probes, partition_probes) <= most else max(most, 1)
+
+
+def _locus_columns(job: Job, probes: ProbeCounts, partition_probes: int) -> int:
+    return max(_most_columns(job) - _all_columns(job, probes, partition_probes), 0)
 
 
 def memory_need(job: Job, plan: Plan) -> Need:
@@ -400,12 +415,16 @@ def choices(job: Job, plan: Plan) -> dict[str, Any]:
         names += ["exact_traces"] + ["probes", "sweep", "batch_traits"] * (not plan.exact_traces)
     else:
         names += ["exact_traces", "probes", "share_probes", "batch_columns"]
+        if job.ld.has_weights:
+            names += ["locus_candidates"]
         if plan.share_probes:
             names += ["least_sharing_samples"]
         if not plan.exact_traces:
             names += (
                 ["form_grm"] if job.ld.whitens or plan.sweep else ["form_grm", "reml_precision"]
             )
+    if job.command != "local":
+        names += ["pc_variants"]
     if job.ld.has_weights:
         names += ["ld_samples", "chained_weights"]
         if not plan.exact_traces:

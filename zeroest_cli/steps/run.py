@@ -25,6 +25,7 @@ from zeroest_cli.report.files import Transcript, write_results
 from zeroest_cli.results import Result, Row, TraitSummary
 from zeroest_cli.settings import Computing, Settings
 from zeroest_cli.steps.cautions import with_cautions
+from zeroest_cli.steps.discoveries import with_q_values
 
 # The parallelism is Dask's. BLAS threads inside its threads would fight for the cores.
 _one_blas_thread = WhileAnyRuns(lambda: threadpool_limits(1))
@@ -75,7 +76,7 @@ class Run:
             samples=study.sample_columns,
             **more,
         )
-        result = with_cautions(result, ledger.scopes)
+        result = with_cautions(with_q_values(result), ledger.scopes)
         if not settings.spooled:
             tables = ("regions", "correlations", "partition")
             lists: dict[str, Any] = {name: list(getattr(result, name)) for name in tables}

@@ -1,7 +1,7 @@
 """Which samples a trait has, and what is projected out of it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -135,12 +135,53 @@ class Design:
         return diagonal if self.weights is None else diagonal * self.weights**2
 
 
+@dataclass(frozen=True, eq=False)
+class Shortlist:
+    """The variants that may be large loci of a response of variance one, with rough effects."""
+
+    response: Array
+    variants: Array
+    columns: Array  # Of MX.
+    effects: Array
+    imputation_variance: Array
+    rivals: Sequence[Array]  # For each, the variants that fit about as well.
+    bound: float  # The chi-square that a locus must pass.
+
+    @property
+    def _rest(self) -> Array:
+        return self.response - self.columns @ self.effects
+
+    @cached_property
+    def size_of_rest(self) -> float:
+        return max(float(np.linalg.norm(self._rest) / np.linalg.norm(self.response)), 1e-12)
+
+    @property
+    def rest(self) -> Array:
+        """What the variants leave of the response, scaled to a variance of one."""
+        return self._rest / self.size_of_rest
+
+
 @dataclass(frozen=True)
 class Group:
-    """Traits that share a design. `responses` is (samples, traits), net of covariates."""
+    """Traits that share a design. `responses` is (samples, traits), net of covariates.
+
+    A response that is a shortlist's `rest` has that in `shortlists`, under its number. The
+    shortlist's columns then go through the same filter.
+    """
 
     design: Design
     responses: Array
+    shortlists: Mapping[int, Shortlist] = field(default_factory=dict)
+
+    def shortlisted(self, numbers: Sequence[int] | Array) -> Array:
+        """The columns of those responses' shortlists, side by side."""
+        columns = (self.shortlists[k].columns for k in numbers if k in self.shortlists)
+        return np.hstack([np.zeros((self.design.samples, 0), np.float32), *columns])
+
+    def owners(self, numbers: Sequence[int] | Array) -> Array:
+        """The response that each of those columns belongs to."""
+        sizes = [len(self.shortlists[k].variants) if k in self.shortlists else 0 for k in numbers]
+        return np.repeat(numbers, sizes)
 
 
 @dataclass(frozen=True)
@@ -154,6 +195,6 @@ class Columns:
     vectors: Array
     scores: Array | None = None
 
-    def take(self, columns: slice) -> "Columns":
+    def take(self, columns: slice | Array) -> "Columns":
         scores = None if self.scores is None else self.scores[:, columns]
         return Columns(self.design, self.vectors[:, columns], scores)

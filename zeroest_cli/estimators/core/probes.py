@@ -10,7 +10,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.components import Factor
 from zeroest_cli.estimators.core.design import Design
 from zeroest_cli.estimators.core.vectors import column_dots
-from zeroest_cli.grm.operator import GenotypeOperator
+from zeroest_cli.grm.operator import GenotypeOperator, Later
 from zeroest_cli.seeds import Draw
 
 
@@ -45,11 +45,20 @@ class Probes:
     factors: tuple[Array, ...] = ()
 
     @classmethod
-    def draw(cls, operator: GenotypeOperator, counts: ProbeCounts, *seed: int) -> Self:
+    def later(cls, operator: GenotypeOperator, counts: ProbeCounts, *seed: int) -> Later["Probes"]:
         signs = random_signs(operator.variants, counts.signal, Draw.SIGNAL.rng(*seed))
-        signal, captured = operator.genetic_values(signs)
-        noise = random_signs(operator.samples, counts.noise, Draw.NOISE.rng(*seed))
-        return cls(signal, noise.astype(np.float32), captured)
+        genetic_values = operator.genetic_values(signs)
+
+        def result() -> "Probes":
+            signal, captured = genetic_values()
+            noise = random_signs(operator.samples, counts.noise, Draw.NOISE.rng(*seed))
+            return cls(signal, noise.astype(np.float32), captured)
+
+        return result
+
+    @classmethod
+    def draw(cls, operator: GenotypeOperator, counts: ProbeCounts, *seed: int) -> "Probes":
+        return cls.later(operator, counts, *seed)()
 
     @property
     def counts(self) -> ProbeCounts:

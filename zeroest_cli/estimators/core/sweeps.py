@@ -182,13 +182,14 @@ class Family:
     """Regressions that take the same steps. Those of `probes` lead, for their own designs.
 
     The `traits` follow the probes of their designs' `probed`. `strength` is the filter's c, or
-    near it.
+    near it. The `passengers` follow too, but nothing waits for them to converge.
     """
 
     def __init__(
         self, probes: Mapping[Design, Regression], traits: Sequence[Regression], strength: float
     ) -> None:
         self.probes, self.traits, self.strength = probes, traits, strength
+        self.passengers: Sequence[Regression] = ()
         self.product_rtol = ROUGH
         self.conjugate = False  # Whether all the blocks step together, as conjugate gradients.
         self._energies: list[float] = []  # Of the probes' moves, sweep by sweep.
@@ -196,7 +197,7 @@ class Family:
 
     @property
     def regressions(self) -> list[Regression]:
-        return [*self.probes.values(), *self.traits]
+        return [*self.probes.values(), *self.traits, *self.passengers]
 
     def followed(self, design: Design, values: Mapping[Design, Array | float]) -> Array:
         """A design's own value, or the mean of its lenders'."""
@@ -207,7 +208,7 @@ class Family:
         probed = dict.fromkeys(lender for part in traits for lender, _ in part.design.probed)
         family = copy(self)
         family.probes = {design: self.probes[design].part(probe_columns) for design in probed}
-        family.traits, family._energies = traits, list(self._energies)
+        family.traits, family.passengers, family._energies = traits, (), list(self._energies)
         return family
 
     def restart(self) -> None:

@@ -180,9 +180,10 @@ def reml_variances(model: MixedModel, measured: Measured, top: Array) -> Varianc
     return Variances(top, _covariance(model, measured, step.mix, top))
 
 
-def reml_p_values(model: MixedModel, measured: Measured) -> list[float]:
+def reml_p_values(model: MixedModel, measured: Measured, count: int) -> list[float]:
+    """Of the first components."""
     step = _step(model, measured, model.ties, None)
-    return [_p_value(model, measured, k, step) for k in range(len(model.names) - 1)]
+    return [_p_value(model, measured, k, step) for k in range(count)]
 
 
 def _shared_out(gap: Array, errors: Array, products: Array, response: Array) -> Array:

@@ -130,10 +130,10 @@ class ExactModel:
             parameters = parameters + step
         return Top(parameters, point.loss, settled=False)
 
-    def p_values(self, top: Top) -> list[float]:
-        """The likelihood ratio test of each named component: half of a chi-square's tail."""
+    def p_values(self, top: Top, count: int) -> list[float]:
+        """The likelihood ratio test of the first components: half of a chi-square's tail."""
         p_values = []
-        for parameter in range(len(self.model.names) - 1):
+        for parameter in range(count):
             gain = 0.0
             if top.parameters[parameter] > 0:
                 start = top.parameters.copy()

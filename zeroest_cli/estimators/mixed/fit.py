@@ -10,6 +10,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.vectors import excess_kurtosis
 from zeroest_cli.estimators.core.working_model import FactorShare, WorkingModel
+from zeroest_cli.estimators.estimate import in_step
 from zeroest_cli.estimators.mixed import equations
 from zeroest_cli.estimators.mixed.confounding import confounded
 from zeroest_cli.estimators.mixed.equations import Measured, Variances
@@ -111,6 +112,11 @@ def _working_model(
     )
 
 
+def _tested_by_reml(model: MixedModel, has_weights: bool) -> int:
+    """How many of the components. Uneven effects mislead its test, unless the null has none."""
+    return int(model.genetic_parameters == 1) if has_weights else len(model.names) - 1
+
+
 def _finished(
     target: Target,
     measured: Measured,
@@ -118,21 +124,27 @@ def _finished(
     coding: Coding,
     weightings: Sequence[Weighting],
     size: float = 1.0,
-    p_values: list[float] | None = None,
+    ratio_tests: Sequence[float] = (),
 ) -> MixedFit | Confounded:
-    """`size` is the response's variance, over that of what was measured."""
+    """`size` is the response's variance, over that of what was measured.
+
+    With exact traces, `ratio_tests` has the p-values of the components that REML tests.
+    """
     model = target.model
     if names := confounded(model, measured.information(model.ties), range(model.parameters)):
         return Confounded(names)
     estimates = reml = equations.reml_variances(model, measured, top.parameters)
+    count = _tested_by_reml(model, bool(weightings))
+    p_values = list(ratio_tests) or equations.reml_p_values(model, measured, count)
     if weightings:
         kurtosis = excess_kurtosis(target.response)
-        estimates, p_values = equations.weighted_variances(model, measured, kurtosis)
+        estimates, weighted_p = equations.weighted_variances(model, measured, kurtosis)
+        p_values = [in_step(p, estimates.values[0]) for p in p_values] + weighted_p[count:]
     reporting = size * model.reporting(measured.units)
     return MixedFit(
         model,
         estimates.mapped(reporting),
-        p_values or equations.reml_p_values(model, measured),
+        p_values,
         reml.mapped(reporting),
         equations.untied_variances(model, measured) if model.environment else None,
         measured.units,
@@ -155,10 +167,10 @@ def _exact_fit(
     target: Target, codings: Sequence[Coding], top: Top, weightings: Sequence[Weighting]
 ) -> MixedFit | Confounded:
     exact = _written_out(target, codings)
-    p_values = None if weightings else exact.p_values(top)
+    p_values = exact.p_values(top, _tested_by_reml(target.model, bool(weightings)))
     working = target.model.workable(top.parameters) if weightings else top.parameters
     measured = exact.measure(working, weightings)
-    return _finished(target, measured, top, codings[0], weightings, p_values=p_values)
+    return _finished(target, measured, top, codings[0], weightings, ratio_tests=p_values)
 
 
 def fit_exactly(

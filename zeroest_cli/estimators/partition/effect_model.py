@@ -114,11 +114,12 @@ class EffectModel:
         by_category = of_lines.reshape(len(self._bent), baseline.per_category.shape[1], len(kept))
         self.slopes = dict.fromkeys(range(count), of_lines[:0])
         self.slopes |= zip(self._bent.tolist(), by_category, strict=True)
+        self._named_gram = gram[np.ix_(kept[: self.named], kept[: self.named])]
         self.even = np.linalg.solve(gram[np.ix_(kept, kept)], self.total)  # F t = 1
         overlaps = gram[:count, :count][~np.eye(count, dtype=bool)]
         self.is_partition = bool(sizes.sum() == self.variants and not overlaps.any())
 
-    def _candidates(self, span: slice) -> Array:
+    def _candidates(self, span: slice | Array) -> Array:
         values = [annotation[span] for annotation in self._annotations]
         named = [(v - c) / s for v, c, s in zip(values, self._centres, self._scales, strict=True)]
         shared, per_category = (features[span].T for features in self._baseline)
@@ -131,3 +132,17 @@ class EffectModel:
     def columns(self, span: slice) -> Array:
         """(columns, variants) of F'. The first `named` are the annotations and the constant."""
         return self._candidates(span)[self._kept]
+
+    def share_categories(self, variants: Array) -> bool:
+        """Whether every category holds all of these variants, or none."""
+        members = (values[variants] for values in self._annotations if values.dtype == bool)
+        return all(held.all() or not held.any() for held in members)
+
+    def of_single_variants(self, variants: Array) -> Array:
+        """(variants, columns): for each, the t that best describes a variance of one on it alone.
+
+        It uses only the named columns. Every category's sum, and the total, are then exact.
+        """
+        columns = self._candidates(variants)[self._kept[: self.named]]
+        fitted = np.linalg.solve(self._named_gram, columns.astype(float)).T
+        return np.pad(fitted, [(0, 0), (0, self.size - self.named)])

@@ -1,9 +1,12 @@
 """The categories' shares on genotypes, with the errors that the probes give them."""
 
+import math
+
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import WEAK_BELOW, Estimate
+from zeroest_cli.estimators.loci.confirm import LargeLoci
 from zeroest_cli.estimators.partition.joint_fit import JointFit
 from zeroest_cli.estimators.partition.shares import MISSING, CategoryShare, Measured, on_headline
 
@@ -22,38 +25,98 @@ class ProbedShares:
         self.total: Measured = 1 / unit - noise @ fit.t, fit.error(noise)
         # One large locus makes the total vary as a whole, which a share does not feel. So its
         # error is that of even effects.
-        self.weak = not (
+        self.weak = self._fit_is_weak = not (
             self._genetic > WEAK_BELOW * fit.working_error(self._whole)
             and headline.h2 > WEAK_BELOW * headline.h2_se
         )
         # The headline errs as the fit's own 1 - sigma2 does, but by its own amount.
         self._headline = -noise * np.nan_to_num(headline.h2_se / self.total[1], nan=1)
 
-    def _as_h2(self, part: Array, of_variants: float, change: Array | None = None) -> Measured:
-        variance = float(part @ self._fit.t)
-        h2 = on_headline(variance, self._genetic, self._h2, of_variants, self.weak, self._unit)
-        # The delta method.
-        share = of_variants if self.weak else variance / self._genetic
-        scale = 1 / self._unit if self.weak else self._h2 / self._genetic
-        slopes = scale * (part - share * self._whole) + share * self._headline
-        return h2, self._fit.error(slopes, change)
+    def _on_headline(self, part: Array, of_variants: float) -> tuple[float, Array]:
+        """Its h2, and by the delta method the contrast that errs as that does."""
+        variance, weak = float(part @ self._fit.t), self._fit_is_weak
+        h2 = on_headline(variance, self._genetic, self._h2, of_variants, weak, self._unit)
+        share = of_variants if weak else variance / self._genetic
+        scale = 1 / self._unit if weak else self._h2 / self._genetic
+        return h2, scale * (part - share * self._whole) + share * self._headline
 
-    def category(self, number: int, of_variants: float) -> CategoryShare:
-        fit, genetic = self._fit, self._genetic
+    def _part(self, number: int) -> tuple[Array, Array | None]:
+        """A category's variance. A negative one cannot be true, so it also gets the D at zero."""
+        fit = self._fit
         part = fit.joint.padded(self._model.sums[number])
         slopes = fit.joint.padded(self._model.slopes[number])
-        variance, share = float(part @ fit.t), MISSING
-        # A negative variance cannot be true, so its errors are those at zero.
-        at_zero = fit.nearest(part, slopes, 0) if variance < 0 else None
-        if not self.weak:
-            ratio = variance / genetic
-            share = ratio, fit.error((part - ratio * self._whole) / genetic, at_zero)
+        return part, fit.nearest(part, slopes, 0) if part @ fit.t < 0 else None
 
+    def _null(self, number: int, of_variants: float) -> tuple[Array, Array]:
+        """The contrast that is zero if a category is not enriched, and the D of such a model."""
+        fit = self._fit
+        part = fit.joint.padded(self._model.sums[number])
+        slopes, variance = fit.joint.padded(self._model.slopes[number]), float(part @ fit.t)
         # Its variants' mean variance is the others' just if its share is that of its variants.
         gap = part - of_variants * self._whole
-        like_the_others = max(genetic - variance, 0) / (1 - of_variants) * of_variants
-        null = fit.nearest(gap, slopes, min(like_the_others / variance, 1) if variance > 0 else 0)
-        return CategoryShare(self._as_h2(part, of_variants, at_zero), share, fit.test(gap, null))
+        like_the_others = max(self._genetic - variance, 0) / (1 - of_variants) * of_variants
+        kept = min(like_the_others / variance, 1) if variance > 0 else 0
+        return gap, fit.nearest(gap, slopes, kept)
+
+    def category(self, number: int, of_variants: float) -> CategoryShare:
+        fit, genetic, (part, at_zero) = self._fit, self._genetic, self._part(number)
+        (h2, slopes), share = self._on_headline(part, of_variants), MISSING
+        if not self.weak:
+            ratio = float(part @ fit.t) / genetic
+            share = ratio, fit.error((part - ratio * self._whole) / genetic, at_zero)
+        p = fit.test(*self._null(number, of_variants))
+        return CategoryShare((h2, fit.error(slopes, at_zero)), share, p)
 
     def coefficient(self, number: int) -> Measured:
-        return self._as_h2(self._fit.joint.padded(self._model.coefficients[number]), 0)
+        value, slopes = self._on_headline(
+            self._fit.joint.padded(self._model.coefficients[number]), 0
+        )
+        return value, self._fit.error(slopes)
+
+
+class SharesWithLoci(ProbedShares):
+    """For a `fit` of what some large `loci` leave of the trait, scaled to a variance of one.
+
+    A locus's share goes straight to the categories of its lead, and the fit shares out the rest of
+    the `headline`. A share v has the error of a squared correlation, 4 v (1 - v)^2 / df.
+    """
+
+    def __init__(
+        self, fit: JointFit, headline: Estimate, loci: LargeLoci, residual_df: int
+    ) -> None:
+        self._loci, self._left, self._df = loci.whole_shares, loci.left, residual_df
+        self._whole_h2, of_loci = headline.h2, float(self._loci.sum())
+        h2 = (headline.h2 - of_loci) / self._left
+        # What the loci's own error leaves of the headline's. Most of theirs cancels against it.
+        error = max(headline.h2_se**2 - (1 - h2) ** 2 * self._variance(of_loci), 0) ** 0.5
+        super().__init__(fit, Estimate(h2, 1 - h2, h2_se=error / self._left), unit=1.0)
+        self._placed = self._model.of_single_variants(loci.variants)
+        self.total = 1 + loci.hidden - self._left * (1 - self.total[0]), self._left * self.total[1]
+        self.weak = not headline.h2 > WEAK_BELOW * headline.h2_se
+
+    def _variance(self, share: float) -> float:
+        share = min(max(share, 0), 1)
+        return 4 * share * (1 - share) ** 2 / self._df
+
+    def category(self, number: int, of_variants: float) -> CategoryShare:
+        fit, left = self._fit, self._left
+        part, at_zero = self._part(number)
+        is_inside = self._placed @ self._model.sums[number] > 0.5
+        inside, outside = float(self._loci @ is_inside), float(self._loci @ ~is_inside)
+        of_rest, slopes = self._on_headline(part, of_variants)
+        h2, share = inside + left * of_rest, MISSING
+        error = math.sqrt((left * fit.error(slopes, at_zero)) ** 2 + self._variance(inside))
+        if not self.weak:
+            ratio = h2 / self._whole_h2
+            variance = (left * fit.error(slopes - ratio * self._headline, at_zero)) ** 2
+            variance += (1 - ratio) ** 2 * self._variance(inside)
+            variance += ratio**2 * self._variance(outside)
+            share = ratio, math.sqrt(variance) / self._whole_h2
+        gaps = self._loci / left * (is_inside - of_variants)
+        return CategoryShare((h2, error), share, fit.test(*self._null(number, of_variants), gaps))
+
+    def coefficient(self, number: int) -> Measured:
+        value, error = super().coefficient(number)
+        of_loci = self._loci * (self._placed @ self._model.coefficients[number])
+        variance = (self._left * error) ** 2 + of_loci @ of_loci
+        return self._left * value + float(of_loci.sum()), math.sqrt(variance)

@@ -35,7 +35,9 @@ def _losses(response: Quadrature, noise: Quadrature, grid: Array) -> Array:
 def _p_value(spectrum: Spectrum, h: float) -> float:
     """GCTA's likelihood ratio test: half of a chi-square's tail. At h = 0 it cannot rank traits."""
     null, fitted = _losses(spectrum.response, spectrum.noise, np.array([0, h]))
-    return float(ndtr(-np.sqrt(null - fitted))) if fitted < null else null_p_value(spectrum)
+    if not fitted < null:
+        return null_p_value(spectrum)
+    return max(float(ndtr(-np.sqrt(null - fitted))), 1e-300)
 
 
 def _downhill(losses: Array, place: int) -> int:

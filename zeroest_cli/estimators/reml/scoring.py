@@ -5,24 +5,26 @@ where s(h) = h. Between two filters that are near it, s is nearly a straight lin
 the ridge.
 """
 
+import math
+from typing import NamedTuple, Self
+
 import numpy as np
 from scipy.special import expit
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.moment_fit import MomentEquations, ProbeMoments
-from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
+from zeroest_cli.estimators.core.quadrature import Quadrature
+from zeroest_cli.estimators.estimate import NAN, NO_CONTRAST, Estimate, upper_tail
 
 # How far the line is trusted, in the log of the ridge. Neighbouring levels are 0.7 to 1.6 apart.
 _REACH = 1.5
+_ONE = np.ones((2, 1, 1))  # The variance of one trait under each kind of probe.
 
 
-def scoring_step(forms: Array, means: Array) -> Array:
-    """s for each column of (a'Ka, a'a), given those forms' `means` on each kind of probe."""
+def scored_variances(forms: Array, means: Array) -> Array:
+    """For each column of (a'Ka, a'a), given those forms' `means` on each kind of probe."""
     equations = MomentEquations.of_means(means)
-    if not equations.determined:
-        return np.full(forms.shape[1], np.nan)
-    genetic, residual = equations.solve(forms)
-    return genetic / np.maximum(genetic + residual, 1e-9)
+    return equations.solve(forms) if equations.determined else np.full(forms.shape, np.nan)
 
 
 def fixed_point(h: float, step: Array, slope: Array) -> Array:
@@ -42,22 +44,62 @@ def fixed_point(h: float, step: Array, slope: Array) -> Array:
 def reml_estimate(h2: float, moments: ProbeMoments, residual_df: int, kurtosis: float) -> Estimate:
     """For a response r of variance one. `moments` are `moments_on_probes` of a'Ka, a'a and r'r.
 
-    h2 is to first order the form s t - h sigma2 of the two variances, with s = 1 - h. Its part
-    along the identity, which those moments leave out, has the variance 2 (h s)^2 / df.
+    With s = 1 - h, h2 is to first order the contrast s t - h sigma2 of the two variances.
     """
     equations = MomentEquations.of_means(moments.means[:2])
     if not (equations.determined and np.isfinite(h2)):
         return NO_CONTRAST
     h = min(max(h2, 0), 0.99)
-    shares, mix = np.array([h, 1 - h]), equations.mix(np.array([1 - h, -h]))
-    terms, about_samples = (
-        np.maximum(moments.variance_terms(np.r_[mix, target], np.ones((2, 1, 1))), 0)
-        for target in (0, -(1 - h) / residual_df)
-    )
-    # A probe errs as much as one more data set would.
-    of_probes = shares**2 @ (np.diag(terms) / np.array(moments.counts))
-    # As in `reml`, the larger error holds: about the component, or the samples' own g'g / df.
-    terms[0, 0] = max(terms[0, 0], about_samples[0, 0])
-    tails = 2 * max(kurtosis, 0) / (shares @ shares)
-    variance = shares @ terms @ shares + of_probes + (2 + tails) * shares.prod() ** 2 / residual_df
-    return Estimate(h2, 1 - h2, h2_se=float(np.sqrt(variance)))
+    shares = np.array([h, 1 - h])
+    tails = max(kurtosis, 0) / (shares @ shares)
+
+    def error(contrast: Array) -> float:
+        terms, about_samples = (
+            np.maximum(moments.variance_terms(np.r_[equations.mix(contrast), target], _ONE), 0)
+            for target in (0, -contrast[0] / residual_df)
+        )
+        # A probe errs as much as one more data set would.
+        of_probes = shares**2 @ (np.diag(terms) / np.array(moments.counts))
+        # As in `reml`, the larger error holds: about the component, or the samples' own g'g / df.
+        terms[0, 0] = max(terms[0, 0], about_samples[0, 0])
+        # The moments leave out the noise's part along the identity.
+        parts = np.square(contrast * shares)
+        direct = (2 * parts[1] + tails * parts.sum()) / residual_df
+        return float(np.sqrt(shares @ terms @ shares + of_probes + direct))
+
+    tau2_se, sigma2_se, h2_se = map(error, np.array([[1, 0], [0, 1], [1 - h, -h]]))
+    return Estimate(h2, 1 - h2, tau2_se, sigma2_se, h2_se)
+
+
+class NullTest(NamedTuple):
+    """The test of h2 = 0 from the form T = r'V^-1 r alone, for a response of variance one.
+
+    Against its own h, no test is more powerful. Near the threshold, T's mean and spread on the
+    noise probes give the p-value. T has a short lower tail, which those miss. So far out, the
+    likelihood ratio at h gives it: -log |V| - df log (T / df), which is at most REML's.
+    """
+
+    on_noise: float
+    on_signal: float
+    error: float  # Of T with no signal, and with the probes' own.
+    log_determinant: float
+    residual_df: int
+
+    @classmethod
+    def of(cls, moments: ProbeMoments, noise: Quadrature, h: float, residual_df: int) -> Self:
+        """`moments` are `moments_on_probes` of T, and `noise` holds A's spectrum."""
+        variance = moments.variance_terms(np.ones(1), _ONE)[1, 1] * (1 + 1 / moments.counts[1])
+        on_signal, on_noise = moments.means[0].tolist()
+        log_determinant = float(np.log1p(h * (noise.nodes - 1)) @ noise.weights)
+        return cls(on_noise, on_signal, math.sqrt(max(variance, 0)), log_determinant, residual_df)
+
+    def p(self, form: float, converged_form: float) -> float:
+        """`form` is T as far as the probes went, and `converged_form` the best guess of its end."""
+        df, gap = self.residual_df, self.on_noise - self.on_signal
+        if not (self.error > 0 and gap > 0):
+            return NAN
+        # As an estimate of h2 with the error s, it is near a chi-square on (df s)^2 / 2 degrees.
+        near = upper_tail((self.on_noise - form) / self.error, 4 * gap / (df * self.error))
+        ratio = -self.log_determinant - df * math.log(max(converged_form, 1e-300) / df)
+        # Both tails, as the determinant is known only roughly.
+        return max(min(near, math.erfc(math.sqrt(max(ratio, 0) / 2))), 1e-300)

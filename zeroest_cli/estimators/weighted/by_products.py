@@ -7,7 +7,7 @@ import numpy as np
 
 from zeroest_cli.estimators.core.design import Columns, Design, Group
 from zeroest_cli.estimators.core.probes import Probes
-from zeroest_cli.estimators.core.solver import Solver, System
+from zeroest_cli.estimators.core.solver import Solution, Solver, System
 from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.estimators.reml.stochastic import TraitRun
@@ -36,7 +36,8 @@ def filter_by_products(
         for number in np.flatnonzero(np.isfinite([e.h2 for e in estimates])).tolist():
             alike.setdefault(models[run.h2[number]], []).append(number)
         for model, numbers in alike.items():
-            system = System(Columns(group.design, group.responses[:, numbers]), model)
+            vectors = np.hstack([group.responses[:, numbers], group.shortlisted(numbers)])
+            system = System(Columns(group.design, vectors), model)
             work.append(_Traits(group, numbers, system, [estimates[k] for k in numbers]))
             for lender in run.probed:
                 if (lender.design, model.spec) not in probe_systems:
@@ -56,11 +57,12 @@ def filter_by_products(
             group,
             np.array(numbers),
             system.model,
-            solution,
+            Solution(columns.take(slice(len(numbers))), converged),
             [filtered[lender, system.model.spec] for lender, _ in group.design.probed],
             estimates,
+            columns.take(slice(len(numbers), None)) if group.shortlists else None,
         )
-        for (group, numbers, system, estimates), solution in zip(
+        for (group, numbers, system, estimates), (columns, converged) in zip(
             work, solutions[len(probe_systems) :], strict=True
         )
     ]

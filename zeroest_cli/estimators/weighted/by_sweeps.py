@@ -7,13 +7,14 @@ few of the probes. That shows the slope of the scoring step, and so where REML's
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.design import Columns, Design, Group
+from zeroest_cli.estimators.core.moment_fit import ProbeMoments
 from zeroest_cli.estimators.core.probes import Probes
-from zeroest_cli.estimators.core.quadrature import Quadrature
 from zeroest_cli.estimators.core.solver import Solution
 from zeroest_cli.estimators.core.sweeps import (
     Family,
@@ -25,7 +26,7 @@ from zeroest_cli.estimators.core.sweeps import (
 from zeroest_cli.estimators.core.vectors import excess_kurtosis
 from zeroest_cli.estimators.core.working_model import WorkingModel, strength_for
 from zeroest_cli.estimators.estimate import as_settled
-from zeroest_cli.estimators.reml.scoring import fixed_point, reml_estimate
+from zeroest_cli.estimators.reml.scoring import NullTest, fixed_point, reml_estimate
 from zeroest_cli.estimators.weighted.levels import Level, Members
 from zeroest_cli.estimators.weighted.scales import Scales
 from zeroest_cli.estimators.weighted.stochastic import FilteredProbes, FilteredTraits
@@ -74,7 +75,8 @@ class _Branch:
         return [self.level.family, self.side.family]
 
     def _place_side(self) -> None:
-        for here, there in zip(*(family.regressions for family in self.families), strict=True):
+        # The level's passengers come last, and the side has none.
+        for here, there in zip(*(family.regressions for family in self.families), strict=False):
             there.ridge = self._side_ridge * here.ridge
 
     def remls(self) -> list[Array]:
@@ -131,10 +133,8 @@ class _Branch:
 
 def _strengths(level: Level, remls: Sequence[Array], margin: float = 0.0) -> list[Array]:
     """The level that each trait should be at. One that is within the `margin` of this one stays."""
-    rules, here, strengths = level.noise_rules(), level.family.strength, []
-    for (group, _), h2s in zip(level.members, remls, strict=True):
-        lent = [rules[lender] for lender, _ in group.design.probed]
-        rule = Quadrature.sum_of(lent, group.design.lender_shares(growth=1).tolist())
+    here, strengths = level.family.strength, []
+    for (group, _, _), rule, h2s in zip(level.members, level.members_rules(), remls, strict=True):
         near = np.nan_to_num(h2s) + margin * np.array([[-1], [0], [1]])
         low, nearest, high = strength_for(near, rule, level.scales.units[group.design])
         strengths.append(np.where((low <= here) & (here <= high), here, nearest))
@@ -149,6 +149,11 @@ def _first_levels(operator: Operator, groups: Sequence[Group], probes: Probes) -
         ridge = scales.units[design] * (1 - _FIRST_H) / _FIRST_H
         return Regression(Columns(design, vectors), operator.variants, ridge)
 
+    def all_of(group: Group) -> Members:
+        numbers = np.arange(group.responses.shape[1])
+        shortlisted = start(group.design, group.shortlisted(numbers)) if group.shortlists else None
+        return Members(group, numbers, shortlisted)
+
     lenders = {lender for group in groups for lender, _ in group.design.lenders}
     related: dict[Design | None, list[Group]] = {}
     for group in groups:
@@ -159,13 +164,32 @@ def _first_levels(operator: Operator, groups: Sequence[Group], probes: Probes) -
         leaders = {design: start(design, probes.within(design).joined) for design in probed}
         traits = [start(group.design, group.responses) for group in together]
         strength = rough_strength(traits[0].design, traits[0].ridge)
-        members = [Members(group, np.arange(group.responses.shape[1])) for group in together]
+        members = list(map(all_of, together))
         yield Level(Family(leaders, traits, strength), members, probes.counts, scales)
+
+
+def _p_values(level: Level, moments: Sequence[ProbeMoments]) -> list[list[float]]:
+    """REML's, for each of the `members`."""
+    p_values = []
+    for traits, rule, of_probes in zip(
+        level.family.traits, level.members_rules(), moments, strict=True
+    ):
+        design, h = traits.design, level.h(traits)
+        # a'Ka is in the units of K's diagonal, and the filter in those of its mean eigenvalue.
+        mix = np.array(
+            [[h * level.scales.diagonals[design] / level.scales.units[design], 1 - h, 0]]
+        )
+        test = NullTest.of(of_probes.mixed(mix), rule, h, design.residual_df)
+        forms = zip(traits.losses, level.family.least_losses(traits), strict=True)
+        p_values.append([test.p(form / (1 - h), least / (1 - h)) for form, least in forms])
+    return p_values
 
 
 def _filtered(branch: _Branch) -> Iterator[FilteredTraits]:
     level, family, settled = branch.level, branch.level.family, branch.settled
     remls, moments, units = branch.remls(), level.reml_moments(), level.scales.units
+    totals = [variances.sum(axis=0) for variances in level.reml_variances()]
+    p_values = _p_values(level, moments)
     probes = {
         design: FilteredProbes(
             Solution(regression.filtered(level.h(regression)), settled),
@@ -174,12 +198,13 @@ def _filtered(branch: _Branch) -> Iterator[FilteredTraits]:
         )
         for design, regression in family.probes.items()
     }
-    for k, (group, numbers) in enumerate(level.members):
+    for k, (group, numbers, shortlisted) in enumerate(level.members):
         design, h, df = group.design, level.h(family.traits[k]), group.design.residual_df
-        estimates = (
-            reml_estimate(h2, moments[k], df, excess_kurtosis(group.responses[:, number]))
-            for h2, number in zip(remls[k].tolist(), numbers, strict=True)
-        )
+        estimates = []
+        for h2, total, p, number in zip(remls[k], totals[k], p_values[k], numbers, strict=True):
+            kurtosis = excess_kurtosis(group.responses[:, number])
+            estimate = reml_estimate(float(h2), moments[k], df, kurtosis).scaled(float(total))
+            estimates.append(as_settled(replace(estimate, p=p), settled))
         spread = float(family.followed(design, level.scales.spreads))
         yield FilteredTraits(
             group,
@@ -187,7 +212,8 @@ def _filtered(branch: _Branch) -> Iterator[FilteredTraits]:
             WorkingModel.of(h, family.strength, units[design], spread, df),
             Solution(family.traits[k].filtered(h), settled),
             [probes[lender] for lender, _ in design.probed],
-            [as_settled(estimate, settled) for estimate in estimates],
+            estimates,
+            shortlisted.filtered(h) if shortlisted else None,
         )
 
 

@@ -22,7 +22,8 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.components import Genetic, Residual
 from zeroest_cli.estimators.core.moment_fit import MomentEquations, ProbeMoments, probe_means
 from zeroest_cli.estimators.core.working_model import WorkingModel
-from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate, upper_tail
+from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
+from zeroest_cli.estimators.loci.confirm import LargeLoci
 from zeroest_cli.grm.operator import AnyWeightedGrm
 
 # The places of the two components, of their forms and of their kinds of probe.
@@ -32,11 +33,16 @@ _LARGEST_PLAUSIBLE = 0.98
 
 @dataclass(frozen=True)
 class FilteredFit:
-    """One trait's answers on the plain K. `weighted` is None if only REML was asked for."""
+    """One response's answers on the plain K. `weighted` is None if only REML was asked for.
+
+    For a shortlist's rest, `weighted` is of the whole trait, and is None if no locus is confirmed.
+    """
 
     reml: Estimate
+    unit: float = np.nan  # The mean eigenvalue of MKM.
     model: WorkingModel | None = None
     weighted: Estimate | None = None
+    loci: LargeLoci | None = None
 
 
 class Components(NamedTuple):
@@ -81,9 +87,16 @@ def moments_on_probes(grams: Array, noise: Array, residual_df: int) -> ProbeMome
 
 
 def weighted_estimate(
-    forms: Array, moments: ProbeMoments, residual_df: int, kurtosis: float, hidden: float = 0.0
+    forms: Array,
+    moments: ProbeMoments,
+    residual_df: int,
+    kurtosis: float,
+    hidden: float = 0.0,
+    loci: LargeLoci | None = None,
 ) -> Estimate:
     """From the two forms of a response of variance one. `hidden` is the `hidden_response`.
+
+    With `loci`, the forms are those of what they leave of it. It has no p-value, which is REML's.
 
     Write sigma2 = r'Br. B sees the signal at the size t, so with B0 = B - I / df,
 
@@ -97,12 +110,14 @@ def weighted_estimate(
     as_seen = MomentEquations.of_means(moments.means)
     if not (equations.determined and as_seen.determined):
         return NO_CONTRAST
-    sigma2 = float(equations.solve(forms)[RESIDUAL])
+    left, hidden_of_loci = (loci.left, loci.hidden) if loci else (1.0, 0.0)
+    sigma2 = float(equations.solve(forms)[RESIDUAL]) - hidden_of_loci
 
     # Variances are taken inside the possible range, where they cannot vanish.
     seen_signal, seen_noise = as_seen.solve(forms).tolist()
-    h = min(max(1 - seen_noise, 0), _LARGEST_PLAUSIBLE)
-    t, s = max(seen_signal, 0) * h / max(1 - seen_noise, 1e-9), 1 - h
+    genetic_left = min(max(left - seen_noise, 0), _LARGEST_PLAUSIBLE * left)
+    t, s = max(seen_signal, 0) * genetic_left / max(left - seen_noise, 1e-9), left - genetic_left
+    h = 1 - s
     of_sigma2 = equations.mix(np.eye(2)[RESIDUAL])
     unit_terms = np.maximum(moments.variance_terms(of_sigma2, np.ones((2, 1, 1))), 0)
     unit_terms *= 1 + np.diag(1 / np.array(moments.counts))
@@ -115,8 +130,4 @@ def weighted_estimate(
         4 * h * s**2 + s**2 * genetic_tails + h**2 * residual_tails,
     ]
     tau2_se, sigma2_se, h2_se = np.sqrt(common + np.array(rest) / residual_df).tolist()
-
-    # With no signal, h2 is near a chi-square on df^2 E (e'B0 e*)^2 degrees of freedom.
-    null_se = np.sqrt(unit_terms[RESIDUAL, RESIDUAL])
-    p = upper_tail((1 - sigma2) / null_se, 4 / (residual_df * null_se)) if null_se else np.nan
-    return Estimate(1 - sigma2, sigma2, tau2_se, sigma2_se, h2_se, p)
+    return Estimate(1 - sigma2, sigma2, tau2_se, sigma2_se, h2_se)

@@ -1,5 +1,6 @@
 """REML and the weighted estimator with exact traces, from the eigenvectors of one design's K."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from zeroest_cli.estimators.core.quadrature import Quadrature
 from zeroest_cli.estimators.core.vectors import column_dots, excess_kurtosis
 from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.estimate import NO_CONTRAST
+from zeroest_cli.estimators.loci.confirm import Confirmed, confirm
 from zeroest_cli.estimators.reml.likelihood import plain_spectrum, reml
 from zeroest_cli.estimators.weighted.equations import (
     GENETIC,
@@ -64,7 +66,7 @@ def _exact_moments(scores: Array, squares: Array, eigenvalues: Array) -> ProbeMo
 def fit_exactly(
     operator: FormedOperator, group: Group, weighted_grms: GrmSource | None
 ) -> list[FilteredFit]:
-    design = group.design
+    design, df = group.design, group.design.residual_df
     values, vectors, unit = _eigen(operator, design)
     rotated, noise = vectors.T @ group.responses, Quadrature(values, np.ones(len(values)))
     tails = [excess_kurtosis(response) for response in group.responses.T]
@@ -73,9 +75,9 @@ def fit_exactly(
         for response, kurtosis in zip(rotated.T, tails, strict=True)
     ]
     if weighted_grms is None:
-        return list(map(FilteredFit, remls))
+        return [FilteredFit(estimate, unit) for estimate in remls]
     if not values.sum() > 0:
-        return [FilteredFit(estimate, None, NO_CONTRAST) for estimate in remls]
+        return [FilteredFit(estimate, unit, None, NO_CONTRAST) for estimate in remls]
 
     traits_by_model: dict[WorkingModel, list[int]] = {}
     for trait, estimate in enumerate(remls):
@@ -88,10 +90,22 @@ def fit_exactly(
         scores = filtered.T @ (components_of(grm).genetic.matrix(design) @ filtered)
         moments = _exact_moments(scores, gains**2, values)
         hidden = hidden_response(grm, model, model)
-        responses = rotated[:, traits]
+        responses, confirmed = rotated[:, traits], dict[int, Confirmed | None]()
+        for place, trait in enumerate(traits):
+            if shortlist := group.shortlists.get(trait):
+                block = np.c_[rotated[:, trait], vectors.T @ shortlist.columns]
+                solved = filtered @ block.astype(np.float32)
+                confirmed[trait] = found = confirm(shortlist, solved, model.h, remls[trait].h2, df)
+                if found:
+                    responses[:, place] = block @ found.mix
         genetic_forms = column_dots(responses, scores @ responses.astype(np.float32))
         forms = np.column_stack([genetic_forms, gains**2 @ responses**2])
         for trait, pair in zip(traits, forms, strict=True):
-            estimate = weighted_estimate(pair, moments, design.residual_df, tails[trait], hidden)
-            fits[trait] = FilteredFit(remls[trait], model, estimate)
+            fits[trait] = FilteredFit(remls[trait], unit, model)
+            if trait not in confirmed:
+                estimate = weighted_estimate(pair, moments, df, tails[trait], hidden)
+                fits[trait] = replace(fits[trait], weighted=estimate)
+            elif found := confirmed[trait]:
+                estimate = weighted_estimate(pair, moments, df, found.kurtosis, hidden, found.loci)
+                fits[trait] = replace(fits[trait], weighted=estimate, loci=found.loci)
     return [fits[trait] for trait in range(len(remls))]

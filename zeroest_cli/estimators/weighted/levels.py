@@ -18,7 +18,7 @@ from zeroest_cli.estimators.core.quadrature import Quadrature
 from zeroest_cli.estimators.core.sweeps import Family, Regression, vector_rtol
 from zeroest_cli.estimators.core.vectors import diagonal_gram
 from zeroest_cli.estimators.core.working_model import h_of_strength
-from zeroest_cli.estimators.reml.scoring import scoring_step
+from zeroest_cli.estimators.reml.scoring import scored_variances
 from zeroest_cli.estimators.weighted.equations import GENETIC, moments_on_probes
 from zeroest_cli.estimators.weighted.scales import Scales
 
@@ -27,10 +27,18 @@ _NEAR_ENOUGH = 0.02
 
 
 class Members(NamedTuple):
-    """Some traits of a group."""
+    """Some traits of a group, and the columns of any shortlists that they have."""
 
     group: Group
     numbers: Array
+    shortlisted: Regression | None = None
+
+    def part(self, mask: Array, with_shortlists: bool) -> "Members":
+        numbers, shortlisted = self.numbers[mask], None
+        if with_shortlists and self.shortlisted:
+            columns = np.flatnonzero(np.isin(self.group.owners(self.numbers), numbers))
+            shortlisted = self.shortlisted.part(columns) if len(columns) else None
+        return Members(self.group, numbers, shortlisted)
 
 
 class Level:
@@ -40,6 +48,7 @@ class Level:
         self, family: Family, members: Sequence[Members], counts: ProbeCounts, scales: Scales
     ) -> None:
         self.family, self.members, self.counts, self.scales = family, members, counts, scales
+        family.passengers = [some.shortlisted for some in members if some.shortlisted]
 
     def h(self, regression: Regression) -> float:
         unit = self.scales.units[regression.design]
@@ -66,6 +75,17 @@ class Level:
             rule = Quadrature.through(h, mean_inverse, self.scales.spreads[design])
             rules[design] = Quadrature(rule.nodes, design.residual_df * rule.weights)
         return rules
+
+    def members_rules(self) -> list[Quadrature]:
+        """That spectrum for each of the `members`, which may borrow it."""
+        rules, designs = self.noise_rules(), [some.group.design for some in self.members]
+        return [
+            Quadrature.sum_of(
+                [rules[lender] for lender, _ in design.probed],
+                design.lender_shares(growth=1).tolist(),
+            )
+            for design in designs
+        ]
 
     def _wanted_h(self) -> dict[Design, float]:
         """Where each probed design's filter would have the family's strength."""
@@ -95,8 +115,8 @@ class Level:
         genetic = regression.ridge * regression.penalties / self.scales.diagonals[regression.design]
         return np.array([genetic, regression.residual_squares]) / (1 - self.h(regression)) ** 2
 
-    def scoring_steps(self, first: int | None = None) -> list[Array]:
-        """REML's s(h) for each of the `members`, from all probes or the `first` of each kind."""
+    def reml_variances(self, first: int | None = None) -> list[Array]:
+        """One scoring step's, for each of the `members`, from all probes or each kind's `first`."""
         means = {}
         for design, probes in self.family.probes.items():
             kinds = np.hsplit(self._forms(probes), [self.counts.signal])
@@ -104,9 +124,13 @@ class Level:
             # REML's variance is that of K's own scale, and not that which the probes chanced on.
             means[design][:, GENETIC] *= self.scales.probe_sizes[design]
         return [
-            scoring_step(self._forms(traits), _lent(traits.design, means))
+            scored_variances(self._forms(traits), _lent(traits.design, means))
             for traits in self.family.traits
         ]
+
+    def scoring_steps(self, first: int | None = None) -> list[Array]:
+        """REML's s(h), in the same way."""
+        return [part[0] / np.maximum(part.sum(axis=0), 1e-9) for part in self.reml_variances(first)]
 
     def reml_moments(self) -> list[ProbeMoments]:
         """Of those two forms and r'r, for each of the `members`."""
@@ -129,12 +153,15 @@ class Level:
         ]
 
     def part(self, chosen: Sequence[Array], first: int | None = None) -> "Level":
-        """A copy for a mask on each of the `members`, with all probes or each kind's `first`."""
+        """A copy for a mask on each of the `members`.
+
+        It has all the probes and the shortlists, or else only the `first` probes of each kind.
+        """
         traits, members = [], []
         for regression, some, mask in zip(self.family.traits, self.members, chosen, strict=True):
             if mask.any():
                 traits.append(regression.part(np.flatnonzero(mask)))
-                members.append(Members(some.group, some.numbers[mask]))
+                members.append(some.part(mask, with_shortlists=first is None))
         signal, noise = np.split(np.arange(self.counts.total), [self.counts.signal])
         family = self.family.part(traits, np.r_[signal[:first], noise[:first]])
         counts = ProbeCounts(len(signal[:first]), len(noise[:first]))

@@ -1,18 +1,19 @@
 """The weighted estimator calibrated on random probes, once they and the traits are filtered."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.components import Genetic, measure
-from zeroest_cli.estimators.core.design import Group
+from zeroest_cli.estimators.core.design import Columns, Group
 from zeroest_cli.estimators.core.moment_fit import ProbeMoments
 from zeroest_cli.estimators.core.solver import Solution
 from zeroest_cli.estimators.core.vectors import excess_kurtosis
 from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate, as_settled
+from zeroest_cli.estimators.loci.confirm import Confirmed, confirm
 from zeroest_cli.estimators.weighted.equations import (
     FilteredFit,
     components_of,
@@ -43,6 +44,7 @@ class FilteredTraits:
     solution: Solution
     probes: Sequence[FilteredProbes]
     remls: Sequence[Estimate]
+    shortlisted: Columns | None = None  # Any of `Group.shortlisted`, once filtered.
 
 
 def _borrowed(traits: FilteredTraits, genetic: Genetic, lent: list[ProbeMoments]) -> ProbeMoments:
@@ -59,14 +61,36 @@ def _borrowed(traits: FilteredTraits, genetic: Genetic, lent: list[ProbeMoments]
     return ProbeMoments(means, products, lent[0].counts)
 
 
-def _fit_with(grm: AnyWeightedGrm, work: Sequence[FilteredTraits]) -> list[list[Estimate]]:
+def _without_loci(traits: FilteredTraits) -> tuple[Columns, dict[int, Confirmed]]:
+    """The filtered responses, where each shortlist's rest has become r - Xb. Those have `loci`.
+
+    The filter is linear, so that is a mix of columns which it has already been through.
+    """
+    columns, group, confirmed = traits.solution.columns, traits.group, dict[int, Confirmed]()
+    if traits.shortlisted is None:
+        return columns, confirmed
+    owners, df = group.owners(traits.numbers), group.design.residual_df
+    vectors = columns.vectors.copy()
+    scores = None if columns.scores is None else columns.scores.copy()
+    for place, number in enumerate(traits.numbers.tolist()):
+        if number not in group.shortlists:
+            continue
+        variants = traits.shortlisted.take(np.flatnonzero(owners == number))
+        block, h2 = np.c_[vectors[:, place], variants.vectors], traits.remls[place].h2
+        if found := confirm(group.shortlists[number], block, traits.model.h, h2, df):
+            confirmed[number], vectors[:, place] = found, block @ found.mix
+            if scores is not None and variants.scores is not None:
+                scores[:, place] = np.c_[scores[:, place], variants.scores] @ found.mix
+    return Columns(columns.design, vectors, scores), confirmed
+
+
+def _fit_with(grm: AnyWeightedGrm, work: Sequence[FilteredTraits]) -> Iterator[list[FilteredFit]]:
     """The traits that share one vector of weights: take the forms, and fit them."""
     components = components_of(grm)
     all_probes = list(dict.fromkeys(probes for traits in work for probes in traits.probes))
+    blocks, all_confirmed = zip(*map(_without_loci, work), strict=True)
     trait_forms, probe_forms = measure(
-        components,
-        [traits.solution.columns for traits in work],
-        [probes.solution.columns for probes in all_probes],
+        components, blocks, [probes.solution.columns for probes in all_probes]
     )
     moments_of = {
         probes: moments_on_probes(
@@ -75,18 +99,21 @@ def _fit_with(grm: AnyWeightedGrm, work: Sequence[FilteredTraits]) -> list[list[
         for probes, forms in zip(all_probes, probe_forms, strict=True)
     }
 
-    estimates = []
-    for traits, forms in zip(work, trait_forms, strict=True):
+    for traits, forms, confirmed in zip(work, trait_forms, all_confirmed, strict=True):
         moments = _borrowed(traits, components.genetic, [moments_of[p] for p in traits.probes])
-        hidden = hidden_response(grm, traits.model, traits.model)
-        df, responses = traits.group.design.residual_df, traits.group.responses
+        group, model, fits = traits.group, traits.model, []
+        df, hidden = group.design.residual_df, hidden_response(grm, model, model)
         settled = traits.solution.converged and all(p.solution.converged for p in traits.probes)
-        fitted = (
-            weighted_estimate(pair, moments, df, excess_kurtosis(responses[:, number]), hidden)
-            for pair, number in zip(forms.values.T, traits.numbers, strict=True)
-        )
-        estimates.append([as_settled(estimate, settled) for estimate in fitted])
-    return estimates
+        for pair, number, reml in zip(forms.values.T, traits.numbers, traits.remls, strict=True):
+            found = confirmed.get(number)
+            if number in group.shortlists and not found:
+                fits.append(FilteredFit(reml, model.unit, model))
+                continue
+            kurtosis = found.kurtosis if found else excess_kurtosis(group.responses[:, number])
+            loci = found.loci if found else None
+            estimate = weighted_estimate(pair, moments, df, kurtosis, hidden, loci)
+            fits.append(FilteredFit(reml, model.unit, model, as_settled(estimate, settled), loci))
+        yield fits
 
 
 def fit_by_probes(
@@ -97,11 +124,11 @@ def fit_by_probes(
     for traits in filtered:
         by_spec.setdefault(traits.model.spec, []).append(traits)
     for grm, work in zip(weighted_grms(by_spec), by_spec.values(), strict=True):
-        for traits, estimates in zip(work, _fit_with(grm, work), strict=True):
-            for number, reml, estimate in zip(traits.numbers, traits.remls, estimates, strict=True):
-                fits[traits.group.design, number] = FilteredFit(reml, traits.model, estimate)
+        for traits, of_traits in zip(work, _fit_with(grm, work), strict=True):
+            for number, fit in zip(traits.numbers, of_traits, strict=True):
+                fits[traits.group.design, number] = fit
     return [
-        fits.get((group.design, number), FilteredFit(NO_CONTRAST, None, NO_CONTRAST))
+        fits.get((group.design, number), FilteredFit(NO_CONTRAST, weighted=NO_CONTRAST))
         for group in groups
         for number in range(group.responses.shape[1])
     ]

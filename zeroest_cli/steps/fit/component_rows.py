@@ -1,15 +1,14 @@
 """A trait's fitted components, as the rows of the result."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from zeroest_cli.estimators.estimate import NAN, Z_95, Estimate, as_settled, no_estimate
 from zeroest_cli.estimators.mixed import summaries
-from zeroest_cli.estimators.mixed.equations import NO_QUANTITY, Quantity, Variances
+from zeroest_cli.estimators.mixed.equations import Quantity, Variances
 from zeroest_cli.estimators.mixed.model import INDIVIDUAL
-from zeroest_cli.results import ComponentRow, MeasureRow, TraitSummary
+from zeroest_cli.results import ComponentRow, MeasureRow
 from zeroest_cli.steps.fit.components import FittedTrait
 
 
@@ -21,11 +20,6 @@ def headline(fitted: FittedTrait) -> Estimate:
     h2_se = summaries.shares(fit.variances)[0].error
     estimate = Estimate(tau2.value, sigma2.value, tau2.error, sigma2.error, h2_se, fit.p_values[0])
     return as_settled(estimate, fit.settled)
-
-
-def with_reml(fitted: FittedTrait) -> TraitSummary:
-    h2, error = summaries.shares(fitted.fit.reml)[0] if fitted.fit else NO_QUANTITY
-    return replace(fitted.trait.summary, reml_h2=h2, reml_h2_se=error)
 
 
 def _on_scale(variances: Variances, variance: float) -> list[Quantity]:

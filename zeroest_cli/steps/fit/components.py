@@ -56,7 +56,7 @@ class _Fitter:
             signs = random_signs(
                 coded.operator.variants, count, Draw.SIGNAL.rng(grms.seed, 2, number)
             )
-            return coded.operator.genetic_values(signs)[0]
+            return coded.operator.genetic_values(signs)()[0]
 
         environment, sets = self._records.environment, 0
         if environment:

@@ -5,36 +5,36 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.diagnostics.ancestry import Association, association, check_ancestry
 from zeroest_cli.diagnostics.traits import check_answers, check_traits
 from zeroest_cli.errors import shown
 from zeroest_cli.estimators.catalogue import row_of
-from zeroest_cli.estimators.core import pca
 from zeroest_cli.estimators.core.design import Design
 from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.estimate import Estimate
-from zeroest_cli.estimators.weighted.equations import FilteredFit
+from zeroest_cli.formats.genotypes.bim import Variants
 from zeroest_cli.grm.operator import Operator
-from zeroest_cli.grm.streamed import StreamedOperator
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.results import ComponentRow, MeasureRow, Row, TraitSummary
-from zeroest_cli.seeds import Draw
+from zeroest_cli.results import ComponentRow, LocusRow, MeasureRow, Row, TraitSummary
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.checks import check_study
-from zeroest_cli.steps.fit.component_rows import component_rows, headline, measure_rows, with_reml
+from zeroest_cli.steps.fit.component_rows import component_rows, headline, measure_rows
 from zeroest_cli.steps.fit.components import fit_components
-from zeroest_cli.steps.fit.filtered import fit_filtered
+from zeroest_cli.steps.fit.filtered import FilteredTrait, fit_filtered
+from zeroest_cli.steps.fit.loci import SetAside, locus_rows
+from zeroest_cli.steps.fit.reml_summary import with_mixed_reml, with_reml
 from zeroest_cli.steps.fit.unfiltered import Probing, fit_unfiltered
 from zeroest_cli.steps.grms import Grms, ProbedGrm
 from zeroest_cli.steps.load import Study
 from zeroest_cli.steps.plan import HELD_LEVELS
-from zeroest_cli.steps.planning import PlannedRun
-from zeroest_cli.study.phenotypes.covariates import Covariate
 from zeroest_cli.study.phenotypes.prepared import (
     PreparedTrait,
     estimators_for,
-    groups_of,
     in_batches,
     prepare_traits,
 )
@@ -54,11 +54,19 @@ class GenomeFit:
     models: dict[str, WorkingModel] = field(default_factory=dict)
     components: list[ComponentRow] = field(default_factory=list)
     measures: list[MeasureRow] = field(default_factory=list)
+    set_aside: dict[str, SetAside] = field(default_factory=dict)
+    loci: list[LocusRow] = field(default_factory=list)
+    pcs: Array | None = None
+
+    @property
+    def tables(self) -> dict[str, Any]:
+        """What every command's result takes from here, beside the rows and the traits."""
+        return {"components": self.components, "loci": self.loci, "pcs": self.pcs}
 
     def put_in_order(self, names: Sequence[str]) -> None:
         place = {name: k for k, name in enumerate(names)}
         self.traits.sort(key=lambda trait: place[trait.name])
-        for rows in (self.rows, self.components, self.measures):
+        for rows in (self.rows, self.components, self.measures, self.loci):
             rows.sort(key=lambda row: place[row.trait])
 
     @cached_property
@@ -76,57 +84,95 @@ class GenomeFit:
         return self.models.get(trait) or WorkingModel.on_grid(row.h2, grid, design, operator)
 
 
-def add_pcs(study: Study, count: int, seed: int, planned: PlannedRun, ledger: Ledger) -> Study:
-    """They are of X, because whitening blurs ancestry, which is weak LD between all variants."""
-    if not count:
-        return study
-    groups, rounded = study.groups.unwhitened(), planned.plan.rounded_products
-    unwhitened = StreamedOperator.of(groups, planned.engine, rounded)
-    vectors, values = pca.principal_components(unwhitened, count, Draw.COMPONENTS.rng(seed))
-    ledger.note(pc_eigenvalues=values.tolist())
-    logger.info("Adjusting for %d principal components.", len(values))
-    added = [Covariate(f"PC{k}", vector) for k, vector in enumerate(vectors.T, 1)]
-    return replace(study, covariates=study.covariates + added)
-
-
 class _TraitFit(NamedTuple):
     trait: PreparedTrait
-    summary: TraitSummary  # With REML's figure.
+    summary: TraitSummary  # With REML's figures.
     estimates: Mapping[str, Estimate]
     model: WorkingModel | None
+    ancestry: Association | None
+    set_aside: SetAside | None = None
     components: Sequence[ComponentRow] = ()
     measures: Sequence[MeasureRow] = ()
 
 
+def _high_h2(*estimates: Estimate) -> float:
+    """For the check of ancestry, which an h2 that is too low by chance must not set off."""
+    return max([0, *(e.h2 + np.nan_to_num(e.h2_se) for e in estimates if math.isfinite(e.h2))])
+
+
+def _two_component_fit(
+    grms: Grms,
+    trait: PreparedTrait,
+    estimates: Mapping[str, Estimate],
+    filtered: FilteredTrait | None,
+) -> _TraitFit:
+    summary, design, response = trait.summary, trait.design, trait.response
+    h2, model, set_aside = _high_h2(estimates[trait.estimators[0]]), None, None
+    if filtered:
+        whole, rest = filtered
+        kinship_left = whole.unit / float(grms.main.diagonal.mean())
+        summary, model = with_reml(summary, whole.reml, kinship_left), whole.model
+        if rest and rest.loci and rest.model:
+            set_aside = SetAside(rest.loci, rest.model)
+            response = response - design.project(set_aside.values(grms.main)[design.rows])
+            h2 = 1 - (1 - h2) / rest.loci.left
+        h2 = max(h2, _high_h2((rest or whole).reml))
+    ancestry = association(grms.leading_pcs, design, response, h2)
+    return _TraitFit(trait, summary, estimates, model, ancestry, set_aside)
+
+
 def _with_two_components(
-    study: Study, grms: Grms, estimators: Sequence[str], filtering: bool
+    study: Study, grms: Grms, estimators: Sequence[str], filtering: bool, large_loci: bool
 ) -> Iterator[_TraitFit]:
     prepared = prepare_traits(study.traits, study.covariates, estimators, grms.lending)
     levels = HELD_LEVELS if grms.plan.sweep else 1
     for batch in in_batches(prepared, grms.plan.probes.total, grms.plan.batch_columns, levels):
-        filtered = fit_filtered(grms, groups_of(batch)) if filtering else []
+        filtered = fit_filtered(grms, batch, large_loci) if filtering else []
         # After the filter, so that the weights which it needs share their pass with the traits'.
         grms.expect_kinship()
-        for k, (trait, estimates) in enumerate(
-            zip(batch, _fit_batch(grms, batch, filtered), strict=True)
-        ):
-            summary, model = trait.summary, None
-            if filtered:
-                reml, model = filtered[k].reml, filtered[k].model
-                summary = replace(summary, reml_h2=reml.h2, reml_h2_se=reml.h2_se)
-            yield _TraitFit(trait, summary, estimates, model)
+        for k, estimates in enumerate(_fit_batch(grms, batch, filtered)):
+            yield _two_component_fit(grms, batch[k], estimates, filtered[k] if filtered else None)
 
 
 def _with_more_components(study: Study, grms: Grms, ledger: Ledger) -> Iterator[_TraitFit]:
     for fitted in fit_components(study, grms, ledger):
+        (trait, model, fit), estimate = fitted, headline(fitted)
+        working, ancestry = fit.working_model if fit else None, None
+        if fit and working:
+            h2 = _high_h2(estimate, Estimate(working.h, 1 - working.h, h2_se=estimate.h2_se))
+            h2 += float(fit.reml.values[1 : model.genetic_parameters].clip(0).sum())
+            ancestry = association(
+                grms.leading_pcs,
+                trait.design,
+                trait.response,
+                h2,
+                model.individuals,
+                working.factors,
+            )
         yield _TraitFit(
-            fitted.trait,
-            with_reml(fitted),
-            {"spectral": headline(fitted)},
-            fitted.fit.working_model if fitted.fit else None,
-            list(component_rows(fitted)),
-            list(measure_rows(fitted)),
+            trait,
+            with_mixed_reml(trait.summary, fit),
+            {"spectral": estimate},
+            working,
+            ancestry,
+            components=list(component_rows(fitted)),
+            measures=list(measure_rows(fitted)),
         )
+
+
+def _rows(fit: _TraitFit, variants: Variants) -> Iterator[Row]:
+    for row in fit.trait.rows(fit.estimates, variants.ids):
+        if fit.set_aside and row.estimator == "spectral":
+            shares = fit.set_aside.loci.whole_shares
+            row = replace(row, large_loci=len(shares), large_loci_share=float(shares.sum()))
+        yield row
+
+
+def _pcs_to_keep(study: Study, grms: Grms, is_followed: bool) -> Array | None:
+    """Components that are net of others would pass for the first, and could replace their file."""
+    if is_followed and not study.pc_covariates and grms.leading_pcs.has_all_samples:
+        return grms.leading_pcs.vectors
+    return study.pcs
 
 
 def fit_genome(
@@ -144,17 +190,28 @@ def fit_genome(
     if study.records:
         fits = _with_more_components(study, grms, ledger)
     else:
-        fits = _with_two_components(study, grms, estimators, filtering)
-    genome, unsettled = GenomeFit(), set[tuple[str, str]]()
-    for trait, summary, estimates, model, components, measures in fits:
-        genome.rows.extend(trait.rows(estimates, study.variants.ids))
-        genome.traits.append(summary)
-        genome.components.extend(components)
-        genome.measures.extend(measures)
-        genome.models.update({summary.name: model} if model else {})
-        unsettled |= {(summary.name, key) for key in estimates if not estimates[key].settled}
-    genome.put_in_order([trait.name for trait in study.traits])
+        large_loci = settings.method.ld.has_weights and settings.method.large_loci == "auto"
+        fits = _with_two_components(study, grms, estimators, filtering, large_loci)
+    genome, unsettled, ancestry = GenomeFit(), set[tuple[str, str]](), dict[str, Association]()
+    for fit in fits:
+        name, estimates = fit.summary.name, fit.estimates
+        genome.rows.extend(_rows(fit, study.variants))
+        genome.traits.append(fit.summary)
+        genome.components.extend(fit.components)
+        genome.measures.extend(fit.measures)
+        if fit.model:
+            genome.models[name] = fit.model
+        if fit.set_aside:
+            genome.set_aside[name] = fit.set_aside
+            genome.loci.extend(locus_rows(name, fit.set_aside.loci, study.variants))
+        if fit.ancestry:
+            ancestry[name] = fit.ancestry
+        unsettled |= {(name, key) for key in estimates if not estimates[key].settled}
+    order = [trait.name for trait in study.traits]
+    genome.put_in_order(order)
     check_study(study, grms, settings, ledger)
+    tested = {name: ancestry[name] for name in order if name in ancestry}
+    ledger.add(followed := check_ancestry(tested, study.pc_covariates))
     for row in genome.rows:
         logger.debug(
             "%s, %s: h2 = %.4f, SE %.4f.", shown(row.trait), row.estimator, row.h2, row.h2_se
@@ -162,14 +219,14 @@ def fit_genome(
     ledger.add(check_answers(genome.rows, unsettled))
     lines = study.breeding.kind is SampleKind.LINES
     ledger.add(check_traits(genome.traits, settings.traits.inverse_normal, lines))
-    return genome
+    return replace(genome, pcs=_pcs_to_keep(study, grms, bool(followed.warnings)))
 
 
 def _fit_batch(
-    grms: Grms, batch: Sequence[PreparedTrait], filtered: Sequence[FilteredFit]
+    grms: Grms, batch: Sequence[PreparedTrait], filtered: Sequence[FilteredTrait]
 ) -> list[dict[str, Estimate]]:
     """Each trait's estimates, by estimator. Each of those runs on the K that suits it."""
-    given = [{"spectral": fit.weighted or fit.reml} for fit in filtered]
+    given = [{"spectral": fit.spectral} for fit in filtered]
     estimates = [dict(spectral) for spectral in given] or [{} for _ in batch]
     names = {name for trait in batch for name in trait.estimators}
     if given:

@@ -22,7 +22,8 @@ from zeroest_cli.estimators.bivariate.cross_forms import (
     unweighted_forms,
     weighted_forms,
 )
-from zeroest_cli.estimators.core.design import Design
+from zeroest_cli.estimators.bivariate.loci_part import LociPart, SplitTrait
+from zeroest_cli.estimators.core.design import Design, Group
 from zeroest_cli.estimators.core.probes import ProbeCounts, Probes
 from zeroest_cli.estimators.core.working_model import PAIR_GRID, WorkingModel
 from zeroest_cli.estimators.estimate import NOT_SETTLED
@@ -35,7 +36,7 @@ from zeroest_cli.steps.budget import ROW_BYTES, Listing, genome_needs, planner_o
 from zeroest_cli.steps.fit.genome import GenomeFit
 from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import Study
-from zeroest_cli.study.phenotypes.prepared import PreparedTrait, group_of, prepare_traits
+from zeroest_cli.study.phenotypes.prepared import PreparedTrait, prepare_traits
 
 MAX_TRAITS = 1000
 _BYTES_PER_ENTRY = 4 * 10
@@ -66,10 +67,24 @@ def fit_pairs(study: Study, grms: Grms, genome: GenomeFit, ledger: Ledger) -> Sp
     # With weights, a filter must be one that they were solved for.
     grid = [0.0] if grms.weighting else PAIR_GRID
     alike: dict[tuple[Design, WorkingModel], list[PreparedTrait]] = {}
+    split: dict[str, SplitTrait] = {}
     for trait in prepare_traits(study.traits, study.covariates, []):
-        model = genome.working_model(trait.summary.name, trait.design, grms.main, grid)
-        alike.setdefault((trait.design, model), []).append(trait)
-    groups = [ModelledGroup(group_of(traits), model) for (_, model), traits in alike.items()]
+        name, design = trait.summary.name, trait.design
+        model = genome.working_model(name, design, grms.main, grid)
+        split[name] = SplitTrait(design, trait.response)
+        if set_aside := genome.set_aside.get(name):
+            values, loci, model = set_aside.values(grms.main), set_aside.loci, set_aside.model
+            rest = trait.response - design.project(values[design.rows])
+            split[name] = SplitTrait(
+                design, rest, values, loci.shares.sum() / loci.whole_shares.sum()
+            )
+        alike.setdefault((design, model), []).append(trait)
+    groups = [
+        ModelledGroup(
+            Group(design, np.array([split[t.summary.name].rest for t in traits]).T), model
+        )
+        for (design, model), traits in alike.items()
+    ]
     prepared = [trait for traits in alike.values() for trait in traits]
     summaries = [trait.summary for trait in prepared]
     wanted = None if study.pairs is None else set(map(frozenset, study.pairs))
@@ -90,7 +105,8 @@ def fit_pairs(study: Study, grms: Grms, genome: GenomeFit, ledger: Ledger) -> Sp
     shared, phenotypic = _on_shared_samples(prepared, len(study.ids))
     genetic = np.where(np.eye(len(place)), 1, np.nan)
     rows, weak, unsettled = Spool[CorrelationRow](), set[str](), set[str]()
-    for estimate in genetic_covariances(forms, probes):
+    of_loci = LociPart.of([split[summary.name] for summary in summaries], len(study.ids))
+    for estimate in genetic_covariances(forms, probes, of_loci):
         first, second = sorted((summaries[k] for k in estimate.traits), key=lambda t: place[t.name])
         if wanted is not None and {first.name, second.name} not in wanted:
             continue

@@ -15,6 +15,7 @@ from zeroest_cli.estimators.core.probes import ProbeCounts, Probes
 from zeroest_cli.estimators.core.solver import REML_LEEWAY, Solution, System
 from zeroest_cli.estimators.core.working_model import PARTITION_GRID, WorkingModel
 from zeroest_cli.estimators.estimate import Estimate
+from zeroest_cli.estimators.loci.confirm import LargeLoci
 from zeroest_cli.estimators.partition.category_forms import (
     REFERENCE_PROBES,
     Categories,
@@ -24,7 +25,7 @@ from zeroest_cli.estimators.partition.category_forms import (
 )
 from zeroest_cli.estimators.partition.effect_model import EffectModel, most_columns
 from zeroest_cli.estimators.partition.joint_fit import JointFit, JointModel
-from zeroest_cli.estimators.partition.probed_shares import ProbedShares
+from zeroest_cli.estimators.partition.probed_shares import ProbedShares, SharesWithLoci
 from zeroest_cli.estimators.partition.shares import PartitionFit, share_out
 from zeroest_cli.execution.resources import Need
 from zeroest_cli.grm.operator import ROUGH, SCORED_VARIANTS
@@ -33,6 +34,7 @@ from zeroest_cli.settings import Settings
 from zeroest_cli.spool import BYTES_PER_ROW
 from zeroest_cli.steps.budget import ROW_BYTES, Listing, genome_needs, planner_of
 from zeroest_cli.steps.fit.genome import GenomeFit
+from zeroest_cli.steps.fit.loci import SetAside, read_variants
 from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import Study
 from zeroest_cli.steps.plan import PARTITION_TRAITS_AT_ONCE, Plan
@@ -80,6 +82,7 @@ class _Target(NamedTuple):
     design: Design
     response: Array  # Of variance one.
     unit: float  # The share of that variance which an h2 of one would explain.
+    loci: LargeLoci | None = None  # If they have been taken out of the response.
 
 
 def fit_partitions(
@@ -103,6 +106,10 @@ def fit_partitions(
                 continue
             target = _target(trait, genome)
             working = genome.working_model(name, target.design, grms.main, PARTITION_GRID)
+            if name in genome.set_aside and genome.headlines[name].large_loci:
+                target, working = _without_loci(
+                    target, genome.set_aside[name], working, model, grms
+                )
             alike.setdefault((target.design, working), []).append(target)
         for (design, working), targets in alike.items():
             yield from _Passes(grms, model, design, working).fit(targets, probes)
@@ -129,6 +136,21 @@ def _target(trait: PreparedTrait, genome: GenomeFit) -> _Target:
     variance = float(threshold.response @ threshold.response) / threshold.design.residual_df
     response = threshold.response / math.sqrt(variance)
     return _Target(trait, headline, threshold.design, response, threshold.unit / variance)
+
+
+def _without_loci(
+    target: _Target, set_aside: SetAside, working: WorkingModel, model: EffectModel, grms: Grms
+) -> tuple[_Target, WorkingModel]:
+    """A locus stays in the trait if a variant in other categories could be the causal one."""
+    loci, design = set_aside.loci, target.design
+    placed = np.flatnonzero([model.share_categories(rivals) for rivals in loci.rivals])
+    if not len(placed):
+        return target, working
+    columns = design.project(design.take(read_variants(grms.main, loci.variants[placed])))
+    taken = loci.only(placed, columns, target.response, design.residual_df)
+    rest: Array = (target.response - columns @ taken.effects) / np.sqrt(taken.left)
+    is_most = taken.shares.sum() > loci.shares.sum() / 2
+    return target._replace(response=rest, loci=taken), set_aside.model if is_most else working
 
 
 def _leeway(plan: Plan) -> float:
@@ -175,7 +197,11 @@ class _Passes:
             assert forms.by_stretch is not None
             for k, target in enumerate(batch):
                 fit = JointFit(joint, forms.values[:, k], forms.by_stretch[k])
-                shares = ProbedShares(fit, target.headline, target.unit)
+                shares = (
+                    SharesWithLoci(fit, target.headline, target.loci, self._design.residual_df)
+                    if target.loci
+                    else ProbedShares(fit, target.headline, target.unit)
+                )
                 partition = share_out(self._model, shares, target.headline)
                 yield target.trait, replace(partition, settled=converged and probes_converged)
 

@@ -16,6 +16,7 @@ from zeroest_cli.diagnostics.gwas_answers import (
 )
 from zeroest_cli.diagnostics.gwas_panel import check_panel_ld
 from zeroest_cli.errors import shown
+from zeroest_cli.estimators.bounds import with_bounds
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.estimators.liability import liability_factor
 from zeroest_cli.estimators.sumstats.heritability import (
@@ -124,7 +125,9 @@ def _fit(
     cases = round(share * n) if share else None
     summary = TraitSummary(gwas.name, "summary statistics", n, 1.0, math.nan, cases, prevalence)
     used = jackknifed if is_free else assumed
-    return GwasFit(TraitReport(row, summary, is_free), scores, estimate, used, factor)
+    return GwasFit(
+        TraitReport(with_bounds(row, factor), summary, is_free), scores, estimate, used, factor
+    )
 
 
 def _account(report: TraitReport, intercept: Intercept, blocks: int) -> dict[str, object]:

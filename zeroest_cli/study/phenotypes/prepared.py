@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.bounds import with_bounds
 from zeroest_cli.estimators.catalogue import needs_held_out
 from zeroest_cli.estimators.core.design import Design, Group, Lender
 from zeroest_cli.estimators.core.vectors import excess_kurtosis
@@ -78,7 +79,7 @@ class PreparedTrait:
         for name in self.estimators:
             estimate = estimates[name].scaled(summary.variance)
             biased = headline == ["pcgc"] and name != "pcgc"
-            yield Row(
+            row = Row(
                 summary.name,
                 name,
                 estimate.h2,
@@ -99,6 +100,7 @@ class PreparedTrait:
                 note=estimate.note
                 or ("can be biased when cases are oversampled" if biased else ""),
             )
+            yield with_bounds(row, factor)
 
 
 def group_of(traits: Sequence[PreparedTrait]) -> Group:
