@@ -44,20 +44,23 @@ def _remls(operator, group, probes):
     return np.array([brentq(lambda h, k=k: step(h, k) - h, 0, 0.98) for k in range(traits)])
 
 
-def filter_to_the_end(solver, groups, probes):
+def filter_to_the_end(solver, groups, probes, noise_units):
     """As `filter_by_sweeps`, for designs that run their own probes."""
-    operator, swept = solver.operator, filter_by_sweeps(solver, groups, probes)
+    operator, swept = solver.operator, filter_by_sweeps(solver, groups, probes, noise_units)
     remls = {group.design: _remls(operator, group, probes) for group in groups}
     systems = []
     for traits in swept:
         design = traits.group.design
-        for vectors in traits.group.responses[:, traits.numbers], probes.within(design).joined:
+        group, numbers = traits.group, traits.numbers
+        responses = np.hstack([group.responses[:, numbers], group.shortlisted(numbers)])
+        for vectors in responses, probes.within(design).joined:
             systems.append(System(Columns(design, vectors), traits.model, LEEWAY))
     solutions = ConjugateGradients(operator, most_passes=1000).solve(systems)
     return [
         replace(
             traits,
-            solution=of_traits,
+            solution=of_traits._replace(columns=of_traits.columns.take(slice(len(traits.numbers)))),
+            shortlisted=of_traits.columns.take(slice(len(traits.numbers), None)),
             probes=[replace(traits.probes[0], solution=of_probes)],
             remls=[
                 replace(reml, tau2=h2, sigma2=1 - h2)

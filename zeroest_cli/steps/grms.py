@@ -17,7 +17,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.diagnostics.kinship import Kinship, check_kinship
 from zeroest_cli.estimators.core.design import Design
 from zeroest_cli.estimators.core.pca import LeadingPcs
-from zeroest_cli.estimators.core.probes import Probes
+from zeroest_cli.estimators.core.probes import Probes, noise_probes
 from zeroest_cli.estimators.core.solver import ConjugateGradients, Solver
 from zeroest_cli.estimators.core.sweeps import Sweeps
 from zeroest_cli.grm.blocks import StreamedBlocks
@@ -70,6 +70,11 @@ class Grms:
     @cached_property
     def probes(self) -> Probes:
         return self._probes()
+
+    @property
+    def noise(self) -> Array:
+        """The `probes`' noise, which needs no pass."""
+        return noise_probes(self.main.samples, self.plan.probes.noise, self.seed, 0)
 
     @cached_property
     def leading_pcs(self) -> LeadingPcs:

@@ -27,6 +27,10 @@ def random_signs(size: int, count: int, rng: np.random.Generator) -> Array:
     return np.ascontiguousarray(2 * rng.integers(0, 2, (count, size), dtype=np.int8).T - 1)
 
 
+def noise_probes(samples: int, count: int, *seed: int) -> Array:
+    return random_signs(samples, count, Draw.NOISE.rng(*seed)).astype(np.float32)
+
+
 def factor_effects(factor: Factor, number: int, count: int, seed: int) -> Array:
     """(levels, probes), for the factor of this number."""
     return random_signs(factor.level_count, count, Draw.LEVELS.rng(seed, number))
@@ -51,8 +55,7 @@ class Probes:
 
         def result() -> "Probes":
             signal, captured = genetic_values()
-            noise = random_signs(operator.samples, counts.noise, Draw.NOISE.rng(*seed))
-            return cls(signal, noise.astype(np.float32), captured)
+            return cls(signal, noise_probes(operator.samples, counts.noise, *seed), captured)
 
         return result
 

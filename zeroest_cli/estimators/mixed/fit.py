@@ -24,6 +24,8 @@ from zeroest_cli.ld.weights.spec import UNFILTERED
 
 # A later fit's working model keeps every factor, whose variance it estimates again.
 _LEAST_SHARE = 1e-6
+# Above this excess kurtosis, the likelihood ratio rejects too often among diverse lines.
+_HEAVY_TAILS = 2
 
 Gather: TypeAlias = Callable[[str, Sequence[tuple[Any, ...]]], list[Any]]
 """Given a label and some functions with their arguments, it returns their results."""
@@ -112,9 +114,12 @@ def _working_model(
     )
 
 
-def _tested_by_reml(model: MixedModel, has_weights: bool) -> int:
+def _tested_by_reml(target: Target, has_weights: bool) -> int:
     """How many of the components. Uneven effects mislead its test, unless the null has none."""
-    return int(model.genetic_parameters == 1) if has_weights else len(model.names) - 1
+    if not has_weights:
+        return len(target.model.names) - 1
+    is_normal = excess_kurtosis(target.response) < _HEAVY_TAILS
+    return int(is_normal and target.model.genetic_parameters == 1)
 
 
 def _finished(
@@ -134,7 +139,7 @@ def _finished(
     if names := confounded(model, measured.information(model.ties), range(model.parameters)):
         return Confounded(names)
     estimates = reml = equations.reml_variances(model, measured, top.parameters)
-    count = _tested_by_reml(model, bool(weightings))
+    count = _tested_by_reml(target, bool(weightings))
     p_values = list(ratio_tests) or equations.reml_p_values(model, measured, count)
     if weightings:
         kurtosis = excess_kurtosis(target.response)
@@ -167,7 +172,7 @@ def _exact_fit(
     target: Target, codings: Sequence[Coding], top: Top, weightings: Sequence[Weighting]
 ) -> MixedFit | Confounded:
     exact = _written_out(target, codings)
-    p_values = exact.p_values(top, _tested_by_reml(target.model, bool(weightings)))
+    p_values = exact.p_values(top, _tested_by_reml(target, bool(weightings)))
     working = target.model.workable(top.parameters) if weightings else top.parameters
     measured = exact.measure(working, weightings)
     return _finished(target, measured, top, codings[0], weightings, ratio_tests=p_values)

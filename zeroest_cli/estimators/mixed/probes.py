@@ -63,7 +63,8 @@ class MixedProbes:
     def sizes(self) -> tuple[Array, Array]:
         """What the covariates leave of each genetic component, and of these probes of it."""
         genetic = self.parts[: self._model.genetic_parameters]
-        return tuple(np.array([mean_eigenvalue(self._model.design, g, 1.0) for g in genetic]).T)
+        units, sizes, _ = np.array([mean_eigenvalue(self._model.design, g, 1.0) for g in genetic]).T
+        return units, sizes
 
     def totals(self, noise: Noise) -> tuple[Array, list[Array]]:
         """The mean of z'Wz under each parameter, and each genetic part's Z'WZ."""

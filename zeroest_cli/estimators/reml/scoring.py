@@ -5,16 +5,12 @@ where s(h) = h. Between two filters that are near it, s is nearly a straight lin
 the ridge.
 """
 
-import math
-from typing import NamedTuple, Self
-
 import numpy as np
 from scipy.special import expit
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.moment_fit import MomentEquations, ProbeMoments
-from zeroest_cli.estimators.core.quadrature import Quadrature
-from zeroest_cli.estimators.estimate import NAN, NO_CONTRAST, Estimate, upper_tail
+from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
 
 # How far the line is trusted, in the log of the ridge. Neighbouring levels are 0.7 to 1.6 apart.
 _REACH = 1.5
@@ -69,37 +65,3 @@ def reml_estimate(h2: float, moments: ProbeMoments, residual_df: int, kurtosis: 
 
     tau2_se, sigma2_se, h2_se = map(error, np.array([[1, 0], [0, 1], [1 - h, -h]]))
     return Estimate(h2, 1 - h2, tau2_se, sigma2_se, h2_se)
-
-
-class NullTest(NamedTuple):
-    """The test of h2 = 0 from the form T = r'V^-1 r alone, for a response of variance one.
-
-    Against its own h, no test is more powerful. Near the threshold, T's mean and spread on the
-    noise probes give the p-value. T has a short lower tail, which those miss. So far out, the
-    likelihood ratio at h gives it: -log |V| - df log (T / df), which is at most REML's.
-    """
-
-    on_noise: float
-    on_signal: float
-    error: float  # Of T with no signal, and with the probes' own.
-    log_determinant: float
-    residual_df: int
-
-    @classmethod
-    def of(cls, moments: ProbeMoments, noise: Quadrature, h: float, residual_df: int) -> Self:
-        """`moments` are `moments_on_probes` of T, and `noise` holds A's spectrum."""
-        variance = moments.variance_terms(np.ones(1), _ONE)[1, 1] * (1 + 1 / moments.counts[1])
-        on_signal, on_noise = moments.means[0].tolist()
-        log_determinant = float(np.log1p(h * (noise.nodes - 1)) @ noise.weights)
-        return cls(on_noise, on_signal, math.sqrt(max(variance, 0)), log_determinant, residual_df)
-
-    def p(self, form: float, converged_form: float) -> float:
-        """`form` is T as far as the probes went, and `converged_form` the best guess of its end."""
-        df, gap = self.residual_df, self.on_noise - self.on_signal
-        if not (self.error > 0 and gap > 0):
-            return NAN
-        # As an estimate of h2 with the error s, it is near a chi-square on (df s)^2 / 2 degrees.
-        near = upper_tail((self.on_noise - form) / self.error, 4 * gap / (df * self.error))
-        ratio = -self.log_determinant - df * math.log(max(converged_form, 1e-300) / df)
-        # Both tails, as the determinant is known only roughly.
-        return max(min(near, math.erfc(math.sqrt(max(ratio, 0) / 2))), 1e-300)

@@ -6,14 +6,13 @@ few of the probes. That shows the slope of the scoring step, and so where REML's
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.design import Columns, Design, Group
-from zeroest_cli.estimators.core.moment_fit import ProbeMoments
 from zeroest_cli.estimators.core.probes import Probes
 from zeroest_cli.estimators.core.solver import Solution
 from zeroest_cli.estimators.core.sweeps import (
@@ -26,11 +25,10 @@ from zeroest_cli.estimators.core.sweeps import (
 from zeroest_cli.estimators.core.vectors import excess_kurtosis
 from zeroest_cli.estimators.core.working_model import WorkingModel, strength_for
 from zeroest_cli.estimators.estimate import as_settled
-from zeroest_cli.estimators.reml.scoring import NullTest, fixed_point, reml_estimate
+from zeroest_cli.estimators.reml.scoring import fixed_point, reml_estimate
 from zeroest_cli.estimators.weighted.levels import Level, Members
 from zeroest_cli.estimators.weighted.scales import Scales
 from zeroest_cli.estimators.weighted.stochastic import FilteredProbes, FilteredTraits
-from zeroest_cli.grm.operator import Operator
 
 _FIRST_H = 0.4
 # A side's ridge, over its level's. The weaker filter converges sooner, so it is tried first.
@@ -141,13 +139,12 @@ def _strengths(level: Level, remls: Sequence[Array], margin: float = 0.0) -> lis
     return strengths
 
 
-def _first_levels(operator: Operator, groups: Sequence[Group], probes: Probes) -> Iterator[Level]:
+def _first_levels(groups: Sequence[Group], probes: Probes, scales: Scales) -> Iterator[Level]:
     """One for all the designs that borrow or lend probes, and one for each of the rest."""
-    scales = Scales(operator, [group.design for group in groups], probes.signal)
 
     def start(design: Design, vectors: Array) -> Regression:
         ridge = scales.units[design] * (1 - _FIRST_H) / _FIRST_H
-        return Regression(Columns(design, vectors), operator.variants, ridge)
+        return Regression(Columns(design, vectors), scales.variants, ridge)
 
     def all_of(group: Group) -> Members:
         numbers = np.arange(group.responses.shape[1])
@@ -168,28 +165,11 @@ def _first_levels(operator: Operator, groups: Sequence[Group], probes: Probes) -
         yield Level(Family(leaders, traits, strength), members, probes.counts, scales)
 
 
-def _p_values(level: Level, moments: Sequence[ProbeMoments]) -> list[list[float]]:
-    """REML's, for each of the `members`."""
-    p_values = []
-    for traits, rule, of_probes in zip(
-        level.family.traits, level.members_rules(), moments, strict=True
-    ):
-        design, h = traits.design, level.h(traits)
-        # a'Ka is in the units of K's diagonal, and the filter in those of its mean eigenvalue.
-        mix = np.array(
-            [[h * level.scales.diagonals[design] / level.scales.units[design], 1 - h, 0]]
-        )
-        test = NullTest.of(of_probes.mixed(mix), rule, h, design.residual_df)
-        forms = zip(traits.losses, level.family.least_losses(traits), strict=True)
-        p_values.append([test.p(form / (1 - h), least / (1 - h)) for form, least in forms])
-    return p_values
-
-
 def _filtered(branch: _Branch) -> Iterator[FilteredTraits]:
     level, family, settled = branch.level, branch.level.family, branch.settled
     remls, moments, units = branch.remls(), level.reml_moments(), level.scales.units
     totals = [variances.sum(axis=0) for variances in level.reml_variances()]
-    p_values = _p_values(level, moments)
+    p_values = level.p_values()
     probes = {
         design: FilteredProbes(
             Solution(regression.filtered(level.h(regression)), settled),
@@ -218,10 +198,18 @@ def _filtered(branch: _Branch) -> Iterator[FilteredTraits]:
 
 
 def filter_by_sweeps(
-    solver: Sweeps, groups: Sequence[Group], probes: Probes
+    solver: Sweeps,
+    groups: Sequence[Group],
+    probes: Probes,
+    noise_units: Mapping[Design, float] | None = None,
 ) -> list[FilteredTraits]:
-    """Every sweep is shared by all the traits that have yet to settle."""
-    levels = list(_first_levels(solver.operator, groups, probes))
+    """Every sweep is shared by all the traits that have yet to settle.
+
+    `noise_units` are those of `unit_on_noise`, which make the p-values more precise.
+    """
+    designs = [group.design for group in groups]
+    scales = Scales(solver.operator, designs, probes.signal, noise_units or {})
+    levels = list(_first_levels(groups, probes, scales))
     sweep([solver.blocks], [level.family for level in levels], 0)
     branches = list[_Branch]()
     while levels:

@@ -13,10 +13,11 @@ would sway it as much as all the pairs do. With more, the pairs outweigh it, and
 strong filter ties each a_i to its own diagonal entry in a way that the weights do not foresee.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.components import Genetic, Residual
@@ -96,7 +97,7 @@ def weighted_estimate(
 ) -> Estimate:
     """From the two forms of a response of variance one. `hidden` is the `hidden_response`.
 
-    With `loci`, the forms are those of what they leave of it. It has no p-value, which is REML's.
+    With `loci`, the forms are those of what they leave of it.
 
     Write sigma2 = r'Br. B sees the signal at the size t, so with B0 = B - I / df,
 
@@ -131,3 +132,13 @@ def weighted_estimate(
     ]
     tau2_se, sigma2_se, h2_se = np.sqrt(common + np.array(rest) / residual_df).tolist()
     return Estimate(1 - sigma2, sigma2, tau2_se, sigma2_se, h2_se)
+
+
+def tested_by_reml(estimate: Estimate, p: float, kurtosis: float, on_diagonal: float) -> Estimate:
+    """With REML's `p`, as no architecture can mislead a test of no signal at all.
+
+    Heavy tails can, where V^-1 has an uneven diagonal, as among diverse lines. If that holds the
+    share `on_diagonal` of its scatter, r'V^-1 r varies 1 + kurtosis on_diagonal / 2 times as much.
+    """
+    inflation = 1 + max(kurtosis, 0) * max(on_diagonal, 0) / 2
+    return replace(estimate, p=float(ndtr(ndtri(p) / np.sqrt(inflation))) if p < 0.5 else p)

@@ -22,6 +22,7 @@ from zeroest_cli.estimators.weighted.equations import (
     FilteredFit,
     components_of,
     hidden_response,
+    tested_by_reml,
     weighted_estimate,
 )
 from zeroest_cli.grm.operator import FormedOperator, GrmSource
@@ -63,6 +64,12 @@ def _exact_moments(scores: Array, squares: Array, eigenvalues: Array) -> ProbeMo
     return ProbeMoments(means, products, counts=(np.inf, np.inf))
 
 
+def _share_on_diagonal(vectors: Array, values: Array) -> float:
+    """Of the sum of squares of the matrix that has these eigenvectors and eigenvalues."""
+    diagonal = np.einsum("ij,ij,j->i", vectors, vectors, values.astype(np.float32))
+    return float(diagonal @ diagonal) / max(float(values @ values), 1e-300)
+
+
 def fit_exactly(
     operator: FormedOperator, group: Group, weighted_grms: GrmSource | None
 ) -> list[FilteredFit]:
@@ -90,6 +97,7 @@ def fit_exactly(
         scores = filtered.T @ (components_of(grm).genetic.matrix(design) @ filtered)
         moments = _exact_moments(scores, gains**2, values)
         hidden = hidden_response(grm, model, model)
+        on_diagonal = _share_on_diagonal(vectors, gains - gains.mean())
         responses, confirmed = rotated[:, traits], dict[int, Confirmed | None]()
         for place, trait in enumerate(traits):
             if shortlist := group.shortlists.get(trait):
@@ -104,6 +112,7 @@ def fit_exactly(
             fits[trait] = FilteredFit(remls[trait], unit, model)
             if trait not in confirmed:
                 estimate = weighted_estimate(pair, moments, df, tails[trait], hidden)
+                estimate = tested_by_reml(estimate, remls[trait].p, tails[trait], on_diagonal)
                 fits[trait] = replace(fits[trait], weighted=estimate)
             elif found := confirmed[trait]:
                 estimate = weighted_estimate(pair, moments, df, found.kurtosis, hidden, found.loci)

@@ -16,8 +16,9 @@ from zeroest_cli.estimators.core.moment_fit import ProbeMoments
 from zeroest_cli.estimators.core.probes import ProbeCounts
 from zeroest_cli.estimators.core.quadrature import Quadrature
 from zeroest_cli.estimators.core.sweeps import Family, Regression, vector_rtol
-from zeroest_cli.estimators.core.vectors import diagonal_gram
+from zeroest_cli.estimators.core.vectors import column_dots, diagonal_gram
 from zeroest_cli.estimators.core.working_model import h_of_strength
+from zeroest_cli.estimators.reml.null_test import NoiseControl, NullTest
 from zeroest_cli.estimators.reml.scoring import scored_variances
 from zeroest_cli.estimators.weighted.equations import GENETIC, moments_on_probes
 from zeroest_cli.estimators.weighted.scales import Scales
@@ -151,6 +152,31 @@ class Level:
             ProbeMoments(_lent(traits.design, means), _lent(traits.design, products), self.counts)
             for traits in self.family.traits
         ]
+
+    def _null_moments(self, probes: Regression) -> Array:
+        """The mean and the variance of r'V^-1 r on the noise probes.
+
+        The variance is 2 trace (V^-1 less its mean)^2, which the part of a across e shows.
+        """
+        noise, scale = slice(self.counts.signal, None), 1 / (1 - self.h(probes))
+        filtered, plain = probes.residuals[:, noise], probes.responses[:, noise]
+        along = column_dots(filtered, plain) ** 2 / column_dots(plain, plain)
+        across = column_dots(filtered, filtered) - along
+        return np.array([scale * probes.losses[noise].mean(), 2 * scale**2 * across.mean()])
+
+    def p_values(self) -> list[list[float]]:
+        """REML's, for each of the `members`."""
+        moments = {d: self._null_moments(probes) for d, probes in self.family.probes.items()}
+        controls = {d: np.array(self.scales.noise_control(d)) for d in self.family.probes}
+        p_values = []
+        for traits, rule in zip(self.family.traits, self.members_rules(), strict=True):
+            design, h = traits.design, self.h(traits)
+            mean, variance = _lent(design, moments).tolist()
+            control = NoiseControl(*self.family.followed(design, controls).tolist())
+            test = NullTest.of(mean, variance, self.counts.noise, rule, h, control)
+            forms = zip(traits.losses, self.family.least_losses(traits), strict=True)
+            p_values.append([test.p(form / (1 - h), least / (1 - h)) for form, least in forms])
+        return p_values
 
     def part(self, chosen: Sequence[Array], first: int | None = None) -> "Level":
         """A copy for a mask on each of the `members`.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from zeroest_cli.estimators.core.components import Genetic, measure
 from zeroest_cli.estimators.core.design import Columns, Group
 from zeroest_cli.estimators.core.moment_fit import ProbeMoments
 from zeroest_cli.estimators.core.solver import Solution
-from zeroest_cli.estimators.core.vectors import excess_kurtosis
+from zeroest_cli.estimators.core.vectors import column_dots, excess_kurtosis
 from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate, as_settled
 from zeroest_cli.estimators.loci.confirm import Confirmed, confirm
@@ -19,6 +20,7 @@ from zeroest_cli.estimators.weighted.equations import (
     components_of,
     hidden_response,
     moments_on_probes,
+    tested_by_reml,
     weighted_estimate,
 )
 from zeroest_cli.grm.operator import AnyWeightedGrm, GrmSource
@@ -32,6 +34,18 @@ class FilteredProbes:
     solution: Solution
     noise: Array  # The noise probes as they began.
     unit: float
+
+    @cached_property
+    def share_on_diagonal(self) -> float:
+        """Of the sum of squares of B = V^-1 less its mean. Each e_i (Be)_i has the mean B_ii."""
+        noise, count = self.noise, self.noise.shape[1]
+        filtered = self.solution.columns.vectors[:, -count:]
+        centred = filtered - noise * np.float32(np.vdot(filtered, noise) / np.vdot(noise, noise))
+        entries = centred * noise
+        pairs = (
+            np.square(entries.sum(axis=1), dtype=float).sum() - column_dots(entries, entries).sum()
+        )
+        return float(pairs / (count - 1) / max(column_dots(centred, centred).sum(), 1e-300))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +117,7 @@ def _fit_with(grm: AnyWeightedGrm, work: Sequence[FilteredTraits]) -> Iterator[l
         moments = _borrowed(traits, components.genetic, [moments_of[p] for p in traits.probes])
         group, model, fits = traits.group, traits.model, []
         df, hidden = group.design.residual_df, hidden_response(grm, model, model)
+        on_diagonal = group.design.borrowed([p.share_on_diagonal for p in traits.probes], growth=0)
         settled = traits.solution.converged and all(p.solution.converged for p in traits.probes)
         for pair, number, reml in zip(forms.values.T, traits.numbers, traits.remls, strict=True):
             found = confirmed.get(number)
@@ -112,6 +127,7 @@ def _fit_with(grm: AnyWeightedGrm, work: Sequence[FilteredTraits]) -> Iterator[l
             kurtosis = found.kurtosis if found else excess_kurtosis(group.responses[:, number])
             loci = found.loci if found else None
             estimate = weighted_estimate(pair, moments, df, kurtosis, hidden, loci)
+            estimate = tested_by_reml(estimate, reml.p, kurtosis, on_diagonal)
             fits.append(FilteredFit(reml, model.unit, model, as_settled(estimate, settled), loci))
         yield fits
 

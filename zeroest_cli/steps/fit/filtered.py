@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from zeroest_cli.estimators.weighted.by_products import filter_by_products
 from zeroest_cli.estimators.weighted.by_sweeps import filter_by_sweeps
 from zeroest_cli.estimators.weighted.equations import FilteredFit
 from zeroest_cli.estimators.weighted.exact import fit_exactly
+from zeroest_cli.estimators.weighted.scales import unit_on_noise
 from zeroest_cli.estimators.weighted.stochastic import fit_by_probes
+from zeroest_cli.grm.operator import Later
 from zeroest_cli.seeds import Draw
 from zeroest_cli.steps.fit.loci import find_shortlists
 from zeroest_cli.steps.grms import Grms
@@ -24,6 +26,8 @@ from zeroest_cli.study.phenotypes.prepared import PreparedTrait
 
 # A locus's p-value counts this many times over, so that it adds little to REML's false positives.
 _LOCUS_PENALTY = 20
+
+_NoiseUnits: TypeAlias = Later[dict[Design, float]]
 
 
 class FilteredTrait(NamedTuple):
@@ -34,13 +38,13 @@ class FilteredTrait(NamedTuple):
 
     @property
     def spectral(self) -> Estimate:
-        """Its test is REML's, as no architecture can mislead a test of no signal at all."""
-        reml, estimate = self.whole.reml, (self.rest or self.whole).weighted
+        """Its test is that of the whole trait, unless a locus alone is stronger evidence."""
+        reml, estimate, rest = self.whole.reml, self.whole.weighted, self.rest
         if estimate is None:
             return reml
-        p = reml.p
-        if self.rest and self.rest.loci:
-            p = max(min(p, _LOCUS_PENALTY * self.rest.loci.p), 1e-300)
+        p = estimate.p
+        if rest and rest.loci and rest.weighted:
+            estimate, p = rest.weighted, max(min(p, _LOCUS_PENALTY * rest.loci.p), 1e-300)
         return as_settled(replace(estimate, p=in_step(p, estimate.h2)), reml.settled)
 
 
@@ -64,7 +68,7 @@ def _lanczos_reml(grms: Grms, groups: Sequence[Group]) -> dict[TraitRun, list[Es
     return fit_reml(grms.main, groups, noise, more_noise, plan.reml_precision, plan.most_passes)
 
 
-def _fit_groups(grms: Grms, groups: Sequence[Group]) -> list[FilteredFit]:
+def _fit_groups(grms: Grms, groups: Sequence[Group], noise_units: _NoiseUnits) -> list[FilteredFit]:
     """For each response. Without weights, that is REML alone."""
     plan, weighted_grms = grms.plan, grms.weighting.grms if grms.weighting else None
     if plan.exact_traces:
@@ -73,7 +77,7 @@ def _fit_groups(grms: Grms, groups: Sequence[Group]) -> list[FilteredFit]:
         remls = _lanczos_reml(grms, groups).items()
         return [FilteredFit(reml, run.unit) for run, of_group in remls for reml in of_group]
     if plan.sweep:
-        filtered = filter_by_sweeps(grms.sweeps, groups, grms.probes)
+        filtered = filter_by_sweeps(grms.sweeps, groups, grms.probes, noise_units())
     else:
         solver = grms.solver(sweep=False)
         filtered = filter_by_products(solver, groups, _lanczos_reml(grms, groups), grms.probes)
@@ -98,7 +102,10 @@ def _rounds(responses: Sequence[_Response], plan: Plan) -> Iterator[list[_Respon
 
 
 def _fit_round(
-    grms: Grms, traits: Sequence[PreparedTrait], responses: Sequence[_Response]
+    grms: Grms,
+    traits: Sequence[PreparedTrait],
+    responses: Sequence[_Response],
+    noise_units: _NoiseUnits,
 ) -> Iterator[tuple[_Response, FilteredFit]]:
     by_design, groups = dict[Design, list[_Response]](), []
     for response in responses:
@@ -108,7 +115,7 @@ def _fit_round(
         shortlists = {place: short for place, (_, short) in enumerate(alike) if short}
         groups.append(Group(design, np.array(vectors).T, shortlists))
     in_order = (response for alike in by_design.values() for response in alike)
-    return zip(in_order, _fit_groups(grms, groups), strict=True)
+    return zip(in_order, _fit_groups(grms, groups, noise_units), strict=True)
 
 
 def fit_filtered(
@@ -120,12 +127,15 @@ def fit_filtered(
         for number, trait in enumerate(traits)
         if large_loci and "spectral" in trait.estimators and trait.estimators[0] != "pcgc"
     ]
+    noise_units: _NoiseUnits = dict
+    if grms.plan.sweep:
+        noise_units = unit_on_noise(grms.main, [trait.design for trait in traits], grms.noise)
     shortlists = find_shortlists(grms, [traits[number] for number in searched])
     responses = list(map(_Response, range(len(traits))))
     responses += [_Response(*pair) for pair in zip(searched, shortlists, strict=True) if pair[1]]
     wholes, rests = dict[int, FilteredFit](), dict[int, FilteredFit]()
     for together in _rounds(responses, grms.plan):
-        for (number, shortlist), fit in _fit_round(grms, traits, together):
+        for (number, shortlist), fit in _fit_round(grms, traits, together, noise_units):
             if not shortlist:
                 wholes[number] = fit
             elif fit.loci:

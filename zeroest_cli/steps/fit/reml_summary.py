@@ -18,7 +18,7 @@ from zeroest_cli.results import TraitSummary
 
 
 def with_reml(summary: TraitSummary, reml: Estimate, kinship_left: float) -> TraitSummary:
-    """`reml` is for a response of variance one. GCTA and GEMMA stop at a bound, where it goes on."""
+    """`reml` is for a response of variance one. It goes past a bound, where GCTA stops."""
     h2, scaled = float(np.clip(reml.h2, 0, 1)), reml.scaled(summary.variance)
     variance, total = scaled.tau2 + scaled.sigma2, h2 + kinship_left * (1 - h2)
     return replace(
