@@ -24,6 +24,6 @@ def test_only_pairs_at_the_very_cutoff_can_change_sides(small):
     calls = small.study().calls
     exact = np.tril(standardised(calls).T @ standardised(calls) / 700, -1)
     found = np.zeros(exact.shape, bool)
-    found[*rel_cutoff.related_pairs(counted(calls), 0.1, True, engine_with()).T] = True
+    found[*rel_cutoff.related_pairs(counted(calls), 0.1, True, engine_with()).pairs.T] = True
     assert found.sum() > 1000
     assert np.all(np.abs(exact - 0.1)[found != (exact > 0.1)] < 0.03 / np.sqrt(700))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from zeroest_cli.diagnostics.traits import check_regions, check_traits
+from zeroest_cli.diagnostics.traits import check_regions
 from zeroest_cli.execution.engine import Progress
 from zeroest_cli.execution.resources import Need
 from zeroest_cli.formats.regions import read_regions
@@ -12,7 +12,7 @@ from zeroest_cli.option_values import SettingsError, each_of
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.budget import Listing
-from zeroest_cli.steps.checks import check_study, part_to_check
+from zeroest_cli.steps.checks import check_fitted_traits, check_study, part_to_check
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
 from zeroest_cli.steps.fit.regions import fit_regions, region_needs
 from zeroest_cli.steps.grms import Grms
@@ -20,7 +20,6 @@ from zeroest_cli.steps.load import load_study
 from zeroest_cli.steps.pcs import add_pcs
 from zeroest_cli.steps.planning import plan_run
 from zeroest_cli.steps.run import start_run
-from zeroest_cli.study.samples.breeding import SampleKind
 from zeroest_cli.study.variants.regions import (
     locate,
     place_regions,
@@ -80,7 +79,6 @@ def estimate_local(
         entries, traits = fit_regions(
             study, regions, estimators, cis, method, planned.plan, planned.engine
         )
-        lines = study.breeding.kind is SampleKind.LINES
-        ledger.add(check_traits(traits, settings.traits.inverse_normal, lines))
+        check_fitted_traits(study, traits, settings, ledger)
         ledger.add(check_regions(entry.row for entry in entries))
         return run.finish(study, [], traits, regions=entries, pcs=study.pcs)

@@ -116,7 +116,8 @@ def check_duplicates(
         "duplicate_samples",
         f"{counted} the genotypes of another, such as {shown(named[0][1])} and "
         f"{shown(named[0][0])}. The JSON lists every pair. Unless they are twins or replicates "
-        "that were measured apart, drop the second of each with --remove.",
+        "that were measured apart, drop the second of each with --remove. Replicates are best "
+        "given under one ID, with --repeated.",
         caution="Samples that were entered twice inflate h2, so drop the copies with --remove.",
         rows=lambda row: row.trait in unfit,
     )

@@ -1,5 +1,6 @@
 """Traits that the estimators suit badly, and answers that say little."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
@@ -21,6 +22,7 @@ HEAVY_TAILS, RULED_BY_OUTLIERS = 4.0, 20.0
 WIDE_ERROR, WIDER_THAN_THE_RANGE = 0.15, 1 / (2 * Z_95)
 FEW_SAMPLES = 100
 FEW_CASES = 50
+_FEWEST_COPIES, _MANY_TOO_RARE = 3, 0.1
 NOT_SETTLED_CODE = "not_settled"
 
 
@@ -61,6 +63,30 @@ def check_traits(traits: Sequence[TraitSummary], normalised: bool, lines: bool) 
     return findings
 
 
+def check_sparse_traits(
+    traits: Sequence[TraitSummary], minor_copies: Array, samples: int, mac: int | None
+) -> Findings:
+    """--mac counts the `minor_copies` among all the `samples`, but a trait may have few of those.
+
+    The harm comes from variants that have only one or two carriers with a value.
+    """
+    findings, copies = Findings(), np.sort(minor_copies)
+    for trait in traits if mac else ():
+        assert mac
+        too_rare = copies.searchsorted(min(mac, _FEWEST_COPIES) * samples / trait.n) / len(copies)
+        if too_rare > _MANY_TOO_RARE and trait.n < samples / 2:
+            remedy = f"give --mac {math.ceil(mac * samples / trait.n)}, or analyse the trait alone"
+            findings.warn(
+                "rare_for_trait",
+                f"Trait {shown(trait.name)} has {trait.n:,} of the {samples:,} samples that --mac "
+                f"counted. Among those, about {too_rare:.0%} of the variants have under "
+                f"{min(mac, _FEWEST_COPIES)} copies, which cannot be told from noise. So {remedy}.",
+                trait.name,
+                "Many variants are too rare among the trait's own samples, so analyse it alone.",
+            )
+    return findings
+
+
 def check_omissions(traits: Sequence[Trait], estimators: Sequence[str]) -> Findings:
     findings, omitted = Findings(), ", ".join(filter(needs_held_out, estimators))
     for trait in (trait for trait in traits if "pcgc" in estimators and not trait.prevalence):
@@ -71,8 +97,8 @@ def check_omissions(traits: Sequence[Trait], estimators: Sequence[str]) -> Findi
     for trait in (trait for trait in traits if omitted and trait.oversampled):
         findings.warn(
             "estimator_unavailable",
-            f"Cannot run {omitted} for {shown(trait.name)}: its cases are oversampled, so the "
-            "held-out samples do not stand for the study. Report pcgc.",
+            f"Cannot run {omitted} for {shown(trait.name)}: its share of cases is not the "
+            "prevalence, so the held-out samples do not stand for the study. Report pcgc.",
             trait.name,
         )
     return findings

@@ -164,6 +164,14 @@ class StreamedOperator:
         )
         return lambda: np.concatenate(parts(), axis=2)
 
+    def all_scores(self, vectors: Array, product_rtol: float = 0.0) -> Later[Array]:
+        """V'Z."""
+        scaled = Shared(self._scaled(vectors))
+        parts = self.passes.later(
+            _SCORING, tasks.scores, scaled, product_rtol=product_rtol, summed=False
+        )
+        return lambda: np.concatenate(parts()).T
+
     def scores(self, vectors: Array) -> Iterator[tuple[slice, Array]]:
         """Z'V, a run of variants at a time."""
         start = 0

@@ -191,7 +191,7 @@ def _genotype_sentences(result: Result, rows: Sequence[Row]) -> list[str]:
         )
     if "pcgc" in headlines:
         sentences.append(
-            "PCGC (Golan et al. 2014; Weissbrod et al. 2018) allowed for oversampled cases."
+            "PCGC (Golan et al. 2014; Weissbrod et al. 2018) allowed for the sampling of cases."
         )
     if result.regions:
         sentences.append(

@@ -1,5 +1,6 @@
 """The checks of a study that every command makes, with advice that fits its kind of sample."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,8 +19,10 @@ from zeroest_cli.diagnostics.relatives import (
     population_remedy,
 )
 from zeroest_cli.diagnostics.samples import check_samples
+from zeroest_cli.diagnostics.traits import check_sparse_traits, check_traits
 from zeroest_cli.estimators.catalogue import row_of
 from zeroest_cli.ledger import Ledger
+from zeroest_cli.results import TraitSummary
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import Study
@@ -68,6 +71,16 @@ def _factor_holding_relatives(study: Study, grms: Grms) -> str:
     for name in sorted((n for n in share if _FEWEST_LEVELS <= share[n] < 1), key=share.__getitem__):
         return "" if grms.kinship_among(firsts[name])()[1].share else name
     return ""
+
+
+def check_fitted_traits(
+    study: Study, traits: Sequence[TraitSummary], settings: Settings, ledger: Ledger
+) -> None:
+    lines, samples = study.breeding.kind is SampleKind.LINES, len(study.ids)
+    ledger.add(check_traits(traits, settings.traits.inverse_normal, lines))
+    mean = study.groups.study.scaling.mean
+    copies = samples * np.minimum(mean, 2 - mean)
+    ledger.add(check_sparse_traits(traits, copies, samples, settings.filters.mac))
 
 
 def check_study(

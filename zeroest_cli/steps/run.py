@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from zeroest_cli import __version__
 from zeroest_cli.arrays import Array
 from zeroest_cli.atomic import require_writable
+from zeroest_cli.diagnostics.prevalence import check_prevalences
 from zeroest_cli.execution.engine import Engine, Progress, ThreadedEngine, no_progress
 from zeroest_cli.execution.limits import MEGABYTE
 from zeroest_cli.execution.resources import Resources
@@ -64,6 +65,7 @@ class Run:
     ) -> Result:
         """The result, with `more` of its fields. Its files are written, if any were asked for."""
         ledger, settings = self.ledger, self._settings
+        ledger.add(check_prevalences(traits, settings.traits.prevalence))
         result = Result(
             self._command,
             list(rows),

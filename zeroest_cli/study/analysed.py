@@ -127,9 +127,12 @@ def apply_filters(
         compared = study.take(variants.indices)
         kinship_terms = compared.source.samples**2 * compared.source.variants
         rough = is_kinship_rough(kinship_terms)
-        pairs = rel_cutoff.related_pairs(compared, limits.rel_cutoff, rough, engine)
+        pairs, chance_level = rel_cutoff.related_pairs(compared, limits.rel_cutoff, rough, engine)
         related = np.zeros_like(genotyped)
         related[samples.indices] = rel_cutoff.samples_to_drop(pairs, len(samples.indices))
+        ledger.add(
+            rel_cutoff.check_cutoff(limits.rel_cutoff, chance_level, related[samples.indices])
+        )
         samples.drop(related, "related above --rel-cutoff")
         genotyped = genotyped & ~related
         traits, redundant = usable.usable_traits(replace(read, traits=traits), genotyped, ledger)

@@ -15,5 +15,5 @@ def test_the_hub_of_a_family_is_dropped_first():
 def test_the_pairs_are_those_of_the_whole_matrix_across_strips(small):
     calls = small.study().calls
     expected = np.argwhere(np.tril(standardised(calls).T @ standardised(calls) / 700 > 0.3, -1))
-    found = related_pairs(counted(calls), 0.3, False, engine_with(memory=122))
+    found = related_pairs(counted(calls), 0.3, False, engine_with(memory=122)).pairs
     assert found.tolist() == expected.tolist() and expected[:, 0].max() > 200

@@ -35,6 +35,8 @@ def _free_variances(forms: QuadraticForms, tau2: float, a: Array) -> Array:
     expected = 1 if forms.weights is None else forms.weights**2 / np.mean(forms.weights**2)
     squares = forms.response**2
     pair, total = 2 * (shares - expected * shares.mean()), (squares - squares.mean()) / n
+    if forms.loci_squares is not None:  # X has the study's own variances, so theirs do not err.
+        pair = pair - (forms.loci_squares - forms.loci_squares.mean()) / n
     first = pair @ pair - 2 * a * (pair @ total) + a**2 * (total @ total)
     return np.maximum(first - second + 2 * tau2**2 / (n * (n - 1)), second)
 

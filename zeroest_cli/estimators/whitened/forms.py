@@ -15,6 +15,9 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.whitened.reference_noise import ReferenceNoise
 from zeroest_cli.estimators.whitened.spectrum import Spectrum
 
+# The relative spread of the weights' response, from one variant to the next.
+_ONE_VARIANTS_ERROR = 0.025
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -49,6 +52,7 @@ class QuadraticForms:
     reference: ReferenceNoise | None = None
     weights: Array | None = None  # The design's, if it has any.
     gaussian: bool = False  # Whether the variances may take X and the noise as normal.
+    loci_squares: Array | None = None  # Each sample's sum of (x b)^2 over any large loci.
 
     @property
     def centred_pairs(self) -> float:
@@ -71,6 +75,20 @@ class QuadraticForms:
         """For a K that is not whitened. It matters in a short genome, such as a cross has."""
         total = self.calibration.scale_variance + self.calibration.signs_variance
         return replace(self, calibration=replace(self.calibration, scale_variance=total))
+
+    def with_loci(self, parts: Array) -> Self:
+        """For the (samples, loci) values x b of large loci, on a K that has weights.
+
+        A locus has no neighbour's sign to agree with. But the weights answer to one variant only
+        roughly as they do to the average one.
+        """
+        calibration, squares = self.calibration, np.square(parts, dtype=float)
+        shares = squares.mean(axis=0)
+        tau2 = max(self.centred_pairs / calibration.scale, shares.sum())
+        alone = float(shares @ shares) / tau2**2
+        variance = (1 - alone) * calibration.signs_variance + alone * _ONE_VARIANTS_ERROR**2
+        calibration = replace(calibration, signs_variance=variance)
+        return replace(self, calibration=calibration, loci_squares=squares.sum(axis=1))
 
     def with_reference(self, reference: ReferenceNoise | None) -> Self:
         spectra = {name: replace(s, reference=reference) for name, s in self.spectra.items()}

@@ -19,7 +19,6 @@ from zeroest_cli.estimators.weighted.scales import unit_on_noise
 from zeroest_cli.estimators.weighted.stochastic import fit_by_probes
 from zeroest_cli.grm.operator import Later
 from zeroest_cli.seeds import Draw
-from zeroest_cli.steps.fit.loci import find_shortlists
 from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.plan import HELD_LEVELS, Plan
 from zeroest_cli.study.phenotypes.prepared import PreparedTrait
@@ -118,21 +117,23 @@ def _fit_round(
     return zip(in_order, _fit_groups(grms, groups, noise_units), strict=True)
 
 
+def expect_noise_units(grms: Grms, traits: Sequence[PreparedTrait]) -> _NoiseUnits:
+    """For the p-values of sweeps. They join the next pass."""
+    if not grms.plan.sweep:
+        return dict
+    return unit_on_noise(grms.main, [trait.design for trait in traits], grms.noise)
+
+
 def fit_filtered(
-    grms: Grms, traits: Sequence[PreparedTrait], large_loci: bool
+    grms: Grms,
+    traits: Sequence[PreparedTrait],
+    shortlists: Sequence[Shortlist | None],
+    noise_units: _NoiseUnits,
 ) -> list[FilteredTrait]:
-    """Large loci are looked for only where the weighted estimator can be the number to report."""
-    searched = [
-        number
-        for number, trait in enumerate(traits)
-        if large_loci and "spectral" in trait.estimators and trait.estimators[0] != "pcgc"
-    ]
-    noise_units: _NoiseUnits = dict
-    if grms.plan.sweep:
-        noise_units = unit_on_noise(grms.main, [trait.design for trait in traits], grms.noise)
-    shortlists = find_shortlists(grms, [traits[number] for number in searched])
     responses = list(map(_Response, range(len(traits))))
-    responses += [_Response(*pair) for pair in zip(searched, shortlists, strict=True) if pair[1]]
+    for number, (trait, shortlist) in enumerate(zip(traits, shortlists, strict=True)):
+        if shortlist and "spectral" in trait.estimators:
+            responses.append(_Response(number, shortlist))
     wholes, rests = dict[int, FilteredFit](), dict[int, FilteredFit]()
     for together in _rounds(responses, grms.plan):
         for (number, shortlist), fit in _fit_round(grms, traits, together, noise_units):

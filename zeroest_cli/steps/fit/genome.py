@@ -11,10 +11,10 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.diagnostics.ancestry import Association, association, check_ancestry
-from zeroest_cli.diagnostics.traits import check_answers, check_traits
+from zeroest_cli.diagnostics.traits import check_answers
 from zeroest_cli.errors import shown
 from zeroest_cli.estimators.catalogue import row_of
-from zeroest_cli.estimators.core.design import Design
+from zeroest_cli.estimators.core.design import Design, Shortlist
 from zeroest_cli.estimators.core.working_model import WorkingModel
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.formats.genotypes.bim import Variants
@@ -22,11 +22,11 @@ from zeroest_cli.grm.operator import Operator
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.results import ComponentRow, LocusRow, MeasureRow, Row, TraitSummary
 from zeroest_cli.settings import Settings
-from zeroest_cli.steps.checks import check_study
+from zeroest_cli.steps.checks import check_fitted_traits, check_study
 from zeroest_cli.steps.fit.component_rows import component_rows, headline, measure_rows
 from zeroest_cli.steps.fit.components import fit_components
-from zeroest_cli.steps.fit.filtered import FilteredTrait, fit_filtered
-from zeroest_cli.steps.fit.loci import SetAside, locus_rows
+from zeroest_cli.steps.fit.filtered import FilteredTrait, expect_noise_units, fit_filtered
+from zeroest_cli.steps.fit.loci import SetAside, find_shortlists, locus_rows
 from zeroest_cli.steps.fit.reml_summary import with_mixed_reml, with_reml
 from zeroest_cli.steps.fit.unfiltered import Probing, fit_unfiltered
 from zeroest_cli.steps.grms import Grms, ProbedGrm
@@ -38,7 +38,6 @@ from zeroest_cli.study.phenotypes.prepared import (
     in_batches,
     prepare_traits,
 )
-from zeroest_cli.study.samples.breeding import SampleKind
 
 logger = logging.getLogger(__name__)
 
@@ -127,10 +126,12 @@ def _with_two_components(
     prepared = prepare_traits(study.traits, study.covariates, estimators, grms.lending)
     levels = HELD_LEVELS if grms.plan.sweep else 1
     for batch in in_batches(prepared, grms.plan.probes.total, grms.plan.batch_columns, levels):
-        filtered = fit_filtered(grms, batch, large_loci) if filtering else []
+        noise_units = expect_noise_units(grms, batch) if filtering else dict
+        shortlists = find_shortlists(grms, batch) if large_loci else [None] * len(batch)
+        filtered = fit_filtered(grms, batch, shortlists, noise_units) if filtering else []
         # After the filter, so that the weights which it needs share their pass with the traits'.
         grms.expect_kinship()
-        for k, estimates in enumerate(_fit_batch(grms, batch, filtered)):
+        for k, estimates in enumerate(_fit_batch(grms, batch, filtered, shortlists)):
             yield _two_component_fit(grms, batch[k], estimates, filtered[k] if filtered else None)
 
 
@@ -217,13 +218,15 @@ def fit_genome(
             "%s, %s: h2 = %.4f, SE %.4f.", shown(row.trait), row.estimator, row.h2, row.h2_se
         )
     ledger.add(check_answers(genome.rows, unsettled))
-    lines = study.breeding.kind is SampleKind.LINES
-    ledger.add(check_traits(genome.traits, settings.traits.inverse_normal, lines))
+    check_fitted_traits(study, genome.traits, settings, ledger)
     return replace(genome, pcs=_pcs_to_keep(study, grms, bool(followed.warnings)))
 
 
 def _fit_batch(
-    grms: Grms, batch: Sequence[PreparedTrait], filtered: Sequence[FilteredTrait]
+    grms: Grms,
+    batch: Sequence[PreparedTrait],
+    filtered: Sequence[FilteredTrait],
+    shortlists: Sequence[Shortlist | None],
 ) -> list[dict[str, Estimate]]:
     """Each trait's estimates, by estimator. Each of those runs on the K that suits it."""
     given = [{"spectral": fit.spectral} for fit in filtered]
@@ -236,7 +239,7 @@ def _fit_batch(
     def fit(names: set[str], grm: ProbedGrm) -> list[dict[str, Estimate]]:
         traits = [replace(t, estimators=[e for e in t.estimators if e in names]) for t in batch]
         probing = Probing(grm.probes, grms.plan.form_grm, grms.plan.most_passes)
-        return fit_unfiltered(grm.operator, traits, probing, grms.seed, given)
+        return fit_unfiltered(grm.operator, traits, probing, grms.seed, given, shortlists)
 
     if names - whitening:
         for k, more in enumerate(fit(names - whitening, grms.for_moments)):

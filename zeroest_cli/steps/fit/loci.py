@@ -52,20 +52,23 @@ def _shortlist(
 
 
 def find_shortlists(grms: Grms, traits: Sequence[PreparedTrait]) -> list[Shortlist | None]:
-    """For each trait. The scores share the pass that makes the probes."""
-    if not traits:
-        return []
+    """For each trait. The scores share the pass that makes the probes.
+
+    Cases that were oversampled mislead least squares, so such a trait gets none.
+    """
     operator, pcs = grms.main, grms.leading_pcs
     rough = RoughFilter.of(pcs if pcs.has_all_samples else None, operator.samples)
     filters = {design: rough.within(design) for design in {trait.design for trait in traits}}
     blocks = [Columns(t.design, filters[t.design].times(t.response[:, None], 1)) for t in traits]
     blocks.append(Columns(Design.centring(operator.samples), rough.vectors))
-    scores = operator.loadings(side_by_side(operator, blocks)[0], ROUGH)()[0]
+    scores = operator.all_scores(side_by_side(operator, blocks)[0], ROUGH)()
     added = operator.groups.study.imputation_variance
     weights = (added <= _MOST_IMPUTATION_VARIANCE) / rough.share_kept(scores[len(traits) :])
 
     calls, bound = {}, bonferroni_bound(operator.variants)
     for k, trait in enumerate(traits):
+        if trait.estimators[:1] == ["pcgc"]:
+            continue
         design, total = trait.design, float(trait.response @ blocks[k].vectors[:, 0])
         shares = weights * np.square(scores[k]) / ((1 + added) * design.samples * total)
         if len(chosen := candidates(shares, design.residual_df, grms.plan.locus_candidates)):

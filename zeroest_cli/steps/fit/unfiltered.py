@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zeroest_cli.estimators.catalogue import row_of
-from zeroest_cli.estimators.core.design import Columns, Group
+from zeroest_cli.estimators.core.design import Columns, Group, Shortlist
 from zeroest_cli.estimators.core.probes import Probes
 from zeroest_cli.estimators.core.products import loadings_of
 from zeroest_cli.estimators.estimate import Estimate
@@ -48,10 +48,12 @@ def fit_unfiltered(
     probing: Probing | None,
     seed: int,
     given: Sequence[Mapping[str, Estimate]] = (),
+    shortlists: Sequence[Shortlist | None] = (),
 ) -> list[dict[str, Estimate]]:
     """Each trait's estimates. With no probing, the genotypes are loaded and the traces are exact.
 
     `given` holds each trait's estimates from another K, which the bootstrap may still correct.
+    The traits' `shortlists` only mend the standard errors.
     """
     given = given or [{}] * len(traits)
     estimators = {row_of(name) for trait in traits for name in trait.estimators}
@@ -81,6 +83,9 @@ def fit_unfiltered(
     halves = halves_later()
     forms = [trait_forms for group in measured for trait_forms in group]
     if not operator.whitens:
+        for k, shortlist in enumerate(shortlists):
+            if shortlist and forms[k].calibration.scale > 0:
+                forms[k] = forms[k].with_loci(shortlist.columns * shortlist.effects)
         forms = [trait_forms.with_signs_error() for trait_forms in forms]
     weighted = iter(forms[len(traits) :])
     # Only the whitening works from the reference's variances.

@@ -98,7 +98,7 @@ class PreparedTrait:
                 variance_removed=estimate.variance_removed,
                 selected=tuple(variant_ids[list(estimate.selected)]),
                 note=estimate.note
-                or ("can be biased when cases are oversampled" if biased else ""),
+                or ("can be biased when cases are over- or undersampled" if biased else ""),
             )
             yield with_bounds(row, factor)
 

@@ -11,12 +11,12 @@ from zeroest_cli.genotypes.moments import CountedGenotypes, Moments
 from zeroest_cli.genotypes.sketch import Sketch, evenly_spaced
 
 _COMMON, _FEWEST_VARIANTS = 0.1, 200
-_PAIRS_AT_ONCE, _SAMPLES_SEARCHED = 1024, 40
+_PAIRS_AT_ONCE, _SAMPLES_SEARCHED, _YARDSTICK_PAIRS = 1024, 40, 500
 _BAND_BYTES = 3
 # Duplicates differ by their calls' errors: this share of what two others differ by. Distinct
 # inbred lines can be as alike as that, so theirs must agree.
 _SAME, _SAME_LINE = 0.03, 0.002
-_CLOSE_KINSHIP = (0.1, 0.2)
+_CLOSE_KINSHIP, _DUPLICATE_KINSHIP = (0.1, 0.2), 0.48
 
 
 class SampleKind(StrEnum):
@@ -46,6 +46,7 @@ def _has_close_relative(sketch: Sketch, sample: int) -> bool:
     others = np.delete(np.arange(sketch.samples), sample)
     _, squares, heterozygous = _compare(sketch, np.full(len(others), sample), others)
     kinship = (0.5 - squares / 2 / np.maximum(heterozygous, 1))[heterozygous >= 40]
+    kinship = kinship[kinship < _DUPLICATE_KINSHIP]  # Copies of strangers are no pedigree.
     if len(kinship) < 2:
         return False
     # A short genome gives strangers a wide spread.
@@ -81,8 +82,9 @@ def _duplicates_in_band(sketch: Sketch, band: Array, limit: float) -> Array:
 def find_duplicates(sketch: Sketch, engine: Engine, same: float = _SAME) -> Array:
     """Only samples that agree on all of some band of 24 variants are compared, so it is linear."""
     n, width = sketch.planes.shape[1:]
-    some = np.arange(0, n, max(1, n // 500))
-    both, squares, _ = _compare(sketch, some, (some + n // 2) % n)
+    # Pairs at any fixed distance could all be copies, as where a batch was merged twice.
+    first, step = np.random.default_rng(0).integers([[0], [1]], max(n, 2), (2, _YARDSTICK_PAIRS))
+    both, squares, _ = _compare(sketch, first % n, (first + step) % n)
     limit, count = same * squares.sum() / max(both.sum(), 1), width // _BAND_BYTES
     # A band's bytes lie far apart, so that one shared haplotype cannot fill it.
     bands = (sketch.planes[1:, :, band::count][:, :, :_BAND_BYTES] for band in range(count))
