@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from math import nan
+from math import isnan, nan
 from typing import Any
 
 from zeroest_cli.arrays import Array
@@ -58,6 +58,14 @@ class Row:
     h2_liability_bounded: float = nan
     h2_liability_bounded_low: float = nan
     h2_liability_bounded_high: float = nan
+
+    @property
+    def reported_bounds(self) -> tuple[float, float, float]:
+        """The bounded h2 and its limits, on the liability scale if the trait has one."""
+        if isnan(self.h2_liability):
+            return self.h2_bounded, self.h2_bounded_low, self.h2_bounded_high
+        low, high = self.h2_liability_bounded_low, self.h2_liability_bounded_high
+        return self.h2_liability_bounded, low, high
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pytest
 from tests.support import Plink, codes, plan_with
 from zeroest_cli import estimate_correlation, estimate_partition
 from zeroest_cli.diagnostics.traits import check_answers, check_traits
+from zeroest_cli.estimators.bounds import bounded_columns
 from zeroest_cli.results import TraitSummary
 
 
@@ -75,8 +76,15 @@ def test_either_class_can_be_too_rare(cases, warned):
 
 @pytest.mark.parametrize(
     ("h2", "words"),
-    [(1.19, "near 1"), (-0.19, "near 0"), (1.2, "more than noise"), (-0.2, "more than")],
+    [
+        (1.19, "Report 1, with the 95% interval 0.917 to 1.000"),
+        (-0.19, "Report 0, with the 95% interval 0.000 to 0.083"),
+        (1.0001, "h2 = 1.000, at the bound of 1"),
+        (1.2, "more than noise"),
+        (-0.2, "more than noise"),
+    ],
 )
 def test_an_estimate_out_of_range_is_set_against_its_error(baseline, h2, words):
-    (notice,) = check_answers([replace(baseline.row(), h2=h2, h2_se=0.1)], []).warnings
+    bounds = bounded_columns(h2, 0.1, h2 - 0.196, h2 + 0.196, np.nan)
+    (notice,) = check_answers([replace(baseline.row(), h2=h2, h2_se=0.1, **bounds)], []).warnings
     assert notice.code == "h2_out_of_range" and words in notice.message

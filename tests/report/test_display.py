@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.ledger import Flow
 from zeroest_cli.report import figures
 from zeroest_cli.report.display import displays
 from zeroest_cli.report.machine_readable import as_hsq
 from zeroest_cli.report.methods import methods_paragraph
 from zeroest_cli.results import CorrelationRow, PartitionRow, RegionRow, Result, Row, TraitSummary
+from zeroest_cli.steps.fit.reml_summary import with_reml
 
 ROW = Row("a", "spectral", 0.25, 0.05, 0.152, 0.348, 1e-5, 1.0, 0.2, 3.0, 0.3, 200, 5000, True)
 CHECK = replace(ROW, estimator="selection", h2=0.3, headline=False, variance_removed=0.123)
@@ -122,9 +124,13 @@ def test_the_methods_say_what_was_done_and_cite_only_that():
 
 
 def test_reml_stands_under_the_weighted_table_and_in_its_methods():
-    settings, traits = {"ld": "weighted", "mac": 5}, [replace(TRAIT, reml_h2=0.4, reml_h2_se=0.04)]
+    reml = Estimate(0.4, 0.6, h2_se=0.04)
+    settings, traits = (
+        {"ld": "weighted", "mac": 5},
+        [with_reml(replace(TRAIT, variance=2), reml, 1)],
+    )
     result = replace(RESULT, traits=traits, settings=RESULT.settings | settings)
-    assert displays(result, 10)[1].rows == [["a", "0.400 (0.040)", "-0.150"]]
+    assert displays(result, 10)[1].rows == [["a", "0.800", "1.20", "0.400 (0.040)", "-0.150"]]
     text, references = methods_paragraph(result)
     for words in ("at least 5 copies", "within 250 kb on 1,000 reference", "REML on the same"):
         assert words in text

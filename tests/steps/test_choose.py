@@ -22,7 +22,7 @@ def test_zero_estimators_say_why_they_cannot_run(small):
 def test_limits_refuse_before_the_work(small, monkeypatch):
     monkeypatch.setattr(choose, "MAX_MATRIX_CALLS", 1000)
     monkeypatch.setattr(rel_cutoff, "MAX_SAMPLES", 100)
-    monkeypatch.setattr("zeroest_cli.steps.fit.genome.StreamedOperator", None)
+    monkeypatch.setattr("zeroest_cli.steps.grms.StreamedOperator", None)
     for options, message in [
         ({"estimator": "lasso"}, "its limit is 1,000 genotypes"),
         ({"rel_cutoff": 0.1}, "at most 100"),

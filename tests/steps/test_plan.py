@@ -97,6 +97,7 @@ def test_memory_never_changes_the_probes_or_the_precision(job):
         "sweep_pairs",
         "sweep_partition",
         "batch_columns",
+        "locus_columns",
     }
 
 
@@ -122,7 +123,8 @@ def test_the_whitening_shares_no_probes():
 
 
 def test_every_choice_is_recorded_for_some_job_and_stands_in_the_manual():
-    names = {field.name for field in (*fields(Plan), *fields(Subsampling))} - {"subsampling"}
+    names = {field.name for field in (*fields(Plan), *fields(Subsampling))}
+    names -= {"subsampling", "locus_columns"}
     job = Job("", 12_000, 64_000, traits=9, sample_sets=9, kinship_terms=1)
     jobs = [replace(job, command=name) for name in ("local", "correlate", "partition", "sumstats")]
     jobs.append(replace(job, command="estimate", whitens=True))

@@ -9,7 +9,6 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import shown
-from zeroest_cli.estimators.bounds import reported_bounds
 from zeroest_cli.estimators.catalogue import needs_held_out
 from zeroest_cli.estimators.estimate import Z_95
 from zeroest_cli.ledger import Findings, Scope
@@ -186,7 +185,7 @@ def check_answers(
                 _uninformative,
             )
         if h2 < 0 or h2 > 1:
-            bound, low, high = reported_bounds(row)
+            bound, low, high = row.reported_bounds
             limits = f", with the 95% interval {low:.3f} to {high:.3f}" * bool(np.isfinite(low))
             meaning = (
                 f"That is more than noise explains: look for {advice.suspects}."

@@ -1,13 +1,9 @@
 """Figures within 0 to 1 that a paper can print, beside the raw ones that averages need."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from zeroest_cli.estimators.estimate import NAN, Z_95
-from zeroest_cli.results import Row
-
-AnyRow = TypeVar("AnyRow", bound=Row)
 
 
 class Bounded(NamedTuple):
@@ -36,24 +32,12 @@ def bounded(h2: float, error: float, low: float, high: float) -> Bounded:
     return Bounded(_clipped(h2), _clipped(low), _clipped(high))
 
 
-def with_bounds(row: AnyRow, liability_factor: float) -> AnyRow:
-    figures = row.h2, row.h2_se, row.h2_low, row.h2_high
-    observed, liability = bounded(*figures), bounded(*(liability_factor * x for x in figures))
-    return replace(
-        row,
-        h2_bounded=observed.h2,
-        h2_bounded_low=observed.low,
-        h2_bounded_high=observed.high,
-        h2_liability_bounded=liability.h2,
-        h2_liability_bounded_low=liability.low,
-        h2_liability_bounded_high=liability.high,
-    )
-
-
-def reported_bounds(row: Row) -> Bounded:
-    """On the liability scale, if the trait has one."""
-    if math.isnan(row.h2_liability):
-        return Bounded(row.h2_bounded, row.h2_bounded_low, row.h2_bounded_high)
-    return Bounded(
-        row.h2_liability_bounded, row.h2_liability_bounded_low, row.h2_liability_bounded_high
-    )
+def bounded_columns(
+    h2: float, error: float, low: float, high: float, liability_factor: float
+) -> dict[str, Any]:
+    """On both scales, by the names that a result's row has for them."""
+    columns = dict[str, Any]()
+    for name, factor in (("h2_bounded", 1.0), ("h2_liability_bounded", liability_factor)):
+        figures = bounded(factor * h2, factor * error, factor * low, factor * high)
+        columns.update(zip((name, f"{name}_low", f"{name}_high"), figures, strict=True))
+    return columns

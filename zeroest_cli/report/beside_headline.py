@@ -3,7 +3,6 @@
 import math
 from itertools import groupby
 
-from zeroest_cli.estimators.bounds import reported_bounds
 from zeroest_cli.report.cells import Display, ld_mode, mark_of, number, with_error
 from zeroest_cli.results import Result, TraitSummary
 
@@ -19,7 +18,7 @@ def bounded_headlines(result: Result) -> list[Display]:
     display = Display("Headlines held within 0 to 1", ["trait", "bounded h2", "95% interval"], 1)
     for row in (row for row in result.rows if row.headline):
         on_liability = math.isfinite(row.h2_liability)
-        h2, low, high = reported_bounds(row)
+        h2, low, high = row.reported_bounds
         if math.isfinite(h2) and h2 != (row.h2_liability if on_liability else row.h2):
             limits = f"{low:.3f} to {high:.3f}" if math.isfinite(low) else "none"
             name = row.trait + " (liability)" * on_liability + mark_of(row, True)

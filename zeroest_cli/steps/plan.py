@@ -416,7 +416,7 @@ def choices(job: Job, plan: Plan) -> dict[str, Any]:
     else:
         names += ["exact_traces", "probes", "share_probes", "batch_columns"]
         if job.ld.has_weights:
-            names += ["locus_candidates"]
+            names += ["locus_candidates"]  # `locus_columns` follows every byte of memory.
         if plan.share_probes:
             names += ["least_sharing_samples"]
         if not plan.exact_traces:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from zeroest_cli.diagnostics.gwas_answers import (
 )
 from zeroest_cli.diagnostics.gwas_panel import check_panel_ld
 from zeroest_cli.errors import shown
-from zeroest_cli.estimators.bounds import with_bounds
+from zeroest_cli.estimators.bounds import bounded_columns
 from zeroest_cli.estimators.estimate import Estimate
 from zeroest_cli.estimators.liability import liability_factor
 from zeroest_cli.estimators.sumstats.heritability import (
@@ -122,12 +123,11 @@ def _fit(
         lambda_gc=float(np.median(chi_squares) / chdtri(1, 0.5)),
         ratio=(intercept.estimate.value - 1) / (mean_square - 1) if mean_square > 1 else math.nan,
     )
+    row = replace(row, **bounded_columns(row.h2, row.h2_se, row.h2_low, row.h2_high, factor))
     cases = round(share * n) if share else None
     summary = TraitSummary(gwas.name, "summary statistics", n, 1.0, math.nan, cases, prevalence)
     used = jackknifed if is_free else assumed
-    return GwasFit(
-        TraitReport(with_bounds(row, factor), summary, is_free), scores, estimate, used, factor
-    )
+    return GwasFit(TraitReport(row, summary, is_free), scores, estimate, used, factor)
 
 
 def _account(report: TraitReport, intercept: Intercept, blocks: int) -> dict[str, object]:

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.bounds import with_bounds
+from zeroest_cli.estimators.bounds import bounded_columns
 from zeroest_cli.estimators.catalogue import needs_held_out
 from zeroest_cli.estimators.core.design import Design, Group, Lender
 from zeroest_cli.estimators.core.vectors import excess_kurtosis
@@ -76,6 +76,8 @@ class PreparedTrait:
     def rows(self, estimates: Mapping[str, Estimate], variant_ids: Array) -> Iterator[Row]:
         """From estimates for the response, rows on the trait's own scale."""
         summary, factor, headline = self.summary, self.liability_factor, self.estimators[:1]
+        has_few_cases = (summary.cases or 0) < (summary.prevalence or 0) * summary.n
+        sampled = "undersampled" if has_few_cases else "oversampled"
         for name in self.estimators:
             estimate = estimates[name].scaled(summary.variance)
             biased = headline == ["pcgc"] and name != "pcgc"
@@ -97,10 +99,11 @@ class PreparedTrait:
                 h2_liability_se=factor * estimate.h2_se,
                 variance_removed=estimate.variance_removed,
                 selected=tuple(variant_ids[list(estimate.selected)]),
-                note=estimate.note
-                or ("can be biased when cases are over- or undersampled" if biased else ""),
+                note=estimate.note or (f"can be biased when cases are {sampled}" if biased else ""),
             )
-            yield with_bounds(row, factor)
+            yield replace(
+                row, **bounded_columns(row.h2, row.h2_se, row.h2_low, row.h2_high, factor)
+            )
 
 
 def group_of(traits: Sequence[PreparedTrait]) -> Group:
