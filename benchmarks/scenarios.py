@@ -31,7 +31,7 @@ def read_plink(prefix):
     """As `write_plink` takes them, with -1 for missing. It keeps what zeroest would analyse."""
     people = len(Path(f"{prefix}.fam").read_text().splitlines())
     chromosome, position = np.loadtxt(f"{prefix}.bim", str, usecols=(0, 3)).T
-    kept = (position.astype(float) >= 0) & ~np.isin(chromosome, ["23", "24", "25", "26"])
+    kept = (position.astype(float) >= 0) & ~np.isin(chromosome, ["23", "24", "25", "26", "X"])
     packed = np.fromfile(f"{prefix}.bed", np.uint8, offset=len(MAGIC)).reshape(len(position), -1)
     codes = np.stack([packed[kept] >> shift & 3 for shift in (0, 2, 4, 6)], axis=2)
     return np.array([2, -1, 1, 0], np.int8)[codes.reshape(len(codes), -1)[:, :people]]

@@ -52,7 +52,7 @@ def _swept(job):
     return replace(make_plan(job), form_grm=False, sweep=True)
 
 
-def _cohort(name, number, cache, folder, rng):
+def cohort_of(name, number, cache, folder, rng):
     """The calls that the effects act on, the study's people among those, and its options."""
     if name not in COALESCENT:
         calls = scenarios.read_plink(name)
@@ -75,7 +75,7 @@ def loci_cohort(job):
     name, number, cache = job
     rng = np.random.default_rng([number, *Path(name).name.encode()])
     with tempfile.TemporaryDirectory() as folder:
-        calls, study, options = _cohort(name, number, cache, folder, rng)
+        calls, study, options = cohort_of(name, number, cache, folder, rng)
         kinds = [*ARCHITECTURES, "even"]
         *genetic, even = (genetic_values(calls, kind, REPLICATES, rng)[study] for kind in kinds)
         genetic = np.hstack([*genetic, *[even] * len(TESTED_H2)])

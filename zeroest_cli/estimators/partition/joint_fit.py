@@ -5,6 +5,8 @@ probes have the working model's covariance, so the fit is the scoring step of `c
 """
 
 import math
+from collections.abc import Iterable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,7 +19,8 @@ from zeroest_cli.estimators.partition.effect_model import EffectModel
 # A fit with negative variances could otherwise claim to have no error.
 _LEAST_VARIANCE = 0.1
 _MEDIAN_CHI_SQUARE = 0.455
-_NO_LOCI = np.zeros(0)
+
+Chances: TypeAlias = Iterable[tuple[float, float]]
 
 
 class JointModel:
@@ -129,17 +132,19 @@ class JointFit:
         variance = base * (2 * inflation + 2 / joint.probes + cycles.information_variance)
         return math.sqrt(variance + joint.large_loci(mix, self._stretches, inflation))
 
-    def test(self, contrast: Array, null: Array, of_loci: Array = _NO_LOCI) -> float:
+    def test(self, contrast: Array, null: Array, by_chance: Chances = ((0, 1),)) -> float:
         """Two-sided, for contrast't = 0, with the spread that the D of that `null` gives it.
 
-        `of_loci` has what each large locus adds to the contrast. Where one lies is a single
-        draw, so it adds its square to the variance, as it would in a jackknife.
+        `by_chance` has the values that the null allows contrast't to take, with their chances.
         """
         form = self.joint.on_pairs(self.joint.equations.mix(contrast))
         form /= np.sqrt(np.vdot(form, form) / math.perm(len(form), 2))
         skewness = 8**0.5 * float(np.vdot(form @ form, form)) / math.perm(len(form), 3)
-        error = math.sqrt(self.error(contrast, null) ** 2 + of_loci @ of_loci)
-        score = float(contrast @ self.t + of_loci.sum()) / error
-        # A chi-square has a least value, and this has none, so its short tail is taken as normal.
-        tail = upper_tail(abs(score), skewness * math.copysign(1, score))
-        return min(2 * tail, 1)
+        found, error, above, below = float(contrast @ self.t), self.error(contrast, null), 0.0, 0.0
+        for value, chance in by_chance:
+            score = (found - value) / error
+            # Unlike a chi-square this has no least value, so its short tail is taken as normal.
+            tail = upper_tail(abs(score), skewness * math.copysign(1, score))
+            above += chance * (tail if score > 0 else 1 - tail)
+            below += chance * (1 - tail if score > 0 else tail)
+        return min(2 * min(above, below), 1)

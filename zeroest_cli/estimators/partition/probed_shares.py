@@ -1,14 +1,17 @@
 """The categories' shares on genotypes, with the errors that the probes give them."""
 
 import math
+from itertools import product
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import WEAK_BELOW, Estimate
 from zeroest_cli.estimators.loci.confirm import LargeLoci
-from zeroest_cli.estimators.partition.joint_fit import JointFit
+from zeroest_cli.estimators.partition.joint_fit import Chances, JointFit
 from zeroest_cli.estimators.partition.shares import MISSING, CategoryShare, Measured, on_headline
+
+_MOST_PLACED = 8
 
 
 class ProbedShares:
@@ -112,8 +115,21 @@ class SharesWithLoci(ProbedShares):
             variance += (1 - ratio) ** 2 * self._variance(inside)
             variance += ratio**2 * self._variance(outside)
             share = ratio, math.sqrt(variance) / self._whole_h2
-        gaps = self._loci / left * (is_inside - of_variants)
-        return CategoryShare((h2, error), share, fit.test(*self._null(number, of_variants), gaps))
+        p = fit.test(*self._null(number, of_variants), self._placements(is_inside, of_variants))
+        return CategoryShare((h2, error), share, p, int(is_inside.sum()))
+
+    def _placements(self, is_inside: Array, of_variants: float) -> Chances:
+        """With no enrichment, each locus lies in the category with the chance `of_variants`.
+
+        For each way to place them: what the rest would need, to make up for the difference.
+        """
+        order, shares = np.argsort(-self._loci), self._loci / self._left
+        # Beyond the largest few, a locus counts at its mean.
+        placed, others = shares[order[:_MOST_PLACED]], shares[order[_MOST_PLACED:]]
+        ways = np.array(list(product((False, True), repeat=len(placed))))
+        values = ways @ placed + of_variants * others.sum() - shares @ is_inside
+        chances = np.where(ways, of_variants, 1 - of_variants).prod(axis=1)
+        return zip(values.tolist(), chances.tolist(), strict=True)
 
     def coefficient(self, number: int) -> Measured:
         value, error = super().coefficient(number)

@@ -25,6 +25,7 @@ class CategoryFit:
     share: Measured = MISSING
     coefficient: Measured = MISSING
     p: float = NAN
+    large_loci: int = 0
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class CategoryShare(NamedTuple):
     h2: Measured = MISSING
     share: Measured = MISSING
     p: float = NAN
+    large_loci: int = 0
 
 
 class FittedModel(Protocol):
@@ -84,5 +86,7 @@ def share_out(model: EffectModel, fitted: FittedModel, headline: Estimate) -> Pa
             added = MISSING if model.is_spanned[number] else fitted.coefficient(number)
             variants = model.variants
         coefficient = added[0] / variants, added[1] / variants
-        categories.append(CategoryFit(category.h2, category.share, coefficient, category.p))
+        categories.append(
+            CategoryFit(category.h2, category.share, coefficient, category.p, category.large_loci)
+        )
     return PartitionFit(categories, fitted.total, fitted.weak)

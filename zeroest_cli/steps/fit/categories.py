@@ -55,6 +55,7 @@ def _note(annotation: Annotation, category: CategoryFit, fit: PartitionFit | Non
         "it or the rest lies in too few places for an error": math.isnan(category.h2[1])
         and math.isfinite(category.h2[0] + fit.total[1]),
         "h2 is too weak to give a share": fit.weak and annotation.is_category,
+        "p allows that a large locus may lie here by chance": category.large_loci > 0,
         NOT_SETTLED: not fit.settled,
     }
     return "; ".join(text for text, applies in reasons.items() if applies)
