@@ -19,9 +19,10 @@ from zeroest_cli.study.phenotypes.traits import Trait
 # For each pair: where a warning starts, and where the number is unfit to report.
 HEAVY_TAILS, RULED_BY_OUTLIERS = 4.0, 20.0
 WIDE_ERROR, WIDER_THAN_THE_RANGE = 0.15, 1 / (2 * Z_95)
+_MANY_TOO_RARE, _FAR_TOO_MANY = 0.1, 0.25
+_FEWEST_COPIES = 3
 FEW_SAMPLES = 100
 FEW_CASES = 50
-_FEWEST_COPIES, _MANY_TOO_RARE = 3, 0.1
 NOT_SETTLED_CODE = "not_settled"
 
 
@@ -70,8 +71,9 @@ def check_sparse_traits(
     The harm comes from variants that have only one or two carriers with a value.
     """
     findings, copies = Findings(), np.sort(minor_copies)
-    for trait in traits if mac else ():
-        assert mac
+    if not mac:
+        return findings
+    for trait in traits:
         too_rare = copies.searchsorted(min(mac, _FEWEST_COPIES) * samples / trait.n) / len(copies)
         if too_rare > _MANY_TOO_RARE and trait.n < samples / 2:
             remedy = f"give --mac {math.ceil(mac * samples / trait.n)}, or analyse the trait alone"
@@ -81,7 +83,8 @@ def check_sparse_traits(
                 f"counted. Among those, about {too_rare:.0%} of the variants have under "
                 f"{min(mac, _FEWEST_COPIES)} copies, which cannot be told from noise. So {remedy}.",
                 trait.name,
-                "Many variants are too rare among the trait's own samples, so analyse it alone.",
+                "Many variants are too rare among the trait's own samples, so analyse it alone."
+                * bool(too_rare > _FAR_TOO_MANY),
             )
     return findings
 

@@ -39,6 +39,14 @@ def large_loci(result: Result) -> list[Display]:
         joint = sum(locus.share for locus in loci)
         display.add([trait, ", ".join(named), str(len(loci)), number(joint)])
     display.note("h2 includes these shares. A lead variant may only tag the causal one.")
+    if any(locus.share < 0 for locus in result.loci):
+        display.note("A share is negative where a lead offsets another that is in LD with it.")
+    with_loci = {locus.trait for locus in result.loci}
+    if any(trait.prevalence and trait.name in with_loci for trait in result.traits):
+        display.note(
+            "These shares are on the observed scale. The liability scale assumes a normal "
+            "liability, so with large loci it is only a rough guide."
+        )
     return [display] * bool(display.rows)
 
 

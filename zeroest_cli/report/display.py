@@ -214,6 +214,8 @@ def _categories(result: Result, most: int) -> Display:
         "Enrichment is the share of h2 over the share of variants. p is for as much h2 per variant "
         "as outside the category."
     )
+    if result.loci:
+        display.note("p allows that a large locus had to lie somewhere, so it is seldom small.")
     if any(row.variants and math.isnan(row.share_h2) for row in rows):
         display.note("Where the total is too weak to divide by, the share and enrichment are NA.")
     if any(row.h2 < 0 for row in rows):
