@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import Plink, codes, plan_with
 from zeroest_cli import estimate_correlation, estimate_partition
-from zeroest_cli.diagnostics.traits import check_answers, check_traits
+from zeroest_cli.diagnostics.traits import check_answers, check_sparse_traits, check_traits
 from zeroest_cli.estimators.bounds import bounded_columns
 from zeroest_cli.results import TraitSummary
 
@@ -88,3 +88,12 @@ def test_an_estimate_out_of_range_is_set_against_its_error(baseline, h2, words):
     bounds = bounded_columns(h2, 0.1, h2 - 0.196, h2 + 0.196, np.nan)
     (notice,) = check_answers([replace(baseline.row(), h2=h2, h2_se=0.1, **bounds)], []).warnings
     assert notice.code == "h2_out_of_range" and words in notice.message
+
+
+def test_a_trait_of_few_samples_among_rare_variants(small):
+    pheno = np.c_[small.traits()[:, 0], np.where(np.arange(301) < 20, small.traits()[:, 1], np.nan)]
+    warned = [w for w in small.estimate(pheno=pheno).warnings if w.code == "rare_for_trait"]
+    assert [w.trait for w in warned] == ["PHENO2"] and "--mac 76" in warned[0].message
+    few = TraitSummary("a", "quantitative", 100, 1, 0)
+    assert not codes(check_sparse_traits([few], np.full(50, 40), 1000, 5))
+    assert codes(check_sparse_traits([few], np.full(50, 20), 1000, 5)) == {"rare_for_trait"}

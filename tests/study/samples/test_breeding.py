@@ -5,7 +5,7 @@ import pytest
 
 from tests.support import counted, engine_with, source_of
 from zeroest_cli.genotypes import sketch
-from zeroest_cli.study.samples.breeding import describe_breeding
+from zeroest_cli.study.samples.breeding import SampleKind, describe_breeding
 from zeroest_cli.study.samples.call_blocks import find_call_blocks
 
 P, N = 600, 300
@@ -63,6 +63,13 @@ def test_duplicates_are_found_through_errors_and_missing_calls():
     calls[:, 270:] = spoilt(calls[:, :30], 0.005, by=1)
     found = describe_breeding(counted(spoilt(calls, 0.02)), engine_with()).duplicates
     assert found.tolist() == [[k, 270 + k] for k in range(30)]
+
+
+@pytest.mark.parametrize("copies", [2, 3])
+def test_a_batch_that_was_merged_again_is_all_duplicates_and_no_pedigree(copies):
+    found = describe_breeding(counted(np.tile(drawn(samples=150), copies)), engine_with())
+    assert set(found.duplicates[:, 1].tolist()) == set(range(150, 150 * copies))
+    assert found.kind is SampleKind.POPULATION
 
 
 def test_lines_that_are_merely_alike_are_no_duplicates():
