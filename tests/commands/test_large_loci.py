@@ -90,14 +90,14 @@ def test_looking_for_loci_takes_no_pass_of_its_own(study):
     assert auto.diagnostics["genotype_reads"] <= none.diagnostics["genotype_reads"] + 0.1
 
 
-def test_missing_calls_hide_none_of_a_locus(study, exact, tmp_path):
-    """Uncorrected, the shares would lose 8% of themselves."""
-    (options, plink), shares = study, []
-    for seed in range(1, 5):
-        bfile = plink.with_missing(0.08, seed).write(tmp_path / "m")
-        result = estimate_heritability(**options | {"bfile": bfile}, estimator="spectral")
-        shares.append(result.row().large_loci_share)
-    assert np.mean(shares) == pytest.approx(exact[0].row().large_loci_share, rel=0.04)
+def test_what_missing_calls_hide_of_a_locus_is_not_taken_for_noise(study, exact, tmp_path):
+    """That would lower h2 by 0.03."""
+    (options, plink), rows = study, []
+    for seed in range(1, 4):
+        options = options | {"bfile": plink.with_missing(0.08, seed).write(tmp_path / "m")}
+        rows.append(estimate_heritability(**options, estimator="spectral").row())
+    assert [row.large_loci for row in rows] == [2, 2, 2]
+    assert np.mean([row.h2 for row in rows]) == pytest.approx(exact[0].row().h2, abs=0.015)
 
 
 def test_a_variant_that_only_marks_ancestry_is_no_locus(tmp_path):
