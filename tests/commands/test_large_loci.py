@@ -127,6 +127,15 @@ def test_a_chromosome_gets_its_locus_with_a_tight_error(study):
         assert row.p > 0.2 and "large locus" in row.note
 
 
+def test_a_category_is_no_more_significant_than_the_chance_of_its_loci(study, tmp_path):
+    """A tenth of the variants hold both loci, which has a chance of one in a hundred."""
+    options, plink = study
+    names = [plink.bim[lead + offset][1] for lead in LEADS for offset in range(-17, 18)]
+    (tmp_path / "near").write_text("\n".join(names))
+    (row,) = estimate_partition(**options, pheno_name="large", annot=tmp_path / "near").partition
+    assert row.enrichment > 7 and 0.0005 < row.p < 0.025
+
+
 @pytest.mark.slow
 def test_sparse_traits_are_calibrated_and_far_tighter_than_reml(small):
     rng, calls = np.random.default_rng(0), small.panel().calls
