@@ -1,7 +1,7 @@
 """What a run returns. The fields of the row types are the columns of the result files."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass, field
 from math import isnan, nan
 from typing import Any
 
@@ -24,8 +24,8 @@ __all__ = [
 
 
 @dataclass(frozen=True)
-class Row:
-    """One trait by one estimator. NaN marks a missing number."""
+class _FirstColumns:
+    """Those of every row. Released columns keep their places, so new ones go in `Row`."""
 
     trait: str
     estimator: str
@@ -47,8 +47,12 @@ class Row:
     selected: tuple[str, ...] = ()
     note: str = ""
     caution: str = ""  # The codes of the warnings that make it unfit to report, between commas.
-    # These come last in a file, after those of any subclass.
-    _: KW_ONLY
+
+
+@dataclass(frozen=True)
+class Row(_FirstColumns):
+    """One trait by one estimator. NaN marks a missing number."""
+
     h2_bounded: float = nan
     large_loci: int = 0  # How many were taken out first.
     q: float = nan
@@ -80,11 +84,8 @@ class LocusRow:
 
 
 @dataclass(frozen=True)
-class SumstatsRow(Row):
-    """`intercept` is the estimate, and `intercept_used` the one that h2 assumes.
-
-    h2 is `h2_free`, at the estimate, or `h2_fixed`, at 1 or at the value that was given.
-    """
+class _InterceptColumns(_FirstColumns):
+    """In a `SumstatsRow` they stand between the first columns and those of `Row`."""
 
     intercept: float = nan
     intercept_se: float = nan
@@ -96,6 +97,14 @@ class SumstatsRow(Row):
     mean_chi_square: float = nan
     lambda_gc: float = nan
     ratio: float = nan
+
+
+@dataclass(frozen=True)
+class SumstatsRow(Row, _InterceptColumns):
+    """`intercept` is the estimate, and `intercept_used` the one that h2 assumes.
+
+    h2 is `h2_free`, at the estimate, or `h2_fixed`, at 1 or at the value that was given.
+    """
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """`zeroest sumstats`: its files, its flags and its warnings."""
 
 import json
+from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -48,10 +49,12 @@ def test_the_example_and_its_files(tmp_path):
         return (tmp_path / f"o.{suffix}.tsv").read_text().partition("\n")[0].split("\t")
 
     def usual(kind):
-        return [name for name in kind.__annotations__ if "liability" not in name]
+        return [field.name for field in fields(kind) if "liability" not in field.name]
 
     added = "intercept intercept_se intercept_used h2_fixed h2_fixed_se h2_free h2_free_se"
-    assert header("h2") == [*usual(Row), *added.split(), "mean_chi_square", "lambda_gc", "ratio"]
+    added += " mean_chi_square lambda_gc ratio"
+    after_caution = usual(Row).index("caution") + 1
+    assert header("h2") == usual(Row)[:after_caution] + added.split() + usual(Row)[after_caution:]
     assert header("rg") == [*usual(CorrelationRow), "intercept", "intercept_se", "variants"]
     assert header("partition") == usual(PartitionRow)
     document, page = (

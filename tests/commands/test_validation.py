@@ -240,7 +240,8 @@ def test_pcs_remove_stratification(both, tmp_path):
     traits = rng.normal(size=(1000, 40)) + np.repeat([0, 1], 500)[:, None]
     raw, adjusted = (estimate_heritability(study, traits, pcs=pcs) for pcs in (0, 2))
     assert "relatives_or_structure" in codes(raw) - codes(adjusted)
-    assert (raw.row().caution, adjusted.row().caution) == ("relatives_or_structure", "")
+    assert raw.row().caution == "relatives_or_structure,trait_follows_ancestry"
+    assert adjusted.row().caution == ""
     assert "--pcs 10" in message(raw, "relatives_or_structure")
     before, after = (
         by_estimator(result.rows)["spectral"][:, 0].mean() for result in (raw, adjusted)

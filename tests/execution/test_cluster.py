@@ -100,7 +100,7 @@ def test_results_equal_the_local_ones_even_when_a_worker_dies(cluster, small, ba
         for s in (None, cluster.address)
     )
     assert [row.h2 for row in there] == pytest.approx([row.h2 for row in here], abs=1e-4)
-    killing = before("Making probes", workers[0].kill)
+    killing = before("Scoring variants", workers[0].kill)
     assert_same(
         small.estimate(scheduler=cluster.address, chunk_size=128, progress=killing), baseline
     )
@@ -132,14 +132,14 @@ def test_failures_are_explained(cluster, small, tmp_path, monkeypatch):
     fails(
         "changed during the run",
         bfile=prefix,
-        progress=before("Making probes", lambda: os.utime(f"{prefix}.bed", (1, 1))),
+        progress=before("Scoring variants", lambda: os.utime(f"{prefix}.bed", (1, 1))),
     )
     if os.path.isdir("/proc/self/cwd"):
         # This path leads each process to its own working folder, as if the disk were not shared.
         monkeypatch.chdir(os.path.dirname(small.prefix))
         fails("every worker of a cluster must see it", bfile="/proc/self/cwd/sim")
     monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 2)
-    fails("cluster at .* failed", progress=before("Making probes", cluster.scheduler.kill))
+    fails("cluster at .* failed", progress=before("Scoring variants", cluster.scheduler.kill))
 
 
 def only_message(cluster, small):
@@ -190,7 +190,7 @@ def test_a_frozen_worker_or_scheduler(cluster, small, monkeypatch):
     [worker] = cluster.add_workers(1)
     monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 4)
     for name, process in ("worker", worker), ("scheduler", cluster.scheduler):
-        freeze = before("Making probes", lambda own=process: own.send_signal(signal.SIGSTOP))
+        freeze = before("Scoring variants", lambda own=process: own.send_signal(signal.SIGSTOP))
         patience = dask.config.set({"zeroest.worker-timeout": 4})
         with patience, pytest.raises(ZeroestError, match=f"{name}.* has been silent"):
             small.estimate(scheduler=cluster.address, progress=freeze)

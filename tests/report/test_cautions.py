@@ -26,7 +26,7 @@ def run(small, tmp_path_factory):
 def test_the_files_carry_the_code(run):
     _, folder = run
     cells = [line.split("\t") for line in (folder / "o.h2.tsv").read_text().splitlines()]
-    assert [(row[13], row[18]) for row in cells] == [
+    assert [(row[13], row[17]) for row in cells] == [
         *(("headline", "caution"), ("TRUE", ""), ("FALSE", ""), ("TRUE", CODE), ("FALSE", CODE))
     ]
     pairs = (folder / "o.rg.tsv").read_text().splitlines()

@@ -5,7 +5,6 @@ import json
 import math
 import platform
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
 from functools import partial
 from importlib import metadata
 from typing import Any
@@ -20,7 +19,6 @@ from zeroest_cli.results import ComponentRow, PartitionRow, RegionRow, Result, R
 from zeroest_cli.spool import Mapped
 
 SCHEMA_VERSION = 1
-_LAST_COLUMNS = [field.name for field in fields(Row) if field.kw_only]
 _DEPENDENCIES = ("numpy", "scipy", "dask")
 
 Record = dict[str, Any]
@@ -54,9 +52,11 @@ def _record(entry: Row | RegionRow | PartitionRow, liability: bool) -> Record:
     if isinstance(entry, RegionRow):
         place = {name: value for name, value in vars(entry).items() if name != "row"}
         return place | _record(entry.row, liability)
-    record = {k: v for k, v in vars(entry).items() if liability or not k.startswith("h2_liability")}
-    last = {name: record.pop(name) for name in _LAST_COLUMNS if name in record}
-    return record | last
+    return {
+        name: value
+        for name, value in vars(entry).items()
+        if liability or not name.startswith("h2_liability")
+    }
 
 
 def tables(result: Result) -> dict[str, Sequence[Record]]:
