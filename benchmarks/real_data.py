@@ -66,6 +66,21 @@ def compare(prefix, pheno=None):
     ]
 
 
+def moved_by_loci(prefix, pheno=None):
+    """A row for each trait whose h2 moves by over the standard error that it had before."""
+    before, after = (
+        estimate_heritability(prefix, pheno, large_loci=mode, estimator="spectral").rows
+        for mode in ("none", "auto")
+    )
+    print(f"{prefix}: {sum(row.large_loci > 0 for row in after)} of {len(after)} traits have loci")
+    return [
+        [Path(prefix).name, new.trait, f"{new.large_loci}, {new.large_loci_share:.2f}"]
+        + [f"{row.h2:.3f} ({row.h2_se:.3f})" for row in (old, new)]
+        for old, new in zip(before, after, strict=True)
+        if abs(new.h2 - old.h2) > old.h2_se
+    ]
+
+
 def _gemma_rg(prefix, values):
     """On the samples that have both traits, with standardised genotypes."""
     with tempfile.TemporaryDirectory() as folder:
@@ -128,6 +143,8 @@ def main():
     print_table(header, [study for study, _ in found])
     header = ["study", "trait", "zeroest", "REML", "1 - REML's sigma2 / variance"]
     print_table(header, [row for _, odd in found for row in odd])
+    header = ["study", "trait", "loci, and their share", "`--large-loci none`", "default"]
+    print_table(header, [row for study in options.study for row in moved_by_loci(*study)])
     if options.yeast:
         yeast_pairs_and_regions(options.yeast)
 

@@ -52,6 +52,11 @@ def test_the_table_of_heritabilities():
     ]
 
 
+def test_a_variance_of_three_digits_ends_in_no_point():
+    (shown,) = displays(replace(RESULT, rows=[replace(ROW, tau2=221.3, sigma2=100)]), 10)
+    assert shown.rows[0][-2:] == ["221", "100"]
+
+
 def test_many_traits_share_one_note():
     rows = [replace(CHECK, trait=str(k), variance_removed=k % 4 / 10) for k in range(6)]
     traits = [replace(TRAIT, name=row.trait) for row in rows]

@@ -34,7 +34,7 @@ class Display:
 
 
 def number(value: float, style: str = ".3f") -> str:
-    return format(value, style) if math.isfinite(value) else "NA"
+    return format(value, style).removesuffix(".") if math.isfinite(value) else "NA"
 
 
 def with_error(value: float, error: float, style: str = ".3f") -> str:
