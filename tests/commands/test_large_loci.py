@@ -1,11 +1,13 @@
 """Whole runs on traits with large loci."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from benchmarks import classical, scenarios, validate_loci
+from benchmarks.validate_partition import write_annotations
 from tests.support import assert_calibrated, invoke, plan_with, read_rows
 from zeroest_cli import estimate_correlation, estimate_heritability, estimate_partition
 
@@ -134,6 +136,20 @@ def test_a_category_is_no_more_significant_than_the_chance_of_its_loci(study, tm
     (tmp_path / "near").write_text("\n".join(names))
     (row,) = estimate_partition(**options, pheno_name="large", annot=tmp_path / "near").partition
     assert row.enrichment > 7 and 0.0005 < row.p < 0.025
+
+
+def test_that_holds_for_a_locus_that_stays_in_the_trait(study, tmp_path):
+    """Its twin is in another category, so it cannot be placed. A quarter holds it by chance."""
+    calls, rng = study[1].calls.copy(), np.random.default_rng(1)
+    calls[101] = calls[100]
+    prefix = replace(study[1], calls=calls).write(tmp_path / "twins")
+    pheno = scenarios.standardised(calls[[100]])[0] + rng.normal(size=800)
+    members = [np.arange(700) < 175, np.arange(700) % 2]
+    annot = write_annotations(tmp_path / "annot", ["quarter", "odd"], members)
+    result = estimate_partition(prefix, pheno, annot=annot, threads=1)
+    quarter = result.partition[0]
+    assert result.row().large_loci == 1 and "large locus" not in quarter.note
+    assert quarter.share_h2 > 0.9 and 0.1 < quarter.p < 0.6
 
 
 @pytest.mark.slow

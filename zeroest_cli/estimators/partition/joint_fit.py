@@ -132,7 +132,7 @@ class JointFit:
         variance = base * (2 * inflation + 2 / joint.probes + cycles.information_variance)
         return math.sqrt(variance + joint.large_loci(mix, self._stretches, inflation))
 
-    def test(self, contrast: Array, null: Array, by_chance: Chances = ((0, 1),)) -> float:
+    def test(self, contrast: Array, null: Array, by_chance: Chances) -> float:
         """Two-sided, for contrast't = 0, with the spread that the D of that `null` gives it.
 
         `by_chance` has the values that the null allows contrast't to take, with their chances.

@@ -14,15 +14,30 @@ from zeroest_cli.estimators.partition.shares import MISSING, CategoryShare, Meas
 _MOST_PLACED = 8
 
 
+def _placements(shares: Array, of_variants: float, known: float = 0.0) -> Chances:
+    """With no enrichment, each large locus lies in a category with the chance `of_variants`.
+
+    For each way to place them: what they add to the category beyond its due, less the part of
+    that which is `known`, because those loci were taken out of the trait.
+    """
+    # Beyond the largest few, a locus counts at its mean.
+    largest = np.sort(shares)[::-1][:_MOST_PLACED]
+    ways = np.array(list(product((False, True), repeat=len(largest))), bool)
+    values = (ways - of_variants) @ largest - known
+    chances = np.where(ways, of_variants, 1 - of_variants).prod(axis=1)
+    return zip(values.tolist(), chances.tolist(), strict=True)
+
+
 class ProbedShares:
     """A `FittedModel`. `unit` is the share of the response's variance that an h2 of one explains.
 
-    Its arrays are contrasts: each, times t, gives what it is named for.
+    `staying` has the shares of any large loci that are still in the response. The other arrays
+    are contrasts: each, times t, gives what it is named for.
     """
 
-    def __init__(self, fit: JointFit, headline: Estimate, unit: float = 1.0) -> None:
+    def __init__(self, fit: JointFit, headline: Estimate, unit: float, staying: Array) -> None:
         self._fit, self._model, self._h2, self._unit = fit, fit.joint.model, headline.h2, unit
-        self._whole = fit.joint.padded(self._model.total)
+        self._whole, self._staying = fit.joint.padded(self._model.total), staying
         self._genetic = float(self._whole @ fit.t)
         noise = fit.joint.not_genetic / unit
         self.total: Measured = 1 / unit - noise @ fit.t, fit.error(noise)
@@ -67,7 +82,7 @@ class ProbedShares:
         if not self.weak:
             ratio = float(part @ fit.t) / genetic
             share = ratio, fit.error((part - ratio * self._whole) / genetic, at_zero)
-        p = fit.test(*self._null(number, of_variants))
+        p = fit.test(*self._null(number, of_variants), _placements(self._staying, of_variants))
         return CategoryShare((h2, fit.error(slopes, at_zero)), share, p)
 
     def coefficient(self, number: int) -> Measured:
@@ -85,14 +100,16 @@ class SharesWithLoci(ProbedShares):
     """
 
     def __init__(
-        self, fit: JointFit, headline: Estimate, loci: LargeLoci, residual_df: int
+        self, fit: JointFit, headline: Estimate, loci: LargeLoci, staying: Array, residual_df: int
     ) -> None:
         self._loci, self._left, self._df = loci.whole_shares, loci.left, residual_df
         self._whole_h2, of_loci = headline.h2, float(self._loci.sum())
         h2 = (headline.h2 - of_loci) / self._left
         # What the loci's own error leaves of the headline's. Most of theirs cancels against it.
         error = max(headline.h2_se**2 - (1 - h2) ** 2 * self._variance(of_loci), 0) ** 0.5
-        super().__init__(fit, Estimate(h2, 1 - h2, h2_se=error / self._left), unit=1.0)
+        super().__init__(
+            fit, Estimate(h2, 1 - h2, h2_se=error / self._left), 1.0, staying / self._left
+        )
         self._placed = self._model.of_single_variants(loci.variants)
         self.total = 1 + loci.hidden - self._left * (1 - self.total[0]), self._left * self.total[1]
         self.weak = not headline.h2 > WEAK_BELOW * headline.h2_se
@@ -115,21 +132,10 @@ class SharesWithLoci(ProbedShares):
             variance += (1 - ratio) ** 2 * self._variance(inside)
             variance += ratio**2 * self._variance(outside)
             share = ratio, math.sqrt(variance) / self._whole_h2
-        p = fit.test(*self._null(number, of_variants), self._placements(is_inside, of_variants))
+        known = (inside - of_variants * (inside + outside)) / left
+        placements = _placements(np.r_[self._loci / left, self._staying], of_variants, known)
+        p = fit.test(*self._null(number, of_variants), placements)
         return CategoryShare((h2, error), share, p, int(is_inside.sum()))
-
-    def _placements(self, is_inside: Array, of_variants: float) -> Chances:
-        """With no enrichment, each locus lies in the category with the chance `of_variants`.
-
-        For each way to place them: what the rest would need, to make up for the difference.
-        """
-        order, shares = np.argsort(-self._loci), self._loci / self._left
-        # Beyond the largest few, a locus counts at its mean.
-        placed, others = shares[order[:_MOST_PLACED]], shares[order[_MOST_PLACED:]]
-        ways = np.array(list(product((False, True), repeat=len(placed))))
-        values = ways @ placed + of_variants * others.sum() - shares @ is_inside
-        chances = np.where(ways, of_variants, 1 - of_variants).prod(axis=1)
-        return zip(values.tolist(), chances.tolist(), strict=True)
 
     def coefficient(self, number: int) -> Measured:
         value, error = super().coefficient(number)

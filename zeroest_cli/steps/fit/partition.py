@@ -83,6 +83,7 @@ class _Target(NamedTuple):
     response: Array  # Of variance one.
     unit: float  # The share of that variance which an h2 of one would explain.
     loci: LargeLoci | None = None  # If they have been taken out of the response.
+    staying: Array = np.zeros(0)  # The shares of the trait's other large loci.
 
 
 def fit_partitions(
@@ -144,6 +145,7 @@ def _without_loci(
     """A locus stays in the trait if a variant in other categories could be the causal one."""
     loci, design = set_aside.loci, target.design
     placed = np.flatnonzero([model.share_categories(rivals) for rivals in loci.rivals])
+    target = target._replace(staying=np.delete(loci.whole_shares, placed))
     if not len(placed):
         return target, working
     columns = design.project(design.take(read_variants(grms.main, loci.variants[placed])))
@@ -197,12 +199,13 @@ class _Passes:
             assert forms.by_stretch is not None
             for k, target in enumerate(batch):
                 fit = JointFit(joint, forms.values[:, k], forms.by_stretch[k])
+                headline, df = target.headline, self._design.residual_df
                 shares = (
-                    SharesWithLoci(fit, target.headline, target.loci, self._design.residual_df)
+                    SharesWithLoci(fit, headline, target.loci, target.staying, df)
                     if target.loci
-                    else ProbedShares(fit, target.headline, target.unit)
+                    else ProbedShares(fit, headline, target.unit, target.staying)
                 )
-                partition = share_out(self._model, shares, target.headline)
+                partition = share_out(self._model, shares, headline)
                 yield target.trait, replace(partition, settled=converged and probes_converged)
 
     def _like_the_model(self, probes: Probes) -> Array:
