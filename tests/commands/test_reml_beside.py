@@ -89,6 +89,19 @@ def test_the_p_value_is_remls_and_q_follows_it(lines):
         np.testing.assert_allclose(q, false_discovery_control(p))
 
 
+@pytest.mark.parametrize("design", [{}, {"random": "pen"}], ids=["plain", "a random factor"])
+def test_effects_in_low_ld_get_a_smaller_p_than_remls(tmp_path, design):
+    """Of 3,000 variants, 2,900 are copies of five. The causal ones are the other hundred."""
+    rng = np.random.default_rng(0)
+    distinct = rng.binomial(2, 0.3, (105, 300)).astype("i1")
+    calls = np.repeat(distinct, [1] * 100 + [580] * 5, axis=0)
+    prefix = scenarios.write_plink(tmp_path / "s", calls, np.ones(3000, int), np.arange(1, 3001))
+    options = design | {"covar": {"pen": np.arange(300) // 3}, "large_loci": "none"}
+    pheno = traits_of(distinct[:100], 0.4, 1)
+    default, reml = (run(prefix, pheno, ld=ld, **options).row() for ld in ("weighted", "none"))
+    assert default.p < 0.05 * reml.p
+
+
 def test_q_is_over_the_regions(small):
     result = small.estimate(estimate_local, by_chr=True, estimator="spectral")
     p, q = np.transpose([(entry.row.p, entry.row.q) for entry in result.regions])

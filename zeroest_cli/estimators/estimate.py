@@ -29,6 +29,14 @@ def upper_tail(score: float, skewness: float) -> float:
     return max(tail, 1e-300)
 
 
+def either_test(reml_p: float, weighted_p: float) -> float:
+    """REML's test is the stronger on even effects, and the weighted one on effects in low LD.
+
+    The second counts ten times over, so it adds at most a tenth to the false positives.
+    """
+    return min(reml_p, 10 * weighted_p)
+
+
 def in_step(p: float, estimate: float) -> float:
     """REML's p, beside another estimate. Only one above zero can have an interval above zero."""
     return p if estimate > 0 else max(p, 0.5) if estimate <= 0 else NAN

@@ -91,8 +91,11 @@ def _estimator_sentences(result: Result, headlines: list[str]) -> list[str]:
             "least squares. h2 includes their share."
         )
     if "spectral" in headlines and ld.has_weights:
-        of_loci = ", or that of the strongest locus" * bool(result.loci)
-        sentences.append(f"The p-value is that of REML's test of no heritability{of_loci}.")
+        of_loci = ", or twenty times the Bonferroni p-value of a locus," * bool(result.loci)
+        sentences.append(
+            "The p-value for no heritability is that of REML's test, unless ten times that of "
+            f"the weighted scores{of_loci} is smaller."
+        )
     sentences.append("Estimates were not constrained to lie between 0 and 1.")
     if ld.has_weights and any(trait.reml_h2 is not None for trait in result.traits):
         sentences.append("One-component REML on the same variants is given for comparison.")

@@ -11,6 +11,7 @@ from tests.estimators.spectra import (
     eigenvalues,
     spread_if_the_parts_were_seen,
 )
+from tests.support import assert_rejects_one_in_twenty
 from zeroest_cli.estimators.core.moment_fit import ProbeMoments
 from zeroest_cli.estimators.weighted.equations import moments_on_probes, weighted_estimate
 
@@ -51,6 +52,23 @@ def test_the_errors_include_those_of_few_probes():
     found = list(fits_by_probes(eigenvalues(600, 1200) / 1200, 0.3, 3, replicates))
     printed = np.mean([f.h2_se**2 for f in found]) ** 0.5
     assert printed == pytest.approx(np.std([f.h2 for f in found]), rel=4 / np.sqrt(2 * replicates))
+
+
+@pytest.mark.slow
+def test_null_traits_are_rejected_at_the_stated_rate_when_the_score_is_skewed():
+    df, replicates = 300, 20_000
+    x = np.r_[np.full(10, df / 10), np.zeros(df - 10)]
+    forms = np.array([x, np.ones(df)])
+    means = forms @ forms.T
+    excess = forms - means[:, 1:] / df
+    mixed = forms * x @ forms.T
+    products = np.array([[forms * x**2 @ forms.T, mixed], [mixed, excess @ excess.T]])
+    moments = ProbeMoments(means, products, (np.inf, np.inf))
+    squares = np.random.default_rng(0).normal(size=(replicates, df)) ** 2
+    seen = squares @ forms.T / squares.mean(axis=1, keepdims=True)
+    p = np.array([weighted_estimate(pair, moments, df, 0).p for pair in seen])
+    assert_rejects_one_in_twenty(p)
+    assert np.mean(p < 0.5) == pytest.approx(0.5, abs=3.5 * np.sqrt(0.25 / replicates))
 
 
 def test_signal_that_missing_calls_hide_is_not_taken_for_noise():

@@ -10,7 +10,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.vectors import excess_kurtosis
 from zeroest_cli.estimators.core.working_model import FactorShare, WorkingModel
-from zeroest_cli.estimators.estimate import in_step
+from zeroest_cli.estimators.estimate import either_test, in_step
 from zeroest_cli.estimators.mixed import equations
 from zeroest_cli.estimators.mixed.confounding import confounded
 from zeroest_cli.estimators.mixed.equations import Measured, Variances
@@ -144,7 +144,8 @@ def _finished(
     if weightings:
         kurtosis = excess_kurtosis(target.response)
         estimates, weighted_p = equations.weighted_variances(model, measured, kurtosis)
-        p_values = [in_step(p, estimates.values[0]) for p in p_values] + weighted_p[count:]
+        additive = [in_step(either_test(p, weighted_p[0]), estimates.values[0]) for p in p_values]
+        p_values = additive + weighted_p[count:]
     reporting = size * model.reporting(measured.units)
     return MixedFit(
         model,

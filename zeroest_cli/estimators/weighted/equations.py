@@ -23,7 +23,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.components import Genetic, Residual
 from zeroest_cli.estimators.core.moment_fit import MomentEquations, ProbeMoments, probe_means
 from zeroest_cli.estimators.core.working_model import WorkingModel
-from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate
+from zeroest_cli.estimators.estimate import NO_CONTRAST, Estimate, either_test, upper_tail
 from zeroest_cli.estimators.loci.confirm import LargeLoci
 from zeroest_cli.grm.operator import AnyWeightedGrm
 
@@ -131,14 +131,21 @@ def weighted_estimate(
         4 * h * s**2 + s**2 * genetic_tails + h**2 * residual_tails,
     ]
     tau2_se, sigma2_se, h2_se = np.sqrt(common + np.array(rest) / residual_df).tolist()
-    return Estimate(1 - sigma2, sigma2, tau2_se, sigma2_se, h2_se)
+
+    # With no signal, h2 is near a chi-square on df^2 E (e'B0 e*)^2 degrees of freedom.
+    null_se = np.sqrt(unit_terms[RESIDUAL, RESIDUAL])
+    p = upper_tail((1 - sigma2) / null_se, 4 / (residual_df * null_se)) if null_se else np.nan
+    return Estimate(1 - sigma2, sigma2, tau2_se, sigma2_se, h2_se, p)
 
 
-def tested_by_reml(estimate: Estimate, p: float, kurtosis: float, on_diagonal: float) -> Estimate:
-    """With REML's `p`, as no architecture can mislead a test of no signal at all.
+def tested_by_reml(
+    estimate: Estimate, reml_p: float, kurtosis: float, on_diagonal: float
+) -> Estimate:
+    """REML's test joins the estimate's own, as no architecture can mislead one of no signal at all.
 
     Heavy tails can, where V^-1 has an uneven diagonal, as among diverse lines. If that holds the
     share `on_diagonal` of its scatter, r'V^-1 r varies 1 + kurtosis on_diagonal / 2 times as much.
     """
+    p = either_test(reml_p, estimate.p)
     inflation = 1 + max(kurtosis, 0) * max(on_diagonal, 0) / 2
     return replace(estimate, p=float(ndtr(ndtri(p) / np.sqrt(inflation))) if p < 0.5 else p)
