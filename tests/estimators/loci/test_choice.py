@@ -109,3 +109,11 @@ def test_an_outlier_that_carries_a_rare_allele_is_no_locus():
     response[0] = 25
     response, columns = standard(response), standard(column)[:, None]
     assert listed(response, columns) and confirmed(response, columns)[0] is None
+
+
+def test_six_carriers_who_are_all_cases_are_no_stronger_evidence_than_their_chance():
+    """With a tenth of cases, that is 1e-6 for one variant, and so 0.01 among 10,000."""
+    columns = standard(1.0 * (np.arange(N) < 6))[:, None]
+    assert confirmed(standard(1.0 * (np.arange(N) < N / 10)), columns)[0].loci.p > 0.01
+    normal = np.random.default_rng(0).normal(size=N) + 3.5 * (np.arange(N) < 6)
+    assert confirmed(standard(normal), columns)[0].loci.p < 1e-6

@@ -55,5 +55,13 @@ def test_heavy_tails_weaken_the_test_only_through_the_diagonal():
     assert p(12, 0.5) == pytest.approx(0.0668, rel=1e-3)  # z falls from 3 to 1.5.
 
 
+def test_the_weighted_test_counts_ten_times_and_not_with_heavy_tails_among_lines():
+    def p(kurtosis, on_diagonal):
+        return with_remls_test(Estimate(0.5, 0.5, p=1e-4), 0.1, kurtosis, on_diagonal).p
+
+    assert p(0, 0.5) == p(12, 0) == pytest.approx(1e-3)
+    assert p(12, 0.5) > 0.1
+
+
 def test_an_estimate_below_zero_is_never_significant():
     assert (in_step(0.001, 0.1), in_step(0.001, -0.1), in_step(0.7, -0.1)) == (0.001, 0.5, 0.7)

@@ -76,10 +76,21 @@ def _variances(
     return effects * (values @ columns) / residual_df, max(left, _LEAST_LEFT)
 
 
+def _is_near_normal(residuals: Array) -> bool:
+    skewness = np.mean(residuals**3) / max(np.mean(residuals**2) ** 1.5, 1e-300)
+    return bool(skewness**2 + max(excess_kurtosis(residuals), 0) < 1)
+
+
+def _among_carriers(squares: Array, contrasts: Array) -> Array:
+    """For each variant: the mean square of the samples that its effect rests on, over all."""
+    weighted = np.sum(squares * contrasts, axis=0) / contrasts.sum(axis=0)
+    return np.maximum(weighted / np.maximum(squares.mean(axis=0), _LEAST_LEFT), 1)
+
+
 class _Tests(NamedTuple):
     effects: Array
-    chi_squares: Array
-    cautious_chi_squares: Array
+    chi_squares: Array  # For the p-value.
+    cautious_chi_squares: Array  # For the choice.
     shares_of_left: Array
 
 
@@ -100,17 +111,21 @@ def _test(
     information = columns.T @ filtered
     inverse = np.linalg.inv((information + information.T) / 2)
     effects, contrasts = inverse @ scores, np.square(filtered @ inverse)
-    squares = np.square(response - columns @ effects)
-    left = max(squares.sum() / residual_df, _LEAST_LEFT)
+    residuals: Array = response - columns @ effects
+    left = max(residuals @ residuals / residual_df, _LEAST_LEFT)
     on_noise = contrasts.sum(axis=0)
     on_signal = np.maximum(np.diag(inverse) - (1 - h) * on_noise, 0) / h
     noise = min(noise, left)
-    variances = (left - noise) * on_signal + noise * on_noise
+    if_normal = np.maximum((left - noise) * on_signal + noise * on_noise, 1e-300)
     # A few outliers that carry a rare allele would otherwise make it a locus.
-    among_carriers = squares @ contrasts / on_noise / max(squares.mean(), _LEAST_LEFT)
-    variances = np.maximum(variances * np.maximum(among_carriers, 1), 1e-300)
+    variances = if_normal * _among_carriers(np.square(residuals)[:, None], contrasts)
     alone = effects**2 / np.diag(np.linalg.inv(columns.T @ columns)) / residual_df
     cautious = effects**2 / (variances + _SHARE_IN_NULL * alone * on_signal)
+    if not _is_near_normal(residuals):
+        # A few carriers are all cases far more often than a normal tail says. Their residuals
+        # hide that, so the p-value takes those that there would be with no effect.
+        with_no_effect = np.square(residuals[:, None] + columns * effects)
+        variances = np.maximum(variances, if_normal * _among_carriers(with_no_effect, contrasts))
     return _Tests(effects, effects**2 / variances, cautious, alone / (alone + left))
 
 

@@ -30,6 +30,8 @@ from zeroest_cli.grm.operator import AnyWeightedGrm
 # The places of the two components, of their forms and of their kinds of probe.
 GENETIC, RESIDUAL = 0, 1
 _LARGEST_PLAUSIBLE = 0.98
+# Heavy tails mislead the weighted test more than REML's, so beyond this it is not used.
+_MILD_INFLATION = 1.25
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,6 @@ def tested_by_reml(
     Heavy tails can, where V^-1 has an uneven diagonal, as among diverse lines. If that holds the
     share `on_diagonal` of its scatter, r'V^-1 r varies 1 + kurtosis on_diagonal / 2 times as much.
     """
-    p = either_test(reml_p, estimate.p)
     inflation = 1 + max(kurtosis, 0) * max(on_diagonal, 0) / 2
+    p = either_test(reml_p, estimate.p) if inflation < _MILD_INFLATION else reml_p
     return replace(estimate, p=float(ndtr(ndtri(p) / np.sqrt(inflation))) if p < 0.5 else p)
