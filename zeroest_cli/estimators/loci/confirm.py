@@ -112,7 +112,7 @@ def _test(
     inverse = np.linalg.inv((information + information.T) / 2)
     effects, contrasts = inverse @ scores, np.square(filtered @ inverse)
     residuals: Array = response - columns @ effects
-    left = max(residuals @ residuals / residual_df, _LEAST_LEFT)
+    left = max(float(residuals @ residuals) / residual_df, _LEAST_LEFT)
     on_noise = contrasts.sum(axis=0)
     on_signal = np.maximum(np.diag(inverse) - (1 - h) * on_noise, 0) / h
     noise = min(noise, left)
