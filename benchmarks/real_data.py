@@ -38,12 +38,13 @@ def _exact_reml(prefix, pheno):
     return classical.reml_on_own_samples(scenarios.read_plink(prefix), values)
 
 
-def compare(prefix, pheno=None):
+def fit(prefix, pheno=None, **options):
+    return estimate_heritability(prefix, pheno, estimator="spectral", **options)
+
+
+def compare(weighted, prefix, pheno=None):
     """A row for the study, and one for each trait that is outside 0 to 1 or far from REML."""
-    weighted, plain = (
-        estimate_heritability(prefix, pheno, ld=ld, estimator="spectral")
-        for ld in ("weighted", "none")
-    )
+    plain = fit(prefix, pheno, ld="none")
     name, exact = Path(prefix).name, _exact_reml(prefix, pheno)
     (h2, errors), (own, own_errors) = (
         scenarios.by_estimator(result.rows)["spectral"][:, :2].T for result in (weighted, plain)
@@ -66,12 +67,9 @@ def compare(prefix, pheno=None):
     ]
 
 
-def moved_by_loci(prefix, pheno=None):
+def moved_by_loci(weighted, prefix, pheno=None):
     """A row for each trait whose h2 moves by over the standard error that it had before."""
-    before, after = (
-        estimate_heritability(prefix, pheno, large_loci=mode, estimator="spectral").rows
-        for mode in ("none", "auto")
-    )
+    before, after = fit(prefix, pheno, large_loci="none").rows, weighted.rows
     print(f"{prefix}: {sum(row.large_loci > 0 for row in after)} of {len(after)} traits have loci")
     return [
         [Path(prefix).name, new.trait, f"{new.large_loci}, {new.large_loci_share:.2f}"]
@@ -131,7 +129,8 @@ def main():
     parser.add_argument("--study", nargs="+", action="append", default=[])
     parser.add_argument("--yeast")
     options = parser.parse_args()
-    found = [compare(*study) for study in options.study]
+    fitted = [(fit(*study), *study) for study in options.study]
+    found = [compare(*study) for study in fitted]
     header = [
         "study",
         "traits",
@@ -144,7 +143,7 @@ def main():
     header = ["study", "trait", "zeroest", "REML", "1 - REML's sigma2 / variance"]
     print_table(header, [row for _, odd in found for row in odd])
     header = ["study", "trait", "loci, and their share", "`--large-loci none`", "default"]
-    print_table(header, [row for study in options.study for row in moved_by_loci(*study)])
+    print_table(header, [row for study in fitted for row in moved_by_loci(*study)])
     if options.yeast:
         yeast_pairs_and_regions(options.yeast)
 
