@@ -8,6 +8,7 @@ from typing import Any
 
 from zeroest_cli.errors import InputError, listed, shown
 from zeroest_cli.estimators.catalogue import check_name
+from zeroest_cli.formats.ranges import files_in_range
 from zeroest_cli.formats.sumstats.programs import FIELDS
 from zeroest_cli.ld_mode import LdMode
 
@@ -123,8 +124,16 @@ def checked(name: str, value: Any, default: Any = None) -> Any:
     if name in _CODES:
         codes = value if isinstance(value, list | tuple | set) else [] if value is None else [value]
         return ",".join(map(str, codes)) if codes else None
+    # The GWAS of a range would be as many traits, which is not what one by chromosome means.
+    has_ranges = name in FILE_LISTS and name != "sumstats"
+    if has_ranges and isinstance(value, str | os.PathLike) and "{" in os.fspath(value):
+        value = Paths([os.fspath(value)])
     if name in FILE_LISTS and _names_files(name, value):
-        given = [checked(name, os.fspath(path)) for path in value]
+        given = list(map(os.fspath, value))
+        if "" in given:
+            raise SettingsError(f"{flag(name)} is empty. Give it a value, or leave it out.")
+        if has_ranges:
+            given = [path for item in given for path in files_in_range(item)]
         # Each GWAS is a trait with a name of its own. Any other file adds nothing the second time.
         paths = Paths(given if name == "sumstats" else dict.fromkeys(given))
         return paths if len(paths) > 1 else next(iter(paths), None)
@@ -157,3 +166,13 @@ def checked(name: str, value: Any, default: Any = None) -> Any:
         for estimator in (item for item in value if item != "all"):
             check_name(estimator, "genotypes", SettingsError)
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def with_by_chr(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The commands with categories take `local`'s by_chr for by="chr"."""
+    others = {name: value for name, value in options.items() if name != "by_chr"}
+    if not options.get("by_chr"):
+        return others
+    if options.get("by") not in (None, "chr"):
+        raise SettingsError("--by-chr is the same as --by chr. Give only one of the two.")
+    return others | {"by": "chr"}

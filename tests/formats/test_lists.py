@@ -3,7 +3,7 @@
 import pytest
 
 from zeroest_cli import InputError
-from zeroest_cli.formats.lists import read_variant_ids
+from zeroest_cli.formats.lists import read_variant_list
 from zeroest_cli.formats.regions import Region, read_regions
 
 
@@ -27,7 +27,8 @@ def saved(tmp_path):
     ],
 )
 def test_variant_lists(saved, content):
-    assert read_variant_ids(saved(content), {"1:5;rs3", "1", "2"}) == {"rs1", "7", "1:5;rs3"}
+    listed = read_variant_list(saved(content))
+    assert listed.ids({"1:5;rs3", "1", "2"}) == {"rs1", "7", "1:5;rs3"} <= listed.spellings
 
 
 @pytest.mark.parametrize("separator", ["\t", " ", ",", ";"])

@@ -14,7 +14,7 @@ from zeroest_cli.formats.genotypes.fam import Samples, read_fam
 from zeroest_cli.formats.genotypes.fileset import read_fileset_lists
 from zeroest_cli.formats.genotypes.psam import read_oxford_sample, read_psam
 from zeroest_cli.formats.genotypes.pvar import read_pvar
-from zeroest_cli.formats.lists import read_variant_ids
+from zeroest_cli.formats.lists import read_variant_list
 from zeroest_cli.formats.pairs import read_pairs
 from zeroest_cli.formats.regions import read_regions
 from zeroest_cli.formats.tables.table import read_table
@@ -70,7 +70,7 @@ READERS = {
     "pvar": lambda path: read_pvar(path, VariantsBuilder()) > 0,
     "sample": lambda path: len(read_oxford_sample(path)) > 0,
     "regions": lambda path: all(0 <= region.start <= region.end for region in read_regions(path)),
-    "variants": lambda path: all(read_variant_ids(path, ())),
+    "variants": lambda path: all(read_variant_list(path).ids(())),
     "pairs": lambda path: all(set(pair) == {"a", "b"} for pair in read_pairs(path, ["a", "b"])),
     "filesets": lambda path: read_fileset_lists([path]),
 }

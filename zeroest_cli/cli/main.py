@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 import zeroest_cli
-from zeroest_cli.cli.option_kinds import GroupedCommand, overridden
+from zeroest_cli.cli.option_kinds import overridden
 from zeroest_cli.cli.options import (
     ANNOTATIONS,
     COMPONENTS,
@@ -26,6 +26,7 @@ from zeroest_cli.cli.options import (
     SUMSTATS,
     with_components,
 )
+from zeroest_cli.cli.usage import GroupedCommand, Program
 from zeroest_cli.errors import ZeroestError
 from zeroest_cli.ledger import logging_to
 from zeroest_cli.option_values import SettingsError, last_wins
@@ -71,6 +72,7 @@ def _analyse(function: str, format: str, quiet: bool, verbose: bool, **options: 
 
 
 @click.group(
+    cls=Program,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="""\b
 Try it:
@@ -101,6 +103,7 @@ def _command(options: list[click.Parameter], *examples: str) -> Callable[[Any], 
     "estimate --bfile study --ref-bfile panel --pheno traits.txt --out results/h2",
     "estimate --bfile study --pheno disease.txt --prevalence 0.01 --pcs 10",
     "estimate --bgen imputed.bgen --sample imputed.sample --pheno traits.txt --min-info 0.8",
+    "estimate --pfile 'chr{1:22}' --pheno traits.txt --extract array.txt",
     "estimate --bfile mice --pheno traits.txt --covar covariates.txt --random cage",
     "estimate --bfile lines --pheno plots.txt --repeated --gxe site",
 )
@@ -113,6 +116,7 @@ def estimate(**options: Any) -> None:
     REGIONS + INPUTS,
     "local --bfile study --pheno traits.txt --by-chr --out results/chr --report",
     "local --bfile study --pheno expression.txt --regions genes.bed --flank-kb 500 --cis",
+    "local --vcf study.vcf.gz --pheno expression.bed.gz --covar covariates.txt --cis",
 )
 def local(**options: Any) -> None:
     """Estimate the share of variance that each region explains."""
@@ -124,6 +128,7 @@ def local(**options: Any) -> None:
     "partition --bfile study --pheno traits.txt --annot genes.bed --annot coding.txt --report "
     "--out parts",
     "partition --bfile study --pheno traits.txt --by chr",
+    "partition --bfile study --pheno traits.txt --annot base.annot --scan 'cells/*.bed'",
 )
 def partition(**options: Any) -> None:
     """Estimate which kinds of variant carry the heritability."""
@@ -145,6 +150,7 @@ def correlate(**options: Any) -> None:
     "sumstats --sumstats height.glm.linear --ref-bfile panel --out results/height",
     "sumstats --sumstats disease.gz --ref-bfile panel --prevalence 0.01 --case-share 0.3",
     "sumstats --sumstats height.gz --sumstats bmi.gz --ref-bfile panel --rg --annot genes.bed",
+    "sumstats --sumstats height.gz --ref-bfile panel --scan sets.gmt --gene-coords genes.gff3",
 )
 def sumstats(**options: Any) -> None:
     """Estimate heritability from GWAS summary statistics and a panel."""

@@ -1,7 +1,6 @@
-"""Kinds of flag, and help that shows them in groups."""
+"""Kinds of flag."""
 
 from collections.abc import Sequence
-from itertools import groupby
 from typing import Any
 
 import click
@@ -12,14 +11,6 @@ from zeroest_cli.settings import DEFAULTS, INTERDEPENDENT
 
 class GroupedOption(click.Option):
     section = "Other"
-
-
-class GroupedCommand(click.Command):
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections = groupby(self.get_params(ctx), lambda p: getattr(p, "section", "Other"))
-        for title, options in sections:
-            with formatter.section(title):
-                formatter.write_dl([r for option in options if (r := option.get_help_record(ctx))])
 
 
 def overridden(context: click.Context) -> dict[str, Sequence[Any]]:

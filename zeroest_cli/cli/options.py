@@ -19,7 +19,7 @@ from zeroest_cli.ld_mode import DEFAULT_MAC
 
 INPUTS = [
     *section(
-        "Study",
+        "Study (a name may hold a range, as in 'chr{1:22}')",
         path("--bfile", "PLINK 1 fileset: PREFIX.bed, .bim and .fam.", "PREFIX"),
         path("--bed", "The .bed, with --bim and --fam, if the names differ."),
         path("--bim", "Its .bim."),
@@ -54,7 +54,7 @@ INPUTS = [
     *section(
         "Traits",
         path("--pheno", "Table of traits; repeatable. Default: the .fam's, .psam's or .sample's."),
-        list_option("--pheno-name", "Traits to use. Default: all."),
+        list_option("--pheno-name", "Traits to use, such as height,'ENSG*'. Default: all."),
         option("--mpheno", "Use only the Nth trait."),
         option("--trait-type", "With auto, two values mean binary."),
         list_option("--missing-phenotype", "Codes for missing in place of -9, or NA for none."),
@@ -177,10 +177,15 @@ PAIRS = section(
 
 REGIONS = section(
     "Regions",
-    path("--regions", "BED file: chromosome, start, end and an optional name."),
+    path("--regions", "A BED file, a table of genes as LDAK's or MAGMA's, or a GFF3."),
     option("--by-chr", "One region per chromosome.", is_flag=True),
-    option("--flank-kb", "Widen each region on both sides."),
-    option("--cis", "Pair each region with the trait of the same name.", is_flag=True),
+    option("--by", "The same as --by-chr.", type=click.Choice(["chr"])),
+    option("--flank-kb", "Widen each region on both sides. Default: 0, or 1000 with --cis alone."),
+    option(
+        "--cis",
+        "Pair each region with the trait of the same name. A phenotype BED needs no --regions.",
+        is_flag=True,
+    ),
 )
 
 ANNOTATIONS = section(
@@ -188,9 +193,10 @@ ANNOTATIONS = section(
     path(
         "--annot",
         "LDSC's .annot, or the prefix of one per chromosome; GENIE's matrix; a list of variant "
-        "IDs; or a BED file. Repeatable.",
+        "IDs or genes; a BED file or bedGraph; or a table of genes. Repeatable.",
     ),
     option("--by", "In place of a file: by chromosome, allele frequency or quarter of LD score."),
+    option("--by-chr", "The same as --by chr.", is_flag=True),
 )
 
 

@@ -35,6 +35,8 @@ def estimate_local(
 ) -> Result:
     """As `estimate_heritability`, for `regions` (a BED file) or `by_chr`. See `Result.regions`."""
     options["ld"] = options.get("ld") or LdMode.BANDED
+    if options.get("by") == "chr":
+        options |= {"by": None, "by_chr": True}
     settings = Settings.of(bfile=bfile, pheno=pheno, **options)
     settings.require_none_of("annotations")
     settings.require_design_within("local")

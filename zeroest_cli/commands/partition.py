@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from zeroest_cli.execution.engine import Progress
-from zeroest_cli.option_values import SettingsError
+from zeroest_cli.option_values import SettingsError, with_by_chr
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.choose import choose_estimators, require_matrix_fits
@@ -28,7 +28,7 @@ def estimate_partition(
 
     See `Result.partition`.
     """
-    settings = Settings.of(bfile=bfile, pheno=pheno, **options)
+    settings = Settings.of(bfile=bfile, pheno=pheno, **with_by_chr(options))
     settings.require_none_of("regions")
     settings.require_design_within("partition", "random")
     method, by = settings.method, settings.annotations.by

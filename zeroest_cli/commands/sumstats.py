@@ -4,7 +4,7 @@ from typing import Any
 
 from zeroest_cli.diagnostics.traits import FOR_A_GWAS, check_answers, check_weak
 from zeroest_cli.execution.engine import Progress
-from zeroest_cli.option_values import SettingsError
+from zeroest_cli.option_values import SettingsError, with_by_chr
 from zeroest_cli.results import Result
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.fit.categories import Partitioned, category_rows
@@ -32,7 +32,7 @@ def estimate_from_sumstats(
     """
     if sumstats is None or (isinstance(sumstats, list | tuple) and not sumstats):
         raise SettingsError("Give a GWAS's results with --sumstats FILE.")
-    settings = Settings.of(sumstats=sumstats, ref_bfile=ref_bfile, **options)
+    settings = Settings.of(sumstats=sumstats, ref_bfile=ref_bfile, **with_by_chr(options))
     gwas, by = settings.gwas, settings.annotations.by
     if settings.annotations.annot and by:
         raise SettingsError("Give --annot FILE or --by, but not both.")

@@ -37,9 +37,12 @@ class Heading(NamedTuple):
 def named_headings(names: Sequence[str], psam: bool = False) -> list[Heading]:
     """PLINK 2 does not count a .psam's pedigree and sex among its phenotypes."""
     psam = psam or {"PAT", "MAT"} <= set(names)
+    is_lower_case = psam and not any(map(str.isupper, names))
     roles = dict.fromkeys(_PEDIGREE, Role.OTHER)
     if psam or len(names) > 1:
         roles["SEX"] = Role.COVARIATE
+    if is_lower_case:
+        roles = {name.lower(): role for name, role in roles.items()}
     return [Heading(n, roles.get(n, Role.ANY), not (psam and n in roles)) for n in names]
 
 

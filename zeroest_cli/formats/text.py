@@ -4,10 +4,12 @@ import codecs
 import gzip
 import io
 import logging
+import os
 import re
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import TypeAlias
 
 from zeroest_cli.errors import InputError
@@ -19,7 +21,7 @@ MAX_TEXT_BYTES = 256 << 30
 # Real tables shrink at most a few dozen times. Small files may shrink as much as they like.
 MAX_EXPANSION = 250
 EXPANSION_ALLOWANCE = 64 << 20
-_BLOCK_BYTES = 1 << 21
+_BLOCK_BYTES, _MOST_PEEKED = 1 << 21, 4
 _ZSTD_BYTES = 1 << 10  # So few cannot expand to more than 32 MB.
 INSTALL = "From zeroest's folder run pip install '.[formats]'."
 
@@ -186,6 +188,33 @@ def split_words(text: str, most: int = -1) -> list[str]:
     if text.isascii():
         return text.split(None, most)
     return list(filter(None, map(str.strip, _BLANKS.split(text.strip(), max(most, 0)))))
+
+
+def even_columns(text: str, width: int, delimiter: str | None = None) -> list[list[str]] | None:
+    """A block's columns. None if some line has another width, a quote or a #."""
+    if '"' in text or "#" in text:
+        return None
+    # Text never holds a NUL, so one after each line proves that all have the same width.
+    lines, step, mark = text.count("\n"), width + 1, delimiter or " "
+    marked = text.replace("\n", f"{mark}\0{mark}")
+    if delimiter and (f"{mark} " in marked or f" {mark}" in marked):
+        return None
+    tokens = marked.split(mark)[:-1] if delimiter else split_words(marked)
+    if len(tokens) != step * lines or tokens[width::step].count("\0") != lines:
+        return None
+    return [tokens[k::step] for k in range(width)]
+
+
+def peeked(path: str, enough: int) -> tuple[Blocks, Blocks]:
+    """The first blocks, up to `enough` lines, and then the whole file again.
+
+    Many files' first blocks would fill the memory, so only what cannot be read again is held.
+    """
+    blocks, first, lines = read_blocks(path), list[tuple[int, str]](), 0
+    while lines < enough and len(first) < _MOST_PEEKED and (block := next(blocks, None)):
+        first.append(block)
+        lines += block[1].count("\n")
+    return first, read_blocks(path) if os.path.isfile(path) else chain(first, blocks)
 
 
 def read_lines(path: str) -> Iterator[tuple[int, str]]:

@@ -11,13 +11,12 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import ZeroestError
-from zeroest_cli.formats.genotypes.encoded import Decoder, UnusableRecordError
+from zeroest_cli.formats.genotypes.encoded import UNCALLED, Decoder, UnusableRecordError
 from zeroest_cli.formats.genotypes.isolated import RecordError
 from zeroest_cli.formats.genotypes.packed import MISSING_DOSAGE, ByteDosages
 from zeroest_cli.formats.genotypes.pgen import MISSING
 from zeroest_cli.native.choice import fastest_kernel
 
-UNCALLED = "dosages too uncertain to call"
 # How far from a whole number a dosage may be: to be stored as one, and for PLINK to call it.
 _WHOLE, _CALLED = 0.5 / ByteDosages.PER_COPY, 0.10001
 _ROUNDING = 0.02  # How far three printed probabilities can take a dosage past 0 or 2.

@@ -15,7 +15,7 @@ from zeroest_cli.execution.engine import Engine, Progress
 from zeroest_cli.execution.jobs import run_jobs
 from zeroest_cli.execution.limits import MEGABYTE
 from zeroest_cli.execution.scratch import Scratch
-from zeroest_cli.formats.genotypes.encoded import EncodedFile, Job
+from zeroest_cli.formats.genotypes.encoded import EncodedFile, Hemizygous, Job
 from zeroest_cli.formats.genotypes.isolated import isolated, tracked
 from zeroest_cli.formats.genotypes.packed import ByteDosages, PackedCalls, StoredGenotypes
 from zeroest_cli.formats.genotypes.pgen import PgenFile
@@ -47,8 +47,20 @@ def decoder_bytes(source: Source) -> int:
 def index_bytes(source: Source) -> int:
     """What each thread holds of a .pgen that it streams."""
     files = (reader.file for reader in source.readers if isinstance(reader, Undecoded))
-    sizes = (32 * f.variants + 300 * f.samples for f in files if isinstance(f, PgenFile))
+    # Pgenlib holds each record's type and offset, whether or not it is read.
+    sizes = (
+        (32 if file.has_multiallelic else 12) * file.variants + 300 * file.samples
+        for file in files
+        if isinstance(file, PgenFile)
+    )
     return max((8 * MEGABYTE + size for size in sizes), default=0)
+
+
+class Sexes(NamedTuple):
+    """Masks of the samples that are recorded as such."""
+
+    males: Array
+    females: Array
 
 
 class Decoded(NamedTuple):
@@ -85,16 +97,17 @@ class Store:
         return folder
 
     def _decoding(
-        self, source: Source, part: _Part, kept: Array, rated: Array, males: Array, folder: str
+        self, source: Source, part: _Part, kept: Array, rated: Array, sexes: Sexes, folder: str
     ) -> Job[tuple[Written, list[Reader]]]:
         file, rows, rated = part.file, source.row[part.variants], rated[part.variants]
         stem = os.path.join(folder, str(next(self._serial)))
         paths = f"{stem}.calls", f"{stem}.dosages"
         hard_calls = source.readers[part.number].kind is PackedCalls
         on_x = rated & False if source.on_x is None else source.on_x[part.variants]
-        decoder = file.decoder(rows, use_dosages=not hard_calls or bool(rated.any()))
         samples = source.indices[part.number][kept]
-        call = Decoding(decoder, rows, samples, paths, hard_calls, rated, on_x, males[kept])
+        hemizygous = Hemizygous(on_x, samples[~sexes.females[kept]])
+        decoder = file.decoder(rows, not hard_calls or bool(rated.any()), hemizygous)
+        call = Decoding(decoder, rows, samples, paths, hard_calls, rated, on_x, sexes.males[kept])
         widths = [kind.row_bytes(len(kept)) for kind in _KINDS]
 
         def share_done() -> float:
@@ -105,8 +118,9 @@ class Store:
         try:
             for path in paths:
                 open(path, "xb").close()
-            work = isolated(file.file.path, call, file.feed(rows))
+            work = isolated(file.file.path, call, file.feed(rows, notes := Counter[str]()))
             written = yield from tracked(work, share_done)
+            written.notes.update(notes)
         except OSError as error:
             raise cannot_write(stem, error) from error
         files = zip(map(StampedFile.of, paths), _KINDS, strict=True)
@@ -119,12 +133,12 @@ class Store:
         label: str,
         kept: Array | None = None,
         rated: Array | None = None,
-        males: Array | None = None,
+        sexes: Sexes | None = None,
     ) -> Decoded:
-        """Afterwards only the samples at `kept` can be read. `rated` and `males` are masks."""
+        """Afterwards only the samples at `kept` can be read. `rated` is a mask."""
         kept = np.arange(source.samples) if kept is None else kept
         rated = np.zeros(source.variants, bool) if rated is None else rated
-        males = np.zeros(source.samples, bool) if males is None else males
+        sexes = sexes or Sexes(*np.zeros((2, source.samples), bool))
         quality, notes = np.full(source.variants, np.nan, np.float32), Counter[str]()
         if not (size := decoder_bytes(source)):
             return Decoded(source, quality, notes)
@@ -134,7 +148,7 @@ class Store:
         jobs = [
             _checking(part, source.row[part.variants])
             if part.streams
-            else self._decoding(source, part, kept, rated, males, folder)
+            else self._decoding(source, part, kept, rated, sexes, folder)
             for part in parts
         ]
         sizes = [len(part.variants) for part in parts]

@@ -13,6 +13,7 @@ from zeroest_cli.diagnostics.panel import check_panel
 from zeroest_cli.execution.engine import Engine
 from zeroest_cli.execution.resources import Resources
 from zeroest_cli.formats.genotypes.bim import Variants
+from zeroest_cli.formats.room import Room
 from zeroest_cli.genotypes.store import DECODER_BYTES, Store
 from zeroest_cli.grm.reference import StudyAndReference
 from zeroest_cli.ledger import Ledger
@@ -26,6 +27,7 @@ from zeroest_cli.study.annotations.reading import Annotation, AnnotationFiles, o
 from zeroest_cli.study.cohort import Cohort
 from zeroest_cli.study.decoded import decode_study, ignores_dosages
 from zeroest_cli.study.filters import Sieve, filter_samples
+from zeroest_cli.study.lists import VariantLists
 from zeroest_cli.study.opening import Opening, open_cohort
 from zeroest_cli.study.panel.finding import find_panel
 from zeroest_cli.study.panel.reference_choice import (
@@ -43,10 +45,12 @@ from zeroest_cli.study.samples.breeding import Breeding, describe_breeding
 from zeroest_cli.study.samples.call_blocks import CallBlocks, find_call_blocks
 from zeroest_cli.study.samples.sex import with_males, with_updated_sexes
 from zeroest_cli.study.variants.chosen import (
+    ChosenVariants,
     filter_variants,
     settle_numbered_x,
     with_canonical_chromosomes,
 )
+from zeroest_cli.study.variants.screens import StudyScreen, screen_of_flags
 
 logger = logging.getLogger(__name__)
 
@@ -97,15 +101,23 @@ class Study:
 def opening(settings: Settings, store: Store, resources: Resources) -> Opening:
     how = Opening(settings.computing.reader, not settings.reading.hard_calls)
     threads = min(resources.threads, 1 + resources.spare // (2 * DECODER_BYTES))
-    return replace(how, threads=threads, progress=store.progress)
+    room = Room(resources.memory, resources.spare)
+    return replace(how, threads=threads, progress=store.progress, room=room)
 
 
-def _open(settings: Settings, store: Store, resources: Resources) -> tuple[Cohort, Cohort | None]:
-    how = opening(settings, store, resources)
-    listed = bool(settings.filters.keep or settings.filters.remove)
-    cohort = open_cohort(settings.study, replace(how, samples_may_differ=listed))
+def _open_study(settings: Settings, lists: VariantLists, how: Opening) -> Cohort:
+    filters = settings.filters
+    how = replace(how, samples_may_differ=bool(filters.keep or filters.remove))
+    cohort = open_cohort(settings.study, replace(how, screen=screen_of_flags(filters, lists)))
     assert cohort is not None
-    return cohort, open_cohort(settings.panel, replace(how, is_panel=True))
+    return cohort
+
+
+def _open_panel(settings: Settings, study: ChosenVariants, how: Opening) -> Cohort | None:
+    if all(name is None for name in vars(settings.panel).values()):
+        return None
+    screen = StudyScreen(study.cohort.variants, study.as_x)
+    return open_cohort(settings.panel, replace(how, is_panel=True, screen=screen))
 
 
 def _with_x(
@@ -184,7 +196,8 @@ def load_study(
 ) -> tuple[Study, Engine]:
     """The study, and an engine whose budget is what the study and the command's `needs` leave."""
     filters, method, planner = settings.filters, settings.method, planner_of(settings)
-    cohort, given = _open(settings, store, engine.resources)
+    how = opening(settings, store, engine.resources)
+    cohort = _open_study(settings, lists := VariantLists.read(filters, how.room), how)
     if path := settings.reading.update_sex:
         cohort = replace(cohort, samples=with_updated_sexes(cohort.samples, path, ledger))
     samples = filter_samples(cohort.samples, filters, ledger)
@@ -192,10 +205,12 @@ def load_study(
     read = by_record = whole = read_phenotypes(command, settings, cohort.samples, ledger)
     if whole.individuals is not None:
         read, by_record = averaged(whole, samples.kept, ledger)
+    chosen = filter_variants(cohort, filters, lists, ledger)
+    given = _open_panel(settings, chosen, how)
     cohorts = [cohort, given] if given else [cohort]
 
     # A job that cannot fit is refused before any genotype is read.
-    cohort, as_x, numbered = filter_variants(cohort, filters, ledger)
+    cohort, as_x, numbered = chosen
     listed = with_canonical_chromosomes(cohorts[0], as_x).variants
     files = AnnotationFiles(each_of(settings.annotations.annot), listed)
     pool = sum(len(listed_cohort.samples) for listed_cohort in cohorts)
@@ -204,7 +219,7 @@ def load_study(
         reserve_memory(job, cohorts, cohort, whole, files, needs, settings, engine.resources)
     )
     annotations = files.read(cohort.variants, ledger)
-    del cohorts, listed, files, whole
+    del cohorts, chosen, lists, listed, files, whole
     dosages_ignored = ignores_dosages(cohort.source)
     cohort = decode_study(cohort, samples.indices, filters.min_info, store, engine, ledger)
     if numbered:

@@ -120,7 +120,10 @@ def _note_unused(settings: Settings, ledger: Ledger) -> None:
     for name, values in settings.overridden.items():
         if name.removeprefix("ref_") in FILESETS:
             lists = flag("ref_" * name.startswith("ref_") + "mbfile")
-            remedy = f"To use several filesets together, list them in a file for {lists}."
+            remedy = (
+                "To use several filesets together, give a range in quotes, as in 'chr{1:22}', or "
+                f"list them in a file for {lists}."
+            )
             ledger.warn("repeated_flag", f"{last_wins(name, values)} {remedy}")
         else:
             logger.info("%s", last_wins(name, values))

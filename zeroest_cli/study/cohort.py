@@ -9,6 +9,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.genotypes.bim import Variants
 from zeroest_cli.formats.genotypes.fam import Samples
+from zeroest_cli.formats.genotypes.listing import Census
 from zeroest_cli.genotypes.source import ABSENT, Source
 
 
@@ -20,6 +21,7 @@ class Cohort:
     samples: Samples
     variants: Variants
     source: Source
+    census: Census
 
     def take_variants(self, chosen: Array) -> Self:
         source = self.source.take_variants(chosen)

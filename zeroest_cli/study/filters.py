@@ -26,8 +26,9 @@ class Sieve:
     flow: Flow
     origin: str
 
-    def drop(self, failing: Array, reason: str) -> None:
-        self.flow.drop(reason, np.count_nonzero(self.kept & failing))
+    def drop(self, failing: Array, reason: str, unheld: int = 0) -> None:
+        """`unheld` more fail the test, but were never held."""
+        self.flow.drop(reason, np.count_nonzero(self.kept & failing) + unheld)
         self.kept = self.kept & ~failing
         if not self.kept.any():
             raise InputError(

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,16 +11,20 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.genotypes.bim import Variants
 from zeroest_cli.formats.genotypes.fam import Samples
-from zeroest_cli.formats.lists import as_listed, read_variant_ids
+from zeroest_cli.formats.genotypes.listing import Census
+from zeroest_cli.formats.lists import VariantList, as_listed, read_variant_list
+from zeroest_cli.formats.room import Room
 from zeroest_cli.formats.tables.layout import EmptyTableError
 from zeroest_cli.formats.tables.table import SampleTable, read_table
-from zeroest_cli.formats.text import Blocks
 from zeroest_cli.ledger import Ledger
+from zeroest_cli.option_values import each_of
+from zeroest_cli.settings import Filters
 from zeroest_cli.study.samples import matching
 from zeroest_cli.study.samples.near_misses import near_variants
 
 logger = logging.getLogger(__name__)
 
+HELD = " among those that were held"
 _DROPPING = ("--remove", "--exclude")
 _GIVE_IDS = "Give the variants' IDs, as in a .bim's second column, not positions or ranges."
 
@@ -32,13 +37,12 @@ def _warn_of_near_misses(near: str, flag: str, remedy: str, ledger: Ledger) -> N
     ledger.warn("ids_nearly_match", f"{near} {fate}{consent} {remedy}", None, caution * dropping)
 
 
-def _settle(is_listed: Array, idle: Sequence[str], flag: str, remedy: str, ledger: Ledger) -> Array:
-    """`idle` holds a complaint for each file that matched nothing."""
-    if flag not in _DROPPING and not is_listed.any():
+def _settle(idle: Sequence[str], files: int, flag: str, remedy: str, ledger: Ledger) -> None:
+    """`idle` holds a complaint for each of the flag's files that matched nothing."""
+    if flag not in _DROPPING and len(idle) == files:
         raise InputError(f"{idle[0]} {remedy}")
     for complaint in idle:
         ledger.warn("list_matches_nothing", f"{complaint} It added nothing to {flag}. {remedy}")
-    return is_listed
 
 
 def _unescaped(table: SampleTable, samples: Samples) -> SampleTable:
@@ -67,41 +71,64 @@ def listed_samples(paths: Sequence[str], flag: str, samples: Samples, ledger: Le
         if not len(matched):
             sides = matching.examples(table, samples)
             idle.append(f"{path}: it lists none of the genotyped samples. {sides}.")
-    return _settle(is_listed, idle, flag, "Its IDs must agree with the genotypes' as text.", ledger)
+    _settle(idle, len(paths), flag, "Its IDs must agree with the genotypes' as text.", ledger)
+    return is_listed
+
+
+class VariantLists(NamedTuple):
+    """They are read before the genotypes, so that only the variants they keep need be held."""
+
+    extract: list[VariantList]
+    exclude: list[VariantList]
+
+    @classmethod
+    def read(cls, options: Filters, room: Room) -> Self:
+        extract, exclude = (
+            [read_variant_list(path, room=room) for path in each_of(paths)]
+            for paths in (options.extract, options.exclude)
+        )
+        return cls(extract, exclude)
 
 
 def named_in(
-    path: str,
+    file: VariantList,
     flag: str,
     variants: Variants,
     known: set[str],
     ledger: Ledger,
-    blocks: Blocks | None = None,
+    of_sample: bool = False,
 ) -> Array:
-    """Which variants one file lists. `known` holds all their IDs."""
-    entries = read_variant_ids(path, known, blocks)
+    """Which variants one file lists. `known` holds all their IDs.
+
+    With `of_sample`, the `variants` are not all that the genotypes list.
+    """
+    path, entries = file.path, file.ids(known)
     named = np.fromiter(map(entries.__contains__, variants.ids), bool, len(variants))
     unmatched = entries - known
     rows, matched = len(entries), len(entries) - len(unmatched)
-    logger.info("%s: %s of its %s entries match a variant.", path, f"{matched:,}", f"{rows:,}")
+    held = HELD * (of_sample and flag not in ("--extract", "--exclude"))
+    logger.info(f"{path}: {matched:,} of its {rows:,} entries match a variant{held}.")
     ledger.diagnostics.setdefault("lists", []).append(
         {"path": path, "rows": rows, "matched": matched}
     )
     if unmatched and (near := near_variants(unmatched, variants, np.flatnonzero(~named))):
         entry, index = next(iter(near.items()))
         text = (
-            f"{path}: {len(near):,} of its entries match no variant, but nearly do, such as "
-            f"{shown(entry)} and {shown(variants.ids[index])}."
+            f"{path}: {'at least ' * of_sample}{len(near):,} of its entries match no variant, but "
+            f"nearly do, such as {shown(entry)} and {shown(variants.ids[index])}."
         )
         _warn_of_near_misses(text, flag, _GIVE_IDS, ledger)
     return named
 
 
-def listed_variants(paths: Sequence[str], flag: str, variants: Variants, ledger: Ledger) -> Array:
-    known, is_listed, idle = set(variants.ids), np.zeros(len(variants), bool), []
-    for path in paths:
-        is_listed |= (named := named_in(path, flag, variants, known, ledger))
-        if not named.any():
+def listed_variants(
+    files: Sequence[VariantList], flag: str, variants: Variants, census: Census, ledger: Ledger
+) -> Array:
+    known, is_listed, idle = {*variants.ids, *census.named}, np.zeros(len(variants), bool), []
+    for file in files:
+        is_listed |= named_in(file, flag, variants, known, ledger, not census.is_whole)
+        if known.isdisjoint(file.ids(known)):
             example = shown(variants.ids[0])
-            idle.append(f"{path}: it lists none of the study's variants, such as {example}.")
-    return _settle(is_listed, idle, flag, _GIVE_IDS, ledger)
+            idle.append(f"{file.path}: it lists none of the study's variants, such as {example}.")
+    _settle(idle, len(files), flag, _GIVE_IDS, ledger)
+    return is_listed

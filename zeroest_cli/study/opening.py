@@ -13,15 +13,23 @@ from zeroest_cli.execution.engine import Progress, no_progress
 from zeroest_cli.execution.jobs import run_jobs
 from zeroest_cli.formats.genotypes.bed import HEADER_BYTES, MAGIC, check_bed, check_magic
 from zeroest_cli.formats.genotypes.bgen import scan_bgen
-from zeroest_cli.formats.genotypes.bim import Variants, VariantsBuilder, read_bim
+from zeroest_cli.formats.genotypes.bim import VariantsBuilder, read_bim
 from zeroest_cli.formats.genotypes.encoded import EncodedFile, Job
 from zeroest_cli.formats.genotypes.fam import Samples, by_sex, read_fam
-from zeroest_cli.formats.genotypes.fileset import Fileset, Format, from_prefix, read_fileset_lists
+from zeroest_cli.formats.genotypes.fileset import (
+    Fileset,
+    Format,
+    from_prefix,
+    in_step,
+    read_fileset_lists,
+)
+from zeroest_cli.formats.genotypes.listing import Census, Listed, Lister, ListingPlan, Screen
 from zeroest_cli.formats.genotypes.pgen import check_pgen
 from zeroest_cli.formats.genotypes.psam import read_psam
 from zeroest_cli.formats.genotypes.pvar import read_pvar
 from zeroest_cli.formats.genotypes.stamp import StampedFile
 from zeroest_cli.formats.genotypes.vcf import scan_vcf
+from zeroest_cli.formats.room import AMPLE, VARIANTS, Room
 from zeroest_cli.genotypes.readers import (
     ArrayReader,
     PackedReader,
@@ -39,13 +47,13 @@ logger = logging.getLogger(__name__)
 
 class _Opened(NamedTuple):
     samples: Samples
-    variants: Variants
+    listed: Listed
     reader: Reader | Undecoded
 
 
 class _SourceFile(NamedTuple):
     reader: Reader | Undecoded
-    variant_count: int
+    rows: Array  # Those of the variants that are held.
     sample_indices: Array  # Where each of the cohort's samples is in this file, or ABSENT.
 
 
@@ -57,12 +65,14 @@ class Opening:
     samples_may_differ: bool = False  # Between its files, as lists will leave only those of all.
     threads: int = 1
     progress: Progress = no_progress
+    screen: Screen | None = None
+    room: Room = AMPLE
 
 
 def _source(files: Sequence[_SourceFile]) -> Source:
-    readers, sizes, indices = zip(*files, strict=True)
-    file = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-    row = np.concatenate([np.arange(size) for size in sizes])
+    readers, rows, indices = zip(*files, strict=True)
+    file = np.repeat(np.arange(len(rows), dtype=np.int32), list(map(len, rows)))
+    row = np.concatenate(rows)
     return Source(readers, file, row, np.zeros(len(row), bool), indices)
 
 
@@ -81,68 +91,76 @@ def _indices_in(other: Samples, first: Samples, may_differ: bool) -> Array:
     return indices
 
 
-def _open_plink(fileset: Fileset, how: Opening, known: Samples | None) -> _Opened:
-    builder, is_bed = VariantsBuilder(), fileset.format == "bed"
+def _open_plink(
+    fileset: Fileset, how: Opening, plan: ListingPlan, known: Samples | None
+) -> _Opened:
+    lister, is_bed = Lister(fileset.variants, plan), fileset.format == "bed"
     if is_bed:
         check_magic(fileset.genotypes)
     # PLINK 2 takes a .bed for a .pgen too.
     is_packed = StampedFile.of(fileset.genotypes).start(HEADER_BYTES) == MAGIC
     shared = known if known and known.path == fileset.samples else None
-    samples = shared or (read_fam if is_bed else read_psam)(fileset.samples)
-    size = (read_bim if is_bed else read_pvar)(fileset.variants, builder)
+    samples = shared or (read_fam if is_bed else read_psam)(fileset.samples, how.room)
+    size = (read_bim if is_bed else read_pvar)(fileset.variants, lister)
     if not is_packed:
         pgen = check_pgen(fileset, len(samples), size)
-        return _Opened(samples, builder.build(), Undecoded(pgen, how.use_dosages))
+        return _Opened(samples, lister.build(), Undecoded(pgen, how.use_dosages))
     bed = check_bed(fileset.genotypes, len(samples), size)
     if how.reader == "packed" or not is_bed:
-        return _Opened(samples, builder.build(), PackedReader(bed.file, bed.samples, HEADER_BYTES))
-    return _Opened(samples, builder.build(), PandasPlinkReader.of(bed, fileset))
+        return _Opened(samples, lister.build(), PackedReader(bed.file, bed.samples, HEADER_BYTES))
+    return _Opened(samples, lister.build(), PandasPlinkReader.of(bed, fileset))
 
 
-def _scan(fileset: Fileset, how: Opening) -> Job[tuple[Samples, Variants, EncodedFile]]:
+def _scan(
+    fileset: Fileset, how: Opening, plan: ListingPlan
+) -> Job[tuple[Samples, Listed, EncodedFile]]:
     if fileset.format == "vcf":
-        return scan_vcf(fileset.genotypes)
-    return scan_bgen(fileset.genotypes, fileset.samples, anonymous=how.is_panel)
+        return scan_vcf(fileset.genotypes, plan)
+    return scan_bgen(fileset.genotypes, fileset.samples, how.is_panel, plan)
 
 
 def _opened(filesets: Sequence[Fileset], how: Opening) -> Iterator[_Opened]:
     """A few at a time, as each holds its own list of the samples."""
-    known = None
+    known, plan = None, ListingPlan(how.screen, how.room, len(filesets))
     for start in range(0, len(filesets), how.threads):
         some = filesets[start : start + how.threads]
         scanned = [fileset for fileset in some if not fileset.variants]
-        jobs, sizes = [_scan(fileset, how) for fileset in scanned], [1] * len(scanned)
+        jobs, sizes = [_scan(fileset, how, plan) for fileset in scanned], [1] * len(scanned)
         label = "Listing the variants" + f", file {start + 1} of {len(filesets)}" * (
             len(filesets) > 1
         )
         scans = iter(run_jobs(label, jobs, sizes, how.threads, how.progress) if jobs else ())
         for fileset in some:
             if fileset.variants:
-                yield (opened := _open_plink(fileset, how, known))
+                yield (opened := _open_plink(fileset, how, plan, known))
                 known = opened.samples
             else:
-                samples, variants, file = next(scans)
-                yield _Opened(samples, variants, Undecoded(file, how.use_dosages))
+                samples, listed, file = next(scans)
+                yield _Opened(samples, listed, Undecoded(file, how.use_dosages))
 
 
 def open_filesets(filesets: Sequence[Fileset], how: Opening) -> Cohort:
     """Filesets with the same samples, in any order, as one cohort."""
+    for fileset in filesets[1:]:  # The last of a range may be absent, and listing can take long.
+        StampedFile.of(fileset.genotypes)
     opened, builder = _opened(filesets, how), VariantsBuilder()
-    samples, variants, reader = next(opened)
-    files = [_SourceFile(reader, len(variants), np.arange(len(samples)))]
+    name = filesets[0].genotypes + (f" and {len(filesets) - 1} more" if len(filesets) > 1 else "")
+    samples, (variants, census, _), reader = next(opened)
+    files, censuses = [_SourceFile(reader, census.place, np.arange(len(samples)))], [census]
     if len(filesets) > 1:
         builder.extend(variants)
-        for file_samples, variants, reader in opened:
+        for file_samples, (variants, census, _), reader in opened:
             builder.extend(variants)
+            how.room.require(name, builder.size, VARIANTS)
+            censuses.append(census)
             indices = _indices_in(file_samples, samples, how.samples_may_differ)
             earlier = (file.sample_indices for file in files)
             indices = next((old for old in earlier if np.array_equal(old, indices)), indices)
-            files.append(_SourceFile(reader, len(variants), indices))
-        variants = builder.build()
-    name = filesets[0].genotypes + (f" and {len(filesets) - 1} more" if len(filesets) > 1 else "")
-    total = sum(file.variant_count for file in files)
-    logger.info("Read %s: %s samples, %s variants.", name, f"{len(samples):,}", f"{total:,}")
-    return Cohort(name, samples, variants, _source(files))
+            files.append(_SourceFile(reader, census.place, indices))
+        variants, census = builder.build(), Census.joined(censuses)
+    held = f", of which {len(variants):,} were held" * (not census.is_whole)
+    logger.info(f"Read {name}: {len(samples):,} samples, {census.listed:,} variants{held}.")
+    return Cohort(name, samples, variants, _source(files), census)
 
 
 def _texts(values: Any) -> list[str]:
@@ -180,8 +198,9 @@ def open_arrays(name: str, arrays: Any) -> Cohort:
             f"and {len(positions)} variants. Subset all three alike."
         )
     samples = Samples(name, fids, iids, range(1, len(iids) + 1), traits, *by_sex(sexes))
-    source = _source([_SourceFile(ArrayReader(dosages), len(positions), np.arange(len(samples)))])
-    return Cohort(name, samples, builder.build(), source)
+    census = Census.of_all(len(positions))
+    source = _source([_SourceFile(ArrayReader(dosages), census.place, np.arange(len(samples)))])
+    return Cohort(name, samples, builder.build(), source, census)
 
 
 def open_cohort(files: GenotypeFiles, how: Opening) -> Cohort | None:
@@ -192,10 +211,17 @@ def open_cohort(files: GenotypeFiles, how: Opening) -> Cohort | None:
     if files.mbfile:
         return open_filesets(read_fileset_lists(each_of(files.mbfile), sample), how)
     if files.bed and files.bim and files.fam:
-        return open_filesets([Fileset("bed", files.bed, files.bim, files.fam)], how)
+        triples = in_step(files.bed, files.bim, files.fam)
+        return open_filesets([Fileset("bed", *names) for names in triples], how)
     if files.pgen and files.pvar and files.psam:
-        return open_filesets([Fileset("pgen", files.pgen, files.pvar, files.psam)], how)
+        triples = in_step(files.pgen, files.pvar, files.psam)
+        return open_filesets([Fileset("pgen", *names) for names in triples], how)
     named: dict[Format, str | None]
     named = {"bed": files.bfile, "pgen": files.pfile, "bgen": files.bgen, "vcf": files.vcf}
-    filesets = [from_prefix(name, format, sample, side) for format, name in named.items() if name]
+    filesets = [
+        from_prefix(one, format, its_sample, side)
+        for format, name in named.items()
+        if name
+        for one, its_sample in in_step(name, sample)
+    ]
     return open_filesets(filesets, how) if filesets else None

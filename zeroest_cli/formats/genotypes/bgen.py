@@ -7,7 +7,6 @@ can reach a variant only by holding all the others.
 import io
 import os
 import struct
-from array import array
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,25 +17,29 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.genotypes.bim import Variants, VariantsBuilder
+from zeroest_cli.formats.genotypes.bgen_no_calls import without_flat_probabilities
 from zeroest_cli.formats.genotypes.encoded import (
+    FLAT,
     POLYPLOID,
     Decoder,
     EncodedFile,
+    Hemizygous,
     Job,
     Record,
     UnusableRecordError,
     damaged,
     require_packages,
 )
-from zeroest_cli.formats.genotypes.fam import Samples, named_samples
+from zeroest_cli.formats.genotypes.fam import MAX_SAMPLES, Samples, named_samples
+from zeroest_cli.formats.genotypes.listing import Listed, Lister, ListingPlan
 from zeroest_cli.formats.genotypes.psam import read_oxford_sample
 from zeroest_cli.formats.genotypes.stamp import StampedFile
+from zeroest_cli.formats.room import SAMPLES, Room
 
 _PLAIN, _ZLIB, _ZSTD = range(3)
 _HEADER = struct.Struct("<IIII4s")
 _SHORT, _LONG = struct.Struct("<H"), struct.Struct("<I")
-_BATCH, _MOST_TEXT_BYTES, MAX_SAMPLES = 4096, 16 << 20, 8_000_000
+_BATCH, _MOST_TEXT_BYTES = 4096, 16 << 20
 # These stand in for a variant's own ID, rsID and chromosome, and for its alleles.
 _NAMES, _ALLELES = b"\1\0v" * 3, b"\1\0\0\0A\1\0\0\0C"
 # Where a block states its least and greatest ploidy. They go to the decoder as the position.
@@ -80,7 +83,7 @@ def _texts(data: bytes, at: int, count: int, length: struct.Struct) -> tuple[lis
     return texts, at
 
 
-def _read_header(path: str, file: StampedFile) -> _Header:
+def _read_header(path: str, file: StampedFile, room: Room) -> _Header:
     offset, length, variants, samples, magic = _HEADER.unpack(
         file.start(_HEADER.size).ljust(_HEADER.size, b"?")
     )
@@ -88,6 +91,7 @@ def _read_header(path: str, file: StampedFile) -> _Header:
         raise InputError(f"{path}: this is not a BGEN file. Check the flags, or copy it again.")
     if offset > min(file.size, _MOST_TEXT_BYTES + 1000 * samples) or samples > MAX_SAMPLES:
         raise damaged(path, "its header states sizes that cannot be right")
+    room.require(path, samples, SAMPLES)
     data, names = file.start(offset + 4), list[str]()
     (flags,) = _LONG.unpack_from(data, length)
     compression, layout = flags & 3, flags >> 2 & 15
@@ -122,9 +126,10 @@ def _records(_: Counter[str]) -> Iterator[Record]:
 class BgenFile(EncodedFile):
     compression: int
     layout: int
-    blocks: Array  # (variants, 2): where each one's probabilities start and end.
+    held: Array  # The rows of the variants that can be decoded.
+    blocks: Array  # (held, 2): where each one's probabilities start and end.
 
-    def decoder(self, rows: Array, use_dosages: bool) -> Decoder:
+    def decoder(self, rows: Array, use_dosages: bool, hemizygous: Hemizygous) -> Decoder:
         return _records
 
     def _inflated(self, block: bytes) -> bytes:
@@ -152,18 +157,20 @@ class BgenFile(EncodedFile):
             raise ValueError
         return data
 
-    def feed(self, rows: Array) -> Iterator[bytes]:
+    def feed(self, rows: Array, notes: Counter[str]) -> Iterator[bytes]:
         flags = _LONG.pack(self.layout << 2)
         yield _HEADER.pack(_HEADER.size, _HEADER.size, len(rows), self.samples, b"bgen") + flags
         with self.file.open_unchanged() as stream:
-            for row in rows.tolist():
-                start, end = self.blocks[row].tolist()
+            for row, index in zip(rows.tolist(), self.held.searchsorted(rows), strict=True):
+                start, end = self.blocks[index].tolist()
                 stream.seek(start)
                 try:
                     data = self._inflated(stream.read(end - start))
                 except ValueError as error:
                     cause = f"variant {row + 1:,} cannot be unpacked"
                     raise damaged(self.file.path, cause) from error
+                data, flat = without_flat_probabilities(data, self.samples, self.layout)
+                notes[FLAT] += flat
                 if self.layout == 1:
                     yield _LONG.pack(self.samples) + _NAMES + _DIPLOID + b"\0\0" + _ALLELES
                 else:
@@ -190,18 +197,21 @@ def _parse_site(data: bytes, header: _Header) -> _ParsedSite:
     return _ParsedSite(site, at + 4, size)
 
 
-def _sites(stream: io.BufferedReader, header: _Header, blocks: "array[int]") -> Iterator[_Site]:
+def _sites(path: str, stream: io.BufferedReader, header: _Header) -> Iterator[_ParsedSite]:
+    """Their starts count from that of the file."""
     end = header.first
-    for _ in range(header.variants):
+    for row in range(header.variants):
         for length in 256, 1 << 14, _MOST_TEXT_BYTES:  # An allele may be long.
             try:
                 site, start, size = _parse_site(os.pread(stream.fileno(), length, end), header)
                 break
             except struct.error:
                 if length == _MOST_TEXT_BYTES:
-                    raise
-        blocks.extend((end + start, end := end + start + size))
-        yield site
+                    raise damaged(path, f"it breaks off after {row:,} variants") from None
+        yield _ParsedSite(site, end + start, size)
+        end += start + size
+    if end != os.fstat(stream.fileno()).st_size:
+        raise damaged(path, f"it does not end with the {header.variants:,} variants of its header")
 
 
 def _samples(path: str, sample_path: str, header: _Header, anonymous: bool) -> Samples:
@@ -228,23 +238,24 @@ def _samples(path: str, sample_path: str, header: _Header, anonymous: bool) -> S
 
 
 def scan_bgen(
-    path: str, sample_path: str, anonymous: bool
-) -> Job[tuple[Samples, Variants, BgenFile]]:
+    path: str, sample_path: str, anonymous: bool, plan: ListingPlan
+) -> Job[tuple[Samples, Listed, BgenFile]]:
     """`anonymous` allows samples without IDs, as a panel's may be."""
-    file, builder, blocks = StampedFile.of(path), VariantsBuilder(), array("q")
+    file, lister = StampedFile.of(path), Lister(path, plan)
     try:
-        header = _read_header(path, file)
-        require_packages(path, "bgen", "isal", "zstandard")
-        with file.open_unchanged() as stream:
-            sites = _sites(stream, header, blocks)
-            while batch := list(islice(sites, _BATCH)):
-                chromosomes, ids, positions, counted, other = zip(*batch, strict=True)
-                builder.add(chromosomes, ids, np.array(positions, np.int64), counted, other)
-                yield builder.size / header.variants
+        header = _read_header(path, file, plan.room)
     except struct.error:
-        raise damaged(path, f"it breaks off after {len(blocks) // 2:,} variants") from None
-    if blocks[-1] != file.size:
-        raise damaged(path, f"it does not end with the {header.variants:,} variants of its header")
-    spans = np.frombuffer(blocks, np.int64).reshape(-1, 2)
-    bgen_file = BgenFile(file, header.samples, True, header.compression, header.layout, spans)
-    return _samples(path, sample_path, header, anonymous), builder.build(), bgen_file
+        raise damaged(path, "it breaks off in its header") from None
+    require_packages(path, "bgen", "isal", "zstandard")
+    with file.open_unchanged() as stream:
+        parsed = _sites(path, stream, header)
+        while batch := list(islice(parsed, _BATCH)):
+            sites, starts, sizes = zip(*batch, strict=True)
+            chromosomes, ids, positions, counted, other = zip(*sites, strict=True)
+            spans = np.array([starts, np.add(starts, sizes)], np.int64).T
+            lister.add(chromosomes, ids, np.array(positions, np.int64), counted, other, None, spans)
+            yield lister.size / header.variants
+    listed = lister.build()
+    layout = header.compression, header.layout
+    bgen_file = BgenFile(file, header.samples, True, *layout, listed.census.place, listed.spans)
+    return _samples(path, sample_path, header, anonymous), listed, bgen_file

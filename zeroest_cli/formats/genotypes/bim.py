@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.text import read_blocks, split_words
+from zeroest_cli.formats.text import even_columns, read_blocks, split_words
 
 MAX_POSITION = (1 << 40) - 1
 
@@ -20,7 +20,7 @@ class Variants:
     """`chromosome` and `alleles`, (variants, 2), are indices into the lists of names.
 
     The first allele is the counted one. `quality` is the imputation's, or NaN if none is stated.
-    `order` is each one's place among all that the files list.
+    `order` is each one's place among all that were held of the files.
     """
 
     chromosome: Array
@@ -94,6 +94,20 @@ class VariantsBuilder:
         )
 
 
+class Collector(Protocol):
+    """A `VariantsBuilder`, or something that chooses what to give one."""
+
+    def add(
+        self,
+        chromosomes: Sequence[str],
+        ids: Sequence[str],
+        positions: Array,
+        first: Sequence[str],
+        second: Sequence[str],
+        quality: Array | None = None,
+    ) -> None: ...
+
+
 def parse_position(text: str) -> int | None:
     """A whole number, also as R writes round ones (1e+05). None if it is not one."""
     try:
@@ -101,6 +115,15 @@ def parse_position(text: str) -> int | None:
     except ValueError:
         return None
     return int(value) if abs(value) <= MAX_POSITION and value.is_integer() else None
+
+
+def plain_positions(cells: Sequence[str]) -> Array | None:
+    """Quickly. None unless all are written as plain whole numbers."""
+    try:
+        positions = np.fromiter(map(int, cells), np.int64, len(cells))
+    except (ValueError, OverflowError):
+        return None
+    return positions if ((positions >= -MAX_POSITION) & (positions <= MAX_POSITION)).all() else None
 
 
 def _careful_fields(path: str, first: int, text: str) -> tuple[list[list[str]], Array]:
@@ -129,24 +152,14 @@ def _careful_fields(path: str, first: int, text: str) -> tuple[list[list[str]], 
 
 
 def _fields(path: str, first: int, text: str) -> tuple[list[list[str]], Array]:
-    lines = text.count("\n")
-    # Text never holds a NUL, so one after each line proves that every line has six fields.
-    tokens = split_words(text.replace("\n", " \0 "))
-    if (
-        len(tokens) == 7 * lines == 7 * tokens[6::7].count("\0")
-        and '"' not in text
-        and "#" not in text
-    ):
-        try:
-            positions = np.fromiter(map(int, tokens[3::7]), np.int64, lines)
-        except (ValueError, OverflowError):
-            return _careful_fields(path, first, text)
-        if positions.min() >= -MAX_POSITION and positions.max() <= MAX_POSITION:
-            return [tokens[k::7] if k not in (2, 3) else [] for k in range(6)], positions
+    if (columns := even_columns(text, 6)) and (
+        positions := plain_positions(columns[3])
+    ) is not None:
+        return columns, positions
     return _careful_fields(path, first, text)
 
 
-def read_bim(path: str, into: VariantsBuilder, zstd: bool = False) -> int:
+def read_bim(path: str, into: Collector, zstd: bool = False) -> int:
     """Add the file's variants, and return how many it has."""
     total = 0
     for first, text in read_blocks(path, zstd):

@@ -31,6 +31,22 @@ Decoder: TypeAlias = Callable[[Counter[str]], Iterator[Record]]
 """It runs in a process of its own, and counts what the log should mention."""
 
 
+# What the decoders count. All of these are set to missing.
+HALF_MISSING, NO_READS = "half-missing calls", "calls with no reads"
+FLAT, PLACEHOLDERS = "calls with flat probabilities", "no-calls with a placeholder for a dosage"
+UNCALLED = "dosages too uncertain to call"
+SET_TO_MISSING = (HALF_MISSING, NO_READS, FLAT, PLACEHOLDERS, UNCALLED)
+# These are used.
+HALF_AS_HAPLOID, DOSAGE_ALONE = "half calls on X", "dosages with no call"
+
+
+class Hemizygous(NamedTuple):
+    """Where a sample may have only one copy."""
+
+    on_x: Array  # For each of the variants to decode.
+    samples: Array  # The indices, in the file, of those that are not known to be female.
+
+
 class UnusableRecordError(Exception):
     """It is well formed, but cannot be analysed. The text ends the sentence 'variant 7 ...'."""
 
@@ -45,10 +61,10 @@ class EncodedFile(ABC):
     may_hold_dosages: bool
 
     @abstractmethod
-    def decoder(self, rows: Array, use_dosages: bool) -> Decoder:
+    def decoder(self, rows: Array, use_dosages: bool, hemizygous: Hemizygous) -> Decoder:
         """For these variants, in the file's order. Without `use_dosages`, calls may stand in."""
 
-    def feed(self, rows: Array) -> Iterator[bytes]:
+    def feed(self, rows: Array, notes: Counter[str]) -> Iterator[bytes]:
         """The decoder's standard input: a file of these variants alone, in pieces."""
         return iter(())
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
+from zeroest_cli.formats.room import AMPLE, SAMPLES, Room
 from zeroest_cli.formats.text import read_lines, split_words
 
-_MOST_SPLITS = 6
+MAX_SAMPLES, _MOST_SPLITS = 8_000_000, 6
 _MALE, _FEMALE = ("1", "m", "male"), ("2", "f", "female")
 
 
@@ -115,11 +116,11 @@ def unique_indices(
     return indices
 
 
-def read_fam(path: str) -> Samples:
+def read_fam(path: str, room: Room = AMPLE) -> Samples:
     fids, iids, traits = list[str](), list[str](), list[str]()
     lines: list[int] = []
     sexes: list[str] = []
-    for number, line in read_lines(path):
+    for number, line in room.counted(path, read_lines(path), SAMPLES):
         fields = split_words(line.replace('"', ""), 5)
         if len(fields) < 5:
             raise InputError(

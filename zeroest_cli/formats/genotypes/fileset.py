@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.cells import starts_comment
 from zeroest_cli.formats.genotypes.stamp import require_local
+from zeroest_cli.formats.ranges import files_in_range, spelled_out
 from zeroest_cli.formats.text import read_lines, split_words
 
 Format: TypeAlias = Literal["bed", "pgen", "bgen", "vcf"]
@@ -83,6 +84,19 @@ def from_prefix(name: str, format: Format = "bed", sample: str = "", side: str =
     return fileset
 
 
+def in_step(*names: str) -> list[tuple[str, ...]]:
+    """Each fileset's names, where they hold ranges. One with no range, as a .fam, serves all."""
+    ranges = list(map(files_in_range, names))
+    count = len(ranges[0])
+    for name, files in zip(names, ranges, strict=True):
+        if len(files) not in (1, count):
+            raise InputError(
+                f"{name}: it stands for {len(files):,} files, but {names[0]} for {count:,}. Give "
+                "both the same range."
+            )
+    return list(zip(*(files * (count // len(files)) for files in ranges), strict=True))
+
+
 def read_fileset_lists(paths: Iterable[str], sample: str = "") -> list[Fileset]:
     """`sample` serves each BGEN whose line names no .sample file."""
     seen: set[str] = set()
@@ -101,8 +115,14 @@ def _read_list(path: str, sample: str, seen: set[str]) -> list[Fileset]:
     def located(name: str) -> str:
         return next(filter(os.path.exists, places(name)), name)
 
+    def spelled(line: str) -> list[str]:
+        entry = line.strip().strip('"')
+        is_plain = starts_comment(entry) or any(map(_existing, places(entry)))
+        return [line] if is_plain else spelled_out(line)
+
     filesets: list[Fileset] = []
-    for number, line in read_lines(path):
+    lines = ((number, one) for number, line in read_lines(path) for one in spelled(line))
+    for number, line in lines:
         entry, names = line.strip().strip('"'), split_words(line)
         if starts_comment(entry):
             continue

@@ -5,7 +5,8 @@ import struct
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from zeroest_cli.errors import InputError
 from zeroest_cli.formats.genotypes.encoded import (
     Decoder,
     EncodedFile,
+    Hemizygous,
     Record,
     damaged,
     require_packages,
@@ -28,6 +30,7 @@ _FIXED_CALLS, _FIXED_DOSAGES, _INDEXED = (0x02,), (0x03, 0x04), (0x10, 0x11)
 _BLOCK, _SHORT_RECORD = 1 << 16, 32
 # The parts of a record's type, from the specification.
 _ONE_BIT, _LISTS, _PHASED, _ALL_DOSAGES, _DOSAGE_BITS = 1, (2, 3, 4, 6, 7), 0x10, 0x40, 0x60
+_MULTIALLELIC = 0x08
 _PAIRS_OF_GENOTYPES = [bytes([code]) for code in (1, 2, 3, 5, 6, 9)]
 MISSING = -9
 
@@ -35,12 +38,15 @@ MISSING = -9
 @dataclass(frozen=True, eq=False)
 class PgenFile(EncodedFile):
     variants: int
+    has_multiallelic: bool
 
     def open(self) -> Any:
         """Pgenlib must be told of each variant's alleles, but only those with two are ever read."""
         import pgenlib
 
-        offsets = np.arange(0, 2 * self.variants + 1, 2, np.uintp)
+        offsets = None
+        if self.has_multiallelic:
+            offsets = np.arange(0, 2 * self.variants + 1, 2, np.uintp)
         return pgenlib.PgenReader(
             os.fsencode(self.file.path), self.samples, self.variants, allele_idx_offsets=offsets
         )
@@ -56,7 +62,7 @@ class PgenFile(EncodedFile):
                     if _is_blank(stream.fileno(), kind, length, offset):
                         raise damaged(self.file.path, f"variant {first + row + 1:,} is blank")
 
-    def decoder(self, rows: Array, use_dosages: bool) -> Decoder:
+    def decoder(self, rows: Array, use_dosages: bool, hemizygous: Hemizygous) -> Decoder:
         return partial(self._records, rows)
 
     def _records(self, rows: Array, _: Counter[str]) -> Iterator[Record]:
@@ -144,5 +150,6 @@ def check_pgen(fileset: Fileset, samples: int, variants: int) -> PgenFile:
                 "short, or they do not belong together. Copy or write them again."
             )
     require_packages(path, "Pgenlib")
-    dosages = mode in _FIXED_DOSAGES or any((b.types & _DOSAGE_BITS).any() for b in _index(file))
-    return PgenFile(file, samples, dosages, variants)
+    types = reduce(or_, (int(np.bitwise_or.reduce(block.types)) for block in _index(file)), 0)
+    dosages = mode in _FIXED_DOSAGES or bool(types & _DOSAGE_BITS)
+    return PgenFile(file, samples, dosages, variants, bool(types & _MULTIALLELIC))

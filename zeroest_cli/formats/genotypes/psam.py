@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from zeroest_cli.errors import InputError
 from zeroest_cli.formats.genotypes.fam import Samples, by_sex, read_fam
 from zeroest_cli.formats.headings import OXFORD_TYPES
+from zeroest_cli.formats.room import AMPLE, SAMPLES, Room
 from zeroest_cli.formats.text import read_lines, split_words
 
 
@@ -32,18 +33,18 @@ def _samples(
     return Samples(path, fids, iids, numbers, None, *by_sex(sexes), joined=not has_fid)
 
 
-def read_psam(path: str) -> Samples:
+def read_psam(path: str, room: Room = AMPLE) -> Samples:
     """With no header it is a .fam."""
-    lines = read_lines(path)
+    lines = room.counted(path, read_lines(path), SAMPLES)
     for _, line in lines:
-        header = split_words(line.replace('"', ""))
+        header = split_words(line.replace('"', "").upper())
         if header[:1] == ["#IID"] or header[:2] == ["#FID", "IID"]:
             return _samples(path, lines, header, header[0] == "#FID")
         if header[:1] in (["FID"], ["IID"], ["#FID"]):
             raise InputError(f"{path}: its header must start with #FID IID or #IID. Correct it.")
         if not line.startswith("#"):
             break
-    return read_fam(path)
+    return read_fam(path, room)
 
 
 def read_oxford_sample(path: str) -> Samples:

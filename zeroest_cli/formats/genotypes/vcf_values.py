@@ -7,16 +7,32 @@ from typing import Any
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.formats.genotypes.encoded import POLYPLOID, Record, UnusableRecordError
+from zeroest_cli.formats.genotypes.encoded import (
+    DOSAGE_ALONE,
+    FLAT,
+    HALF_AS_HAPLOID,
+    HALF_MISSING,
+    NO_READS,
+    PLACEHOLDERS,
+    POLYPLOID,
+    Hemizygous,
+    Record,
+    UnusableRecordError,
+)
+from zeroest_cli.formats.genotypes.vcf_no_calls import (
+    are_whole,
+    with_flat_probabilities,
+    with_placeholders,
+    without_reads,
+)
 
 DOSAGE_FIELDS = ("DS", "HDS", "GP")
-HALF_MISSING = "half-missing calls"
 _NO_ALLELE, _NO_COPY = -1, -2  # As cyvcf2 writes the dot in ./1, and a haploid's second allele.
 _NAN = np.float32(np.nan)
 
 
-def _calls(variant: Any, notes: Counter[str]) -> tuple[Array, Array | None]:
-    """The calls, and which samples are haploid."""
+def _calls(variant: Any, males: Array | None, notes: Counter[str]) -> tuple[Array, Array | None]:
+    """The calls, and which samples are haploid. On X, `males` marks those who may be."""
     table = variant.genotype.array()  # The last column is the phase, 0 or 1.
     alleles = table[:, :-1]
     if (alleles[:, 2:] != _NO_COPY).any():
@@ -29,8 +45,13 @@ def _calls(variant: Any, notes: Counter[str]) -> tuple[Array, Array | None]:
     second = alleles[:, 1] if alleles.shape[1] > 1 else np.full_like(first, _NO_COPY)
     haploid = second == _NO_COPY
     second = np.where(haploid, first, second)
-    if half := np.count_nonzero((first < 0) != (second < 0)):
-        notes[HALF_MISSING] += half
+    half = (first < 0) != (second < 0)
+    if males is not None:  # Some programs pad a male's one allele with a dot.
+        padded, allele = half & males, np.maximum(first, second)
+        first, second = np.where(padded, allele, first), np.where(padded, allele, second)
+        haploid, half = haploid | padded, half & ~padded
+        notes[HALF_AS_HAPLOID] += np.count_nonzero(padded)
+    notes[HALF_MISSING] += np.count_nonzero(half)
     calls = np.where((first < 0) | (second < 0), _NAN, first + second)
     # A lone dot may stand for a diploid's call too.
     return calls, haploid & (haploid & (first != _NO_ALLELE)).any()
@@ -76,22 +97,65 @@ def _values(variant: Any, field: str) -> Array | None:
     return np.where(values < -(1 << 30), _NAN, values.astype(np.float32))
 
 
-def vcf_records(use_dosages: bool, notes: Counter[str]) -> Iterator[Record]:
+def _blanked(values: Array, lost: Array, why: str, notes: Counter[str]) -> Array:
+    if not lost.any():
+        return values
+    notes[why] += np.count_nonzero(lost & ~np.isnan(values))
+    return np.where(lost, _NAN, values)
+
+
+def _beside_calls(stated: Array, calls: Array, notes: Counter[str]) -> Array:
+    """The dosages of a record that also has calls."""
+    uncalled = np.isnan(calls)
+    # Where no sample has a call, GT is only there because the format asks for it.
+    if uncalled.any() and not uncalled.all():
+        stated = _blanked(stated, with_placeholders(stated, uncalled), PLACEHOLDERS, notes)
+        if are_whole(stated[~uncalled]):
+            notes[DOSAGE_ALONE] += np.count_nonzero(uncalled & ~np.isnan(stated))
+    # PLINK leaves out a dosage that equals the call.
+    absent = np.isnan(stated)
+    return np.where(absent, calls, stated) if absent.any() else stated
+
+
+def _is_imputed(variant: Any, field: str) -> bool:
+    """Then a genotype needs no reads."""
+    values = variant.format(field) if field else None
+    return values is not None and values.dtype.kind == "f" and not are_whole(values)
+
+
+def _record(
+    variant: Any, samples: int, use_dosages: bool, males: Array | None, notes: Counter[str]
+) -> Record:
+    fields = variant.FORMAT
+    calls, haploid = _calls(variant, males, notes) if "GT" in fields else (None, None)
+    dosages = np.full(samples, _NAN) if calls is None else calls
+    field = next((name for name in DOSAGE_FIELDS if name in fields), "")
+    values = _values(variant, field) if field and (use_dosages or calls is None) else None
+    if values is not None:
+        notes[field] += 1
+        dosages = _dosages(values, field, haploid)
+    if "GP" in fields:
+        probabilities = values if field == "GP" and values is not None else variant.format("GP")
+        if probabilities is not None and probabilities.dtype.kind == "f":
+            flat = with_flat_probabilities(probabilities)
+            dosages = _blanked(dosages, flat, FLAT, notes)
+            calls = calls if calls is None or not flat.any() else np.where(flat, _NAN, calls)
+    if calls is None:
+        return Record(dosages)
+    if values is not None:
+        dosages = _beside_calls(dosages, calls, notes)
+    lost = without_reads(variant, fields, calls)
+    if lost is not None and lost.any() and not _is_imputed(variant, field):
+        dosages, calls = _blanked(dosages, lost, NO_READS, notes), np.where(lost, _NAN, calls)
+    return Record(dosages, calls.view)
+
+
+def vcf_records(use_dosages: bool, hemizygous: Hemizygous, notes: Counter[str]) -> Iterator[Record]:
     """From standard input. Without `use_dosages`, they are read only where there are no calls."""
     from cyvcf2 import VCF
 
     reader = VCF("-")
-    uncalled = np.full(len(reader.samples), _NAN)
-    for variant in reader:
-        fields = variant.FORMAT
-        calls, haploid = _calls(variant, notes) if "GT" in fields else (None, None)
-        dosages = uncalled if calls is None else calls
-        field = next((name for name in DOSAGE_FIELDS if name in fields), "")
-        values = _values(variant, field) if field and (use_dosages or calls is None) else None
-        if values is not None:
-            notes[field] += 1
-            # PLINK leaves out a dosage that equals the call.
-            stated = _dosages(values, field, haploid)
-            absent = np.isnan(stated)
-            dosages = np.where(absent, dosages, stated) if absent.any() else stated
-        yield Record(dosages, None if calls is None else calls.view)
+    males = np.zeros(samples := len(reader.samples), bool)
+    males[hemizygous.samples] = True
+    for variant, is_on_x in zip(reader, hemizygous.on_x.tolist(), strict=False):
+        yield _record(variant, samples, use_dosages, males if is_on_x else None, notes)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from datetime import date, datetime
+from itertools import pairwise
 
 from zeroest_cli.errors import InputError, shown
 
@@ -21,6 +22,7 @@ _SHAPE = re.compile(
     r"|(\d{1,4}(st|nd|rd|th)?[-/. ]*)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
     r"[-/., ]*(\d\d?(st|nd|rd|th)?[-/., ]+\d\d|\d{4}|(?(5)\d\d|(?!)))(\d\d)?"
 )
+_LATEST_YEAR = 2039
 _REMEDY = "Write the dates as YYYY-MM-DD, or if they stand for batches, name it in --as-categories."
 
 
@@ -28,15 +30,28 @@ def looks_like_date(cell: str) -> bool:
     return bool(_SHAPE.fullmatch(_TIME.sub("", cell)))
 
 
-def _day(text: str, spelling: str) -> int | None:
+def _day(text: str, spelling: str) -> date | None:
     text = f"{text[:4]} {text[4:6]} {text[6:]}" if text.isdecimal() else _BREAKS.sub(" ", text)
     try:
-        day = datetime.strptime(text.replace("Sept ", "Sep "), spelling).date()
+        return datetime.strptime(text.replace("Sept ", "Sep "), spelling).date()
     except ValueError:
         return None
-    if "%y" in spelling and day > date.today():  # A birth in '55 was not in 2055.
-        day = day.replace(year=day.year - 100)
-    return day.toordinal()
+
+
+def _with_centuries(days: dict[str, date]) -> dict[str, int]:
+    """For years of two digits. They are put as close together as they can be.
+
+    So '55 and '06 are 51 years apart or 49, as the years between them show. Only the differences
+    between days count in a covariate, so the century of the last hardly matters.
+    """
+    years = sorted({day.year % 100 for day in days.values()})
+    gaps = {year: (later - year) % 100 for year, later in pairwise([*years, years[0]])}
+    last = max(gaps, key=gaps.__getitem__)
+    last = _LATEST_YEAR - (_LATEST_YEAR - last) % 100
+    return {
+        text: date(last - (last - day.year) % 100, day.month, 1).toordinal() + day.day - 1
+        for text, day in days.items()
+    }
 
 
 def _time_of_day(cell: str) -> float:
@@ -53,7 +68,9 @@ def _reading(texts: list[str], spelling: str) -> dict[str, int]:
         if (day := _day(text, spelling) or _day(text, spelling.replace("%b", "%B"))) is None:
             break
         days[text] = day
-    return days
+    if days and "%y" in spelling:
+        return _with_centuries(days)
+    return {text: day.toordinal() for text, day in days.items()}
 
 
 def parse_dates(cells: Collection[str], where: str) -> dict[str, float]:

@@ -37,7 +37,10 @@ def read_background(
     variants = whole.variants
     offered = np.union1d(chosen.variants.order, on_other_autosomes(whole, chosen, autosomes))
     offered = offered[np.lexsort((variants.position[offered], variants.chromosome[offered]))]
-    sampled = offered[evenly(0, len(offered), most)]
+    # On the other autosomes, a variant also stands for those that were not held.
+    is_other = ~np.isin(offered, chosen.variants.order)
+    ends = np.cumsum(1 + whole.census.unheld[offered] * is_other)
+    sampled = offered[np.unique(np.searchsorted(ends, evenly(0, ends[-1], most), "right"))]
     if len(np.unique(variants.chromosome[sampled])) < 2:
         return None
     source = whole.source.take_variants(sampled)

@@ -38,6 +38,7 @@ from zeroest_cli.study.gwas.mhc import in_mhc, may_be_human
 from zeroest_cli.study.gwas.precision import fitted_to_errors
 from zeroest_cli.study.gwas.sites import PanelSites
 from zeroest_cli.study.gwas.trait import Gwas, read_gwas
+from zeroest_cli.study.lists import VariantLists
 from zeroest_cli.study.opening import open_cohort
 from zeroest_cli.study.panel.finding import MAX_FST
 from zeroest_cli.study.variants.alignment import NONE
@@ -46,6 +47,7 @@ from zeroest_cli.study.variants.chosen import (
     settle_numbered_x,
     with_canonical_chromosomes,
 )
+from zeroest_cli.study.variants.screens import screen_of_flags
 
 logger = logging.getLogger(__name__)
 
@@ -96,10 +98,11 @@ def _numbers(kept: Array, size: int) -> Array:
 
 
 def _read_traits(
-    files: Sequence[GwasFile], listed: Variants, chosen: Variants, limits: Filters, ledger: Ledger
+    files: Sequence[GwasFile], whole: Cohort, chosen: Variants, limits: Filters, ledger: Ledger
 ) -> list[Gwas]:
-    """Rows are matched with all that the panel lists, or filters would pass for mismatches."""
-    sites, numbers, traits = PanelSites(listed), _numbers(chosen.order, len(listed)), []
+    """Rows are matched with all that is held of the panel, or filters would pass for mismatches."""
+    sites, traits = PanelSites(whole.variants, whole.census.unheld), []
+    numbers = _numbers(chosen.order, len(whole.variants))
     for file in files:
         flow = ledger.flow(f"variants of {file.name}" if files[1:] else "variants")
         gwas = read_gwas(file, sites, numbers != NONE, flow, limits, ledger)
@@ -169,6 +172,8 @@ def load_gwas(
     if options.rg and len(files) < 2:
         raise InputError("--rg needs two traits or more. Give --sumstats once for each.")
     how = replace(opening(settings, store, engine.resources), is_panel=True)
+    lists = VariantLists.read(limits, how.room)
+    how = replace(how, screen=screen_of_flags(limits, lists))
     whole = open_cohort(settings.panel, replace(how, samples_may_differ=bool(limits.keep)))
     assert whole is not None
     job, planner = Job("sumstats", len(whole.samples), len(whole.variants)), planner_of(settings)
@@ -177,7 +182,8 @@ def load_gwas(
     # What would count a study's variants counts the panel's here.
     flow = ledger.flow("panel variants")
     panel_ledger = replace(ledger, flows={"variants": flow})
-    cohort, _, numbered = filter_variants(whole, limits, panel_ledger)
+    cohort, _, numbered = filter_variants(whole, limits, lists, panel_ledger)
+    del lists, how
     if cohort.source.on_x is not None:
         raise InputError("sumstats analyses only autosomes. Leave X out of --chr.")
     sieve = Sieve(np.ones(len(cohort.variants), bool), flow, cohort.name)
@@ -197,7 +203,7 @@ def load_gwas(
         engine.resources,
     )
     engine = engine.within(resources)
-    traits = _read_traits(files, listed, cohort.variants, limits, ledger)
+    traits = _read_traits(files, whole, cohort.variants, limits, ledger)
     offered, human = len(cohort.variants), may_be_human(listed)
     most = 2 * plan.subsampling.far_variants
     background = read_background(whole, cohort, limits.autosome_num, samples, most, store, engine)
@@ -208,7 +214,7 @@ def load_gwas(
         "in no GWAS, or dropped from each",
     )
     orders, cohort = cohort.variants.order, cohort.take_variants(sieve.indices)
-    source = decode_panel(cohort.name, cohort.source, samples, store, engine, ledger)
+    source = decode_panel(cohort, cohort.source, samples, store, engine, ledger)
     cohort = replace(cohort, source=source)
     if numbered:
         cohort = settle_numbered_x(cohort, numbered, samples, False, engine, panel_ledger)
@@ -222,7 +228,7 @@ def load_gwas(
     for k, gwas in enumerate(traits):
         in_panel = len(gwas.indices)
         traits[k] = gwas = gwas.within(numbers, "too rare or poorly called in the panel")
-        ledger.add(check_overlap(gwas, in_panel, offered, len(listed)))
+        ledger.add(check_overlap(gwas, in_panel, offered, whole.census.listed))
         ledger.add(check_losses(gwas))
     traits, frequencies = _compared(traits, panel, options.rg, ledger)
     traits = [_without_control(gwas, options.lambda_gc) for gwas in traits]

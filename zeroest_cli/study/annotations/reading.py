@@ -16,6 +16,7 @@ from zeroest_cli.execution.resources import Need
 from zeroest_cli.formats.annotations.detection import files_of, open_annotations, stem
 from zeroest_cli.formats.annotations.file import AnnotationFile, AnnotationFormat
 from zeroest_cli.formats.genotypes.bim import Variants
+from zeroest_cli.formats.lists import read_variant_list
 from zeroest_cli.formats.regions import read_regions
 from zeroest_cli.ledger import Findings, Ledger
 from zeroest_cli.results import is_partition_row
@@ -149,7 +150,9 @@ class AnnotationFiles:
         if file.kind is AnnotationFormat.KEYED:
             return self._matcher.match(file, ledger)
         if file.kind is AnnotationFormat.LIST:
-            inside = named_in(file.path, "--annot", variants, self._known, ledger, file.blocks)
+            inside = named_in(
+                read_variant_list(file.path, file.blocks), "--annot", variants, self._known, ledger
+            )
         elif file.kind is AnnotationFormat.BED:
             regions = read_regions(file.path, file.blocks)
             inside = variants_inside(regions, variants, file.path, ledger)

@@ -42,9 +42,13 @@ def _with_indel_codes(variants: Variants) -> Variants:
 
 
 class PanelSites:
-    """`variants` are all that the panel lists, with canonical chromosomes."""
+    """`variants` are all that were held of the panel, with canonical chromosomes.
 
-    def __init__(self, variants: Variants) -> None:
+    Each stands for itself and for some that are `unheld`.
+    """
+
+    def __init__(self, variants: Variants, unheld: Array) -> None:
+        self.unheld = unheld
         self.variants, self._ids = variants, set(variants.ids).difference(NAMELESS)
         self._codes = {name: code for code, name in enumerate(variants.chromosome_names)}
         sites = variants.chromosome.astype(np.int64) * (MAX_POSITION + 1) + variants.position

@@ -10,7 +10,13 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, listed, shown
 from zeroest_cli.formats.genotypes.bim import Variants
-from zeroest_cli.formats.sumstats.records import OTHER_TEST, SHORT, Records, read_records
+from zeroest_cli.formats.sumstats.records import (
+    NOT_WANTED,
+    OTHER_TEST,
+    SHORT,
+    Records,
+    read_records,
+)
 from zeroest_cli.ledger import Flow, Ledger
 from zeroest_cli.settings import Filters
 from zeroest_cli.study.filters import Sieve
@@ -95,6 +101,12 @@ class Gwas:
 
 
 def _nothing_matches(file: GwasFile, records: Records, panel: Variants, flow: Flow) -> InputError:
+    if records.left_out[OTHER_TEST] == flow.read > 0:
+        return InputError(
+            f"{file.table.path}: no row has ADD in its column {shown(file.table.names['test'])}, "
+            "and h2 needs the additive test. Run the GWAS with that model. If these rows are "
+            "additive under another name, give --columns test=."
+        )
     alleles = "/".join(panel.allele_names[code] for code in panel.alleles[0])
     site = f"{panel.chromosome_names[panel.chromosome[0]]}:{panel.position[0]}"
     return InputError(
@@ -121,7 +133,8 @@ class _Matched(NamedTuple):
 def _match(file: GwasFile, records: Records, sites: PanelSites, flow: Flow) -> _Matched:
     flow.read = len(records.failed) + records.left_out.total()
     for reason, count in records.left_out.items():
-        flow.drop(reason, count)
+        is_unsure = reason == NOT_WANTED and sites.unheld.any()
+        flow.drop(reason + ", or left out by a flag" * bool(is_unsure), count)
     if records.variants is None:
         raise _nothing_matches(file, records, sites.variants, flow)
     distinct = np.flatnonzero(~sites.repeats(records.variants, records.values.values()))
@@ -230,7 +243,11 @@ def read_gwas(
     losses.append(Loss(CENSORED, censored, share_of_signal(at_stake, sizes.size[kept])))
     covered = coverage(panel, offered, indices, records.chromosomes, records.ends_mid_line)
     size = people._replace(n=n[:0].copy())
-    reading = Reading(len(indices), size, signs.doubt, losses, covered, sizes.undone_control)
+    # The file is taken to have the variants that were not held where it has their neighbours.
+    others = min(int(sites.unheld[indices].sum()), records.left_out[NOT_WANTED])
+    reading = Reading(
+        len(indices) + others, size, signs.doubt, losses, covered, sizes.undone_control
+    )
 
     used = [table.names[field] for field in dict.fromkeys(signs.source + sizes.source)]
     logger.info(

@@ -77,7 +77,7 @@ def match_variants(study: Cohort, panel: Cohort, ledger: Ledger) -> MatchedVaria
     for reason, mask in lost.items():
         ledger.flow("variants").drop(reason, mask.sum())
     flow = ledger.flow("panel variants")
-    flow.read = len(panel.variants)
+    flow.read = panel.census.listed
     flow.drop("not matched to the study", flow.read - matched.sum())
     kinds = {
         "same": ~alignment.swapped & ~alignment.other_strand,
@@ -151,11 +151,11 @@ def find_panel(
         outside = outside_samples(given, analysed.cohort, analysed.indices, ledger)
         analysed = analysed.take(matched)
         if len(outside):
-            source = decode_panel(given.name, source, outside, store, engine, ledger)
             if (on_x := analysed.study.source.on_x) is not None and on_x.any():
-                source = with_males(
-                    replace(source, on_x=on_x), given.samples, outside, engine, ledger, True
-                )
+                source = replace(source, on_x=on_x)
+            source = decode_panel(given, source, outside, store, engine, ledger)
+            if source.on_x is not None:
+                source = with_males(source, given.samples, outside, engine, ledger, True)
         source = source.take_samples(outside)
     elif len(analysed.unphenotyped) >= UNPHENOTYPED_PANEL:
         source = analysed.cohort.source.take_samples(analysed.unphenotyped)

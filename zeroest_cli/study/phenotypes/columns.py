@@ -1,7 +1,9 @@
 """What traits and covariates share: choosing columns from a flag's tables, and joining them."""
 
 import difflib
+import fnmatch
 import logging
+import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,6 +16,7 @@ from zeroest_cli.errors import InputError, listed, shown
 from zeroest_cli.formats.cells import Column
 from zeroest_cli.formats.genotypes.fam import Samples
 from zeroest_cli.formats.headings import Heading, Role
+from zeroest_cli.formats.ranges import spelled_out
 from zeroest_cli.formats.tables.in_memory import table_from_memory
 from zeroest_cli.formats.tables.table import Request, SampleTable, read_table
 from zeroest_cli.option_values import each_of
@@ -21,15 +24,16 @@ from zeroest_cli.study.phenotypes.units import Units
 
 logger = logging.getLogger(__name__)
 
-_BRACED = re.compile(r"(.*)\{(\d{1,4}):(\d{1,4})\}(.*)")
-
 
 def columns_named(item: str, names: Sequence[str]) -> Sequence[int]:
-    """By a name, by PLINK's range of columns PC1-PC10, or by regenie's PC{1:10}."""
+    """By a name, by PLINK's range of columns PC1-PC10, by regenie's PC{1:10} or by PC*."""
     if item in names:
         return [k for k, name in enumerate(names) if name == item]
-    if braced := _BRACED.fullmatch(item):
-        wanted = [f"{braced[1]}{k}{braced[4]}" for k in range(int(braced[2]), int(braced[3]) + 1)]
+    if "*" in item or "?" in item:
+        # Brackets are common in traits' names, so they stay text.
+        pattern = re.compile(fnmatch.translate(item.replace("[", "[[]")))
+        return [k for k, name in enumerate(names) if pattern.match(name)]
+    if (wanted := spelled_out(item)) != [item]:
         return list(map(names.index, wanted)) if set(wanted) <= set(names) else []
     for cut in (k for k, character in enumerate(item) if character == "-"):
         ends = item[:cut].strip(), item[cut + 1 :].strip()
@@ -41,9 +45,12 @@ def columns_named(item: str, names: Sequence[str]) -> Sequence[int]:
 
 def no_such_column(item: str, names: Sequence[str], path: str) -> InputError:
     near = difflib.get_close_matches(item, names[:2000], 3, 0.5) or names[:5]
+    remedy = "Give one of its names, a range of them as FIRST-LAST, or a pattern with *."
+    if os.path.isfile(item):  # As GCTA's --gxe takes one.
+        remedy = "That is a file. Give the file with --covar or --pheno, and name its column here."
     return InputError(
         f"{path}: there is no column called {shown(item)}. Its columns include "
-        f"{listed(near) or 'only IDs'}. Give one of its names, or a range of them as FIRST-LAST."
+        f"{listed(near) or 'only IDs'}. {remedy}"
     )
 
 

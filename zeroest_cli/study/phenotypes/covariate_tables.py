@@ -111,9 +111,11 @@ def _flags_by_name(options: CovariateOptions, tables: list[SampleTable]) -> dict
                 paths = " and ".join(table.path for table in tables)
                 all_names = [name for names in names_by_table for name in names]
                 raise columns.no_such_column(item, all_names, paths)
-            flags |= dict.fromkeys(named, flag)
-    for name in set(options.as_categories) & set(options.as_numbers):
-        raise InputError(f"{shown(name)} is in --as-categories and in --as-numbers. Choose one.")
+            for name in named:
+                if flags.setdefault(name, flag) != flag:
+                    raise InputError(
+                        f"{shown(name)} is in --as-categories and in --as-numbers. Choose one."
+                    )
     return flags
 
 

@@ -148,7 +148,12 @@ def load_traits(
                 values = joined(name, values_by_name[name], values, path, units)
             values_by_name[name] = values
     if not values_by_name:
-        raise InputError(f"{paths}: no column holds only numbers. Correct them, or write NA.")
+        # The column with the least text is the likeliest to be meant for a trait.
+        nearest = min((c for table in tables for c in table.columns), key=lambda c: c.text_count)
+        raise InputError(
+            f"{paths}: no column holds only numbers. For one, {describe_text(nearest)}. Correct "
+            "it, or if it means missing, name it in --missing-phenotype."
+        )
     traits = []
     for name in sorted(values_by_name, key=lambda name: selection.rank.get(name, 0)):
         codes.check(name, values_by_name[name], ledger)

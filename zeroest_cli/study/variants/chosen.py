@@ -12,11 +12,10 @@ from zeroest_cli.errors import listed
 from zeroest_cli.execution.engine import Engine
 from zeroest_cli.genotypes.readers import Undecoded
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.option_values import each_of
 from zeroest_cli.settings import Filters
 from zeroest_cli.study.cohort import Cohort
 from zeroest_cli.study.filters import Sieve
-from zeroest_cli.study.lists import listed_variants
+from zeroest_cli.study.lists import VariantLists, listed_variants
 from zeroest_cli.study.variants.chromosomes import (
     HUMAN_AUTOSOMES,
     UNPLACED,
@@ -59,16 +58,25 @@ class ChosenVariants(NamedTuple):
     numbered: Cohort | None  # What could be an X that is written as a number, with its neighbours.
 
 
-def filter_variants(cohort: Cohort, options: Filters, ledger: Ledger) -> ChosenVariants:
+def filter_variants(
+    cohort: Cohort, options: Filters, lists: VariantLists, ledger: Ledger
+) -> ChosenVariants:
     """Those that the lists allow, sorted by chromosome and position. It reads no genotype."""
     cohort = with_canonical_chromosomes(cohort)
     variants, names = cohort.variants, cohort.variants.chromosome_names
     flow = ledger.flow("variants")
-    flow.read = len(variants)
+    flow.read = cohort.census.listed
     sieve = Sieve(np.ones(len(variants), bool), flow, cohort.name)
+
+    unheld = np.bincount(variants.chromosome, cohort.census.unheld, len(names)).astype(int)
 
     def on(chosen: set[str]) -> Array:
         return np.array([name in chosen for name in names])[variants.chromosome]
+
+    def drop_chromosomes(dropped: set[str], reason: str) -> None:
+        is_dropped = np.array([name in dropped for name in names])
+        sieve.drop(is_dropped[variants.chromosome], reason, int(unheld[is_dropped].sum()))
+        unheld[is_dropped] = 0
 
     sieve.drop(variants.position < 0, "negative position")
     wanted = parse_chromosomes(options.chr)
@@ -81,15 +89,17 @@ def filter_variants(cohort: Cohort, options: Filters, ledger: Ledger) -> ChosenV
         if absent:
             absent_names = listed(sorted(absent, key=natural_order))
             logger.info("--chr: the study has no chromosome %s.", absent_names)
-        sieve.drop(~on(wanted | added), "not in --chr")
-    sieve.drop(on(left_out - added), "not on an autosome")
+        drop_chromosomes(set(names) - wanted - added, "not in --chr")
+    drop_chromosomes(left_out - added, "not on an autosome")
     if (sieve.kept & ~on({UNPLACED})).any():
         # Their LD with placed variants cannot be whitened, so their signal would count twice.
-        sieve.drop(on({UNPLACED}), "unplaced (chromosome 0)")
-    if paths := each_of(options.extract):
-        sieve.drop(~listed_variants(paths, "--extract", variants, ledger), "not in --extract")
-    if paths := each_of(options.exclude):
-        sieve.drop(listed_variants(paths, "--exclude", variants, ledger), "in --exclude")
+        drop_chromosomes({UNPLACED}, "unplaced (chromosome 0)")
+    if lists.extract:
+        extracted = listed_variants(lists.extract, "--extract", variants, cohort.census, ledger)
+        sieve.drop(~extracted, "not in --extract", int(unheld.sum()))
+    if lists.exclude:
+        excluded = listed_variants(lists.exclude, "--exclude", variants, cohort.census, ledger)
+        sieve.drop(excluded, "in --exclude")
     sieve.drop(_multiallelic(cohort), "more than two alleles")
     if options.min_info:
         sieve.drop(*below_quality(variants.quality, options.min_info))
