@@ -14,7 +14,7 @@ def test_every_flag_has_a_keyword_and_every_keyword_a_flag():
     flags = {option.name for command in commands for option in command.params}
     assert flags | {"by_column"} == {*DEFAULTS, "out", "report", "format", "quiet", "verbose"}
     own = {option.name for option in zeroest.commands["sumstats"].params}
-    assert own & DEFAULTS.keys() == OF_SUMSTATS
+    assert own & DEFAULTS.keys() == OF_SUMSTATS | {"by_chr"}
 
 
 def test_keywords_reach_their_groups_in_one_form():

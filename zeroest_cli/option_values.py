@@ -38,12 +38,13 @@ RANGES: dict[str, tuple[float, float | None]] = {
     "memory": (1, None),
     "chunk_size": (1, None),
     "flank_kb": (0.0, 1e6),
+    "gene_window_kb": (0.0, 1e6),
     "cross_intercept": (-100.0, 100.0),
 }
 # Each of these may name several files, and all are used.
 _TABLES = ("pheno", "covar", "qcovar", "catcovar")
 ID_LISTS = ("keep", "remove", "extract", "exclude")
-FILE_LISTS = (*_TABLES, *ID_LISTS, "regions", "annot", "mbfile", "ref_mbfile", "sumstats")
+FILE_LISTS = (*_TABLES, *ID_LISTS, "regions", "annot", "scan", "mbfile", "ref_mbfile", "sumstats")
 FILESETS = ("bfile", "bed", "bim", "fam", "pfile", "pgen", "pvar", "psam", "bgen", "sample", "vcf")
 _CODES = ("missing_phenotype", "missing_covariate", "real_values")
 _NAME_LISTS = ("pheno_name", "covar_name", "trait_name")
@@ -139,7 +140,7 @@ def checked(name: str, value: Any, default: Any = None) -> Any:
         return paths if len(paths) > 1 else next(iter(paths), None)
     if isinstance(value, str) and not value:
         raise SettingsError(f"{flag(name)} is empty. Give it a value, or leave it out.")
-    if name in ("annot", "sumstats") and not isinstance(value, str | os.PathLike | None):
+    if name in ("annot", "scan", "sumstats") and not isinstance(value, str | os.PathLike | None):
         raise SettingsError(f"{name} takes a path, or a list of paths. Write the table to a file.")
     if name in _LISTS:
         items = str(value).split(",") if value and isinstance(value, str | int) else value or ()

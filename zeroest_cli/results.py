@@ -17,6 +17,7 @@ __all__ = [
     "RegionRow",
     "Result",
     "Row",
+    "ScanRow",
     "StudyCorrelationRow",
     "SumstatsCorrelationRow",
     "SumstatsRow",
@@ -180,6 +181,17 @@ class PartitionRow:
 
 
 @dataclass(frozen=True)
+class ScanRow(PartitionRow):
+    """One annotation, fitted beside the baseline. Here `p` is one-sided, for a coefficient of zero.
+
+    `enrichment_p` is what `p` is in a `PartitionRow`.
+    """
+
+    q: float = nan
+    enrichment_p: float = nan
+
+
+@dataclass(frozen=True)
 class ComponentRow:
     """One trait and one variance component. `p` is one-sided, for a variance of zero."""
 
@@ -270,6 +282,7 @@ class Result:
     loci: list[LocusRow] = field(default_factory=list)
     # (samples, components): those of --pcs, or else those that a trait was found to follow.
     pcs: Array | None = field(default=None, repr=False, compare=False)
+    scan: Sequence[ScanRow] = field(default_factory=list)
 
     def row(self, trait: str | None = None, estimator: str | None = None) -> Row:
         """By default, the first trait's number to report."""

@@ -142,6 +142,9 @@ class RegionOptions:
 class AnnotationOptions:
     annot: str | Paths | None = None
     by: str | None = None
+    scan: str | Paths | None = None
+    gene_coords: str | None = None
+    gene_window_kb: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,13 @@ import pytest
 
 from zeroest_cli import InputError
 from zeroest_cli.formats.lists import read_variant_list
-from zeroest_cli.formats.regions import Region, read_regions
+from zeroest_cli.formats.regions import reading
+from zeroest_cli.formats.spans import Region
+from zeroest_cli.ledger import Ledger
+
+
+def read_regions(path):
+    return reading.read_regions(path, Ledger())
 
 
 @pytest.fixture

@@ -16,8 +16,9 @@ from zeroest_cli.formats.genotypes.psam import read_oxford_sample, read_psam
 from zeroest_cli.formats.genotypes.pvar import read_pvar
 from zeroest_cli.formats.lists import read_variant_list
 from zeroest_cli.formats.pairs import read_pairs
-from zeroest_cli.formats.regions import read_regions
+from zeroest_cli.formats.regions.reading import read_regions
 from zeroest_cli.formats.tables.table import read_table
+from zeroest_cli.ledger import Ledger
 
 KNOWN = Samples("study.fam", ["a", "1", "0"], ["a", "1", "b"], [1, 2, 3], [""] * 3)
 WORDS = [
@@ -69,7 +70,7 @@ READERS = {
     "psam": lambda path: len(read_psam(path)) > 0,
     "pvar": lambda path: read_pvar(path, VariantsBuilder()) > 0,
     "sample": lambda path: len(read_oxford_sample(path)) > 0,
-    "regions": lambda path: all(0 <= region.start <= region.end for region in read_regions(path)),
+    "regions": lambda path: all(0 <= r.start <= r.end for r in read_regions(path, Ledger())),
     "variants": lambda path: all(read_variant_list(path).ids(())),
     "pairs": lambda path: all(set(pair) == {"a", "b"} for pair in read_pairs(path, ["a", "b"])),
     "filesets": lambda path: read_fileset_lists([path]),

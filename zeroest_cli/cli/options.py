@@ -19,8 +19,12 @@ from zeroest_cli.ld_mode import DEFAULT_MAC
 
 INPUTS = [
     *section(
-        "Study (a name may hold a range, as in 'chr{1:22}')",
-        path("--bfile", "PLINK 1 fileset: PREFIX.bed, .bim and .fam.", "PREFIX"),
+        "Study",
+        path(
+            "--bfile",
+            "PLINK 1 fileset: PREFIX.bed, .bim and .fam. In any format, 'chr{1:22}' is 22 of them.",
+            "PREFIX",
+        ),
         path("--bed", "The .bed, with --bim and --fam, if the names differ."),
         path("--bim", "Its .bim."),
         path("--fam", "Its .fam."),
@@ -197,6 +201,13 @@ ANNOTATIONS = section(
     ),
     option("--by", "In place of a file: by chromosome, allele frequency or quarter of LD score."),
     option("--by-chr", "The same as --by chr.", is_flag=True),
+    path(
+        "--scan",
+        "Annotations to test one at a time, each beside those of --annot or --by. Repeatable, and "
+        "it takes wildcards in quotes.",
+    ),
+    path("--gene-coords", "Where the genes are, if --annot or --scan lists genes or is a GMT."),
+    option("--gene-window-kb", "Widen each gene on both sides. Default: 0."),
 )
 
 

@@ -1,12 +1,14 @@
 """`zeroest local`: the share of variance that each region's variants explain."""
 
+import logging
 from dataclasses import replace
 from typing import Any
 
 from zeroest_cli.diagnostics.traits import check_regions
+from zeroest_cli.errors import InputError
 from zeroest_cli.execution.engine import Progress
 from zeroest_cli.execution.resources import Need
-from zeroest_cli.formats.regions import read_regions
+from zeroest_cli.formats.regions.reading import read_regions
 from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.option_values import SettingsError, each_of
 from zeroest_cli.results import Result
@@ -29,14 +31,24 @@ from zeroest_cli.study.variants.regions import (
 
 __all__ = ["estimate_local"]
 
+logger = logging.getLogger(__name__)
+
+# The window of tensorQTL, QTLtools and GTEx. A phenotype BED often gives only a gene's first base.
+_CIS_KB = 1000.0
+
 
 def estimate_local(
     bfile: Any = None, pheno: Any = None, *, progress: Progress | None = None, **options: Any
 ) -> Result:
-    """As `estimate_heritability`, for `regions` (a BED file) or `by_chr`. See `Result.regions`."""
+    """As `estimate_heritability`, for `regions` (a BED file) or `by_chr`. See `Result.regions`.
+
+    With `cis` and a phenotype BED, each trait's region is the one that it states.
+    """
     options["ld"] = options.get("ld") or LdMode.BANDED
     if options.get("by") == "chr":
         options |= {"by": None, "by_chr": True}
+    if options.get("cis") and not options.get("regions") and options.get("flank_kb") is None:
+        options["flank_kb"] = _CIS_KB
     settings = Settings.of(bfile=bfile, pheno=pheno, **options)
     settings.require_none_of("annotations")
     settings.require_design_within("local")
@@ -47,20 +59,38 @@ def estimate_local(
         )
     paths, cis = each_of(settings.regions.regions), settings.regions.cis
     path, flank = " and ".join(paths), round(1000 * settings.regions.flank_kb)
-    if bool(path) == settings.regions.by_chr:
-        raise SettingsError("Give either --regions FILE or --by-chr.")
-    if not path and (cis or settings.regions.flank_kb):
+    by_chr = settings.regions.by_chr
+    if (path and by_chr) or not (path or by_chr or cis):
+        raise SettingsError(
+            "Give either --regions FILE or --by-chr, or --cis with a phenotype BED."
+        )
+    if by_chr and (cis or settings.regions.flank_kb):
         raise SettingsError("--cis and --flank-kb go with --regions FILE, not with --by-chr.")
     with start_run("local", settings, progress) as run:
         method, ledger = settings.method, run.ledger
-        listed = [region for file in paths for region in read_regions(file)]
+        room = run.engine.resources.room
+        listed = [region for file in paths for region in read_regions(file, ledger, room)]
 
         def needs(listing: Listing) -> list[Need]:
-            placed = locate(listed, listing.variants, flank) or whole_chromosomes(listing.variants)
+            if by_chr:
+                return region_needs(settings, whole_chromosomes(listing.variants), listing.job)
+            if not (listed or listing.trait_regions):
+                raise InputError(
+                    "--cis needs each trait's place. Give --pheno a phenotype BED, whose header "
+                    "starts with #chr, start, end and a name, or add --regions FILE."
+                )
+            placed = locate(listed or listing.trait_regions, listing.variants, flank)
             return region_needs(settings, placed, listing.job)
 
         study, engine = load_study("local", settings, run.store, run.engine, ledger, needs)
-        if path and cis:
+        if cis and not path:
+            listed, path = list(study.trait_regions), " and ".join(each_of(settings.traits.pheno))
+            logger.info(
+                "Each trait's region is its place in %s, with %g kb on both sides.",
+                path,
+                flank / 1000,
+            )
+        if cis:
             listed = with_own_trait(listed, [trait.name for trait in study.traits], path, ledger)
         if path:
             regions = place_regions(listed, study.variants, flank, path, ledger)

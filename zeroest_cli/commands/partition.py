@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from zeroest_cli.estimators.partition.effect_model import COLUMNS_PER_ANNOTATION
 from zeroest_cli.execution.engine import Progress
 from zeroest_cli.option_values import SettingsError, with_by_chr
 from zeroest_cli.results import Result
@@ -26,14 +27,15 @@ def estimate_partition(
 ) -> Result:
     """As `estimate_heritability`, for the files in `annot` or the bins of `by`.
 
-    See `Result.partition`.
+    See `Result.partition`, and `Result.scan` for the files in `scan`.
     """
     settings = Settings.of(bfile=bfile, pheno=pheno, **with_by_chr(options))
     settings.require_none_of("regions")
     settings.require_design_within("partition", "random")
     method, by = settings.method, settings.annotations.by
-    if bool(settings.annotations.annot) == bool(by):
-        raise SettingsError("Give either --annot FILE or --by chr, maf or ld.")
+    annot, scan = settings.annotations.annot, settings.annotations.scan
+    if (annot and by) or not (annot or by or scan):
+        raise SettingsError("Give either --annot FILE or --by chr, maf or ld, or --scan FILE.")
     if method.ld.whitens:
         raise SettingsError(
             "partition has no --ld banded, as the whitening mixes variants of different "
@@ -54,10 +56,13 @@ def estimate_partition(
         grms = Grms(study, planned, method.seed)
         genome = fit_genome(study, grms, estimators, settings, ledger, models_wanted=True)
         annotations, model = effect_model(study, grms, by, ledger)
-        components = model.size + noise_count(settings)
+        components = model.size + COLUMNS_PER_ANNOTATION * bool(scan) + noise_count(settings)
         probes = plan_partition_probes(planned, components, settings, ledger)
         fits = fit_partitions(study, grms, estimators, genome, model, probes)
-        parts = (Partitioned(t.summary.name, t.liability_factor, annotations, f) for t, f in fits)
-        rows = category_rows([trait.name for trait in study.traits], parts, ledger)
+        parts = (
+            Partitioned(t.summary.name, t.liability_factor, annotations, fit, study.scanned, scans)
+            for t, fit, scans in fits
+        )
+        tables = category_rows([trait.name for trait in study.traits], parts, ledger)._asdict()
         run.note_reads(study.groups.study.source)
-        return run.finish(study, genome.rows, genome.traits, partition=rows, **genome.tables)
+        return run.finish(study, genome.rows, genome.traits, **tables, **genome.tables)

@@ -28,7 +28,7 @@ def estimate_from_sumstats(
 ) -> Result:
     """h2 for each file in `sumstats`. The keywords are the flags of `zeroest sumstats`.
 
-    `rg=True` fills in `correlations`, and `annot` or `by` fills in `partition`.
+    `rg=True` fills in `correlations`, and `annot` or `by` fills in `partition`, and `scan` `scan`.
     """
     if sumstats is None or (isinstance(sumstats, list | tuple) and not sumstats):
         raise SettingsError("Give a GWAS's results with --sumstats FILE.")
@@ -46,7 +46,7 @@ def estimate_from_sumstats(
             check_panel_for(study, variant_set, traits, ledger)
             fits = fit_gwas_traits(study, variant_set, traits, gwas.intercept, ledger)
             reports |= {fit.report.row.trait: fit.report for fit in fits}
-            if by or study.annotations:
+            if by or study.annotations or study.scanned:
                 parts += fit_categories(study, variant_set, by, fits, ledger)
             if gwas.rg:
                 fixed = gwas.cross_intercept
@@ -56,6 +56,6 @@ def estimate_from_sumstats(
         ledger.add(check_answers(rows, (), FOR_A_GWAS))
         ledger.add(check_weak(without_correlations(names, pairs), FOR_A_GWAS))
         correlations = in_order(names, pairs)
-        categories = category_rows(names, parts, ledger, FOR_A_GWAS) if parts else []
+        tables = category_rows(names, parts, ledger, FOR_A_GWAS)._asdict() if parts else {}
         summaries = [reports[name].summary for name in names]
-        return run.finish(study, rows, summaries, correlations=correlations, partition=categories)
+        return run.finish(study, rows, summaries, correlations=correlations, **tables)

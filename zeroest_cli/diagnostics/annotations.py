@@ -29,6 +29,19 @@ def check_annotations(annotations: Sequence[Annotation], spanned: Array) -> Find
     return findings
 
 
+def check_scanned(idle: Sequence[str]) -> Findings:
+    """For the annotations of a scan that could not be fitted."""
+    findings = Findings()
+    if idle:
+        findings.warn(
+            "not_scanned",
+            f"The scan gives NA for {listed(idle, 10)}. Such an annotation holds no analysed "
+            "variant, holds them all, or says nothing that the baseline does not. It does not "
+            "count towards q.",
+        )
+    return findings
+
+
 def check_totals(fits: Mapping[str, PartitionFit], advice: Advice = FOR_A_STUDY) -> Findings:
     """For each trait: the joint fit's own h2 with its error, and whether h2 is weak."""
     figures = {name: {"h2": fit.total[0], "h2_se": fit.total[1]} for name, fit in fits.items()}

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 from zeroest_cli.errors import InputError
 from zeroest_cli.execution.limits import MEGABYTE, available_memory, available_threads
+from zeroest_cli.formats.room import Room
 
 # Python and the libraries that every run loads.
 BASE_BYTES = 120 * MEGABYTE
@@ -127,6 +128,10 @@ class Resources:
     @property
     def spare(self) -> int:
         return max(self.memory - BASE_BYTES - self.reserved, 0)
+
+    @property
+    def room(self) -> Room:
+        return Room(self.memory, self.spare)
 
     @property
     def _shared_out(self) -> int:

@@ -22,6 +22,7 @@ class Held(NamedTuple):
 
 SAMPLES = Held("samples", 450, "or give a file of fewer samples")
 VARIANTS = Held("variants", 300, "or choose some with --extract or --chr")
+REGIONS = Held("regions", 600, "or split it, as by chromosome")
 LISTED_IDS = Held("IDs", 200, "or give a shorter list")
 VALUES = Held("values", 32, "or choose some of its rows by name, as with --pheno-name")
 

@@ -242,6 +242,31 @@ def _continuous(result: Result, most: int) -> Display:
     return display
 
 
+def _scan(result: Result, most: int) -> Display:
+    header = ["trait", "annotation", "variants", "coefficient (SE)", "enrichment (SE)", "p", "q"]
+    display = Display("Annotations, one at a time", header, 2)
+    rows = sorted(_strongest(display, result.scan, most, _by_p), key=_by_p)
+    for row in rows:
+        variants = f"{row.variants:,}" if math.isfinite(row.share_variants) else "continuous"
+        numbers = [
+            with_error(row.coefficient, row.coefficient_se, ".2e"),
+            with_error(row.enrichment, row.enrichment_se, "z.2f"),
+            *map(p_value, (row.p, row.q)),
+        ]
+        cells = [row.trait, row.category + mark_of(row), variants, *numbers]
+        display.add(cells, unfit=bool(row.caution))
+    caution_notes(display, result, rows)
+    baseline = "the annotations above" if result.partition else "no other annotation"
+    display.note(
+        f"Each was fitted beside {baseline}. The coefficient is the h2 that it adds to a variant, "
+        "and p is one-sided, for none."
+    )
+    display.note("q is the false discovery rate, over all the annotations and traits.")
+    if any(trait.prevalence for trait in result.traits):
+        display.note(_OBSERVED_SCALE)
+    return display
+
+
 def displays(result: Result, most: int) -> list[Display]:
     """`most` limits the rows of regions, of pairs and of categories."""
     totals = gwas_heritability if result.command == "sumstats" else heritability
@@ -252,5 +277,5 @@ def displays(result: Result, most: int) -> list[Display]:
         shown.append(correlations(result, most))
     if result.command == "correlate":
         shown.append(_other_correlations(result, most))
-    tables = (table(result, most) for table in (_categories, _continuous))
+    tables = (table(result, most) for table in (_categories, _continuous, _scan))
     return shown + [table for table in tables if table.rows]

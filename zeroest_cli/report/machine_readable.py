@@ -20,6 +20,10 @@ from zeroest_cli.spool import Mapped
 
 SCHEMA_VERSION = 1
 _DEPENDENCIES = ("numpy", "scipy", "dask")
+# Their keys in the JSON, by their files' suffixes.
+_OTHER_TABLES = {"h2": "heritability", "rg": "correlations"} | {
+    name: name for name in ("partition", "components", "measures", "loci")
+}
 
 Record = dict[str, Any]
 
@@ -70,6 +74,7 @@ def tables(result: Result) -> dict[str, Sequence[Record]]:
         "local": Mapped(record, result.regions),
         "rg": Mapped(vars, result.correlations),
         "partition": Mapped(record, result.partition),
+        "scan": Mapped(record, result.scan),
     }
     return {suffix: records for suffix, records in by_suffix.items() if records}
 
@@ -110,13 +115,12 @@ def _indented(value: Any, depth: int) -> str:
 def json_pieces(result: Result) -> Iterator[str]:
     """One document, with its tables written a row at a time."""
     by_suffix = tables(result)
+    own = list(by_suffix)[-1]
     document: Record = {
         "schema_version": SCHEMA_VERSION,
         "command": result.command,
-        "results": list(by_suffix.values())[-1],
-        **({"heritability": by_suffix["h2"]} if result.correlations or result.partition else {}),
-        **({"correlations": by_suffix["rg"]} if result.correlations and result.partition else {}),
-        **{key: by_suffix[key] for key in ("components", "measures", "loci") if key in by_suffix},
+        "results": by_suffix[own],
+        **{key: by_suffix[k] for k, key in _OTHER_TABLES.items() if k in by_suffix and k != own},
         "warnings": [vars(notice) for notice in result.warnings],
         "traits": [vars(trait) for trait in result.traits],
         "counts": {

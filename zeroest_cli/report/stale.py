@@ -14,6 +14,7 @@ _TELLTALES = {
     ".local.tsv": b"region\tchrom\tstart\tend\ttrait\t",
     ".rg.tsv": b"trait1\ttrait2\trg\trg_se\t",
     ".partition.tsv": b"trait\tcategory\tvariants\tshare_variants\t",
+    ".scan.tsv": b"trait\tcategory\tvariants\tshare_variants\t",
     ".components.tsv": b"trait\tcomponent\tshare\tshare_se\t",
     ".measures.tsv": b"trait\tmeasure\tenvironment\trecords\t",
     ".loci.tsv": b"trait\tvariant\tchrom\tposition\tshare\n",

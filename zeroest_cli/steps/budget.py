@@ -9,13 +9,14 @@ from zeroest_cli.estimators.core import pca
 from zeroest_cli.execution.limits import MEGABYTE
 from zeroest_cli.execution.resources import Need, Resources, fixed_chunk
 from zeroest_cli.formats.genotypes.bim import Variants
+from zeroest_cli.formats.spans import Region
 from zeroest_cli.genotypes.store import decoder_bytes, index_bytes
 from zeroest_cli.ld.band import BLOCK, longest_context
 from zeroest_cli.ld.weights.window_ld import most_held_bytes
 from zeroest_cli.ld.windows import plan_segments
 from zeroest_cli.settings import Method, Settings
 from zeroest_cli.steps.plan import FEW_SETS, MOST_LD_SAMPLES, Job, Planner, make_plan, swept_need
-from zeroest_cli.study.annotations.reading import AnnotationFiles
+from zeroest_cli.study.annotations.inputs import AnnotationInputs
 from zeroest_cli.study.cohort import Cohort
 from zeroest_cli.study.phenotypes.covariates import column_counts
 from zeroest_cli.study.phenotypes.usable import Phenotypes
@@ -38,7 +39,9 @@ class Listing(NamedTuple):
     job: Job
     variants: Variants
     annotations: int
+    scanned: int
     bits: int  # The most that one genotype takes.
+    trait_regions: Sequence[Region]
 
 
 MoreNeeds: TypeAlias = Callable[[Listing], Sequence[Need]]
@@ -88,7 +91,7 @@ def reserve_memory(
     cohorts: Sequence[Cohort],
     chosen: Cohort,
     read: Phenotypes,
-    annotations: AnnotationFiles,
+    annotations: AnnotationInputs,
     more: MoreNeeds,
     settings: Settings,
     resources: Resources,
@@ -99,7 +102,8 @@ def reserve_memory(
     """
     sources = [chosen.source, *(cohort.source for cohort in cohorts)]
     bits = max(source.bits for source in sources)
-    listing, planner = Listing(job, chosen.variants, annotations.count, bits), planner_of(settings)
+    counts, planner = (annotations.joint.count, annotations.scanned.count), planner_of(settings)
+    listing = Listing(job, chosen.variants, *counts, bits, read.regions)
     row_bytes = max(source.bytes_per_variant for source in sources)
     inputs = sum(_VARIANT_BYTES * len(c.variants) + SAMPLE_BYTES * len(c.samples) for c in cohorts)
     inputs += _SEXED_BYTES * job.variants * (chosen.source.on_x is not None)

@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import chain
+from typing import TypeVar
 
 from zeroest_cli.ledger import Notice, Scope
 from zeroest_cli.results import CorrelationRow, PartitionRow, Result, Row, is_partition_row
 from zeroest_cli.spool import Mapped
+
+Category = TypeVar("Category", bound=PartitionRow)
 
 
 def _joined(*codes: str) -> str:
@@ -40,13 +43,13 @@ def with_cautions(result: Result, scopes: Mapping[Notice, Scope]) -> Result:
     of_categories = [notice for notice in scopes if scopes[notice] is is_partition_row]
     used.update(of_categories)
 
-    def marked_category(row: PartitionRow) -> PartitionRow:
+    def marked_category(row: Category) -> Category:
         codes = (notice.code for notice in of_categories)
         return replace(row, caution=_joined(headline[row.trait], *codes, row.caution))
 
     if by_trait:  # A pair or a category may bring a caution of its own.
         later: Iterable[CorrelationRow | PartitionRow] = chain(
-            result.correlations, result.partition
+            result.correlations, result.partition, result.scan
         )
         brought = {code for row in later for code in row.caution.split(",")}
         used.update(notice for notice in scopes if notice.code in brought)
@@ -58,5 +61,6 @@ def with_cautions(result: Result, scopes: Mapping[Notice, Scope]) -> Result:
         measures=[replace(row, caution=headline[row.trait]) for row in result.measures],
         correlations=Mapped(marked_pair, result.correlations),
         partition=Mapped(marked_category, result.partition),
+        scan=Mapped(marked_category, result.scan),
         warnings=[n if n in used else replace(n, caution="") for n in result.warnings],
     )

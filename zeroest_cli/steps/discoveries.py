@@ -1,21 +1,24 @@
-"""The false discovery rate over a run's traits or regions (Benjamini and Hochberg 1995)."""
+"""The false discovery rate in a run's traits, regions or scan (Benjamini and Hochberg 1995)."""
 
 import math
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from zeroest_cli.results import Result, Row
+from zeroest_cli.results import Result, Row, ScanRow
 from zeroest_cli.spool import Mapped
+
+Tested = TypeVar("Tested", Row, ScanRow)
 
 
 class _QValues:
     """The headlines are one family of tests, and each other estimator's rows are another."""
 
-    def __init__(self, rows: Iterable[Row]) -> None:
+    def __init__(self, rows: Iterable[Row | ScanRow]) -> None:
         families = defaultdict[str, "array[float]"](lambda: array("d"))
         for row in rows:
             if math.isfinite(row.p):
@@ -28,10 +31,10 @@ class _QValues:
         }
 
     @staticmethod
-    def _family(row: Row) -> str:
-        return "" if row.headline else row.estimator
+    def _family(row: Row | ScanRow) -> str:
+        return "" if isinstance(row, ScanRow) or row.headline else row.estimator
 
-    def added_to(self, row: Row) -> Row:
+    def added_to(self, row: Tested) -> Tested:
         if not math.isfinite(row.p):
             return row
         family = self._family(row)
@@ -44,4 +47,5 @@ def with_q_values(result: Result) -> Result:
         result,
         rows=list(map(of_traits.added_to, result.rows)),
         regions=Mapped(lambda e: replace(e, row=of_regions.added_to(e.row)), result.regions),
+        scan=Mapped(_QValues(result.scan).added_to, result.scan),
     )

@@ -13,17 +13,17 @@ from zeroest_cli.diagnostics.panel import check_panel
 from zeroest_cli.execution.engine import Engine
 from zeroest_cli.execution.resources import Resources
 from zeroest_cli.formats.genotypes.bim import Variants
-from zeroest_cli.formats.room import Room
+from zeroest_cli.formats.spans import Region
 from zeroest_cli.genotypes.store import DECODER_BYTES, Store
 from zeroest_cli.grm.reference import StudyAndReference
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.option_values import each_of
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.budget import MoreNeeds, planner_of, reserve_memory
 from zeroest_cli.steps.mixed_size import MixedSize
 from zeroest_cli.steps.plan import Job
 from zeroest_cli.study.analysed import Analysed, apply_filters
-from zeroest_cli.study.annotations.reading import Annotation, AnnotationFiles, on_analysed
+from zeroest_cli.study.annotations.inputs import AnnotationInputs
+from zeroest_cli.study.annotations.reading import Annotation
 from zeroest_cli.study.cohort import Cohort
 from zeroest_cli.study.decoded import decode_study, ignores_dosages
 from zeroest_cli.study.filters import Sieve, filter_samples
@@ -73,11 +73,13 @@ class Study:
     breeding: Breeding
     call_blocks: CallBlocks | None
     annotations: list[Annotation]  # Those of --annot.
+    scanned: list[Annotation]
     job: Job
     records: Records | None = None  # If the model has more components than two.
     dominance: StudyAndReference | None = None  # `groups` in that coding.
     pairs: Sequence[tuple[str, str]] | None = None  # The traits to correlate, if not all.
     pcs: Array | None = None  # Those of --pcs, which are among the covariates too.
+    trait_regions: Sequence[Region] = ()  # Those of a phenotype BED.
 
     @property
     def pc_covariates(self) -> int:
@@ -101,8 +103,7 @@ class Study:
 def opening(settings: Settings, store: Store, resources: Resources) -> Opening:
     how = Opening(settings.computing.reader, not settings.reading.hard_calls)
     threads = min(resources.threads, 1 + resources.spare // (2 * DECODER_BYTES))
-    room = Room(resources.memory, resources.spare)
-    return replace(how, threads=threads, progress=store.progress, room=room)
+    return replace(how, threads=threads, progress=store.progress, room=resources.room)
 
 
 def _open_study(settings: Settings, lists: VariantLists, how: Opening) -> Cohort:
@@ -202,7 +203,7 @@ def load_study(
         cohort = replace(cohort, samples=with_updated_sexes(cohort.samples, path, ledger))
     samples = filter_samples(cohort.samples, filters, ledger)
     cohort.require_in_every_file(samples.kept)
-    read = by_record = whole = read_phenotypes(command, settings, cohort.samples, ledger)
+    read = by_record = whole = read_phenotypes(command, settings, cohort.samples, how.room, ledger)
     if whole.individuals is not None:
         read, by_record = averaged(whole, samples.kept, ledger)
     chosen = filter_variants(cohort, filters, lists, ledger)
@@ -211,8 +212,8 @@ def load_study(
 
     # A job that cannot fit is refused before any genotype is read.
     cohort, as_x, numbered = chosen
-    listed = with_canonical_chromosomes(cohorts[0], as_x).variants
-    files = AnnotationFiles(each_of(settings.annotations.annot), listed)
+    listed = with_canonical_chromosomes(cohorts[0], as_x)
+    files = AnnotationInputs(settings.annotations, listed, how.room, ledger)
     pool = sum(len(listed_cohort.samples) for listed_cohort in cohorts)
     job = _listed_job(command, len(samples.indices), cohort, pool, whole, settings)
     engine = engine.within(
@@ -269,8 +270,9 @@ def load_study(
         np.array([analysed.study.moments.mean, panel.whole.moments.mean]) / 2 if panel else None,
         describe_breeding(analysed.study, engine),
         find_call_blocks(analysed.unfiltered, analysed.kept, method.seed, engine),
-        on_analysed(annotations, choice.variants),
+        *annotations.on(choice.variants),
         job,
         records,
         pairs=read.pairs,
+        trait_regions=read.regions,
     ), engine

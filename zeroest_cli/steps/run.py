@@ -80,7 +80,7 @@ class Run:
         )
         result = with_cautions(with_q_values(result), ledger.scopes)
         if not settings.spooled:
-            tables = ("regions", "correlations", "partition")
+            tables = ("regions", "correlations", "partition", "scan")
             lists: dict[str, Any] = {name: list(getattr(result, name)) for name in tables}
             result = replace(result, **lists)
         logger.info("Finished in %.1f s.", time.monotonic() - self._started)

@@ -42,7 +42,7 @@ def test_the_forms_of_all_kinds_of_component(weighted, pairs_only):
         block(np.arange(50), 3, weighted, rng),
         block(np.arange(5, N), 4, weighted, rng),
     )
-    model = EffectModel([rng.random(P) < 0.3], Baseline.none(P))
+    model = EffectModel.of([rng.random(P) < 0.3], Baseline.none(P))
     components = [Genetic(Dense(X), pairs_only), Residual(N), Categories(Dense(X), model, unit=7)]
     [on_traits], [on_probes] = measure(components, [traits], [probes])
     # The samples' weights act on the genotypes, and not on the noise.

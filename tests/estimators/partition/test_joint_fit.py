@@ -37,7 +37,7 @@ def test_only_the_users_own_columns_make_one_collinear():
     (scores, frequency), first = rng.random((2, P)), rng.random(P) < 0.3
     baseline, second = Baseline.of(scores, frequency), ~first & (scores < 0.5)
     given = [first, second, first | second, first & second, np.ones(P, bool)]
-    model = EffectModel([*given, baseline.shared[:, 0], baseline.shared[:, 0] * 3], baseline)
+    model = EffectModel.of([*given, baseline.shared[:, 0], baseline.shared[:, 0] * 3], baseline)
     assert model.is_spanned.tolist() == [False, False, True, True, False, False, True]
     columns = model.columns(slice(None)).astype(float)
     assert len(columns) == model.size == np.linalg.matrix_rank(columns, 1e-4) < most_columns(7)
@@ -49,15 +49,22 @@ def test_the_largest_categories_get_their_own_lines_as_far_as_the_variants_go():
     rng = np.random.default_rng(0)
     given = [rng.permutation(P) < size for size in (49, 60, 300, P, 100, 200)]
     baseline = Baseline.of(*rng.random((2, P)))
-    assert [len(own) for own in EffectModel(given, baseline).slopes.values()] == [0, 0, 4, 0, 4, 4]
-    assert [len(own) for own in EffectModel(given[:2], baseline).slopes.values()] == [0, 4]
+    assert [len(own) for own in EffectModel.of(given, baseline).slopes] == [
+        0,
+        0,
+        4,
+        0,
+        4,
+        4,
+    ]
+    assert [len(own) for own in EffectModel.of(given[:2], baseline).slopes] == [0, 4]
 
 
 def test_a_coefficient_is_what_an_annotation_adds_to_its_average_variant():
     rng = np.random.default_rng(1)
     (scores, frequency), amount = rng.random((2, P)), rng.normal(50, 4, P).astype(np.float32)
     category = rng.random(P) < 0.8 - 0.7 * scores
-    model = EffectModel([category, amount], Baseline.of(scores, frequency))
+    model = EffectModel.of([category, amount], Baseline.of(scores, frequency))
     added = category * (2 + 3 * ranks(scores))
     variances = 5 - 4 * ranks(scores) + ranks(frequency) + added + 0.25 * amount
     t = np.linalg.lstsq(model.columns(slice(None)).T.astype(float), variances, rcond=None)[0]
@@ -70,7 +77,7 @@ def fitted():
     rng, category = np.random.default_rng(2), np.arange(P) < 60
     x = rng.normal(size=(N, P + 1))
     x = (x[:, 1:] + x[:, :-1]) / np.sqrt(2 * P)
-    model = EffectModel([category], Baseline.none(P))
+    model = EffectModel.of([category], Baseline.none(P))
     columns, v = model.columns(slice(None)), H * x @ x.T + (1 - H) * np.eye(N)
     trait = x @ (rng.normal(size=P) * np.where(category, 2.2, 0.3)) + 0.6 * rng.normal(size=N)
     probes = np.linalg.cholesky(v) @ rng.normal(size=(N, 500))

@@ -88,7 +88,7 @@ def test_one_large_locus_adds_a_fifth_of_itself_to_the_error(rng):
 def test_categories_against_solving_again(rng, squares):
     weights, members = weights_for(squares), rng.random(SIZE) < 0.3
     lonely = np.arange(SIZE) < 20
-    model = EffectModel([members, lonely], Baseline.none(SIZE))
+    model = EffectModel.of([members, lonely], Baseline.none(SIZE))
     features, n = model.columns(slice(SIZE)).astype(float), np.full(SIZE, 5000.0)
     signal = squares @ (1 + 3 * members) / SIZE / 4
     scores = Scores(rng.normal(size=SIZE) * np.sqrt(1.2 + n * signal), n)
@@ -115,7 +115,7 @@ def test_a_baseline_that_a_category_nearly_spans_moves_no_error(rng, squares):
     near_copy = np.c_[members - members.mean() + 3e-4 * rng.normal(size=SIZE)].astype(np.float32)
     errors = []
     for baseline in (Baseline.none(SIZE), Baseline(near_copy, near_copy[:, :0])):
-        model = EffectModel([members], baseline)
+        model = EffectModel.of([members], baseline)
         # The panel's noise is as large as what sets the two apart.
         products = model.columns(slice(SIZE)) @ squares
         products[2:] = products[0] - members.mean() * products[1] + 3e-4 * rng.normal(size=SIZE)

@@ -14,7 +14,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.components import Forms, Residual, known_scores
 from zeroest_cli.estimators.core.design import Columns
 from zeroest_cli.estimators.core.products import side_by_side
-from zeroest_cli.estimators.partition.effect_model import EffectModel
+from zeroest_cli.estimators.partition.effect_model import Candidates, EffectModel
 from zeroest_cli.grm.operator import SCORED_VARIANTS, ScoredOperator
 
 _STRETCHES, _SHORTEST_STRETCH = 100, 100
@@ -79,7 +79,7 @@ class Categories:
     """
 
     operator: ScoredOperator
-    model: EffectModel
+    model: EffectModel | Candidates
     unit: float
     add_pairs: Callable[[Array, Array, Array], None] = add_pairs
 
@@ -119,3 +119,12 @@ class Categories:
             values = np.diagonal(gram, axis1=1, axis2=2).astype(float)
             forms.append(Forms(values, (gram,), by_stretch))
         return forms
+
+
+def on_columns(forms: Forms, columns: Array) -> Forms:
+    """With the noise's components, and only these of the last one's. Nothing is shared."""
+    assert forms.by_stretch is not None
+    noises = len(forms.values) - (forms.by_stretch.shape[-1] - 1)
+    grams = [gram.copy() for gram in forms.grams[:-1]] + [g[columns] for g in forms.grams[-1:]]
+    values = forms.values[np.r_[:noises, noises + columns]]
+    return Forms(values, tuple(grams), forms.by_stretch[..., np.r_[columns, -1]])

@@ -6,6 +6,7 @@ that is enriched only among its low-LD variants would be misjudged as REML misju
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from zeroest_cli.ld.marginal.baseline import hats
 _LD_KNOTS, _OWN_LD_KNOTS = (0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 1), (0, 0.3, 0.7, 1)
 _FREQUENCY_KNOTS = (0, 0.2, 0.5, 1)
 _SHARED, _OWN = len(_LD_KNOTS) + len(_FREQUENCY_KNOTS) - 2, len(_OWN_LD_KNOTS)
+COLUMNS_PER_ANNOTATION = 1 + _OWN
 # A column adds nothing if those before it leave less than this of its sum of squares.
 _SPANNED = 1e-7
 _STEP = 4096
@@ -26,7 +28,7 @@ _FEWEST_MEMBERS, _VARIANTS_PER_CATEGORY = 50, 200
 
 
 def most_columns(annotations: int) -> int:
-    return 1 + _SHARED + (1 + _OWN) * annotations
+    return 1 + _SHARED + COLUMNS_PER_ANNOTATION * annotations
 
 
 def ranks(values: Array) -> Array:
@@ -67,82 +69,136 @@ def independent_columns(gram: Array) -> Array:
     return np.array(kept)
 
 
-def _with_own_lines(sizes: Array, variants: int) -> Array:
+class Term:
+    """An annotation of booleans is a category, and any other is continuous."""
+
+    def __init__(self, values: Array, baseline: Baseline) -> None:
+        self.values, self._baseline, self.is_category = values, baseline, values.dtype == bool
+        self.size = int(np.count_nonzero(values))
+        self.centre = 0 if self.is_category else values.mean(dtype=float)
+        self.scale = 1 if self.is_category else values.std(dtype=float) or 1
+
+    @cached_property
+    def line_means(self) -> Array:
+        return self._baseline.per_category[self.values].mean(axis=0, dtype=float)
+
+
+def with_own_lines(terms: Sequence[Term], variants: int) -> list[int]:
     """The largest categories, as far as the variants go. One that holds all has the genome's."""
+    sizes = np.array([term.size * term.is_category for term in terms], int)
     fitting = np.flatnonzero((sizes >= _FEWEST_MEMBERS) & (sizes < variants))
     largest = fitting[np.argsort(-sizes[fitting], kind="stable")]
-    return np.sort(largest[: variants // _VARIANTS_PER_CATEGORY])
+    return sorted(largest[: variants // _VARIANTS_PER_CATEGORY].tolist())
 
 
-class EffectModel:
-    """An annotation of booleans is a category, and any other is continuous.
+class Candidates:
+    """The terms, the constant, the genome's lines, and then those of each term that is `bent`.
 
     Every column but the categories and the constant is centred, within its category if it has one.
     So a category's coefficient is what it adds to its average variant, all else being equal.
     """
 
-    def __init__(self, annotations: Sequence[Array], baseline: Baseline) -> None:
-        self._annotations, self._baseline = annotations, baseline
-        self.variants, count = len(annotations[0]), len(annotations)
-        is_category = np.array([values.dtype == bool for values in annotations])
-        sizes = np.array([np.count_nonzero(values) for values in annotations])
-        self.shares = np.where(is_category, sizes / self.variants, np.nan)
-        self._centres = [
-            0 if values.dtype == bool else values.mean(dtype=float) for values in annotations
-        ]
-        self._scales = [
-            1 if values.dtype == bool else values.std(dtype=float) or 1 for values in annotations
-        ]
-        self._bent = _with_own_lines(sizes * is_category, self.variants)
-        self._means = [
-            baseline.per_category[annotations[k]].mean(axis=0, dtype=float) for k in self._bent
-        ]
+    def __init__(self, terms: Sequence[Term], baseline: Baseline, bent: Sequence[int]) -> None:
+        self.terms, self.baseline, self.bent = terms, baseline, bent
+        self.variants, self._lines = baseline.per_category.shape
+        self._first_line = len(terms) + 1 + baseline.shared.shape[1]
+        self.size = self._first_line + self._lines * len(bent)
 
+    def columns(self, span: slice | Array) -> Array:
+        """(columns, variants)"""
+        named = [(term.values[span] - term.centre) / term.scale for term in self.terms]
+        shared, per_category = (features[span].T for features in self.baseline)
+        bent = (
+            self.terms[k].values[span] * (per_category - self.terms[k].line_means[:, None])
+            for k in self.bent
+        )
+        return np.vstack([*named, np.ones(shared.shape[1]), shared, *bent], dtype=np.float32)
+
+    @cached_property
+    def gram(self) -> Array:
         blocks = (
-            self._candidates(slice(start, start + _STEP)).astype(float)
+            self.columns(slice(start, start + _STEP)).astype(float)
             for start in range(0, self.variants, _STEP)
         )
-        gram = sum((block @ block.T for block in blocks), np.zeros(1)) / self.variants
-        self._kept = kept = independent_columns(gram)
+        return sum((block @ block.T for block in blocks), np.zeros(1)) / self.variants
+
+    def lines_of(self, term: int) -> range:
+        """The places of a term's own lines."""
+        if term not in self.bent:
+            return range(0)
+        first = self._first_line + self._lines * self.bent.index(term)
+        return range(first, first + self._lines)
+
+    def part(self, terms: Sequence[int], bent: Sequence[int]) -> tuple["Candidates", Array]:
+        """With only these terms and their lines, and where its columns are among the present."""
+        chosen = [self.terms[term] for term in terms]
+        part = Candidates(chosen, self.baseline, [terms.index(term) for term in bent])
+        lines = (place for term in bent for place in self.lines_of(term))
+        places = np.array([*terms, *range(len(self.terms), self._first_line), *lines])
+        part.gram = self.gram[np.ix_(places, places)]
+        return part, places
+
+    @property
+    def last_is_new(self) -> bool:
+        """Whether the last term adds to the others and the constant."""
+        count = len(self.terms)
+        order = [count, *range(count)]
+        return count in independent_columns(self.gram[np.ix_(order, order)])
+
+
+class EffectModel:
+    """Its columns are those of the `candidates` that add to the ones before them."""
+
+    def __init__(self, candidates: Candidates) -> None:
+        self.candidates, self.variants = candidates, candidates.variants
+        terms, gram, count = candidates.terms, candidates.gram, len(candidates.terms)
+        sizes = np.array([term.size for term in terms])
+        self.shares = np.where([term.is_category for term in terms], sizes / self.variants, np.nan)
+        self.kept = kept = independent_columns(gram)
         self.size, self.named = len(kept), int(np.count_nonzero(kept <= count))
         self.is_spanned = ~np.isin(np.arange(count), kept)
         # Each of these, times t, gives: a category's variance, the total, and a coefficient.
         self.sums, self.total = gram[:count, kept], gram[count, kept]
-        self.coefficients = np.equal.outer(np.arange(count), kept) / np.c_[self._scales]
+        scales = np.array([term.scale for term in terms])
+        self.coefficients = np.equal.outer(np.arange(count), kept) / scales[:, None]
         # And these give how much a category's variance leans on each of its own features.
-        of_lines = gram[count + 1 + baseline.shared.shape[1] :, kept]
-        by_category = of_lines.reshape(len(self._bent), baseline.per_category.shape[1], len(kept))
-        self.slopes = dict.fromkeys(range(count), of_lines[:0])
-        self.slopes |= zip(self._bent.tolist(), by_category, strict=True)
+        self.slopes = [gram[list(candidates.lines_of(k))][:, kept] for k in range(count)]
         self._named_gram = gram[np.ix_(kept[: self.named], kept[: self.named])]
         self.even = np.linalg.solve(gram[np.ix_(kept, kept)], self.total)  # F t = 1
         overlaps = gram[:count, :count][~np.eye(count, dtype=bool)]
         self.is_partition = bool(sizes.sum() == self.variants and not overlaps.any())
 
-    def _candidates(self, span: slice | Array) -> Array:
-        values = [annotation[span] for annotation in self._annotations]
-        named = [(v - c) / s for v, c, s in zip(values, self._centres, self._scales, strict=True)]
-        shared, per_category = (features[span].T for features in self._baseline)
-        bent = (
-            values[k] * (per_category - mean[:, None])
-            for k, mean in zip(self._bent, self._means, strict=True)
-        )
-        return np.vstack([*named, np.ones(len(values[0])), shared, *bent], dtype=np.float32)
+    @classmethod
+    def of(cls, annotations: Sequence[Array], baseline: Baseline) -> Self:
+        terms = [Term(values, baseline) for values in annotations]
+        return cls(Candidates(terms, baseline, with_own_lines(terms, len(baseline.shared))))
 
     def columns(self, span: slice) -> Array:
         """(columns, variants) of F'. The first `named` are the annotations and the constant."""
-        return self._candidates(span)[self._kept]
+        return self.candidates.columns(span)[self.kept]
+
+    def own_lines(self, number: int) -> Array:
+        """Each row, times t, gives the coefficient of one of a category's own lines."""
+        return np.eye(self.size)[np.isin(self.kept, self.candidates.lines_of(number))]
+
+    def leverage(self, number: int) -> float:
+        """One over the variance that the other annotations leave of this one."""
+        row = self.coefficients[number, : self.named]
+        return float(row @ np.linalg.solve(self._named_gram, row))
+
+    def splits(self, number: int, variants: Array) -> bool:
+        """Whether a category holds some of these variants, but not all."""
+        term = self.candidates.terms[number]
+        return term.is_category and 0 < np.count_nonzero(term.values[variants]) < len(variants)
 
     def share_categories(self, variants: Array) -> bool:
-        """Whether every category holds all of these variants, or none."""
-        members = (values[variants] for values in self._annotations if values.dtype == bool)
-        return all(held.all() or not held.any() for held in members)
+        return not any(self.splits(number, variants) for number in range(len(self.shares)))
 
     def of_single_variants(self, variants: Array) -> Array:
         """(variants, columns): for each, the t that best describes a variance of one on it alone.
 
         It uses only the named columns. Every category's sum, and the total, are then exact.
         """
-        columns = self._candidates(variants)[self._kept[: self.named]]
+        columns = self.candidates.columns(variants)[self.kept[: self.named]]
         fitted = np.linalg.solve(self._named_gram, columns.astype(float)).T
         return np.pad(fitted, [(0, 0), (0, self.size - self.named)])

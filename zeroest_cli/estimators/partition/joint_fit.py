@@ -133,7 +133,11 @@ class JointFit:
         return math.sqrt(variance + joint.large_loci(mix, self._stretches, inflation))
 
     def test(self, contrast: Array, null: Array, by_chance: Chances) -> float:
-        """Two-sided, for contrast't = 0, with the spread that the D of that `null` gives it.
+        """Two-sided, for contrast't = 0."""
+        return min(2 * min(self.tails(contrast, null, by_chance)), 1)
+
+    def tails(self, contrast: Array, null: Array, by_chance: Chances) -> tuple[float, float]:
+        """The chances of a contrast't so high, and so low, under the D of a `null`.
 
         `by_chance` has the values that the null allows contrast't to take, with their chances.
         """
@@ -147,4 +151,4 @@ class JointFit:
             tail = upper_tail(abs(score), skewness * math.copysign(1, score))
             above += chance * (tail if score > 0 else 1 - tail)
             below += chance * (1 - tail if score > 0 else tail)
-        return min(2 * min(above, below), 1)
+        return above, below

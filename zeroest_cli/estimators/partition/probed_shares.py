@@ -14,17 +14,18 @@ from zeroest_cli.estimators.partition.shares import MISSING, CategoryShare, Meas
 _MOST_PLACED = 8
 
 
-def _placements(shares: Array, of_variants: float, known: float = 0.0) -> Chances:
+def _placements(shares: Array, of_variants: Array | float, known: float = 0.0) -> Chances:
     """With no enrichment, each large locus lies in a category with the chance `of_variants`.
 
     For each way to place them: what they add to the category beyond its due, less the part of
     that which is `known`, because those loci were taken out of the trait.
     """
     # Beyond the largest few, a locus counts at its mean.
-    largest = np.sort(shares)[::-1][:_MOST_PLACED]
+    largest = np.argsort(-shares, kind="stable")[:_MOST_PLACED]
+    inside = np.broadcast_to(of_variants, shares.shape)[largest]
     ways = np.array(list(product((False, True), repeat=len(largest))), bool)
-    values = (ways - of_variants) @ largest - known
-    chances = np.where(ways, of_variants, 1 - of_variants).prod(axis=1)
+    values = (ways - inside) @ shares[largest] - known
+    chances = np.where(ways, inside, 1 - inside).prod(axis=1)
     return zip(values.tolist(), chances.tolist(), strict=True)
 
 
@@ -91,6 +92,19 @@ class ProbedShares:
         )
         return value, self._fit.error(slopes)
 
+    def _chances_of_coefficient(self, number: int) -> Chances:
+        """A locus moves the coefficient by its share, times its residual, times the leverage."""
+        of_variants, leverage = self._model.shares[number], self._model.leverage(number)
+        if math.isnan(of_variants):  # The residual is then taken to be one deviation, either way.
+            return _placements(2 * math.sqrt(leverage) * self._staying, 0.5)
+        return _placements(leverage * self._staying, of_variants)
+
+    def p_of_coefficient(self, number: int) -> float:
+        fit = self._fit
+        contrast = fit.joint.padded(self._model.coefficients[number])
+        null = fit.nearest(contrast, fit.joint.padded(self._model.own_lines(number)), 0)
+        return min(fit.tails(contrast, null, self._chances_of_coefficient(number))[0], 1)
+
 
 class SharesWithLoci(ProbedShares):
     """For a `fit` of what some large `loci` leave of the trait, scaled to a variance of one.
@@ -110,7 +124,7 @@ class SharesWithLoci(ProbedShares):
         super().__init__(
             fit, Estimate(h2, 1 - h2, h2_se=error / self._left), 1.0, staying / self._left
         )
-        self._placed = self._model.of_single_variants(loci.variants)
+        self._rivals, self._placed = loci.rivals, self._model.of_single_variants(loci.variants)
         self.total = 1 + loci.hidden - self._left * (1 - self.total[0]), self._left * self.total[1]
         self.weak = not headline.h2 > WEAK_BELOW * headline.h2_se
 
@@ -125,12 +139,15 @@ class SharesWithLoci(ProbedShares):
         inside, outside = float(self._loci @ is_inside), float(self._loci @ ~is_inside)
         of_rest, slopes = self._on_headline(part, of_variants)
         h2, share = inside + left * of_rest, MISSING
-        error = math.sqrt((left * fit.error(slopes, at_zero)) ** 2 + self._variance(inside))
+        # In a scan, a locus may lie on the category's edge, and so be wholly on the wrong side.
+        on_edge = self._loci[[self._model.splits(number, rivals) for rivals in self._rivals]]
+        doubt = float(on_edge @ on_edge) / 4
+        error = math.sqrt((left * fit.error(slopes, at_zero)) ** 2 + self._variance(inside) + doubt)
         if not self.weak:
             ratio = h2 / self._whole_h2
             variance = (left * fit.error(slopes - ratio * self._headline, at_zero)) ** 2
             variance += (1 - ratio) ** 2 * self._variance(inside)
-            variance += ratio**2 * self._variance(outside)
+            variance += ratio**2 * self._variance(outside) + doubt
             share = ratio, math.sqrt(variance) / self._whole_h2
         known = (inside - of_variants * (inside + outside)) / left
         placements = _placements(np.r_[self._loci / left, self._staying], of_variants, known)
@@ -142,3 +159,16 @@ class SharesWithLoci(ProbedShares):
         of_loci = self._loci * (self._placed @ self._model.coefficients[number])
         variance = (self._left * error) ** 2 + of_loci @ of_loci
         return self._left * value + float(of_loci.sum()), math.sqrt(variance)
+
+    def _chances_of_coefficient(self, number: int) -> Chances:
+        """A locus lies in the category as often as do the variants with its other annotations."""
+        model, of_variants = self._model, self._model.shares[number]
+        if math.isnan(of_variants):
+            return super()._chances_of_coefficient(number)
+        leverage, moves = model.leverage(number), self._placed @ model.coefficients[number]
+        is_inside = self._placed @ model.sums[number] > 0.5
+        expected = (is_inside - moves / leverage).clip(of_variants / 2, (1 + of_variants) / 2)
+        loci = leverage * self._loci / self._left
+        chances = np.r_[expected, np.full(len(self._staying), of_variants)]
+        known = float(loci @ (is_inside - expected))
+        return _placements(np.r_[loci, leverage * self._staying], chances, known)

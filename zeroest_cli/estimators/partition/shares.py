@@ -55,6 +55,9 @@ class FittedModel(Protocol):
     def coefficient(self, number: int) -> Measured:
         """What the annotation would add to h2 if every variant had one more of it."""
 
+    def p_of_coefficient(self, number: int) -> float:
+        """One-sided, for an annotation that adds nothing."""
+
 
 def on_headline(
     part: Values, genetic: Values, h2: Values, of_variants: float, weak: bool, unit: float = 1.0
@@ -69,24 +72,27 @@ def on_headline(
     return part / genetic * h2
 
 
-def share_out(model: EffectModel, fitted: FittedModel, headline: Estimate) -> PartitionFit:
-    categories = []
-    for number, of_variants in enumerate(model.shares.tolist()):
-        if of_variants == 1:
-            whole = MISSING if fitted.weak else (1.0, 0.0)
-            category = CategoryShare((headline.h2, headline.h2_se), whole)
-        elif of_variants > 0:
-            category = fitted.category(number, of_variants)
-        else:  # It is empty, or continuous.
-            category = CategoryShare()
+def category_fit(
+    model: EffectModel, fitted: FittedModel, headline: Estimate, number: int
+) -> CategoryFit:
+    of_variants = float(model.shares[number])
+    if of_variants == 1:
+        whole = MISSING if fitted.weak else (1.0, 0.0)
+        category = CategoryShare((headline.h2, headline.h2_se), whole)
+    elif of_variants > 0:
+        category = fitted.category(number, of_variants)
+    else:  # It is empty, or continuous.
+        category = CategoryShare()
 
-        if model.is_partition and of_variants > 0:
-            added, variants = category.h2, round(of_variants * model.variants)
-        else:
-            added = MISSING if model.is_spanned[number] else fitted.coefficient(number)
-            variants = model.variants
-        coefficient = added[0] / variants, added[1] / variants
-        categories.append(
-            CategoryFit(category.h2, category.share, coefficient, category.p, category.large_loci)
-        )
+    if model.is_partition and of_variants > 0:
+        added, variants = category.h2, round(of_variants * model.variants)
+    else:
+        added = MISSING if model.is_spanned[number] else fitted.coefficient(number)
+        variants = model.variants
+    coefficient = added[0] / variants, added[1] / variants
+    return CategoryFit(category.h2, category.share, coefficient, category.p, category.large_loci)
+
+
+def share_out(model: EffectModel, fitted: FittedModel, headline: Estimate) -> PartitionFit:
+    categories = [category_fit(model, fitted, headline, k) for k in range(len(model.shares))]
     return PartitionFit(categories, fitted.total, fitted.weak)

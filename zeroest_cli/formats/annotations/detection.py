@@ -16,14 +16,26 @@ from zeroest_cli.formats.annotations.file import (
     AnnotationFormat,
     data_lines,
 )
+from zeroest_cli.formats.annotations.gene_sets import is_gmt, lists_genes, read_gene_sets
+from zeroest_cli.formats.annotations.region_values import columns_beside
 from zeroest_cli.formats.cells import parse_number
-from zeroest_cli.formats.regions import names_columns
+from zeroest_cli.formats.regions.layout import (
+    SAMPLED_LINES,
+    detect_regions,
+    is_rewritten,
+    named_columns,
+    split_cells,
+    starts_with_names,
+)
 from zeroest_cli.formats.tables.delimiter import split_line
 from zeroest_cli.formats.tables.id_columns import ROW_NAME_HEADERS, plain_name
-from zeroest_cli.formats.text import read_blocks
+from zeroest_cli.formats.text import Blocks, lines_in, peeked
 
-_SAMPLED_LINES, _TITLE_LINES = 2000, 10
-_ENDINGS = re.compile(r"(?i)(\.(annot|bed|txt|tsv|csv|list|snps|snplist|b?gz))+$")
+_TITLE_LINES = 10
+_ENDINGS = re.compile(
+    r"(?i)(\.(annot|bed|bedgraph|bdg|bg|gff3?|gtf|gmt|loc|txt|tsv|csv|list|snps|snplist|b?gz))+$"
+)
+_OF_REGIONS = re.compile(r"(?i)\.(bed|bedgraph|bdg|bg|gff3?|gtf)(\.b?gz)?$")
 _CHROMOSOME = r"(?:chr)?(?:\d{1,9}|[XYZW]|XY|MT)"
 
 
@@ -64,6 +76,10 @@ def _is_number(cell: str) -> bool:
 
 def _are_regions(rows: Sequence[list[str]]) -> bool:
     """Whole numbers in order, and not the zeros and ones of a matrix."""
+    # So GENIE's matrix would read, if its first two columns are categories and its third a count.
+    first, second = ({row[k] for row in rows if len(row) > k} for k in (0, 1))
+    if first | second <= {"0", "1"} and ("0" in first or len(second) == 2):
+        return False
     spans = [[parse_number(cell) or 0 for cell in row[1:3]] for row in rows if len(row) >= 3]
     fitting = sum(end > 1 and 0 <= start <= end and not start % 1 + end % 1 for start, end in spans)
     return fitting > 0.9 * len(rows)
@@ -83,22 +99,42 @@ def _keys(header: Sequence[str]) -> tuple[dict[str, int], list[int]]:
     return keys, [k for k in range(len(header)) if k not in taken]
 
 
+def _are_named(rows: Sequence[list[str]]) -> bool:
+    """Whether the first column could hold IDs."""
+    ids = {row[0] for row in rows}
+    return len(ids) > 0.9 * len(rows) > 1 and not ids <= {"0", "1"}
+
+
+def _holds_regions(
+    path: str, lines: Sequence[str], rows: list[list[str]], known: Container[str]
+) -> bool:
+    """`lines` are the first, with any comments, and `rows` the cells of the others."""
+    first, body = rows[0], rows[1:] or rows
+    if first[0].split()[:1] in (["track"], ["browser"]) or is_rewritten(lines):
+        return True
+    headers = (line for line in lines[:_TITLE_LINES] if not line.startswith(("##", "# ")))
+    if any(named_columns(split_cells(line)[0]) for line in headers):
+        return True
+    if _keys(first)[0]:
+        return False
+    if _OF_REGIONS.search(path):
+        return True
+    if _are_named(body) and any(row[0] in known for row in body[:100]):
+        return False
+    is_gene_table = starts_with_names(body) and _are_regions([row[1:] for row in body])
+    is_gene_table &= not {row[0] for row in body} <= {"0", "1"}
+    return is_gene_table or _are_regions(body)
+
+
 def _layout(
     path: str, rows: list[list[str]], known: Container[str]
 ) -> tuple[AnnotationFormat, bool]:
-    """The kind of file that starts with these rows, and whether the first is a header."""
+    """The kind of table that starts with these rows, and whether the first is a header."""
     first, body = rows[0], rows[1:] or rows
     keys, columns = _keys(first)
-    if first[0].split()[:1] in (["track"], ["browser"]) or names_columns(first):
-        return AnnotationFormat.BED, False
     if keys:
         return (AnnotationFormat.KEYED if columns else AnnotationFormat.LIST), True
-    ids = [row[0] for row in body]
-    named = len(set(ids)) > 0.9 * len(ids) > 1 and not set(ids) <= {"0", "1"}
-    if len(first) > 2 and _are_regions(body) and not (named and ids[0] in known):
-        return AnnotationFormat.BED, False
-    if re.search(r"(?i)\.bed(\.b?gz)?$", path):
-        return AnnotationFormat.BED, False
+    ids, named = [row[0] for row in body], _are_named(body)
     header = not all(map(_is_number, first))
     numeric = sum(map(_is_number, ids)) > len(ids) / 2
     by_rows = first[0] in ROW_NAME_HEADERS or len(body[0]) == len(first) + 1
@@ -128,22 +164,65 @@ def _without_title(sample: list[tuple[int, str]]) -> list[tuple[int, str]]:
     return sample
 
 
-def open_annotations(path: str, known: Container[str]) -> AnnotationFile:
-    """`known` holds the study's variant IDs, as those can look like numbers."""
-    rest, held, sample = read_blocks(path), [], list[tuple[int, str]]()
-    while len(sample) < 2 and (block := next(rest, None)):
-        held.append(block)
-        sample += islice(data_lines([block]), _SAMPLED_LINES)
-    blocks = chain(held, rest)
+def _region_file(path: str, lines: Sequence[tuple[int, str]], blocks: Blocks) -> AnnotationFile:
+    layout = detect_regions(path, lines)
+    values, _, has_names = columns_beside(layout)
+    return AnnotationFile(
+        path,
+        AnnotationFormat.REGIONS,
+        blocks,
+        names=[layout.header[k] for k in values] if has_names else (),
+        columns=values or (0,),
+        continuous=_continuous(
+            [row for row in layout.rows if len(row) > max(values, default=0)], values
+        ),
+        regions=layout,
+    )
+
+
+def _gene_file(
+    path: str, lines: Sequence[str], blocks: Blocks, genes: Container[str] | None, most: int
+) -> AnnotationFile:
+    if genes is None:
+        raise InputError(f"{path}: it holds sets of genes. Add --gene-coords, to place them.")
+    if not (sets := read_gene_sets(path, lines, blocks, genes, most)):
+        raise InputError(f"{path}: it holds no set of genes. Give a name and its genes on a line.")
+    names, columns = [name for name in sets if name], range(len(sets))
+    return AnnotationFile(
+        path, AnnotationFormat.GENES, (), names, columns, gene_sets=[*sets.values()]
+    )
+
+
+def _continuous(rows: Sequence[list[str]], columns: Sequence[int]) -> int:
+    return sum(not {row[k] for row in rows} <= {"0", "1"} for k in columns)
+
+
+def open_annotations(
+    path: str, known: Container[str], genes: Container[str] | None, most: int
+) -> AnnotationFile:
+    """`known` holds the study's variant IDs, as those can look like numbers.
+
+    `genes` holds the names of --gene-coords. Past `most` sets of genes, no more are read.
+    """
+    start, blocks = peeked(path, SAMPLED_LINES)
+    lines, sample = (list(islice(of(start), SAMPLED_LINES)) for of in (lines_in, data_lines))
     if not sample:
         return AnnotationFile(path, AnnotationFormat.LIST, blocks)
+    texts = [line for _, line in sample]
+    if is_gmt(path):
+        return _gene_file(path, texts, blocks, genes, most)
     sample = _without_title(sample)
     delimiter = _delimiter([line for _, line in sample])
     rows = [split_line(line, delimiter) for _, line in sample]
     while len(rows) > 2 and len(rows[0]) > 1 and not any(row[-1] for row in rows):
         rows = [row[:-1] for row in rows]
+    if _holds_regions(path, [line for _, line in lines], rows, known):
+        return _region_file(path, lines, blocks)
+    is_keyed = all(_keys(rows[0]))
+    if genes is not None and not is_keyed and lists_genes(texts, genes, known):
+        return _gene_file(path, texts, blocks, genes, most)
     kind, has_header = _layout(path, rows, known)
-    if kind in (AnnotationFormat.BED, AnnotationFormat.LIST):
+    if kind is AnnotationFormat.LIST:
         return AnnotationFile(path, kind, blocks)
     header, body = rows[0], rows[has_header:]
     if has_header and body and len(body[0]) == len(header) + 1:  # R's row names have no heading.
@@ -151,8 +230,9 @@ def open_annotations(path: str, known: Container[str]) -> AnnotationFile:
     keys, columns = _keys(header) if has_header else ({}, list(range(len(header))))
     if kind is AnnotationFormat.KEYED and not keys:
         keys, columns = {"id": 0}, list(range(1, len(header)))
-    whole = [row for row in body if len(row) == len(header)]
-    continuous = sum(not {row[k] for row in whole} <= {"0", "1"} for k in columns)
+    if kind is AnnotationFormat.THIN and header[0] in ROW_NAME_HEADERS:
+        keys = {"row": 0}
+    continuous = _continuous([row for row in body if len(row) == len(header)], columns)
     names = [header[k] for k in columns] if has_header else []
     return AnnotationFile(
         path,

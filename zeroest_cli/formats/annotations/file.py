@@ -12,10 +12,12 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
+from zeroest_cli.formats.annotations.region_values import LARGEST
 from zeroest_cli.formats.cells import parse_number, starts_comment
+from zeroest_cli.formats.regions.layout import RegionLayout
 from zeroest_cli.formats.tables.delimiter import split_line
 from zeroest_cli.formats.tables.id_columns import plain_name
-from zeroest_cli.formats.text import lines_in
+from zeroest_cli.formats.text import Blocks, lines_in
 
 KEY_NAMES = {
     "id": ("snp", "rsid", "id", "snpid", "variant", "variantid", "predictor", "markername"),
@@ -23,7 +25,6 @@ KEY_NAMES = {
     "position": ("bp", "pos", "position"),
     "unused": ("cm", "a1", "a2", "ref", "alt"),
 }
-_LARGEST = 1e30
 
 
 class AnnotationFormat(Enum):
@@ -31,7 +32,8 @@ class AnnotationFormat(Enum):
     THIN = "a thin .annot"
     MATRIX = "a matrix with no header"
     LIST = "a list of variant IDs"
-    BED = "a BED file"
+    REGIONS = "regions"
+    GENES = "a list of genes"
 
 
 class Rows(NamedTuple):
@@ -52,7 +54,7 @@ class AnnotationFile:
 
     path: str
     kind: AnnotationFormat
-    blocks: Iterator[tuple[int, str]]
+    blocks: Blocks
     names: Sequence[str] = ()
     columns: Sequence[int] = (0,)
     keys: dict[str, int] = field(default_factory=dict)
@@ -60,6 +62,12 @@ class AnnotationFile:
     width: int = 1
     first_line: int = 1
     continuous: int = 0  # How many columns show values other than 0 and 1 at the start.
+    regions: RegionLayout | None = None
+    gene_sets: Sequence[set[str]] = ()  # One for each of the `columns`.
+
+    @property
+    def description(self) -> str:
+        return (self.regions.format if self.regions else self.kind).value
 
     def rows(self) -> Iterator[Rows]:
         for block in self.blocks:
@@ -78,7 +86,7 @@ class AnnotationFile:
             values = np.loadtxt(lines, float, None, self.delimiter, keepers, ndmin=2, encoding=None)
         except (ValueError, IndexError):
             return None
-        if values.shape[1] != self.width or not (np.abs(values) < _LARGEST).all():
+        if values.shape[1] != self.width or not (np.abs(values) < LARGEST).all():
             return None
         keys = {name: text[k] for name, k in self.keys.items()}
         return Rows(keys, values[:, self.columns].astype(np.float32))
@@ -94,9 +102,7 @@ class AnnotationFile:
                 )
             row_values = [parse_number(cells[k]) for k in self.columns]
             for k in (
-                k
-                for k, value in enumerate(row_values)
-                if value is None or not abs(value) < _LARGEST
+                k for k, value in enumerate(row_values) if value is None or not abs(value) < LARGEST
             ):
                 column = shown(self.names[k]) if self.names else k + 1
                 raise InputError(
@@ -110,7 +116,7 @@ class AnnotationFile:
         return Rows(keys, np.array(values, np.float32))
 
 
-def data_lines(blocks: Sequence[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+def data_lines(blocks: Blocks) -> Iterator[tuple[int, str]]:
     """A line that starts with # is a comment, unless it is a header as PLINK 2 writes them."""
     for number, line in lines_in(blocks):
         if line[0] == "#" and starts_comment(first := re.split(r"[\s,;]", line, maxsplit=1)[0]):

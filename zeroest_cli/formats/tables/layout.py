@@ -58,7 +58,7 @@ def _is_header(cells: Sequence[str], rows: Sequence[list[str]], ids: int, known:
     )
 
 
-def _refuse_width(path: str, head: Sequence[Line]) -> None:
+def refuse_width(path: str, head: Sequence[Line]) -> None:
     for number, line in head:
         if any(len(line.split(mark, MAX_COLUMNS)) > MAX_COLUMNS for mark in (None, *"\t;,|")):
             raise InputError(
@@ -77,7 +77,7 @@ class _Head:
     """A table's first lines, split into cells. `width` is the usual number of cells."""
 
     def __init__(self, path: str, head: Sequence[Line]) -> None:
-        _refuse_width(path, head)
+        refuse_width(path, head)
         self.delimiter = detect_delimiter([line for _, line in head]) if head else None
         split = [
             _SplitLine(number, text, split_line(text, self.delimiter)) for number, text in head

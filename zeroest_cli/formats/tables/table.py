@@ -1,7 +1,9 @@
 """The one reader for tables of samples: phenotypes, covariates and lists."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+import os
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
 
 from zeroest_cli.errors import InputError, shown
@@ -14,6 +16,9 @@ from zeroest_cli.formats.headings import (
     named_headings,
     oxford_headings,
 )
+from zeroest_cli.formats.room import AMPLE, VALUES, Room
+from zeroest_cli.formats.spans import Region, parse_span
+from zeroest_cli.formats.tables import transposed
 from zeroest_cli.formats.tables.delimiter import split_line
 from zeroest_cli.formats.tables.layout import Layout, Line, detect_layout
 from zeroest_cli.formats.text import read_lines, split_words
@@ -35,6 +40,7 @@ class Request:
     skipped: int = 0
     keep_cells: bool = False
     missing_words: Collection[str] = ()
+    room: Room = AMPLE
 
     def column(self, heading: Heading) -> Column:
         return Column(
@@ -57,6 +63,8 @@ class SampleTable:
     columns: list[Column]
     id_columns: str = "ID"  # For messages.
     iid_heading: str | None = ""  # None if a table file has no header.
+    sample_noun: str = "rows"
+    regions: Sequence[Region] = ()  # Of a phenotype BED's chosen traits, but for the unplaced.
 
     @property
     def pairs(self) -> list[tuple[str, str]]:
@@ -147,6 +155,51 @@ def _id_columns(layout: Layout) -> str:
     return f"column{'s' * (len(names) > 1)} {' and '.join(names)}"
 
 
+def _region(path: str, row: transposed.Row) -> Region | None:
+    chromosome, *_, name = row.leading[:4]
+    try:
+        return Region(name, chromosome, *parse_span(path, row.number, "", row.leading[:3]))
+    except InputError:
+        return None  # Only --cis needs a place, and it names the traits that have none.
+
+
+def _read_transposed(
+    path: str, lines: Iterable[Line], layout: transposed.Transposed, request: Request
+) -> SampleTable:
+    """The names are read first, and then the chosen rows. A pipe's lines must be held for that."""
+    for sample, uses in Counter(layout.samples).most_common(1):
+        if uses > 1:
+            raise InputError(
+                f"{path}: sample {shown(sample)} has {uses} columns. Remove or rename all but one."
+            )
+    rows: Iterable[transposed.Row] = transposed.rows_of(path, lines, layout)
+    rows = rows if (is_file := os.path.isfile(path)) else list(rows)
+    headings = [Heading(row.leading[layout.name_column]) for row in rows]
+    chosen = set(request.choose(headings))
+    request.room.require(path, len(chosen) * len(layout.samples), VALUES)
+    columns, regions = dict[str, Column](), list[Region]()
+    rows = transposed.rows_of(path, read_lines(path), layout) if is_file else rows
+    for index, row in enumerate(rows):
+        if index in chosen:
+            column = request.column(headings[index])
+            if columns.setdefault(column.name, column) is not column:
+                raise InputError(f"{path}: two rows are called {shown(column.name)}. Rename one.")
+            cells = transposed.sample_cells(path, row, layout)
+            column.extend(cells, [row.number] * len(cells))
+            regions += filter(None, [_region(path, row)] if layout.is_bed else [])
+    _finish(path, list(columns.values()), layout.delimiter)
+    numbers = [layout.header_line] * len(layout.samples)
+    table = SampleTable(path, None, layout.samples, numbers, list(columns.values()), "its header")
+    return replace(table, iid_heading="IID", sample_noun="columns", regions=regions)
+
+
+def _finish(path: str, columns: Sequence[Column], delimiter: str | None) -> None:
+    # Semicolons come with decimal commas, unless the numbers show otherwise.
+    commas = delimiter == ";" and any("," in column.marks for column in columns)
+    for column in columns:
+        column.finish(path, "," if commas else ".")
+
+
 def read_table(path: str, known: Samples, request: Request | None = None) -> SampleTable:
     """Read the IDs and the chosen columns. Memory goes to those columns alone.
 
@@ -154,6 +207,8 @@ def read_table(path: str, known: Samples, request: Request | None = None) -> Sam
     """
     lines = read_lines(path)
     head = _head(lines)
+    if request and (by_columns := transposed.detect_transposed(path, head, known)):
+        return _read_transposed(path, chain(head, lines), by_columns, request)
     layout = detect_layout(path, head, known, values=request is not None)
     wanted = _value_columns(path, layout, request) if request else {}
     columns = list(wanted.values())
@@ -178,10 +233,7 @@ def read_table(path: str, known: Samples, request: Request | None = None) -> Sam
         if len(batch) == batch_size:
             flush()
     flush()
-    # Semicolons come with decimal commas, unless the numbers show otherwise.
-    commas = layout.delimiter == ";" and any("," in column.marks for column in columns)
-    for column in columns:
-        column.finish(path, "," if commas else ".")
+    _finish(path, columns, layout.delimiter)
     stated_fids = None if layout.fid is None else fids
     heading = layout.header[layout.iid] if layout.header else None
     return SampleTable(path, stated_fids, iids, numbers, columns, _id_columns(layout), heading)

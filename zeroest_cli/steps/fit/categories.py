@@ -7,18 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zeroest_cli.diagnostics.annotations import check_annotations, check_totals
+from zeroest_cli.diagnostics.annotations import check_annotations, check_scanned, check_totals
 from zeroest_cli.diagnostics.traits import FOR_A_STUDY, NOT_SETTLED_CODE, Advice, check_converged
 from zeroest_cli.estimators.estimate import NOT_SETTLED
 from zeroest_cli.estimators.partition.effect_model import Baseline, EffectModel
+from zeroest_cli.estimators.partition.scan import ScannedFit
 from zeroest_cli.estimators.partition.shares import CategoryFit, PartitionFit
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.results import PartitionRow
+from zeroest_cli.results import PartitionRow, ScanRow
 from zeroest_cli.spool import Spool
 from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import Study
 from zeroest_cli.study.annotations import bins
-from zeroest_cli.study.annotations.reading import MAX_ANNOTATIONS, Annotation
+from zeroest_cli.study.annotations.reading import MAX_ANNOTATIONS, MAX_SCANNED, Annotation
 
 
 class Partitioned(NamedTuple):
@@ -26,6 +27,15 @@ class Partitioned(NamedTuple):
     liability_factor: float
     annotations: Sequence[Annotation]  # On the trait's variants.
     fit: PartitionFit | None
+    scanned: Sequence[Annotation] = ()
+    scanned_fits: Sequence[ScannedFit] = ()
+
+
+class CategoryTables(NamedTuple):
+    """Its fields are named as those of a `Result`."""
+
+    partition: Spool[PartitionRow]
+    scan: Spool[ScanRow]
 
 
 def effect_model(
@@ -38,7 +48,7 @@ def effect_model(
     if grms.weighting:
         baseline = Baseline.of(scores := grms.weighting.ld_scores, minor)
     annotations = bins.binned(by, study.variants, minor, scores) or study.annotations
-    model = EffectModel([annotation.values for annotation in annotations], baseline)
+    model = EffectModel.of([annotation.values for annotation in annotations], baseline)
     ledger.note(baseline_columns=model.size - model.named)
     ledger.add(check_annotations(annotations, model.is_spanned))
     return annotations, model
@@ -80,17 +90,30 @@ def _row(trait: Partitioned, annotation: Annotation, category: CategoryFit) -> P
     )
 
 
+def _scan_row(trait: Partitioned, annotation: Annotation, scanned: ScannedFit) -> ScanRow:
+    fit = trait.fit and replace(trait.fit, weak=scanned.weak)
+    row = _row(trait._replace(fit=fit), annotation, scanned.category)
+    caution = ",".join(filter(None, [annotation.caution, row.caution]))
+    return ScanRow(**vars(replace(row, p=scanned.p, caution=caution)), enrichment_p=row.p)
+
+
 def category_rows(
     names: Sequence[str],
     traits: Iterable[Partitioned],
     ledger: Ledger,
     advice: Advice = FOR_A_STUDY,
-) -> Spool[PartitionRow]:
+) -> CategoryTables:
     """In the order of the traits' `names`, then by annotation."""
     number, rows = {name: k for k, name in enumerate(names)}, Spool[PartitionRow]()
     totals: dict[str, PartitionFit] = {}
+    scan, idle = Spool[ScanRow](), dict[str, None]()
     for trait in traits:
-        name, _, annotations, fit = trait
+        name, annotations, fit = trait.trait, trait.annotations, trait.fit
+        for k, annotation in enumerate(trait.scanned):
+            row = _scan_row(trait, annotation, trait.scanned_fits[k] if fit else ScannedFit())
+            scan.add(number[name] * MAX_SCANNED + k, row)
+            if fit and math.isnan(row.coefficient):
+                idle[annotation.name] = None
         for k, annotation in enumerate(annotations):
             category = fit.categories[k] if fit else CategoryFit()
             rows.add(number[name] * MAX_ANNOTATIONS + k, _row(trait, annotation, category))
@@ -100,4 +123,5 @@ def category_rows(
     ledger.add(check_totals(totals, advice))
     unsettled = [name for name, fit in totals.items() if not fit.settled]
     ledger.add(check_converged(unsettled, "categories"))
-    return rows
+    ledger.add(check_scanned(list(idle)))
+    return CategoryTables(rows, scan)

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.estimators.core.components import Component, measure
+from zeroest_cli.estimators.core.components import Component, Forms, measure
 from zeroest_cli.estimators.core.design import Columns, Design
 from zeroest_cli.estimators.core.probes import ProbeCounts, Probes
 from zeroest_cli.estimators.core.solver import REML_LEEWAY, Solution, System
@@ -21,11 +22,13 @@ from zeroest_cli.estimators.partition.category_forms import (
     Categories,
     add_pairs,
     noise_components,
+    on_columns,
     stretch_count,
 )
-from zeroest_cli.estimators.partition.effect_model import EffectModel, most_columns
+from zeroest_cli.estimators.partition.effect_model import Candidates, EffectModel, most_columns
 from zeroest_cli.estimators.partition.joint_fit import JointFit, JointModel
 from zeroest_cli.estimators.partition.probed_shares import ProbedShares, SharesWithLoci
+from zeroest_cli.estimators.partition.scan import FitTraits, ScannedFit, most_scan_columns, scan
 from zeroest_cli.estimators.partition.shares import PartitionFit, share_out
 from zeroest_cli.execution.resources import Need
 from zeroest_cli.grm.operator import ROUGH, SCORED_VARIANTS
@@ -52,9 +55,12 @@ def noise_count(settings: Settings) -> int:
 def partition_needs(settings: Settings, listing: Listing) -> list[Need]:
     job = listing.job
     n, p, traits = job.samples, job.variants, min(job.traits, PARTITION_TRAITS_AT_ONCE)
-    count = listing.annotations or most_bins(settings.annotations.by, listing.variants)
-    components = most_columns(count) + noise_count(settings)
+    by, scanned = settings.annotations.by, listing.scanned
+    count = listing.annotations or (most_bins(by, listing.variants) if by else 0)
+    components = most_columns(count + bool(scanned)) + noise_count(settings)
     probes = planner_of(settings)(replace(job, components=components)).partition_probes
+    if scanned:  # A batch's columns are held beside the joint model's, and one model's part.
+        components = 2 * components + most_scan_columns(count, scanned)
     pairs = 4 * probes**2 * (components + 10) + 60 * components**2
     stretches = 8 * stretch_count(p) * components * (4 * REFERENCE_PROBES + traits)
     # The probes as drawn and as filtered.
@@ -70,7 +76,8 @@ def partition_needs(settings: Settings, listing: Listing) -> list[Need]:
     return [
         *genome_needs(settings.method, listing),
         Need("partitioning", held, lasting=True, per_thread=scores),
-        Need("the results", row_bytes * job.traits * count, lasting=True),
+        Need("the results", row_bytes * job.traits * (count + scanned), lasting=True),
+        Need("the scan", ROW_BYTES * traits * scanned, lasting=True),
     ]
 
 
@@ -86,6 +93,14 @@ class _Target(NamedTuple):
     staying: Array = np.zeros(0)  # The shares of the trait's other large loci.
 
 
+class TraitParts(NamedTuple):
+    """A trait with no h2 has no fits."""
+
+    trait: PreparedTrait
+    joint: PartitionFit | None = None
+    scanned: Sequence[ScannedFit] = ()
+
+
 def fit_partitions(
     study: Study,
     grms: Grms,
@@ -93,8 +108,9 @@ def fit_partitions(
     genome: GenomeFit,
     model: EffectModel,
     probe_count: int,
-) -> Iterator[tuple[PreparedTrait, PartitionFit | None]]:
-    """Traits with the same samples and filter share their probes. One with no h2 has no fit."""
+) -> Iterator[TraitParts]:
+    """Traits with the same samples and filter share their probes."""
+    scanned = [annotation.values for annotation in study.scanned]
     factors = study.records.factors if study.records else []
     probes = _draw(grms.main, probe_count, grms.seed).with_factors(factors, grms.seed)
     prepared = prepare_traits(study.traits, study.covariates, estimators)
@@ -103,7 +119,7 @@ def fit_partitions(
         for trait in traits:
             name = trait.summary.name
             if math.isnan(genome.headlines[name].h2):
-                yield trait, None
+                yield TraitParts(trait)
                 continue
             target = _target(trait, genome)
             working = genome.working_model(name, target.design, grms.main, PARTITION_GRID)
@@ -113,7 +129,7 @@ def fit_partitions(
                 )
             alike.setdefault((target.design, working), []).append(target)
         for (design, working), targets in alike.items():
-            yield from _Passes(grms, model, design, working).fit(targets, probes)
+            yield from _Passes(grms, model, design, working).fit(targets, probes, scanned)
 
 
 def _draw(operator: StreamedOperator, count: int, seed: int) -> Probes:
@@ -173,17 +189,45 @@ class _Passes:
         residuals = noise_components(grms.main.samples, design.diagonal(grms.for_moments.operator))
         shares = [share for _, share in working.factors]
         self._noise = np.r_[working.residual, np.zeros(len(residuals) - 1), shares]
-        self._components: list[Component] = [
-            *residuals,
-            *(factor for factor, _ in working.factors),
-            Categories(grms.main, model, working.unit, self._add_pairs_on_threads),
-        ]
+        self._noises: list[Component] = [*residuals, *(factor for factor, _ in working.factors)]
+
+    def _components(self, columns: EffectModel | Candidates) -> list[Component]:
+        operator, unit = self._grms.main, self._working.unit
+        return [*self._noises, Categories(operator, columns, unit, self._add_pairs_on_threads)]
+
+    def _fitted(self, joint: JointModel, forms: Forms, k: int, target: _Target) -> ProbedShares:
+        """For the trait in column k of the `forms`."""
+        assert forms.by_stretch is not None
+        fit, headline = JointFit(joint, forms.values[:, k], forms.by_stretch[k]), target.headline
+        if target.loci:
+            df = self._design.residual_df
+            return SharesWithLoci(fit, headline, target.loci, target.staying, df)
+        return ProbedShares(fit, headline, target.unit, target.staying)
+
+    def _prepare_scan(
+        self,
+        batch: Sequence[_Target],
+        traits: list[Columns],
+        probes: list[Columns],
+        union: Candidates,
+    ) -> FitTraits:
+        [on_traits], [on_probes] = measure(self._components(union), traits, probes)
+
+        def fit_traits(model: EffectModel, places: Array) -> list[ScannedFit]:
+            joint = JointModel(model, self._working.h, on_columns(on_probes, places), self._noise)
+            forms = on_columns(on_traits, places)
+            return [
+                ScannedFit.of(model, self._fitted(joint, forms, k, target), target.headline)
+                for k, target in enumerate(batch)
+            ]
+
+        return fit_traits
 
     def fit(
-        self, targets: Sequence[_Target], probes: Probes
-    ) -> Iterator[tuple[PreparedTrait, PartitionFit]]:
-        """The probes go through the passes with the first batch of traits."""
-        joint, probes_converged = None, True
+        self, targets: Sequence[_Target], probes: Probes, scanned: Sequence[Array]
+    ) -> Iterator[TraitParts]:
+        """The probes go through the passes with the first batch of traits. A scan keeps them."""
+        joint, probes_converged, kept_probes = None, True, list[Columns]()
         for start in range(0, len(targets), PARTITION_TRAITS_AT_ONCE):
             batch = targets[start : start + PARTITION_TRAITS_AT_ONCE]
             columns = [] if joint else [self._like_the_model(probes)]
@@ -191,22 +235,18 @@ class _Passes:
             filtered, converged = self._filter(np.column_stack(columns).astype(np.float32))
             traits = [filtered.take(slice(-len(batch), None))]
             new_probes = [] if joint else [filtered.take(slice(-len(batch)))]
-            [forms], on_probes = measure(self._components, traits, new_probes)
+            [forms], on_probes = measure(self._components(self._model), traits, new_probes)
             if not joint:
                 joint = JointModel(self._model, self._working.h, on_probes[0], self._noise)
-                probes_converged = converged
+                probes_converged, kept_probes = converged, new_probes * bool(scanned)
 
-            assert forms.by_stretch is not None
+            prepare = partial(self._prepare_scan, batch, traits, kept_probes)
+            scans = scan(self._model, scanned, len(batch), prepare)
             for k, target in enumerate(batch):
-                fit = JointFit(joint, forms.values[:, k], forms.by_stretch[k])
-                headline, df = target.headline, self._design.residual_df
-                shares = (
-                    SharesWithLoci(fit, headline, target.loci, target.staying, df)
-                    if target.loci
-                    else ProbedShares(fit, headline, target.unit, target.staying)
-                )
-                partition = share_out(self._model, shares, headline)
-                yield target.trait, replace(partition, settled=converged and probes_converged)
+                shares = self._fitted(joint, forms, k, target)
+                partition = share_out(self._model, shares, target.headline)
+                partition = replace(partition, settled=converged and probes_converged)
+                yield TraitParts(target.trait, partition, scans[k])
 
     def _like_the_model(self, probes: Probes) -> Array:
         """With the working model's covariance."""

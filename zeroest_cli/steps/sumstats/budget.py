@@ -1,6 +1,6 @@
 """The memory that `sumstats` takes. It follows the panel, as no other row of a GWAS is held."""
 
-from zeroest_cli.estimators.partition.effect_model import most_columns
+from zeroest_cli.estimators.partition.scan import most_scan_columns
 from zeroest_cli.estimators.sumstats.jackknife import MOST_BLOCKS
 from zeroest_cli.execution.limits import MEGABYTE
 from zeroest_cli.execution.resources import Need, Resources
@@ -11,7 +11,7 @@ from zeroest_cli.ld.windows import plan_segments
 from zeroest_cli.settings import Settings
 from zeroest_cli.steps.budget import ROW_BYTES, SAMPLE_BYTES, library_bytes
 from zeroest_cli.study.annotations.bins import most_bins
-from zeroest_cli.study.annotations.reading import AnnotationFiles
+from zeroest_cli.study.annotations.inputs import AnnotationInputs
 from zeroest_cli.study.cohort import Cohort
 
 # For each variant of the panel: its listing, and one file's rows while they are matched.
@@ -26,7 +26,7 @@ def reserve_for_gwas(
     chosen: Cohort,
     samples: int,
     traits: int,
-    annotations: AnnotationFiles,
+    annotations: AnnotationInputs,
     subsampling: Subsampling,
     settings: Settings,
     resources: Resources,
@@ -47,9 +47,13 @@ def reserve_for_gwas(
         Need("the weights", sets + task_bytes(segments, samples, source.bits, subsampling)),
         *annotations.needs,
     ]
-    if count := annotations.count or (by and most_bins(by, variants)):
-        columns, longest = most_columns(count), max(s.span.stop - s.span.start for s in segments)
-        blocks = 4 * (MOST_BLOCKS + 12) * columns * (columns + 6 * traits)
+    count = annotations.joint.count or (most_bins(by, variants) if by else 0)
+    if (scanned := annotations.scanned.count) or count:
+        columns = most_scan_columns(count, scanned)
+        longest = max(s.span.stop - s.span.start for s in segments)
+        # A scan also holds one model's part of the sums.
+        blocks = (8 if scanned else 4) * (MOST_BLOCKS + 12) * columns * (columns + 6 * traits)
         pieces = 8 * columns * longest * (2 * resources.threads + 3)
         needs.append(Need("partitioning", blocks + pieces + len(variants) * (150 + count), True))
+        needs.append(Need("the scan's results", traits * scanned * ROW_BYTES, lasting=True))
     return resources.reserve(needs)

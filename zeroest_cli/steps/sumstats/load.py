@@ -18,7 +18,6 @@ from zeroest_cli.genotypes.store import Store
 from zeroest_cli.ld.marginal.subsampling import Subsampling
 from zeroest_cli.ld_mode import DEFAULT_MAC
 from zeroest_cli.ledger import Flow, Ledger
-from zeroest_cli.option_values import each_of
 from zeroest_cli.seeds import Draw
 from zeroest_cli.settings import Filters, Settings
 from zeroest_cli.steps.budget import planner_of
@@ -27,7 +26,8 @@ from zeroest_cli.steps.plan import Job
 from zeroest_cli.steps.planning import record_plan
 from zeroest_cli.steps.sumstats.background import BackgroundVariants, read_background
 from zeroest_cli.steps.sumstats.budget import reserve_for_gwas
-from zeroest_cli.study.annotations.reading import Annotation, AnnotationFiles, on_analysed
+from zeroest_cli.study.annotations.inputs import AnnotationInputs
+from zeroest_cli.study.annotations.reading import Annotation
 from zeroest_cli.study.cohort import Cohort
 from zeroest_cli.study.decoded import decode_panel
 from zeroest_cli.study.filters import Sieve, filter_by_moments, filter_samples
@@ -63,6 +63,7 @@ class GwasStudy:
     variants: Variants
     traits: list[Gwas]
     annotations: list[Annotation]
+    scanned: list[Annotation]
     human: bool
     frequencies: Array | None
     sample_columns: dict[str, list[str]]
@@ -172,7 +173,7 @@ def load_gwas(
     if options.rg and len(files) < 2:
         raise InputError("--rg needs two traits or more. Give --sumstats once for each.")
     how = replace(opening(settings, store, engine.resources), is_panel=True)
-    lists = VariantLists.read(limits, how.room)
+    lists = VariantLists.read(limits, room := how.room)
     how = replace(how, screen=screen_of_flags(limits, lists))
     whole = open_cohort(settings.panel, replace(how, samples_may_differ=bool(limits.keep)))
     assert whole is not None
@@ -191,7 +192,7 @@ def load_gwas(
         sieve.drop(in_mhc(cohort.variants), "in the MHC (--exclude-mhc)")
     cohort, whole = cohort.take_variants(sieve.indices), with_canonical_chromosomes(whole)
     listed = whole.variants
-    annotation_files = AnnotationFiles(each_of(settings.annotations.annot), listed)
+    annotation_files = AnnotationInputs(settings.annotations, whole, room, ledger)
     resources = reserve_for_gwas(
         whole,
         cohort,
@@ -236,7 +237,7 @@ def load_gwas(
     if files[1:]:
         ledger.flows["variants"] = Flow.total("variants", [gwas.flow for gwas in traits])
     ledger.note(sumstats={gwas.name: gwas.account for gwas in traits})
-    annotations = on_analysed(annotation_files.read(variants, ledger), variants)
+    annotations = annotation_files.read(variants, ledger).on(variants)
     ids = {"FID": whole.samples.fids, "IID": whole.samples.iids}
     columns = {name: [column[k] for k in samples.tolist()] for name, column in ids.items()}
     logger.info(f"Analysing {len(variants):,} variants, with LD from {len(samples):,} samples.")
@@ -245,7 +246,7 @@ def load_gwas(
         panel,
         variants,
         traits,
-        annotations,
+        *annotations,
         human,
         frequencies,
         columns,

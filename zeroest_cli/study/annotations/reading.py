@@ -1,4 +1,4 @@
-"""The annotations of --annot, on the study's variants."""
+"""The annotations of --annot or --scan, on the study's variants."""
 
 import logging
 import re
@@ -11,24 +11,30 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.errors import InputError, shown
-from zeroest_cli.execution.resources import Need
+from zeroest_cli.errors import InputError
 from zeroest_cli.formats.annotations.detection import files_of, open_annotations, stem
 from zeroest_cli.formats.annotations.file import AnnotationFile, AnnotationFormat
 from zeroest_cli.formats.genotypes.bim import Variants
+from zeroest_cli.formats.genotypes.listing import Census
 from zeroest_cli.formats.lists import read_variant_list
-from zeroest_cli.formats.regions import read_regions
 from zeroest_cli.ledger import Findings, Ledger
 from zeroest_cli.results import is_partition_row
-from zeroest_cli.study.annotations.rows import KeyedMatcher, Matched, compact, in_order
+from zeroest_cli.study.annotations.checks import (
+    check_codes,
+    check_lacking,
+    check_order,
+    check_strays,
+    example_of,
+)
+from zeroest_cli.study.annotations.regions import GeneTable, match_regions
+from zeroest_cli.study.annotations.rows import KeyedMatcher, Matched, in_order
 from zeroest_cli.study.lists import named_in
-from zeroest_cli.study.variants.regions import variants_inside
+from zeroest_cli.study.variants.placing import VariantMap
 
 logger = logging.getLogger(__name__)
 
-MAX_ANNOTATIONS = 200
-_NO_TABLES = (AnnotationFormat.LIST, AnnotationFormat.BED)
-_MOSTLY_ABSENT = "Most variants have no row in an annotation, so add their rows or leave them out."
+MAX_ANNOTATIONS, MAX_SCANNED = 200, 5000
+_NO_TABLES = (AnnotationFormat.LIST, AnnotationFormat.REGIONS, AnnotationFormat.GENES)
 _CHROMOSOME_IN_NAME = re.compile(r"[._-]?(chr)?(\d+|(?<![A-Za-z])[XY]+$|(?<=chr)[XY]+$)(?=\D*$)")
 
 
@@ -38,6 +44,7 @@ class Annotation:
 
     name: str
     values: Array
+    caution: str = ""  # The codes of the warnings that undermine it, between commas.
 
     @property
     def is_category(self) -> bool:
@@ -96,16 +103,51 @@ def _family(file: AnnotationFile) -> _Family:
     return _Family(rest, file.kind, tuple(file.names), len(file.columns))
 
 
-def _require_few(count: int, path: str) -> None:
-    if count > MAX_ANNOTATIONS:
-        raise InputError(
-            f"{path}: with it there are {count:,} annotations, and the limit is {MAX_ANNOTATIONS}. "
-            "Fit them in several runs, each with those that the others may depend on."
-        )
+class Flag(NamedTuple):
+    """--annot or --scan."""
+
+    name: str
+    most: int
+    remedy: str
+    are_fitted_together: bool
+
+    def require_few(self, count: int, path: str) -> None:
+        if count > self.most:
+            raise InputError(
+                f"{path}: with it there are {count:,} annotations, and the limit is {self.most:,}. "
+                f"{self.remedy}"
+            )
+
+
+ANNOT = Flag(
+    "--annot",
+    MAX_ANNOTATIONS,
+    "To test them one at a time, give them with --scan. Otherwise fit them in several runs, each "
+    "with those that the others may depend on.",
+    are_fitted_together=True,
+)
+SCAN = Flag("--scan", MAX_SCANNED, "Scan them in several runs.", are_fitted_together=False)
+
+
+class Target:
+    """The variants that are held of a study, with canonical chromosomes, and ways to find them."""
+
+    def __init__(self, variants: Variants, census: Census, window: int) -> None:
+        self.variants, self.census, self.window = variants, census, window
+        self.matcher = KeyedMatcher(variants, census)
+        self.genes: GeneTable | None = None
+
+    @cached_property
+    def ids(self) -> set[str]:
+        return set(self.variants.ids)
+
+    @cached_property
+    def sites(self) -> VariantMap:
+        return VariantMap(self.variants)
 
 
 class _FileSet(NamedTuple):
-    """The files that one argument of --annot stands for. Only the first is open."""
+    """The files that one argument of a flag stands for. Only the first is open."""
 
     argument: str
     paths: dict[str, str]  # With each file's chromosome, if they are split by chromosome.
@@ -113,59 +155,54 @@ class _FileSet(NamedTuple):
 
 
 class AnnotationFiles:
-    """Opened, so that their size is known before the memory is shared out."""
+    """Those of one flag. They are opened, so that their size is known before any is read."""
 
-    def __init__(self, given: Sequence[str], variants: Variants) -> None:
-        """`variants` are all that the genotypes list, with canonical chromosomes."""
-        self._listed, self._matcher = variants, KeyedMatcher(variants)
+    def __init__(self, given: Sequence[str], flag: Flag, target: Target) -> None:
+        self._flag, self._target = flag, target
         self._file_sets: list[_FileSet] = []
-        self._known = known = set(variants.ids) if given else set()
         for argument in given:
             paths = files_of(argument)
-            first = open_annotations(next(iter(paths)), known)
-            self._file_sets.append(_FileSet(argument, paths, first))
-            _require_few(self.count, argument)
+            self._file_sets.append(_FileSet(argument, paths, self._open(next(iter(paths)))))
+            flag.require_few(self.count, argument)
+
+    def _open(self, path: str) -> AnnotationFile:
+        return open_annotations(path, self._target.ids, self._target.genes, self._flag.most)
 
     @property
-    def _distinct(self) -> list[AnnotationFile]:
-        """Wide files that were given one by one are taken for a set, if they look like one."""
-        files = [file_set.first for file_set in self._file_sets]
-        wide = {_family(file): file for file in files if len(file.columns) > 1}
-        return [*wide.values(), *(file for file in files if len(file.columns) == 1)]
+    def files(self) -> list[AnnotationFile]:
+        """Tables that were given one by one are taken for a set, if they look like one."""
+        by_family, others = dict[_Family, AnnotationFile](), []
+        for file in (file_set.first for file_set in self._file_sets):
+            if len(file.columns) > 1 and file.kind not in _NO_TABLES:
+                by_family[_family(file)] = file
+            else:
+                others.append(file)
+        return [*by_family.values(), *others]
 
     @property
     def count(self) -> int:
-        return sum(len(file.columns) for file in self._distinct)
-
-    @property
-    def needs(self) -> list[Need]:
-        """The values in pieces and whole, the lookups by ID and position, and the text in hand."""
-        bytes_per_variant = self.count + 3 * sum(file.continuous for file in self._distinct)
-        text_bytes = 3 * len(self._file_sets) + 40 << 20
-        size = len(self._listed) * (3 * bytes_per_variant + 350) + text_bytes
-        return [Need("the annotations", size, lasting=True)] if self._file_sets else []
+        return sum(len(file.columns) for file in self.files)
 
     def _matched(self, file: AnnotationFile, chromosome: str, ledger: Ledger) -> Matched:
-        variants = self._listed
+        target = self._target
         if file.kind is AnnotationFormat.KEYED:
-            return self._matcher.match(file, ledger)
-        if file.kind is AnnotationFormat.LIST:
-            inside = named_in(
-                read_variant_list(file.path, file.blocks), "--annot", variants, self._known, ledger
-            )
-        elif file.kind is AnnotationFormat.BED:
-            regions = read_regions(file.path, file.blocks)
-            inside = variants_inside(regions, variants, file.path, ledger)
-        else:
-            return in_order(file, variants, chromosome)
-        return Matched(np.flatnonzero(inside), [inside[inside]])
+            return target.matcher.match(file, ledger)
+        if file.kind is AnnotationFormat.REGIONS:
+            return match_regions(file, target.sites, target.window, ledger)
+        if file.kind is AnnotationFormat.GENES and target.genes:
+            return target.genes.match(file, ledger)
+        if file.kind is not AnnotationFormat.LIST:
+            return in_order(file, target.variants, target.census, chromosome)
+        listed, of_sample = read_variant_list(file.path, file.blocks), not target.census.is_whole
+        inside = named_in(listed, self._flag.name, target.variants, target.ids, ledger, of_sample)
+        return Matched(target.variants.order[inside], [inside[inside]], Counter())
 
     def _table(self, file_set: _FileSet, ledger: Ledger) -> _Table:
         first, paths = file_set.first, file_set.paths
         title = stem(file_set.argument).replace("@", "").strip("._-") if paths[first.path] else ""
         table = _Table(title or stem(first.path), [], [])
         for path, chromosome in paths.items():
-            file = open_annotations(path, self._known) if table.files else first
+            file = self._open(path) if table.files else first
             if not _family(file).has_columns_of(_family(first)):
                 raise InputError(
                     f"{path}: its columns are not those of {first.path}. Give every "
@@ -176,14 +213,14 @@ class AnnotationFiles:
         return table
 
     def read(self, chosen: Variants, ledger: Ledger) -> list[Annotation]:
-        """With a value for every listed variant. Only the `chosen` ones need a row."""
+        """With a value for every variant that is held. Only the `chosen` ones need a row."""
         tables: list[_Table] = []
         for file_set in self._file_sets:
-            table = self._table(file_set, ledger)
-            if not any(earlier.absorbs(table, self._listed.chromosome) for earlier in tables):
+            table, chromosome = self._table(file_set, ledger), self._target.variants.chromosome
+            if not any(earlier.absorbs(table, chromosome) for earlier in tables):
                 tables.append(table)
             count = sum(len(table.files[0].columns) for table in tables)
-            _require_few(count, file_set.argument)
+            self._flag.require_few(count, file_set.argument)
         titled = [
             (table.title, annotation)
             for table in tables
@@ -191,48 +228,55 @@ class AnnotationFiles:
         ]
         if titled and not any(annotation.values[chosen.order].any() for _, annotation in titled):
             first = self._file_sets[0].first
+            may_be_genes = first.kind is AnnotationFormat.LIST and not self._target.genes
             raise InputError(
-                f"{first.path}: it was read as {first.kind.value}, and no annotation holds any of "
-                f"the study's variants, such as {_example(chosen, 0)}. Check the IDs, the "
+                f"{first.path}: it was read as {first.description}, and no annotation holds any of "
+                f"the study's variants, such as {example_of(chosen, 0)}. Check the IDs, the "
                 "chromosomes' names and the build."
+                + " If it lists genes, add --gene-coords."
+                * may_be_genes
             )
         return _named_apart(titled)
 
     def _filled(self, table: _Table, chosen: Variants, ledger: Ledger) -> list[Annotation]:
         """A variant with no row is in no category, and has a continuous annotation's mean."""
-        first, others = table.files[0], len(table.files) - 1
+        first, others, variants = table.files[0], len(table.files) - 1, self._target.variants
         source = first.path + f" and {others} more files" * bool(others)
         count = len(first.columns)
-        logger.info(
-            "%s: %s, with %d annotation%s.", source, first.kind.value, count, "s" * (count > 1)
-        )
-        indices, annotations = table.indices, []
+        logger.info(f"{source}: {first.description}, with {count:,} annotation{'s' * (count > 1)}.")
+        # A table with no header lists only the variants that have a value, as LDAK's do.
+        has_all_rows = bool(first.names) and first.kind not in _NO_TABLES
+        indices, annotations, findings = table.indices, [], Findings()
         for k, name in enumerate(table.names):
             column = np.concatenate([part.columns[k] for part in table.parts])
-            # A table with no header lists only the variants that have a value, as LDAK's do.
-            absent = 0 if column.dtype == bool or not first.names else column.mean(dtype=float)
-            values = np.full(len(self._listed), absent, column.dtype)
+            check_codes(source, name, column, findings)
+            absent = column.mean(dtype=float) if has_all_rows and column.dtype != bool else 0
+            values = np.full(len(variants), absent, column.dtype)
             values[indices] = column
             annotations.append(Annotation(name, values))
-        lacking = np.flatnonzero(~np.isin(chosen.order, indices))
-        if len(lacking) and (first.names or first.kind is AnnotationFormat.MATRIX):
+        if has_all_rows or first.kind is AnnotationFormat.MATRIX:
             # A table of IDs alone may list just the categories' members. LDSC's list every variant.
-            unfit = 2 * len(lacking) > len(chosen) and set(first.keys) != {"id"}
-            (findings := Findings()).warn(
-                "annotation_rows",
-                f"{source}: {len(lacking):,} of the study's {len(chosen):,} variants have no row, "
-                f"such as {_example(chosen, lacking[0])}. They count as in none of its categories. "
-                "If that is wrong, add their rows, or leave them out with --extract or --chr.",
-                caution=_MOSTLY_ABSENT * unfit,
-                rows=is_partition_row if unfit else None,
-            )
-            ledger.add(findings)
-        return annotations
+            check_lacking(source, chosen, indices, set(first.keys) != {"id"}, findings)
+        bare = np.setdiff1d(chosen.chromosome, variants.chromosome[indices]).tolist()
+        strays = sum((part.strays for part in table.parts), Counter[str]())
+        check_strays(source, strays, [variants.chromosome_names[code] for code in bare], findings)
+        for doubt in dict.fromkeys(part.doubt for part in table.parts if part.doubt):
+            check_order(source, doubt, findings)
+        return self._marked(annotations, findings, ledger)
+
+    def _marked(
+        self, annotations: list[Annotation], findings: Findings, ledger: Ledger
+    ) -> list[Annotation]:
+        """A wrong annotation undermines all that are fitted with it, but not the total."""
+        grave = [notice for notice in findings.warnings if notice.caution]
+        scope = is_partition_row if self._flag.are_fitted_together else _marks_no_other_row
+        ledger.add(replace(findings, scopes=dict.fromkeys(grave, scope)))
+        codes = ",".join(dict.fromkeys(notice.code for notice in grave))
+        return [replace(annotation, caution=codes) for annotation in annotations]
 
 
-def _example(variants: Variants, index: int) -> str:
-    name = variants.chromosome_names[variants.chromosome[index]]
-    return f"{shown(variants.ids[index])} at {shown(f'{name}:{variants.position[index]}')}"
+def _marks_no_other_row(_: object) -> bool:
+    return False
 
 
 def _named_apart(titled: Sequence[tuple[str, Annotation]]) -> list[Annotation]:
@@ -247,18 +291,3 @@ def _named_apart(titled: Sequence[tuple[str, Annotation]]) -> list[Annotation]:
             name = f"{base}_{(repeat := repeat + 1)}"
         taken[name] = replace(annotation, name=name)
     return list(taken.values())
-
-
-def on_analysed(annotations: Sequence[Annotation], variants: Variants) -> list[Annotation]:
-    analysed = [
-        replace(annotation, values=compact(annotation.values[variants.order]))
-        for annotation in annotations
-    ]
-    counts = [
-        f"{shown(annotation.name)} "
-        + (f"{annotation.variants:,}" if annotation.is_category else "is continuous")
-        for annotation in analysed
-    ]
-    if counts:
-        logger.info("Analysed variants in each category: %s.", ", ".join(counts))
-    return analysed

@@ -3,7 +3,6 @@
 import difflib
 import fnmatch
 import logging
-import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -43,11 +42,9 @@ def columns_named(item: str, names: Sequence[str]) -> Sequence[int]:
     return []
 
 
-def no_such_column(item: str, names: Sequence[str], path: str) -> InputError:
+def no_such_column(item: str, names: Sequence[str], path: str, remedy: str = "") -> InputError:
     near = difflib.get_close_matches(item, names[:2000], 3, 0.5) or names[:5]
-    remedy = "Give one of its names, a range of them as FIRST-LAST, or a pattern with *."
-    if os.path.isfile(item):  # As GCTA's --gxe takes one.
-        remedy = "That is a file. Give the file with --covar or --pheno, and name its column here."
+    remedy = remedy or "Give one of its names, a range of them as FIRST-LAST, or a pattern with *."
     return InputError(
         f"{path}: there is no column called {shown(item)}. Its columns include "
         f"{listed(near) or 'only IDs'}. {remedy}"

@@ -10,6 +10,7 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.estimators.mixed.model import ADDITIVE, DOMINANCE, GXE, INDIVIDUAL, RESIDUAL
 from zeroest_cli.formats.genotypes.fam import Samples
+from zeroest_cli.formats.room import Room
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.option_values import each_of
 from zeroest_cli.settings import Settings
@@ -26,6 +27,7 @@ logger = logging.getLogger(__name__)
 
 MAX_ENVIRONMENTS = 100
 _FAMILY = "FID"
+_GXE_IS_A_COLUMN = "--gxe names a column, where GCTA's names a file. Give that file with --covar."
 _REPEATS = {
     "estimate": "If the rows are repeated records, as of plots or visits, give --repeated.",
     "correlate": "If a sample has a row in each environment, give --repeated and --by COLUMN.",
@@ -90,7 +92,7 @@ def _as_environment(covariate: Covariate) -> Covariate:
 
 
 def read_phenotypes(
-    command: str, settings: Settings, samples: Samples, ledger: Ledger
+    command: str, settings: Settings, samples: Samples, room: Room, ledger: Ledger
 ) -> Phenotypes:
     design, options = settings.design, settings.covariates
     roles = Roles(design.random, design.gxe, design.by_column)
@@ -99,7 +101,7 @@ def read_phenotypes(
     # Any of these may be columns of the traits' table, and are then no traits.
     others = [*roles.names, *(options.covar_name if design.repeated else ())]
     units = Units(samples, _REPEATS.get(command, ""))
-    read = load_traits(settings.traits, units, design.repeated, others, ledger)
+    read = load_traits(settings.traits, units, design.repeated, others, room, ledger)
     codes = MissingCodes.of_covariates(options.missing_covariate, settings.traits)
     found = load_covariates(options, roles, read.beside, read.units, codes, ledger)
 
@@ -109,13 +111,14 @@ def read_phenotypes(
         environment = _as_environment(by_name[design.gxe]) if design.gxe else None
         splitting = by_name[design.by_column] if design.by_column else None
     except KeyError as error:
-        raise no_such_column(error.args[0], found.names, found.paths) from None
+        remedy = _GXE_IS_A_COLUMN * (error.args[0] == design.gxe)
+        raise no_such_column(error.args[0], found.names, found.paths, remedy) from None
     fixed = [c for c in found.columns if c.name in found.fixed and c.name != design.gxe]
     if environment and design.gxe not in design.random:
         fixed.append(environment)
     individuals = read.units.individuals if design.repeated else None
     whole = Phenotypes(read.origin, read.traits, fixed, options.pcs, factors, environment)
-    whole = replace(whole, individuals=individuals)
+    whole = replace(whole, individuals=individuals, regions=read.regions)
     if splitting:
         return split_by_level(whole, splitting, len(samples))
     return with_listed_pairs(whole, design.pairs) if design.pairs else whole

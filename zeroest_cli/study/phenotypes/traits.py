@@ -14,6 +14,8 @@ from zeroest_cli.estimators.liability import is_ascertained
 from zeroest_cli.estimators.partition.ranks import mean_ranks
 from zeroest_cli.formats.genotypes.fam import Samples
 from zeroest_cli.formats.headings import Role
+from zeroest_cli.formats.room import Room
+from zeroest_cli.formats.spans import Region
 from zeroest_cli.formats.tables.table import Request, SampleTable, fam_table
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.settings import TraitOptions
@@ -59,17 +61,18 @@ class TraitTables(NamedTuple):
     origin: str  # The files' names.
     units: Units
     beside: Beside
+    regions: list[Region]  # Those that a phenotype BED gives its traits.
 
 
 def _read(
-    options: TraitOptions, samples: Samples, codes: MissingCodes, skipped: Sequence[str]
+    options: TraitOptions, samples: Samples, codes: MissingCodes, skipped: Sequence[str], room: Room
 ) -> tuple[list[SampleTable], Selection]:
     if options.pheno is None and samples.traits == ():
         raise InputError(f"{samples.path}: this format holds no traits. Give them with --pheno.")
     from_fam = options.pheno is None and samples.traits is not None
     number = options.mpheno or (1 if from_fam and not options.pheno_name else None)
     selection = Selection((Role.ANY, Role.TRAIT), options.pheno_name, number, skipped=skipped)
-    request = Request(selection, "PHENO", missing_words=codes.words)
+    request = Request(selection, "PHENO", missing_words=codes.words, room=room)
     if from_fam:
         return [fam_table(samples, request)], selection
     given = samples.path if options.pheno is None else options.pheno
@@ -120,11 +123,16 @@ def _interpret(name: str, values: Array, kind: str, path: str, ledger: Ledger) -
 
 
 def load_traits(
-    options: TraitOptions, units: Units, repeated: bool, skipped: Sequence[str], ledger: Ledger
+    options: TraitOptions,
+    units: Units,
+    repeated: bool,
+    skipped: Sequence[str],
+    room: Room,
+    ledger: Ledger,
 ) -> TraitTables:
     """The usable columns, but for the `skipped`. A named column with text in it is an error."""
     codes = MissingCodes.of_traits(options)
-    tables, selection = _read(options, units.samples, codes, skipped)
+    tables, selection = _read(options, units.samples, codes, skipped, room)
     if repeated:
         units = RecordUnits.of(tables[0], units.samples, ledger)
     matched = [units.rows_in(table, ledger) for table in tables]
@@ -159,7 +167,8 @@ def load_traits(
         codes.check(name, values_by_name[name], ledger)
         traits.append(_interpret(name, values_by_name[name], options.trait_type, paths, ledger))
     beside = Beside(options.pheno, matched, [heading.name for heading in selection.seen], paths)
-    return TraitTables(_with_prevalences(traits, options.prevalence), paths, units, beside)
+    regions = list(dict.fromkeys(region for table in tables for region in table.regions))
+    return TraitTables(_with_prevalences(traits, options.prevalence), paths, units, beside, regions)
 
 
 def _with_prevalences(traits: list[Trait], given: Mapping[str | None, float]) -> list[Trait]:

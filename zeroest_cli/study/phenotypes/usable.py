@@ -8,6 +8,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.estimators.core.design import Design
+from zeroest_cli.formats.spans import Region
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.study.phenotypes.covariates import Covariate, design_on
 from zeroest_cli.study.phenotypes.traits import Trait
@@ -32,6 +33,7 @@ class Phenotypes:
     environment: Covariate | None = None  # That of --gxe.
     individuals: Array | None = None
     pairs: Sequence[tuple[str, str]] | None = None  # The traits to correlate, if not all.
+    regions: Sequence[Region] = ()  # Those that a phenotype BED gives its traits.
 
     @property
     def required(self) -> list[Covariate]:

@@ -74,8 +74,9 @@ def describe_near_misses(table: SampleTable, samples: Samples, indices: Array) -
     near = near_samples([pairs[row] for row in rows], samples, waiting)
     for row, index in near.items():
         return (
-            f"{table.path}: {len(near):,} of its rows match no sample, but nearly do, such as "
-            f"{shown(' '.join(pairs[rows[row]]).strip())} and {shown(samples.label(index))}."
+            f"{table.path}: {len(near):,} of its {table.sample_noun} match no sample, but nearly "
+            f"do, such as {shown(' '.join(pairs[rows[row]]).strip())} and "
+            f"{shown(samples.label(index))}."
         )
     return ""
 
@@ -84,10 +85,11 @@ def log_matches(table: SampleTable, indices: Array, ledger: Ledger, key: str) ->
     """`key` is where the JSON's diagnostics have the counts."""
     rows, matched = len(indices), int(np.count_nonzero(indices != UNMATCHED))
     logger.info(
-        "%s: %s of its %s rows match a genotyped sample, by %s.",
+        "%s: %s of its %s %s match a genotyped sample, by %s.",
         table.path,
         f"{matched:,}",
         f"{rows:,}",
+        table.sample_noun,
         table.id_columns,
     )
     counts = {"path": table.path, "rows": rows, "matched": matched}
@@ -122,10 +124,14 @@ def samples_by_row(
     if not may_repeat:
         unique_indices(table.path, table.pairs, table.lines, repeats)
     if (indices == UNMATCHED).all():
+        remedy = (
+            "If they are in another column, call it IID; if only the FIDs differ, drop that column."
+        )
+        if table.sample_noun == "columns":
+            remedy = "It was read with a column for each sample, which must be headed by the IID."
         raise InputError(
-            f"{table.path}: no row matches a genotyped sample, by {table.id_columns}. "
-            f"{examples(table, samples)}. Make the IDs agree as text. If they are in another "
-            "column, call it IID; if only the FIDs differ, drop that column."
+            f"{table.path}: no {table.sample_noun[:-1]} matches a genotyped sample, by "
+            f"{table.id_columns}. {examples(table, samples)}. Make the IDs agree as text. {remedy}"
         )
     log_matches(table, indices, ledger, "tables")
     if near := describe_near_misses(table, samples, indices):

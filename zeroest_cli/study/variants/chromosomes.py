@@ -29,9 +29,10 @@ def canonical(name: str) -> str:
     return named if named in _NOT_AUTOSOMES else bare
 
 
-def is_usual_name(name: str) -> bool:
-    """Whether a canonical name is a number, or that of a sex chromosome or mitochondrion."""
-    return name.isdecimal() or name in _NOT_AUTOSOMES
+def is_seldom_studied(name: str) -> bool:
+    """Whether a canonical name is of a sex chromosome, an organelle or an extra contig."""
+    is_contig = re.fullmatch(r"(?i)Un(_.+)?|\d+_.+_(alt|fix|random)|(GL|KI)\d{6}\.\d", name)
+    return name in _NOT_AUTOSOMES or bool(is_contig or _OTHER_SPELLINGS.fullmatch(name))
 
 
 def natural_order(name: str) -> list[tuple[int, int, str]]:

@@ -2,20 +2,17 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.genotypes.bim import Variants
-from zeroest_cli.formats.regions import Region
+from zeroest_cli.formats.spans import Region
 from zeroest_cli.ledger import Ledger
-from zeroest_cli.study.variants.chromosomes import canonical, is_usual_name, names_of_x
+from zeroest_cli.study.variants.placing import VariantMap
 
 logger = logging.getLogger(__name__)
-# Genes hold about as many variants as their length predicts, and conserved bases half as many.
-_FAR_FEWER, _ENOUGH_TO_TELL = 0.25, 20
 
 
 @dataclass(frozen=True)
@@ -49,18 +46,16 @@ def whole_chromosomes(variants: Variants) -> list[Placed]:
 
 
 def locate(regions: Sequence[Region], variants: Variants, flank: int) -> list[Placed]:
-    runs, placed = _runs(variants), []
-    on_x = set.union(*names_of_x(runs, None))  # All of which the study now calls X.
-    names = {name: canonical(name) for name in {region.chromosome for region in regions}}
-    for region in regions:
-        name = names[region.chromosome]
-        start, end = max(region.start - flank, 0), region.end + flank
-        low, high = runs.get(name, runs.get("X", (0, 0)) if name in on_x else (0, 0))
-        # Position p, counted from one, is inside when start < p <= end.
-        inside = np.searchsorted(variants.position[low:high], [start, end], "right")
-        first, stop = (low + inside).tolist()
-        placed.append(Placed(Region(region.name, region.chromosome, start, end), first, stop))
-    return placed
+    """Among sorted variants."""
+    widened = [
+        Region(region.name, region.chromosome, max(region.start - flank, 0), region.end + flank)
+        for region in regions
+    ]
+    sites = VariantMap(variants)
+    codes = sites.codes([region.chromosome for region in widened])
+    starts, ends = np.array([(r.start, r.end) for r in widened], np.int64).reshape(-1, 2).T
+    firsts, stops = sites.runs(codes, starts, ends)
+    return list(map(Placed, widened, firsts.tolist(), stops.tolist()))
 
 
 def place_regions(
@@ -82,54 +77,18 @@ def place_regions(
     return placed
 
 
-def _covered(spans: list[tuple[int, int]]) -> int:
-    """The length of their union."""
-    starts, ends = np.array(sorted(spans)).T
-    reached = np.maximum.accumulate(np.r_[0, ends])
-    return int((reached[1:] - np.maximum(starts, reached[:-1])).clip(0).sum())
-
-
-def _expected_inside(regions: Sequence[Region], variants: Variants) -> float:
-    """At each chromosome's own density. A name that is no chromosome's may be a misspelt one."""
-    spans: dict[str, list[tuple[int, int]]] = {}
-    for region in regions:
-        spans.setdefault(canonical(region.chromosome), []).append((region.start, region.end))
-    whole = {
-        chromosome.region.name: (chromosome.size, max(chromosome.region.end, 1))
-        for chromosome in whole_chromosomes(variants)
-    }
-    density = {name: size / length for name, (size, length) in whole.items()}
-    usual = len(variants) / sum(length for _, length in whole.values())
-    return sum(
-        _covered(chromosome_spans) * density.get(name, usual * (not is_usual_name(name)))
-        for name, chromosome_spans in spans.items()
-    )
-
-
-def variants_inside(
-    regions: Sequence[Region], variants: Variants, path: str, ledger: Ledger
-) -> Array:
-    """Which variants lie in any of the regions. Here they need not be sorted."""
-    order = np.lexsort((variants.position, variants.chromosome))
-    placed, inside = variants.take(order), np.zeros(len(variants), bool)
-    for placement in locate(regions, placed, 0):
-        inside[order[placement.variants]] = True
-    count, expected = int(inside.sum()), _expected_inside(regions, placed)
-    if expected >= _ENOUGH_TO_TELL and count < _FAR_FEWER * expected:
-        ledger.warn(
-            "annotation_sparse",
-            f"{path}: its regions hold {count:,} variants, where their length predicts about "
-            f"{expected:,.0f}. Check that it has the study's genome build, positions in base "
-            f"pairs, and chromosomes named like {shown(variants.chromosome_names[0])}.",
-        )
-    return inside
-
-
 def with_own_trait(
     regions: Sequence[Region], traits: Sequence[str], path: str, ledger: Ledger
 ) -> list[Region]:
     """For --cis: the regions that are named after a trait."""
     known = set(traits)
+
+    def as_trait(region: Region) -> Region:
+        """A gene may be called by its ID in one file, and by its symbol in the other."""
+        name = next((n for n in (region.name, *region.other_names) if n in known), region.name)
+        return replace(region, name=name)
+
+    regions = list(map(as_trait, regions))
     paired = [region for region in regions if region.name in known]
     if not paired:
         raise InputError(

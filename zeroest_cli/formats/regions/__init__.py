@@ -1,0 +1,1 @@
+"""Regions of the genome: BED files, tables of genes, and GFF3."""
