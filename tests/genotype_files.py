@@ -67,6 +67,12 @@ def blurred(calls, seed=0):
 def write_vcf(path, records, names, fields=("GT", "DS", "GP")):
     """A record is a whole line's fields, or its FORMAT and its samples' as one text."""
     types = {"GT": "1,Type=String", "DS": "A,Type=Float", "GP": "G,Type=Float"}
+    types |= {
+        "DP": "1,Type=Integer",
+        "GQ": "1,Type=Integer",
+        "AD": "R,Type=Integer",
+        "PL": "G,Type=Integer",
+    }
     lines = [["##fileformat=VCFv4.2"], *([f"##contig=<ID={name}>"] for name in (1, 2, "X"))]
     lines += [[f'##FORMAT=<ID={key},Number={types[key]},Description="">'] for key in fields]
     lines += [['##INFO=<ID=R2,Number=1,Type=Float,Description="">']]

@@ -161,6 +161,7 @@ def test_repeated_flags(small, tmp_path):
     assert (document["settings"]["remove"], document["settings"]["seed"]) == (lists, 6)
     assert "--seed was given 2 times. The last value, '6', is used, and not '5'." in done.stderr
     assert "--mac was" not in done.stderr and "--mbfile. [repeated_flag]" in done.stderr
+    assert "as in 'chr{1:22}'" in done.stderr
 
 
 def test_simulate_names_its_files_unless_quiet(tmp_path):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from tests.support import EVERY_COLUMN
 from zeroest_cli import InputError
+from zeroest_cli.formats.annotations.detection import open_annotations
 from zeroest_cli.formats.genotypes.bim import VariantsBuilder, read_bim
 from zeroest_cli.formats.genotypes.fam import Samples, read_fam
 from zeroest_cli.formats.genotypes.fileset import read_fileset_lists
@@ -16,7 +17,7 @@ from zeroest_cli.formats.genotypes.psam import read_oxford_sample, read_psam
 from zeroest_cli.formats.genotypes.pvar import read_pvar
 from zeroest_cli.formats.lists import read_variant_list
 from zeroest_cli.formats.pairs import read_pairs
-from zeroest_cli.formats.regions.reading import read_regions
+from zeroest_cli.formats.regions.reading import read_regions, region_batches
 from zeroest_cli.formats.tables.table import read_table
 from zeroest_cli.ledger import Ledger
 
@@ -41,10 +42,11 @@ WORDS = [
     "#",
     "1e999",
     "²",
+    *("#chr", "start", "end", "gene", "+", "1:1:2", "##gff-version", "track"),
 ]
 TABLES = st.builds(
     lambda rows, separator, encoding: "\n".join(map(separator.join, rows)).encode(encoding),
-    st.lists(st.lists(st.sampled_from(WORDS), max_size=7), max_size=7),
+    st.lists(st.lists(st.sampled_from(WORDS), max_size=9), max_size=7),
     st.sampled_from([" ", "\t", ",", ";", "|"]),
     st.sampled_from(["utf-8", "utf-16", "cp1252"]),
 )
@@ -62,6 +64,14 @@ def bim_is_sound(path):
     return read_bim(path, builder) == len(builder.build().ids)
 
 
+def annotations_are_sound(path):
+    file = open_annotations(path, {"a"}, {"b", "2"}, 9)
+    if file.regions:
+        batches = region_batches(path, file.blocks, file.regions, file.columns, Ledger())
+        return all((batch.starts <= batch.ends).all() for batch in batches)
+    return len(file.names) in (0, len(file.columns))
+
+
 READERS = {
     "table": table_is_sound,
     "list": lambda path: all(read_table(path, KNOWN).iids),
@@ -71,6 +81,7 @@ READERS = {
     "pvar": lambda path: read_pvar(path, VariantsBuilder()) > 0,
     "sample": lambda path: len(read_oxford_sample(path)) > 0,
     "regions": lambda path: all(0 <= r.start <= r.end for r in read_regions(path, Ledger())),
+    "annotations": annotations_are_sound,
     "variants": lambda path: all(read_variant_list(path).ids(())),
     "pairs": lambda path: all(set(pair) == {"a", "b"} for pair in read_pairs(path, ["a", "b"])),
     "filesets": lambda path: read_fileset_lists([path]),

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 from zeroest_cli.estimators.partition.effect_model import Baseline, EffectModel, ranks
-from zeroest_cli.estimators.sumstats.categories import CategoryEquations
+from zeroest_cli.estimators.partition.shares import share_out
+from zeroest_cli.estimators.sumstats.categories import CategoryEquations, block_sums
 from zeroest_cli.estimators.sumstats.heritability import Scores, covariance, with_fixed_intercept
 from zeroest_cli.estimators.sumstats.jackknife import Blocks, measured, two_sided_p
 from zeroest_cli.estimators.sumstats.tilted_weights import TiltedWeights
@@ -85,6 +86,13 @@ def test_one_large_locus_adds_a_fifth_of_itself_to_the_error(rng):
     assert (found.h2, found.h2_se) == pytest.approx((0.1, 0.02), rel=0.02)
 
 
+def categories_of(weights, model, pieces, scores, intercept):
+    sums = block_sums(weights, model, pieces, [scores])
+    headline = with_fixed_intercept(weights, scores, intercept)
+    fitted = CategoryEquations(weights, model, sums, [scores]).fitted(0, intercept, headline)
+    return share_out(model, fitted, headline).categories
+
+
 def test_categories_against_solving_again(rng, squares):
     weights, members = weights_for(squares), rng.random(SIZE) < 0.3
     lonely = np.arange(SIZE) < 20
@@ -93,9 +101,7 @@ def test_categories_against_solving_again(rng, squares):
     signal = squares @ (1 + 3 * members) / SIZE / 4
     scores = Scores(rng.normal(size=SIZE) * np.sqrt(1.2 + n * signal), n)
     pieces = [(at, (features @ squares)[:, at]) for at in (slice(0, 130), slice(130, SIZE))]
-    equations = CategoryEquations(weights, model, pieces, [scores])
-    headline = with_fixed_intercept(weights, scores, 1.2)
-    found, lone = equations.fit(0, 1.2, headline, [members, lonely]).categories
+    found, lone = categories_of(weights, model, pieces, scores, 1.2)
     shares = []
     for kept in masks(weights.blocks):
         left = features * np.where(kept, 1, 1e-6) / weights.ld_scores
@@ -120,9 +126,7 @@ def test_a_baseline_that_a_category_nearly_spans_moves_no_error(rng, squares):
         products = model.columns(slice(SIZE)) @ squares
         products[2:] = products[0] - members.mean() * products[1] + 3e-4 * rng.normal(size=SIZE)
         pieces = [(slice(0, SIZE), products)]
-        equations = CategoryEquations(weights, model, pieces, [scores])
-        fit = equations.fit(0, 1.0, with_fixed_intercept(weights, scores, 1.0), [members])
-        errors.append(fit.categories[0].share[1])
+        errors.append(categories_of(weights, model, pieces, scores, 1.0)[0].share[1])
     assert model.size == 3 and errors[1] == pytest.approx(errors[0], rel=0.01)
 
 

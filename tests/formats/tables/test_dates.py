@@ -48,3 +48,9 @@ def test_other_text_is_no_date(cell):
 def test_what_cannot_be_known_is_not_guessed(cells, words):
     with pytest.raises(InputError, match=words):
         parse_dates(cells, "")
+
+
+@pytest.mark.parametrize("years", [range(1924, 1972), range(1998, 2036), range(1940, 2001, 5)])
+def test_years_of_two_digits_stay_together_whatever_today_is(years):
+    cells = {f"25-Mar-{year % 100:02}": date(year, 3, 25).toordinal() for year in years}
+    assert parse_dates(cells, "") == cells

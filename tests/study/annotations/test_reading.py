@@ -7,40 +7,16 @@ import threading
 import numpy as np
 import pytest
 
-from tests.support import codes, message, read_rows, write_rows
+from tests.annotations import AMOUNT, COUNT, FIRST, SECOND, assert_holds, read
+from tests.support import codes, message, write_rows
 from zeroest_cli import InputError
 
-COUNT = 700
-FIRST, SECOND = np.random.default_rng(0).random((2, COUNT)) < [[0.3], [0.1]]
-AMOUNT = np.random.default_rng(1).normal(size=COUNT).round(3)
 VALUES = np.c_[FIRST, SECOND].astype(int).tolist()
-
-
-@pytest.fixture(scope="module")
-def bim(small):
-    return read_rows(f"{small.prefix}.bim")
 
 
 def full(bim):
     rows = ([c, at, name, 0, *own] for (c, name, _, at, *_), own in zip(bim, VALUES, strict=True))
     return [["CHR", "BP", "SNP", "CM", "first", "second"], *rows]
-
-
-def read(small, *paths, **options):
-    """The annotations by name, each spread out over the example's variants, and the ledger."""
-    study, ledger = small.load(annot=list(map(str, paths)), mac=0, **options)
-    found = {own.name: np.full(COUNT, np.nan) for own in study.annotations}
-    for own in study.annotations:
-        found[own.name][[int(name[1:]) - 1 for name in study.variants.ids]] = own.values
-    return found, ledger
-
-
-def assert_holds(found, **expected):
-    assert list(found) == list(expected)
-    for name, values in expected.items():
-        analysed = ~np.isnan(found[name])
-        assert analysed.sum() > 300
-        np.testing.assert_allclose(found[name][analysed], values[analysed], atol=1e-6)
 
 
 def changed(rows, column, change):
@@ -50,7 +26,7 @@ def changed(rows, column, change):
 TABLES = {
     "full": lambda rows: rows,
     "keys in another order": lambda rows: [[r[2], r[4], r[3], r[0], r[5], r[1]] for r in rows],
-    "shuffled, with strangers": lambda rows: [rows[0], [9, 5, "rs1", 0, 1, 1], *rows[:0:-1]],
+    "shuffled, with strangers": lambda rows: [rows[0], ["X", 5, "rs1", 0, 1, 1], *rows[:0:-1]],
     "another build": lambda rows: changed(rows, 1, lambda at: int(at) + 77),
     "other IDs": lambda rows: changed(changed(rows, 2, "rs{}".format), 0, "chr{}".format),
     "IDs alone": lambda rows: [[r[2], *r[4:]] for r in rows],
@@ -81,7 +57,10 @@ def test_rows_follow_the_bim_before_it_is_sorted_or_filtered(small, bim, tmp_pat
     order = np.random.default_rng(2).permutation(COUNT)
     study = small.study().variants(order).write(tmp_path / "shuffled")
     matrix = write_rows(tmp_path / "genie.txt", [VALUES[k] for k in order])
-    found, _ = read(small, matrix, bfile=study, chr="2")
+    found, ledger = read(small, matrix, bfile=study, chr="2")
+    assert [(notice.code, notice.caution) for notice in ledger.warnings] == [
+        ("annotation_order", "")
+    ]
     assert_holds(found, genie_1=FIRST, genie_2=SECOND)
     assert np.isnan(found["genie_1"][:352]).all()
 
@@ -139,7 +118,9 @@ def test_a_set_may_cover_chromosomes_that_the_study_lacks(small, tmp_path):
         write_rows(tmp_path / f"ends{name}.bed", [[name, 0, 10_000]])
     found, ledger = read(small, tmp_path / "open.chr@.v2", tmp_path / "ends@.bed")
     assert_holds(found, **{"open.chr.v2": FIRST, "ends": np.isin(range(COUNT), [0, 352])})
-    assert not ledger.warnings
+    for notice, rows in zip(ledger.warnings, (9, 1), strict=True):
+        assert f"{rows} rows were not used, as the study has no chromosome '3'" in notice.message
+        assert not notice.caution
 
 
 def test_ids_decide_where_the_study_has_no_positions(small, bim, tmp_path):
@@ -186,9 +167,8 @@ def test_a_pipe_is_read_once(small, bim, tmp_path):
 @pytest.mark.parametrize(
     ("regions", "warned"),
     [
-        ([[1, 0, 400_000], [7, 0, 10**8], ["X", 0, 10**8]], False),
+        ([[1, 0, 400_000], ["X", 0, 10**8]], False),
         ([[1, 0, 50_000], [2, 10**7, 10**7 + 900_000]], True),
-        ([[1, 0, 50_000], ["NC_000002.12", 0, 900_000]], True),
         ([[1, 0, 100_000]] * 40, False),
     ],
 )
@@ -210,6 +190,7 @@ def test_regions_that_hold_too_few_variants(small, tmp_path, regions, warned):
             [["n", "marker", "a"], *(["x", f"v{k}", k % 2] for k in range(9))],
             "name that column SNP",
         ),
+        ([["a"], *([-9 if k == 5 else k % 2] for k in range(COUNT))], "1 values of -9 among zeros"),
         ([["BRCA1"], ["TP53"]], "read as a list of variant IDs, and no annotation holds"),
         ([], "no annotation holds"),
         ([[0, 1] * 101] * 3, "202 annotations, and the limit is 200"),
@@ -223,3 +204,41 @@ def test_bad_files_are_refused(small, tmp_path, rows, cause):
 def test_plinks_bed_is_no_bed_file(small):
     with pytest.raises(InputError, match=r"PLINK \.bed file, where a text file belongs"):
         read(small, f"{small.prefix}.bed")
+
+
+def test_rows_by_order_where_the_order_is_in_doubt(small, tmp_path):
+    parts = [
+        small.study().variants(rows).write(tmp_path / f"c{rows[0]}")
+        for rows in (range(352, 700), range(352))
+    ]
+    thin = write_rows(tmp_path / "thin", [["a"], *1 * FIRST[:, None]])
+    _, ledger = read(
+        small, thin, bfile=None, mbfile=write_rows(tmp_path / "list", [[p] for p in parts])
+    )
+    assert "chromosome '2' before '1'" in message(ledger, "annotation_order")
+    assert ledger.warnings[0].caution
+    by_r = write_rows(tmp_path / "r", [["a"], *([k + 1, 1 * FIRST[k]] for k in np.argsort(FIRST))])
+    assert "it was sorted" in message(read(small, by_r)[1], "annotation_order")
+
+
+@pytest.mark.parametrize(
+    ("others", "code", "expected"),
+    [
+        (AMOUNT, -999, [True]),
+        (np.abs(AMOUNT), -1, [False]),
+        (np.arange(COUNT) % 4, 9, []),
+        (AMOUNT * 9, -9, []),
+    ],
+)
+def test_a_code_for_missing_among_other_values(small, tmp_path, others, code, expected):
+    values = np.where(np.arange(COUNT) % 50, others, code)
+    _, ledger = read(small, write_rows(tmp_path / "x", [["a"], *values[:, None]]))
+    assert [bool(notice.caution) for notice in ledger.warnings] == expected
+
+
+def test_a_tables_rows_on_a_chromosome_that_is_spelt_otherwise(small, bim, tmp_path):
+    rows = changed([row[:2] + row[4:] for row in full(bim)], 0, {"1": "1", "2": "II"}.get)
+    _, ledger = read(small, write_rows(tmp_path / "x", rows))
+    assert "348 rows were not used, as the study has no chromosome 'II'" in message(
+        ledger, "annotation_chromosomes"
+    )

@@ -111,3 +111,14 @@ def test_a_gwas_that_lacks_some_chromosomes(load, table, panel, tmp_path):
         row[0] = 3
     warnings = load(BARE, rows_of(table, ROWS[:500]), ref_bfile=genotypes.write(tmp_path / "p"))[1]
     assert warnings == {"few_variants_matched": False}
+
+
+def test_a_file_with_no_additive_test_is_told_so(gwas, tmp_path):
+    path = write(
+        tmp_path / "g",
+        gwas.tables[0],
+        "#CHROM=chr POS=pos ID=id REF=a2 ALT=a1 A1=a1 TEST=DOM OBS_CT=n T_STAT=z",
+    )
+    with pytest.raises(InputError, match="no row has ADD in its column 'TEST'"):
+        gwas.load(path)
+    assert len(gwas.load(path, columns="test=")[0].variants) > 1900

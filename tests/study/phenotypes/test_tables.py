@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from tests.genotype_files import write_pgen
 from tests.support import assert_same, codes, columns, read_rows, write_rows
 from zeroest_cli import InputError
 from zeroest_cli.formats.genotypes.fam import Samples
@@ -229,3 +230,25 @@ def test_normal_scores_share_ties():
 def test_redundant_columns_are_named_once_after_relatives_are_dropped(small):
     warnings = small.estimate(covar={"one": np.ones(N)}, rel_cutoff=0.5).warnings
     assert [notice.code for notice in warnings].count("redundant_covariate") == 1
+
+
+def test_where_every_trait_has_text_the_least_of_it_is_named(small):
+    pheno = {"site": ["north"] * 301, "height": [*range(4), "(1.5)", *range(296)]}
+    with pytest.raises(InputError, match=r"column 'height' has '\(1.5\)' on line 5"):
+        small.load(pheno=pheno)
+
+
+def test_a_psam_in_lower_case(small, tmp_path):
+    study, values = small.study(), small.traits()[:, 0]
+    prefix = write_pgen(tmp_path / "s", study, study.calls)
+    rows = ([*row[:2], 1 + k % 2, values[k]] for k, row in enumerate(study.fam))
+    write_rows(f"{prefix}.psam", [["#fid", "iid", "sex", "height"], *rows])
+    loaded, _ = small.load(bfile=None, pfile=prefix, pheno=None)
+    assert [trait.name for trait in loaded.traits] == ["height"]
+    np.testing.assert_allclose(loaded.traits[0].values, values)
+
+
+def test_a_covariate_in_a_range_cannot_have_two_kinds(small):
+    covar = {f"PC{k}": np.arange(301) % (k + 1) for k in (1, 2, 3)}
+    with pytest.raises(InputError, match="'PC2' is in --as-categories and in --as-numbers"):
+        small.load(covar=covar, as_categories="PC1-PC3", as_numbers="PC2")

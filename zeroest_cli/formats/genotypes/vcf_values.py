@@ -104,12 +104,14 @@ def _blanked(values: Array, lost: Array, why: str, notes: Counter[str]) -> Array
     return np.where(lost, _NAN, values)
 
 
-def _beside_calls(stated: Array, calls: Array, notes: Counter[str]) -> Array:
+def _beside_calls(stated: Array, calls: Array, haploid: Array | None, notes: Counter[str]) -> Array:
     """The dosages of a record that also has calls."""
     uncalled = np.isnan(calls)
     # Where no sample has a call, GT is only there because the format asks for it.
     if uncalled.any() and not uncalled.all():
-        stated = _blanked(stated, with_placeholders(stated, uncalled), PLACEHOLDERS, notes)
+        # A haploid's doubled 1 is as uncertain as can be.
+        as_written = stated if haploid is None else np.where(haploid, stated / 2, stated)
+        stated = _blanked(stated, with_placeholders(as_written, uncalled), PLACEHOLDERS, notes)
         if are_whole(stated[~uncalled]):
             notes[DOSAGE_ALONE] += np.count_nonzero(uncalled & ~np.isnan(stated))
     # PLINK leaves out a dosage that equals the call.
@@ -143,7 +145,7 @@ def _record(
     if calls is None:
         return Record(dosages)
     if values is not None:
-        dosages = _beside_calls(dosages, calls, notes)
+        dosages = _beside_calls(dosages, calls, haploid, notes)
     lost = without_reads(variant, fields, calls)
     if lost is not None and lost.any() and not _is_imputed(variant, field):
         dosages, calls = _blanked(dosages, lost, NO_READS, notes), np.where(lost, _NAN, calls)
