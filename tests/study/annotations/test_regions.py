@@ -272,4 +272,7 @@ def test_sets_of_genes_survive_the_round_trip(tmp_path, sets, form, separator):
         "\n".join(map(("\t" if form == "x.gmt" else separator).join, rows))
     )
     file = open_annotations(str(path), {"rs1"}, {"G1", "G2", "7", "ENSG9"}, 9)
-    assert (file.names, file.gene_sets) == ([f"set{k}" for k in range(len(sets))], sets)
+    assert (file.names, list(map(set, file.gene_sets))) == (
+        [f"set{k}" for k in range(len(sets))],
+        sets,
+    )

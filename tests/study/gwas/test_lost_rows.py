@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import zstandard
 
-from tests.gwas import rows_of, write
+from tests.gwas import USUAL, rows_of, write
 from tests.support import Plink
 from zeroest_cli import InputError
 from zeroest_cli.study.gwas.losses import share_of_variants
@@ -113,11 +113,14 @@ def test_a_gwas_that_lacks_some_chromosomes(load, table, panel, tmp_path):
     assert warnings == {"few_variants_matched": False}
 
 
-def test_a_file_with_no_additive_test_is_told_so(gwas, tmp_path):
+@pytest.mark.parametrize(
+    "layout", [USUAL, "#CHROM=chr POS=pos ID=id REF=a2 A1=a1 OBS_CT=n Z_STAT=z"]
+)
+def test_a_file_with_no_additive_test_is_told_so(gwas, tmp_path, layout):
     path = write(
         tmp_path / "g",
         gwas.tables[0],
-        "#CHROM=chr POS=pos ID=id REF=a2 ALT=a1 A1=a1 TEST=DOM OBS_CT=n T_STAT=z",
+        f"{layout} TEST=DOM",
     )
     with pytest.raises(InputError, match="no row has ADD in its column 'TEST'"):
         gwas.load(path)

@@ -63,7 +63,7 @@ class AnnotationFile:
     first_line: int = 1
     continuous: int = 0  # How many columns show values other than 0 and 1 at the start.
     regions: RegionLayout | None = None
-    gene_sets: Sequence[set[str]] = ()  # One for each of the `columns`.
+    gene_sets: Sequence[list[str]] = ()  # One for each of the `columns`.
 
     @property
     def description(self) -> str:

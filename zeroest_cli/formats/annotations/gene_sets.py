@@ -1,6 +1,7 @@
 """Lists of genes: one set in a file, or a set on each line, as in a GMT or in MAGMA's sets."""
 
 import re
+import sys
 from collections.abc import Container, Sequence
 from itertools import chain
 
@@ -9,7 +10,7 @@ from zeroest_cli.formats.cells import parse_number, starts_comment
 from zeroest_cli.formats.lists import read_variant_list
 from zeroest_cli.formats.text import Blocks, lines_in
 
-MAX_GENES = 2_000_000  # In all the sets of one file.
+MAX_GENES = 5_000_000  # In all the sets of one file.
 _WORD = re.compile(r"""[^\s,;"']+""")
 _HEADINGS = re.compile(r"(?i)x|v1|(hgnc_|ensembl_)?(genes?|symbol)([_.]?(id|name|symbol))?")
 
@@ -41,7 +42,7 @@ def lists_genes(lines: Sequence[str], genes: Container[str], variants: Container
 
 def read_gene_sets(
     path: str, lines: Sequence[str], blocks: Blocks, genes: Container[str], most: int
-) -> dict[str, set[str]]:
+) -> dict[str, list[str]]:
     """By name, or under "" for a plain list. `lines` are the first. It stops past `most` sets."""
     rows = [row for row in map(_words, lines[1:] or lines) if row]
     firsts, others = [row[0] for row in rows], [word for row in rows for word in row[1:]]
@@ -58,15 +59,15 @@ def read_gene_sets(
     if not is_gmt(path) and not (is_named and _share(others, genes)):
         listed = read_variant_list(path, blocks).ids(genes)
         _require_few(path, len(listed))
-        return {"": {word for word in listed if word in genes or not _HEADINGS.fullmatch(word)}}
-    sets, total = dict[str, set[str]](), 0
+        return {"": [word for word in listed if word in genes or not _HEADINGS.fullmatch(word)]}
+    sets, total = dict[str, list[str]](), 0
     for _, line in lines_in(blocks):
         cells = line.split("\t")
         if is_gmt(path) and len(cells) > 2 and cells[1] not in genes:
             line = "\t".join(cells[:1] + cells[2:])  # Less its description.
         name, *members = _words(line) or [""]
         if name and not starts_comment(name) and not all(map(_HEADINGS.fullmatch, members)):
-            sets.setdefault(name, set()).update(members)
+            sets.setdefault(name, []).extend(map(sys.intern, members))  # Sets share their genes.
             _require_few(path, total := total + len(members))
         if len(sets) > most:
             break

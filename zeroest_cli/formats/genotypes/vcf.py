@@ -147,12 +147,18 @@ def _bcf_header(path: str, stream: io.BufferedReader) -> bytes:
     return start + text
 
 
-def _samples(path: str, line: bytes) -> Samples:
+def _no_variants(path: str) -> InputError:
+    return InputError(f"{path}: it holds no variants. Check that it was written to the end.")
+
+
+def _samples(path: str, line: bytes, rest: io.BufferedReader) -> Samples:
     if not line.startswith(b"#CHROM") or not line.endswith(b"\n"):
         raise InputError(
             f"{path}: no whole #CHROM line ends its header within {MAX_HEADER_BYTES >> 20} MB. The "
             "file is cut short or has other line ends, so copy or write it again."
         )
+    if not rest.peek(1):
+        raise _no_variants(path)
     names = line.decode(errors="replace").rstrip().split("\t")[_FIXED + 1 :]
     if not names:
         raise InputError(
@@ -248,15 +254,15 @@ def scan_vcf(path: str, plan: ListingPlan) -> Job[tuple[Samples, Listed, VcfFile
             header = _bcf_header(path, stream)
             line_start = header.rfind(b"#CHROM")
             _require_few(path, header.count(b"\t", line_start), plan.room)
-            samples = _samples(path, header[line_start:].rstrip(b"\0"))
+            samples = _samples(path, header[line_start:].rstrip(b"\0"), stream)
             formats.update(re.findall(r"##FORMAT=<ID=(\w+)", header.decode(errors="replace")))
             yield from _list_bcf(path, stream, header, len(samples), lister, done)
         else:
-            samples = _samples(path, _text_header(path, stream, plan.room))
+            samples = _samples(path, _text_header(path, stream, plan.room), stream)
             sites = _scan_text(path, stream, len(samples), formats)
             yield from _list_text(path, sites, lister, done)
     if not lister.size:
-        raise InputError(f"{path}: it holds no variants. Check that it was written to the end.")
+        raise _no_variants(path)
     if not formats & {"GT", *DOSAGE_FIELDS}:
         raise InputError(f"{path}: it has no GT, DS, HDS or GP. Give a VCF with genotypes.")
     listed, dosages = lister.build(), not formats.isdisjoint(DOSAGE_FIELDS)

@@ -31,8 +31,8 @@ _MOST = 0.9
 class RegionFormat(Enum):
     BED = "a BED file"
     BEDGRAPH = "a bedGraph"
-    LDAK = "a table of genes, with starts counted from 0 as LDAK's are"
-    MAGMA = "a table of genes, with starts counted from 1 as MAGMA's and LDSC's are"
+    LDAK = "a table of genes like LDAK's (starts count from 0)"
+    MAGMA = "a table of genes like MAGMA's (starts count from 1)"
     GFF = "a GFF3 or GTF"
 
 

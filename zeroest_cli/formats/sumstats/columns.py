@@ -44,7 +44,7 @@ def has_statistic(fields: Collection[str]) -> bool:
 def _is_fit(header: Header, field: str, place: int) -> bool:
     """Whether a column that has a usual name also has that field's values."""
     if field == "test":
-        return "ADD" in header.values(place)
+        return not {"ADD", "DOM", "REC"}.isdisjoint(header.values(place))
     if field == "direction":  # METAL's has a sign for each study.
         return set(header.values(place)) <= SIGNS.keys() or not header.is_text(place)
     if field == "site":

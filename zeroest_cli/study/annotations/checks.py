@@ -11,7 +11,7 @@ from zeroest_cli.errors import InputError, listed, shown
 from zeroest_cli.formats.genotypes.bim import Variants
 from zeroest_cli.ledger import Findings
 from zeroest_cli.study.annotations.rows import Doubt
-from zeroest_cli.study.variants.chromosomes import canonical, is_seldom_studied
+from zeroest_cli.study.variants.chromosomes import canonical, is_seldom_studied, natural_order
 
 logger = logging.getLogger(__name__)
 
@@ -55,10 +55,12 @@ def check_strays(
     """`strays` counts the rows on chromosomes that the study lacks. Its `bare` ones have none."""
     if not strays:
         return
-    odd = [name for name in strays if not is_seldom_studied(canonical(name))]
+    names = sorted(strays, key=natural_order)
+    names.sort(key=lambda name: is_seldom_studied(canonical(name)))
+    odd = [name for name in names if not is_seldom_studied(canonical(name))]
     lost = (
         f"{source}: {strays.total():,} rows were not used, as the study has no chromosome "
-        f"{listed([*odd, *(name for name in strays if name not in odd)])}."
+        f"{listed(names)}."
     )
     if not odd:
         logger.info("%s", lost)

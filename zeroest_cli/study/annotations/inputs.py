@@ -25,7 +25,7 @@ from zeroest_cli.study.variants.chromosomes import natural_order
 logger = logging.getLogger(__name__)
 
 _MOST_COUNTED = 200
-_TEXT_BYTES, _FILE_BYTES, _GENE_BYTES = 40 << 20, 3 << 20, 600
+_TEXT_BYTES, _FILE_BYTES, _GENE_BYTES = 40 << 20, 3 << 20, 800
 
 
 class Annotations(NamedTuple):
@@ -98,10 +98,8 @@ class AnnotationInputs:
             return []
         per_variant = sum(len(file.columns) + 3 * file.continuous for file in self._files)
         pipes = sum(not os.path.isfile(file.path) for file in self._files)
-        genes = (
-            self._genes + sum(len(names) for file in self._files for names in file.gene_sets) / 5
-        )
-        size = self._variants * (3 * per_variant + 350) + _GENE_BYTES * genes
+        members = sum(len(names) for file in self._files for names in file.gene_sets)
+        size = self._variants * (3 * per_variant + 350) + _GENE_BYTES * self._genes + 16 * members
         return [Need("the annotations", size + _TEXT_BYTES + _FILE_BYTES * pipes, lasting=True)]
 
     def read(self, chosen: Variants, ledger: Ledger) -> Annotations:

@@ -149,9 +149,10 @@ def match_regions(file: AnnotationFile, sites: VariantMap, window: int, ledger: 
                 "tile the genome, keep only those of the category.",
             )
         return Matched(sites.order[inside], [np.ones(len(inside), bool)], strays)
+    outside = f" The {len(sites) - len(inside):,} variants outside its regions get 0."
+    numbers = ", ".join(str(column + 1) for column in used)
     logger.info(
-        f"{path}: using the values in column {', '.join(str(k + 1) for k in used)}. The "
-        f"{len(sites) - len(inside):,} variants outside its regions get 0."
+        f"{path}: using the values in column {numbers}.{outside * (len(inside) < len(sites))}"
     )
     columns = [compact(column_values.highest[inside]) for column_values in values.values()]
     if disputed := max(column_values.disputed for column_values in values.values()):
