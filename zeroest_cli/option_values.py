@@ -125,18 +125,20 @@ def checked(name: str, value: Any, default: Any = None) -> Any:
     if name in _CODES:
         codes = value if isinstance(value, list | tuple | set) else [] if value is None else [value]
         return ",".join(map(str, codes)) if codes else None
-    # The GWAS of a range would be as many traits, which is not what one by chromosome means.
-    has_ranges = name in FILE_LISTS and name != "sumstats"
-    if has_ranges and isinstance(value, str | os.PathLike) and "{" in os.fspath(value):
+    if name in FILE_LISTS and isinstance(value, str | os.PathLike) and "{" in os.fspath(value):
         value = Paths([os.fspath(value)])
     if name in FILE_LISTS and _names_files(name, value):
         given = list(map(os.fspath, value))
         if "" in given:
             raise SettingsError(f"{flag(name)} is empty. Give it a value, or leave it out.")
-        if has_ranges:
-            given = [path for item in given for path in files_in_range(item)]
+        spelled = [path for item in given for path in files_in_range(item)]
+        if name == "sumstats" and len(spelled) > len(given):
+            raise SettingsError(
+                "--sumstats takes no range, as each of its files is a trait. Join a trait's "
+                "chromosomes into one file, under one header."
+            )
         # Each GWAS is a trait with a name of its own. Any other file adds nothing the second time.
-        paths = Paths(given if name == "sumstats" else dict.fromkeys(given))
+        paths = Paths(spelled if name == "sumstats" else dict.fromkeys(spelled))
         return paths if len(paths) > 1 else next(iter(paths), None)
     if isinstance(value, str) and not value:
         raise SettingsError(f"{flag(name)} is empty. Give it a value, or leave it out.")

@@ -30,6 +30,7 @@ FLAGS = {
         ("sumstats --h2-cts x", "--scan"),
         ("sumstats --N 500", "Give --n"),
         ("sumstats --rg a.gz,b.gz", "Give each GWAS with --sumstats"),
+        ("sumstats --sumstats chr{1:22}.gz --ref-bfile x", "Join a trait's chromosomes"),
         ("sumstats --bfile x", "flag of estimate, .* not of sumstats. Here, give --ref-bfile"),
         ("local --gxe site", "flag of estimate, and not of local"),
         ("--bfile x --make-grm --out y", "--make-grm is a flag of GCTA"),

@@ -186,3 +186,11 @@ def test_sumstats_holds_no_text_of_the_files_that_wait(wide, tmp_path):
     )
     (path := tmp_path / "wordy").write_text("\n".join(["SNP N Z NOTE", *rows]))
     within_its_budget("sumstats", *["--sumstats", path] * 60, "--ref-bfile", f"{wide.prefix}.ref")
+
+
+def test_a_scan_of_many_files_of_regions(small, tmp_path):
+    starts = np.random.default_rng(0).integers(0, 1_300_000, (40, 2000))
+    for k, own in enumerate(starts):
+        write_rows(tmp_path / f"cell{k}.bed", [[1 + at % 2, at, at + 200] for at in own])
+    flags = ["--bfile", small.prefix, "--pheno", small.files["pheno"], "--mpheno", 1]
+    within_its_budget("partition", *flags, "--scan", tmp_path / "cell*.bed")

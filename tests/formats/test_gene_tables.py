@@ -101,6 +101,7 @@ def test_a_gff3_with_no_genes_gives_its_features(tmp_path):
         gff(("gene", 1, 9, "."), ("gene", 1, 9, "."), ("gene", 9, 1, ".")),
         gff(("gene", 1, 9, "."), ("gene", 1, 9, ".")) + "1\tx\tgene\t5",
         "A 1 5 9 +\n" * 3 + "B 1 9 5 +\n" + "A 1 5 9 +\n" * 20,
+        "A 1 5 9\n" * 3 + "```\n" + "A 1 5 9\n" * 20,
         "A 1:5:9 rs1\n" * 3 + "B 1:5\n",
     ],
 )

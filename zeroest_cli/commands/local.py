@@ -77,7 +77,8 @@ def estimate_local(
             if not (listed or listing.trait_regions):
                 raise InputError(
                     "--cis needs each trait's place. Give --pheno a phenotype BED, whose header "
-                    "starts with #chr, start, end and a name, or add --regions FILE."
+                    "starts with #chr, start, end and a name, and whose positions are plain whole "
+                    "numbers. Or add --regions FILE."
                 )
             placed = locate(listed or listing.trait_regions, listing.variants, flank)
             return region_needs(settings, placed, listing.job)

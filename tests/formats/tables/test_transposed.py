@@ -76,6 +76,7 @@ HEADER, ROW = ["#chr", "start", "end", "id", *"abcde"], [1, 5, 6, "g", 1, 2, 3, 
     ("rows", "cause"),
     [
         ([[*HEADER[:-1], "a"], ROW], "sample 'a' has 2 columns"),
+        ([HEADER[:3] + HEADER[4:], ROW[:3] + ROW[4:]], "'a' stands where the rows' names belong"),
         ([HEADER, ROW, ROW], "two rows are called 'g'"),
         ([HEADER, ROW, [1, 5, 6, "h", 1]], "line 3, for 'h', has 5 columns, but the header has 9"),
         ([HEADER, ROW, [1, 5, 6, "", *ROW[4:]]], "line 3 has no name"),
@@ -177,3 +178,9 @@ def test_wildcards_choose_traits(small, pattern, expected):
     pheno = dict(zip(names, np.random.default_rng(0).normal(size=(6, 301)), strict=True))
     study, _ = small.load(pheno=pheno, pheno_name=pattern)
     assert [trait.name for trait in study.traits] == expected.split()
+
+
+def test_a_wide_table_that_starts_with_strangers_is_not_turned(tmp_path, monkeypatch):
+    monkeypatch.setattr("zeroest_cli.formats.tables.table._HEAD_CHARACTERS", 100)
+    rows = [["eid", *(f"t{k}" for k in range(50))], *([name, *range(50)] for name in "zyxwvutsrqa")]
+    assert read_table(write_rows(tmp_path / "x", rows), KNOWN, EVERY_COLUMN).iids[-1] == "a"

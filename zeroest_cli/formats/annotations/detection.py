@@ -7,6 +7,7 @@ import glob
 import os
 import re
 from collections.abc import Container, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 
 from zeroest_cli.errors import InputError
@@ -21,6 +22,7 @@ from zeroest_cli.formats.annotations.region_values import columns_beside
 from zeroest_cli.formats.cells import parse_number
 from zeroest_cli.formats.regions.layout import (
     SAMPLED_LINES,
+    RegionLayout,
     detect_regions,
     is_rewritten,
     named_columns,
@@ -164,19 +166,27 @@ def _without_title(sample: list[tuple[int, str]]) -> list[tuple[int, str]]:
     return sample
 
 
+def _are_points(layout: RegionLayout) -> bool:
+    _, start, end = layout.place
+    is_point = [row[start] == row[end] for row in layout.rows if len(row) > max(start, end)]
+    return not layout.is_one_based and len(is_point) > 0 and all(is_point)
+
+
 def _region_file(path: str, lines: Sequence[tuple[int, str]], blocks: Blocks) -> AnnotationFile:
     layout = detect_regions(path, lines)
-    values, _, has_names = columns_beside(layout)
+    beside = columns_beside(layout)
+    whole = [row for row in layout.rows if len(row) > max(beside.values, default=0)]
     return AnnotationFile(
         path,
         AnnotationFormat.REGIONS,
         blocks,
-        names=[layout.header[k] for k in values] if has_names else (),
-        columns=values or (0,),
-        continuous=_continuous(
-            [row for row in layout.rows if len(row) > max(values, default=0)], values
-        ),
-        regions=layout,
+        names=[layout.heading(k) for k in beside.values] if layout.header else (),
+        columns=beside.values or (0,),
+        continuous=_continuous(whole, beside.values),
+        # A scan may open thousands of files.
+        regions=replace(layout, rows=layout.rows[:1]),
+        beside_regions=beside,
+        are_points=_are_points(layout),
     )
 
 

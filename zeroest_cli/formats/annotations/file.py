@@ -12,7 +12,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
-from zeroest_cli.formats.annotations.region_values import LARGEST
+from zeroest_cli.formats.annotations.region_values import LARGEST, RegionColumns
 from zeroest_cli.formats.cells import parse_number, starts_comment
 from zeroest_cli.formats.regions.layout import RegionLayout
 from zeroest_cli.formats.tables.delimiter import split_line
@@ -63,6 +63,8 @@ class AnnotationFile:
     first_line: int = 1
     continuous: int = 0  # How many columns show values other than 0 and 1 at the start.
     regions: RegionLayout | None = None
+    beside_regions: RegionColumns = RegionColumns()
+    are_points: bool = False  # Whether its regions start where they end, and so count from 1.
     gene_sets: Sequence[list[str]] = ()  # One for each of the `columns`.
 
     @property

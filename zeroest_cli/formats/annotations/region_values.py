@@ -20,16 +20,15 @@ LARGEST = 1e30
 
 
 class RegionColumns(NamedTuple):
-    values: list[int]
-    unused: list[int]  # Those that could have been meant as values or as labels.
-    has_names: bool  # Whether a header names the `values`.
+    values: Sequence[int] = ()
+    unused: Sequence[int] = ()  # Those that could have been meant as values or as labels.
 
 
 def _numbers(layout: RegionLayout, column: int) -> list[float] | None:
-    """In the first rows. None if the column holds text, or nothing."""
+    """In the first rows. None if the column holds mostly text, or nothing."""
     cells = [row[column] for row in layout.rows if column < len(row) and row[column] not in MISSING]
     numbers = [number for number in map(parse_number, cells) if number is not None]
-    return numbers if len(numbers) > 0.9 * len(cells) else None
+    return numbers if 2 * len(numbers) > len(cells) else None
 
 
 def _could_be_ids(numbers: Sequence[float]) -> bool:
@@ -48,15 +47,15 @@ def columns_beside(layout: RegionLayout) -> RegionColumns:
     is_plain = layout.format in (RegionFormat.BED, RegionFormat.BEDGRAPH)
     if not is_plain or (layout.header and any(map(_is_name, map(layout.heading, others)))):
         scores = [k for k in others if k not in layout.names][:_MOST_WATCHED]
-        return RegionColumns([], [k for k in scores if _numbers(layout, k)], False)
+        return RegionColumns([], [k for k in scores if _numbers(layout, k)])
     columns = [_numbers(layout, column) for column in others]
     is_stated = layout.header or layout.format is RegionFormat.BEDGRAPH
     if columns and all(
         numbers and (is_stated or not _could_be_ids(numbers)) for numbers in columns
     ):
-        return RegionColumns(others, [], bool(layout.header))
+        return RegionColumns(others)
     watched = others[:_MOST_WATCHED] if layout.header else [k for k in others if k <= _BED_SCORE]
-    return RegionColumns([], watched, False)
+    return RegionColumns([], watched)
 
 
 def _is_name(heading: str) -> bool:

@@ -33,7 +33,7 @@ def is_feature(line: str) -> bool:
 
 
 def _is_gene(kind: str) -> bool:
-    return kind in ("gene", "pseudogene") or kind.endswith("_gene")
+    return kind.strip().lower().rpartition("_")[2] in ("gene", "pseudogene")
 
 
 class Features:

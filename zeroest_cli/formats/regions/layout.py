@@ -24,7 +24,7 @@ _COLUMN_NAMES = (
         r"|(ensembl|entrez)(gene)?(id)?"
     ),
 )
-_CHROMOSOME = re.compile(r"(?i)chr.+|[1-9]\d?|[XYZW]|MT?")
+_CHROMOSOME = re.compile(r"(?i)chr.+|[1-9]\d?([.,]0+)?|[XYZW]|MT?")
 _MOST = 0.9
 
 
@@ -115,7 +115,7 @@ def starts_with_names(rows: Sequence[list[str]]) -> bool:
     if _share(lambda row: _is_span(row[1:3]), rows) <= 0.5 or _has_strands(rows):
         return True
     first = _share(lambda row: _CHROMOSOME.fullmatch(row[0]), rows)
-    second = _share(lambda row: _CHROMOSOME.fullmatch(row[1]), rows)
+    second = _share(lambda row: _CHROMOSOME.fullmatch("".join(row[1:2])), rows)
     return second > _MOST and (first < 0.5 or len({row[0] for row in rows}) == len(rows) > 30)
 
 
@@ -149,7 +149,8 @@ def _with_header(layout: RegionLayout, header: list[str]) -> RegionLayout:
     # R leaves its row names without a header.
     shift = len(row) == len(header) + 1 and _is_span([row[k + 1] for k in named[0][1:]])
     place, names = ([column + shift for column in columns] for columns in named)
-    format = RegionFormat.MAGMA if header[:3] == ["GENE", "CHR", "START"] else layout.format
+    # So LDSC heads its genes' coordinates, and MAGMA its results.
+    format = RegionFormat.MAGMA if {"GENE", "CHR", "START"} <= set(header) else layout.format
     return replace(layout, format=format, place=place, names=names, header=[""] * shift + header)
 
 

@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.cells import Column, starts_comment
@@ -207,7 +207,8 @@ def read_table(path: str, known: Samples, request: Request | None = None) -> Sam
     """
     lines = read_lines(path)
     head = _head(lines)
-    if request and (by_columns := transposed.detect_transposed(path, head, known)):
+    lines = chain(following := list(islice(lines, 1)), lines)
+    if request and (by_columns := transposed.detect_transposed(path, head, known, not following)):
         return _read_transposed(path, chain(head, lines), by_columns, request)
     layout = detect_layout(path, head, known, values=request is not None)
     wanted = _value_columns(path, layout, request) if request else {}

@@ -54,7 +54,9 @@ def _is_bed(header: Sequence[str]) -> bool:
     return "start" in plain_name(header[1]) and plain_name(header[2]).endswith(("end", "stop"))
 
 
-def _names_samples(header: Sequence[str], rows: Sequence[list[str]], known: Samples) -> bool:
+def _names_samples(
+    header: Sequence[str], rows: Sequence[list[str]], known: Samples, is_whole: bool
+) -> bool:
     """IDs may be numbers, so a row of a usual table can hold some by chance."""
     cells, ids = header[1:], known.by_iid
     in_header = len({cell for cell in cells if cell in ids})
@@ -64,7 +66,7 @@ def _names_samples(header: Sequence[str], rows: Sequence[list[str]], known: Samp
     if in_header >= 3:
         return in_header > max(in_columns) and 2 * in_columns[0] <= len(rows)
     # No ID agrees either way. The shape then says which ones the message should show.
-    return not any(in_columns) and len(cells) > max(2 * len(rows), 20) and len(rows) < _SAMPLED_ROWS
+    return is_whole and not any(in_columns) and len(cells) > max(2 * len(rows), 20)
 
 
 def _first_sample(header: Sequence[str], row: Sequence[str], after: int, known: Samples) -> int:
@@ -79,8 +81,10 @@ def _first_sample(header: Sequence[str], row: Sequence[str], after: int, known: 
     return first
 
 
-def detect_transposed(path: str, head: Sequence[Line], known: Samples) -> Transposed | None:
-    """`head` has the table's first lines, and `known` are the genotyped samples."""
+def detect_transposed(
+    path: str, head: Sequence[Line], known: Samples, is_whole: bool
+) -> Transposed | None:
+    """`head` has the table's first lines, or all if it `is_whole`. `known` are the genotyped samples."""
     refuse_width(path, head)
     for index, (number, line) in enumerate(head[: min(_TITLE_LINES, len(head) - 1)]):
         delimiter = _delimiter(line)
@@ -92,9 +96,17 @@ def detect_transposed(path: str, head: Sequence[Line], known: Samples) -> Transp
             header = ["", *header]  # R leaves its row names without a header.
             if len(_trimmed(rows[0])) > len(header):
                 continue
-        if (is_bed := _is_bed(header)) or _names_samples(header, rows, known):
+        if (is_bed := _is_bed(header)) or _names_samples(
+            header, rows, known, is_whole and len(head) <= _SAMPLED_ROWS
+        ):
             first = _first_sample(header, rows[0], 4 if is_bed else 1, known)
-            return Transposed(delimiter, number, header, is_bed, first)
+            layout = Transposed(delimiter, number, header, is_bed, first)
+            if (heading := header[layout.name_column]) in known.by_iid:
+                raise InputError(
+                    f"{path}: it has a column for each sample, but {shown(heading)} stands where "
+                    "the rows' names belong. Put a column of names before the samples."
+                )
+            return layout
         return None
     return None
 

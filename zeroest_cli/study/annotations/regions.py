@@ -10,7 +10,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import listed, shown
 from zeroest_cli.formats.annotations.file import AnnotationFile
-from zeroest_cli.formats.annotations.region_values import columns_beside, parse_values
+from zeroest_cli.formats.annotations.region_values import parse_values
 from zeroest_cli.formats.cells import parse_number
 from zeroest_cli.formats.regions.layout import RegionLayout
 from zeroest_cli.formats.regions.reading import RegionBatch, region_batches
@@ -79,19 +79,14 @@ class _Tally:
         return firsts, stops
 
 
-def _are_points(layout: RegionLayout) -> bool:
-    _, start, end = layout.place
-    is_point = [row[start] == row[end] for row in layout.rows if len(row) > max(start, end)]
-    return not layout.is_one_based and len(is_point) > 0 and all(is_point)
-
-
 def _warn_of_unused(
     file: AnnotationFile, layout: RegionLayout, tally: _Tally, ledger: Ledger
 ) -> None:
     for column, labels in tally.labels.items():
         labels = labels - {"", ".", "+", "-"}
         name = shown(layout.heading(column)) if layout.heading(column) else column + 1
-        if len(labels) > 1 and all(parse_number(label) is not None for label in labels):
+        numbers = sum(parse_number(label) is not None for label in labels)
+        if len(labels) > 1 and 4 * numbers > len(labels):
             remedy = "To use its values, keep only it and the place, and name the file .bedGraph"
         elif 1 < len(labels) <= min(_FEW_LABELS, tally.rows / _ROWS_PER_LABEL):
             remedy = f"If {listed(sorted(labels), 3)} are categories, give each a file of its own"
@@ -126,12 +121,12 @@ def match_regions(file: AnnotationFile, sites: VariantMap, window: int, ledger: 
     """`window` widens the regions on both sides, if they are genes."""
     layout, path = file.regions, file.path
     assert layout is not None
-    used, unused, _ = columns_beside(layout)
+    used, unused = file.beside_regions
     tally, values = _Tally(sites, unused), {column: _Values(len(sites)) for column in used}
-    flank, are_points = window * layout.holds_genes, _are_points(layout)
+    flank, are_points = window * layout.holds_genes, file.are_points
     if are_points:
         logger.info("%s: each region starts where it ends, so it is read as that position.", path)
-    for batch in region_batches(path, file.blocks, layout, used + unused, ledger):
+    for batch in region_batches(path, file.blocks, layout, [*used, *unused], ledger):
         starts = batch.starts - (are_points & (batch.starts == batch.ends))
         runs = tally.add(batch._replace(starts=(starts - flank).clip(0), ends=batch.ends + flank))
         for column, column_values in values.items():
@@ -186,8 +181,8 @@ class GeneTable:
 
     def match(self, file: AnnotationFile, ledger: Ledger) -> Matched:
         columns = []
-        for names in file.gene_sets:
-            rows, inside = self._rows_of(names), np.zeros(len(self._sites), bool)
+        for members in file.gene_sets:
+            rows, inside = self._rows_of(members), np.zeros(len(self._sites), bool)
             inside[self._sites.covered(self._firsts[rows], self._stops[rows])] = True
             columns.append(inside)
         names = set[str]().union(*file.gene_sets)
