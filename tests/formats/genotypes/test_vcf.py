@@ -56,8 +56,9 @@ def test_hard_calls_are_gt_or_else_plinks(tmp_path):
 
 def test_fields_that_the_header_lacks_and_haploid_dosages(tmp_path):
     records = ["GT:AD:DS 0/0:5,0:0.3 0/1:2,2:1.1", "GT:HDS 0|1:0.1,0.7 1:0.9", "AD 1,2 3,4"]
+    records.append("GT:DP 0/0:NA 0/1:NA")
     _, values, _ = read_back(vcf=write_vcf(tmp_path / "x", records, "ab", fields=()))
-    assert_values(values, [[0.3, 1.1], [0.8, 1.8], [NAN, NAN]])
+    assert_values(values, [[0.3, 1.1], [0.8, 1.8], [NAN, NAN], [0, 1]])
 
 
 @pytest.mark.slow

@@ -63,7 +63,7 @@ class AnnotationFile:
     first_line: int = 1
     continuous: int = 0  # How many columns show values other than 0 and 1 at the start.
     regions: RegionLayout | None = None
-    beside_regions: RegionColumns = RegionColumns()
+    beside_regions: RegionColumns = field(default_factory=RegionColumns)
     are_points: bool = False  # Whether its regions start where they end, and so count from 1.
     gene_sets: Sequence[list[str]] = ()  # One for each of the `columns`.
 

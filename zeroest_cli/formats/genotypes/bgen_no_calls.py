@@ -9,7 +9,7 @@ from zeroest_cli.arrays import Array
 
 # In layout 2, a byte for each sample's ploidy follows these, and then the phase and the depth.
 _BEFORE_PLOIDIES, _MISSING_BIT = 8, 0x80
-_DIPLOID = 2
+_DIPLOID, _TWO_TRUE_BYTES = 2, 0x0101
 
 
 def _near(values: Array, least: int, most: int) -> Array:
@@ -35,15 +35,18 @@ def without_flat_probabilities(data: bytes, samples: int, layout: int) -> tuple[
         return data, 0
     # The highest byte of a probability from 0.33 to 0.34, whatever the depth.
     width = data[start - 1] // 8
-    is_third = _near(block[start + width - 1 :: width], 84, 87)
-    both = is_third[:-1] & is_third[1:]
-    if not both.any():
+    if not (is_third := _near(block[start + width - 1 :: width], 84, 87)).any():
         return data, 0
     # An unphased sample stores one probability for each copy. A missing one has its bit set.
     marks = block[_BEFORE_PLOIDIES : start - 2]
-    copies = marks & (_MISSING_BIT - 1)
-    firsts = np.cumsum(copies, dtype=np.int64) - copies
-    flat = np.flatnonzero((marks == _DIPLOID) & both.take(firsts, mode="clip"))
+    if len(is_third) == _DIPLOID * samples:
+        both = is_third.view(np.uint16) == _TWO_TRUE_BYTES
+    else:
+        ends = np.cumsum(marks & (_MISSING_BIT - 1), dtype=np.int64)
+        both = is_third.take(ends - 1, mode="clip") & is_third.take(ends - 2, mode="clip")
+    if not both.any():
+        return data, 0
+    flat = np.flatnonzero(both & (marks == _DIPLOID))
     block = block.copy()
     block[_BEFORE_PLOIDIES + flat] |= _MISSING_BIT
     return block.tobytes(), len(flat)

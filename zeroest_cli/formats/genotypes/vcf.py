@@ -40,10 +40,12 @@ _META_LINES = re.compile(rb"(?:##[^\n]*+\n|[ \t\r]*+\n\n*+)++")
 _BCF, _LENGTHS = b"BCF\2", struct.Struct("<II")
 _FORMAT_COUNT = 23  # Its byte in a BCF record's shared part.
 # The decoder gets this header and these columns, so that a fault in the file's own cannot stop it.
+_NUMBERS = (*DOSAGE_FIELDS, "DP", "GQ")
+_NA = re.compile(rb":NA(?=[:\t]|$)")  # As R writes a missing number.
 _SITE = b"1\t1\t.\tA\tC\t.\t.\t.\t"
 _HEADER = "##fileformat=VCFv4.2\n##contig=<ID=1>\n" + "".join(
     f'##FORMAT=<ID={name},Number={number},Type={kind},Description="">\n'
-    for name, number, kind in [("GT", 1, "String"), *((f, ".", "Float") for f in DOSAGE_FIELDS)]
+    for name, number, kind in [("GT", 1, "String"), *((f, ".", "Float") for f in _NUMBERS)]
 )
 
 
@@ -76,7 +78,7 @@ class VcfFile(EncodedFile):
         if (count := sample_columns.count(b"\t")) != self.samples:
             cause = f"variant {row + 1:,} has {count:,} samples, and the header {self.samples:,}"
             raise damaged(self.file.path, cause)
-        return _SITE + sample_columns + b"\n"
+        return _SITE + _NA.sub(b":.", sample_columns) + b"\n"
 
     def feed(self, rows: Array, notes: Counter[str]) -> Iterator[bytes]:
         names = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split()  # noqa: SIM905

@@ -1,6 +1,6 @@
 """The no-calls of a VCF that are written as if they were genotypes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,16 +48,24 @@ def with_flat_probabilities(values: Array) -> Array:
     return (np.abs(first - values[:, 1]) < _FLAT) & ~(np.abs(first - last) > _FLAT) & (first > 0.3)
 
 
-def with_placeholders(dosages: Array, uncalled: Array) -> Array:
-    """Which of the `uncalled` samples have a dosage that was only put there to fill the cell.
+class UncalledDosages(NamedTuple):
+    placeholders: Array  # Those that were only put there to fill the cell.
+    doubtful: int  # How many others stand beside calls that are all certain.
 
-    PLINK and the imputation programs leave out the call of an uncertain dosage, which is real. A
-    whole number is not uncertain, and nor is one value for all, beside calls that are certain.
+
+def judge_uncalled(dosages: Array, uncalled: Array) -> UncalledDosages:
+    """PLINK and the imputation programs leave out the call of an uncertain dosage, which is real.
+
+    A whole number is not uncertain, and nor is one value for all, beside calls that are certain.
     """
-    filled = dosages[uncalled & ~np.isnan(dosages)]
-    if len(filled) >= _FEWEST_ALIKE and not np.ptp(filled) and are_whole(dosages[~uncalled]):
-        return uncalled & ~np.isnan(dosages)
-    return uncalled & (dosages == np.rint(dosages))
+    distance = np.abs(dosages - np.rint(dosages))
+    placeholders, is_fraction = uncalled & (distance == 0), distance > 0
+    if (is_fraction & ~uncalled).any():
+        return UncalledDosages(placeholders, 0)
+    fractions = dosages[is_fraction]
+    if len(fractions) >= _FEWEST_ALIKE and not np.ptp(fractions):
+        return UncalledDosages(placeholders | is_fraction, 0)
+    return UncalledDosages(placeholders, len(fractions))
 
 
 def are_whole(dosages: Array) -> bool:

@@ -21,8 +21,8 @@ from zeroest_cli.formats.genotypes.encoded import (
 )
 from zeroest_cli.formats.genotypes.vcf_no_calls import (
     are_whole,
+    judge_uncalled,
     with_flat_probabilities,
-    with_placeholders,
     without_reads,
 )
 
@@ -111,9 +111,9 @@ def _beside_calls(stated: Array, calls: Array, haploid: Array | None, notes: Cou
     if uncalled.any() and not uncalled.all():
         # A haploid's doubled 1 is as uncertain as can be.
         as_written = stated if haploid is None else np.where(haploid, stated / 2, stated)
-        stated = _blanked(stated, with_placeholders(as_written, uncalled), PLACEHOLDERS, notes)
-        if are_whole(stated[~uncalled]):
-            notes[DOSAGE_ALONE] += np.count_nonzero(uncalled & ~np.isnan(stated))
+        placeholders, doubtful = judge_uncalled(as_written, uncalled)
+        stated = _blanked(stated, placeholders, PLACEHOLDERS, notes)
+        notes[DOSAGE_ALONE] += doubtful
     # PLINK leaves out a dosage that equals the call.
     absent = np.isnan(stated)
     return np.where(absent, calls, stated) if absent.any() else stated

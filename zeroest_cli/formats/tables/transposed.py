@@ -84,7 +84,7 @@ def _first_sample(header: Sequence[str], row: Sequence[str], after: int, known: 
 def detect_transposed(
     path: str, head: Sequence[Line], known: Samples, is_whole: bool
 ) -> Transposed | None:
-    """`head` has the table's first lines, or all if it `is_whole`. `known` are the genotyped samples."""
+    """`head` has the table's first lines, or all if it `is_whole`."""
     refuse_width(path, head)
     for index, (number, line) in enumerate(head[: min(_TITLE_LINES, len(head) - 1)]):
         delimiter = _delimiter(line)
