@@ -96,6 +96,25 @@ def test_a_study_its_panel_and_its_annotations(small, tmp_path, thinned, flags):
     np.testing.assert_array_equal(part[0].frequencies, whole[0].frequencies)
 
 
+@pytest.mark.parametrize(("column", "change"), [(1, "rs{}".format), (3, lambda at: int(at) + 7)])
+def test_a_panel_is_held_by_its_places_or_by_its_ids(small, tmp_path, thinned, column, change):
+    thinned()
+    panel = small.panel().samples(range(300))
+    for row in panel.bim:
+        row[column] = change(row[column])
+    study, _ = small.load(ref_bfile=panel.write(tmp_path / "p"), chr=2, mac=0)
+    assert len(study.variants) == 348
+
+
+@pytest.mark.parametrize("options", [{"chr": "X"}, {"chr": 1, "include_x": True}])
+def test_an_x_that_is_numbered_is_held(small, tmp_path, thinned, options):
+    thinned()
+    study = small.study()
+    study.bim = [[23 if row[0] == "2" else row[0], *row[1:]] for row in study.bim]
+    loaded, _ = small.load(bfile=study.write(tmp_path / "s"), mac=0, **options)
+    assert len(loaded.variants) == (700 if "include_x" in options else 348)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("form", ["pgen", "bgen-1.2", "vcf.gz", "bcf"])
 def test_each_format_finds_the_held_variants_again(small, tmp_path, thinned, monkeypatch, form):

@@ -5,7 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.genotype_files import assert_values, bgen_block, read_back, run, write_bgen, write_vcf
+from tests.genotype_files import (
+    assert_values,
+    bgen_block,
+    read_back,
+    run,
+    vcf_of,
+    write_bgen,
+    write_vcf,
+)
 from tests.support import codes, message, write_rows
 from zeroest_cli.formats.genotypes.bgen_no_calls import without_flat_probabilities
 
@@ -107,6 +115,11 @@ def test_a_males_half_call_on_x_is_his_call(small, tmp_path, sexes_given):
     lost = ledger.diagnostics["genotypes"]["set_to_missing"]
     assert lost == {"half-missing calls": 100 + 20 * sexes_given}
     assert not loaded.missing_rate[2:].any()
+    if not sexes_given:
+        as_panel = vcf_of(tmp_path / "study", study, names=[f"n{k}" for k in range(301)])
+        options = {"vcf": as_panel, "ref_vcf": files["vcf"], "pheno": small.traits(), "covar": None}
+        _, ledger = small.load(bfile=None, **options, include_x=True, mac=0)
+        assert ledger.diagnostics["panel_genotypes"]["set_to_missing"] == lost
 
 
 @pytest.mark.parametrize("bits", [8, 16])

@@ -88,6 +88,7 @@ def test_the_values_of_regions_are_used(small, bim, tmp_path):
     ("header", "more", "words"),
     [
         ([], lambda k: [k], "column 4 was not used"),
+        (["chr", "start", "end", "peak_id"], lambda k: [k], None),
         ([], lambda k: [f"peak{k}", 500 + k, "+"], "column 5 was not used"),
         ([], lambda k: [("Enh", "Prom")[k % 2]], "If 'Enh' and 'Prom' are categories"),
         (

@@ -122,9 +122,9 @@ class Categories:
 
 
 def on_columns(forms: Forms, columns: Array) -> Forms:
-    """With the noise's components, and only these of the last one's. Nothing is shared."""
+    """With the noise's components, and only these of the last one's."""
     assert forms.by_stretch is not None
     noises = len(forms.values) - (forms.by_stretch.shape[-1] - 1)
-    grams = [gram.copy() for gram in forms.grams[:-1]] + [g[columns] for g in forms.grams[-1:]]
+    grams = (*forms.grams[:-1], *(gram[columns] for gram in forms.grams[-1:]))
     values = forms.values[np.r_[:noises, noises + columns]]
-    return Forms(values, tuple(grams), forms.by_stretch[..., np.r_[columns, -1]])
+    return Forms(values, grams, forms.by_stretch[..., np.r_[columns, -1]])

@@ -35,9 +35,9 @@ from zeroest_cli.formats.text import Blocks, lines_in, peeked
 
 _TITLE_LINES = 10
 _ENDINGS = re.compile(
-    r"(?i)(\.(annot|bed|bedgraph|bdg|bg|gff3?|gtf|gmt|loc|txt|tsv|csv|list|snps|snplist|b?gz))+$"
+    r"(?i)(\.(annot|bed|bedgraph|bdg|gff3?|gtf|gmt|loc|txt|tsv|csv|list|snps|snplist|b?gz))+$"
 )
-_OF_REGIONS = re.compile(r"(?i)\.(bed|bedgraph|bdg|bg|gff3?|gtf)(\.b?gz)?$")
+_OF_REGIONS = re.compile(r"(?i)\.(bed|bedgraph|bdg|gff3?|gtf)(\.b?gz)?$")
 _CHROMOSOME = r"(?:chr)?(?:\d{1,9}|[XYZW]|XY|MT)"
 
 
@@ -121,7 +121,7 @@ def _holds_regions(
         return False
     if _OF_REGIONS.search(path):
         return True
-    if _are_named(body) and any(row[0] in known for row in body[:100]):
+    if _are_named(body) and any(row[0] in known for row in body):
         return False
     is_gene_table = starts_with_names(body) and _are_regions([row[1:] for row in body])
     is_gene_table &= not {row[0] for row in body} <= {"0", "1"}

@@ -9,7 +9,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError, shown
 from zeroest_cli.formats.cells import MISSING, parse_number
-from zeroest_cli.formats.regions.layout import RegionFormat, RegionLayout, named_columns
+from zeroest_cli.formats.regions.layout import RegionFormat, RegionLayout
 from zeroest_cli.formats.regions.reading import RegionBatch
 from zeroest_cli.formats.tables.id_columns import ROW_NAME_HEADERS, plain_name
 
@@ -59,8 +59,7 @@ def columns_beside(layout: RegionLayout) -> RegionColumns:
 
 
 def _is_name(heading: str) -> bool:
-    named = named_columns([heading, "chr", "start", "end"])
-    return named is not None and 0 in named[1]
+    return plain_name(heading).endswith(("id", "name", "symbol")) or "entrez" in heading.lower()
 
 
 def parse_values(path: str, batch: RegionBatch, column: int) -> Array:
