@@ -28,7 +28,8 @@ def estimate_from_sumstats(
 ) -> Result:
     """h2 for each file in `sumstats`. The keywords are the flags of `zeroest sumstats`.
 
-    `rg=True` fills in `correlations`, and `annot` or `by` fills in `partition`, and `scan` `scan`.
+    `rg=True` fills in the result's `correlations`, `annot` or `by` fills in its `partition`, and
+    `scan` fills in its `scan`.
     """
     if sumstats is None or (isinstance(sumstats, list | tuple) and not sumstats):
         raise SettingsError("Give a GWAS's results with --sumstats FILE.")

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from zeroest_cli.errors import InputError
 
@@ -190,19 +190,35 @@ def split_words(text: str, most: int = -1) -> list[str]:
     return list(filter(None, map(str.strip, _BLANKS.split(text.strip(), max(most, 0)))))
 
 
-def even_columns(text: str, width: int, delimiter: str | None = None) -> list[list[str]] | None:
-    """A block's columns. None if some line has another width, a quote or a #."""
-    if '"' in text or "#" in text:
+class EvenCells(NamedTuple):
+    """All the lines' cells in one list, in which a line starts at every `step`."""
+
+    tokens: list[str]
+    step: int
+    is_padded: bool  # Some cell has a space beside its delimiter.
+
+
+def even_cells(text: str, width: int, delimiter: str | None) -> EvenCells | None:
+    """None if some line of the block has another width, or a quote."""
+    if '"' in text:
         return None
     # Text never holds a NUL, so one after each line proves that all have the same width.
     lines, step, mark = text.count("\n"), width + 1, delimiter or " "
     marked = text.replace("\n", f"{mark}\0{mark}")
-    if delimiter and (f"{mark} " in marked or f" {mark}" in marked):
-        return None
-    tokens = marked.split(mark)[:-1] if delimiter else split_words(marked)
+    tokens = marked.split(mark) if delimiter else split_words(marked)
+    if delimiter:
+        tokens.pop()  # What follows the last line's mark.
     if len(tokens) != step * lines or tokens[width::step].count("\0") != lines:
         return None
-    return [tokens[k::step] for k in range(width)]
+    is_padded = bool(delimiter) and (f"{mark} " in marked or f" {mark}" in marked)
+    return EvenCells(tokens, step, is_padded)
+
+
+def even_columns(text: str, width: int, delimiter: str | None = None) -> list[list[str]] | None:
+    """A block's columns. None if some line has another width, a padded cell, a quote or a #."""
+    if "#" in text or not (cells := even_cells(text, width, delimiter)) or cells.is_padded:
+        return None
+    return [cells.tokens[k :: cells.step] for k in range(width)]
 
 
 def peeked(path: str, enough: int) -> tuple[Blocks, Blocks]:

@@ -50,7 +50,7 @@ from zeroest_cli.study.variants.chosen import (
     settle_numbered_x,
     with_canonical_chromosomes,
 )
-from zeroest_cli.study.variants.screens import StudyScreen, screen_of_flags
+from zeroest_cli.study.variants.screens import screen_of_flags, screen_of_study
 
 logger = logging.getLogger(__name__)
 
@@ -117,7 +117,7 @@ def _open_study(settings: Settings, lists: VariantLists, how: Opening) -> Cohort
 def _open_panel(settings: Settings, study: ChosenVariants, how: Opening) -> Cohort | None:
     if all(name is None for name in vars(settings.panel).values()):
         return None
-    screen = StudyScreen(study.cohort.variants, study.as_x)
+    screen = screen_of_study(study.cohort.variants, study.as_x)
     return open_cohort(settings.panel, replace(how, is_panel=True, screen=screen))
 
 

@@ -20,12 +20,11 @@ MOST_UNWANTED = 100_000
 
 
 class Sites(NamedTuple):
-    """A batch of variants. `chromosome` holds indices into the names."""
+    """A batch of variants, as their file spells them."""
 
-    chromosome_names: Sequence[str]
-    chromosome: Array
+    chromosomes: Sequence[str]
     ids: Sequence[str]
-    position: Array
+    positions: Array
 
 
 class Screened(NamedTuple):
@@ -112,9 +111,7 @@ class Lister:
     def _wanted(self, chromosomes: Sequence[str], ids: Sequence[str], positions: Array) -> Array:
         if not self._plan.screen:
             return np.ones(len(ids), bool)
-        names = {name: code for code, name in enumerate(set(chromosomes))}
-        codes = np.fromiter(map(names.__getitem__, chromosomes), np.int32, len(ids))
-        wanted, named = self._plan.screen(Sites(list(names), codes, ids, positions))
+        wanted, named = self._plan.screen(Sites(chromosomes, ids, positions))
         self._named += named
         return wanted | (positions < 0)  # Those are counted as dropped for that.
 

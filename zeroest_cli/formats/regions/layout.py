@@ -159,6 +159,7 @@ def _rewritten(lines: Sequence[str]) -> RegionLayout | None:
     body = [line for line in lines if not line.startswith(("#", "track", "browser"))]
     if lines[0].startswith("##gff-version") or 2 * sum(map(is_feature, body)) > len(body):
         features = Features(body)
+        # A reader of its own, as `features` counts what it leaves out of the whole file.
         rows = list(filter(None, map(Features(body).cells, filter(is_feature, body))))
         layout = RegionLayout(RegionFormat.GFF, names=(3, 4, 5, 6), header=FEATURE_HEADER)
         return replace(layout, rows=rows, rewrite=features.cells, features=features)

@@ -58,10 +58,8 @@ def _quickly(
         return None
     if not (columns := even_columns(text, width, layout.delimiter)):
         return None
-    chromosomes, starts, ends = (
-        columns[layout.place[0]],
-        *(plain_positions(columns[k]) for k in layout.place[1:]),
-    )
+    chromosomes = columns[layout.place[0]]
+    starts, ends = (plain_positions(columns[k]) for k in layout.place[1:])
     if starts is None or ends is None or not MISSING.isdisjoint(chromosomes):
         return None
     if ((starts < 0) | (starts > ends)).any():

@@ -8,7 +8,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.errors import InputError
 from zeroest_cli.formats.tables.delimiter import split_line
-from zeroest_cli.formats.text import Blocks, lines_in, split_words
+from zeroest_cli.formats.text import Blocks, even_cells, lines_in
 
 Cells: TypeAlias = dict[str, list[str]]
 _FEW_SHORT, _SHARE_SHORT = 5, 0.01
@@ -57,16 +57,9 @@ class RowReader:
             raise self._refusal(self._last_short)
 
     def _split(self, first: int, text: str) -> _SplitRows:
-        lines, step, mark = text.count("\n"), self._width + 1, self._delimiter or " "
-        # Text never holds a NUL, so one after each line proves that all have the same width.
-        marked = text.replace("\n", f"{mark}\0{mark}")
-        padded = self._delimiter and (f"{mark} " in marked or f" {mark}" in marked)
-        if '"' not in text:
-            tokens = marked.split(mark) if self._delimiter else split_words(marked)
-            del tokens[step * lines :]
-            if tokens[self._width :: step].count("\0") == lines:
-                tokens = list(map(str.strip, tokens)) if padded else tokens
-                return _SplitRows(np.arange(first, first + lines), tokens, step)
+        if even := even_cells(text, self._width, self._delimiter):
+            tokens = list(map(str.strip, even.tokens)) if even.is_padded else even.tokens
+            return _SplitRows(first + np.arange(len(tokens) // even.step), tokens, even.step)
         rows = [(k, row) for k, line in lines_in([(first, text)]) if (row := self._row(k, line))]
         tokens = [cell for _, row in rows for cell in row]
         return _SplitRows(np.array([k for k, _ in rows], int), tokens, self._width)

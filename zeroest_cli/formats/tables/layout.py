@@ -77,7 +77,6 @@ class _Head:
     """A table's first lines, split into cells. `width` is the usual number of cells."""
 
     def __init__(self, path: str, head: Sequence[Line]) -> None:
-        refuse_width(path, head)
         self.delimiter = detect_delimiter([line for _, line in head]) if head else None
         split = [
             _SplitLine(number, text, split_line(text, self.delimiter)) for number, text in head

@@ -20,7 +20,7 @@ from zeroest_cli.formats.room import AMPLE, VALUES, Room
 from zeroest_cli.formats.spans import Region, parse_span
 from zeroest_cli.formats.tables import transposed
 from zeroest_cli.formats.tables.delimiter import split_line
-from zeroest_cli.formats.tables.layout import Layout, Line, detect_layout
+from zeroest_cli.formats.tables.layout import Layout, Line, detect_layout, refuse_width
 from zeroest_cli.formats.text import read_lines, split_words
 
 _HEAD_LINES = 400
@@ -208,6 +208,7 @@ def read_table(path: str, known: Samples, request: Request | None = None) -> Sam
     lines = read_lines(path)
     head = _head(lines)
     lines = chain(following := list(islice(lines, 1)), lines)
+    refuse_width(path, head)
     if request and (by_columns := transposed.detect_transposed(path, head, known, not following)):
         return _read_transposed(path, chain(head, lines), by_columns, request)
     layout = detect_layout(path, head, known, values=request is not None)

@@ -12,7 +12,7 @@ from zeroest_cli.formats.cells import parse_number, starts_comment
 from zeroest_cli.formats.genotypes.fam import Samples
 from zeroest_cli.formats.tables.delimiter import split_line
 from zeroest_cli.formats.tables.id_columns import plain_name
-from zeroest_cli.formats.tables.layout import Line, refuse_width
+from zeroest_cli.formats.tables.layout import Line
 
 MAX_ROWS = 1_000_000
 _TITLE_LINES, _SAMPLED_ROWS, _MOST_LEADING = 5, 200, 12
@@ -85,7 +85,6 @@ def detect_transposed(
     path: str, head: Sequence[Line], known: Samples, is_whole: bool
 ) -> Transposed | None:
     """`head` has the table's first lines, or all if it `is_whole`."""
-    refuse_width(path, head)
     for index, (number, line) in enumerate(head[: min(_TITLE_LINES, len(head) - 1)]):
         delimiter = _delimiter(line)
         header = _trimmed(split_line(line, delimiter))

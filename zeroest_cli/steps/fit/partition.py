@@ -56,7 +56,7 @@ def partition_needs(settings: Settings, listing: Listing) -> list[Need]:
     job = listing.job
     n, p, traits = job.samples, job.variants, min(job.traits, PARTITION_TRAITS_AT_ONCE)
     by, scanned = settings.annotations.by, listing.scanned
-    count = listing.annotations or (most_bins(by, listing.variants) if by else 0)
+    count = listing.annotations or most_bins(by, listing.variants)
     components = most_columns(count + bool(scanned)) + noise_count(settings)
     probes = planner_of(settings)(replace(job, components=components)).partition_probes
     if scanned:  # A batch's columns are held beside the joint model's, and one model's part.

@@ -47,7 +47,7 @@ def reserve_for_gwas(
         Need("the weights", sets + task_bytes(segments, samples, source.bits, subsampling)),
         *annotations.needs,
     ]
-    count = annotations.joint.count or (most_bins(by, variants) if by else 0)
+    count = annotations.joint.count or most_bins(by, variants)
     if (scanned := annotations.scanned.count) or count:
         columns = most_scan_columns(count, scanned)
         longest = max(s.span.stop - s.span.start for s in segments)

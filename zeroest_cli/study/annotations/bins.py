@@ -15,6 +15,8 @@ _QUARTERS = ("ld_lowest", "ld_low", "ld_high", "ld_highest")
 
 
 def most_bins(by: str | None, variants: Variants) -> int:
+    if not by:
+        return 0
     if by != "chr":
         return len(_FREQUENCIES) - 1
     if (count := len(np.unique(variants.chromosome))) > MAX_ANNOTATIONS:

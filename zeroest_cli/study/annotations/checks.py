@@ -29,7 +29,8 @@ def check_codes(source: str, name: str, values: Array, findings: Findings) -> No
     if values.dtype == bool or not len(values):
         return
     others = values[(values != 0) & (values != 1)]
-    for code in (code for code in (*_CODES, -1) if code in (values.min(), values.max())):
+    extremes = values.min(), values.max()
+    for code in (code for code in (*_CODES, -1) if code in extremes):
         count, rest = np.count_nonzero(values == code), values[values != code]
         found = f"{source}: {shown(name)} has {count:,} values of {code}"
         if len(others) == count and len(rest) and code != -1:
@@ -53,8 +54,6 @@ def check_strays(
     source: str, strays: Counter[str], bare: Sequence[str], findings: Findings
 ) -> None:
     """`strays` counts the rows on chromosomes that the study lacks. Its `bare` ones have none."""
-    if not strays:
-        return
     names = sorted(strays, key=natural_order)
     names.sort(key=lambda name: is_seldom_studied(canonical(name)))
     odd = [name for name in names if not is_seldom_studied(canonical(name))]

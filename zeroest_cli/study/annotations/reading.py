@@ -257,9 +257,10 @@ class AnnotationFiles:
         if has_all_rows or first.kind is AnnotationFormat.MATRIX:
             # A table of IDs alone may list just the categories' members. LDSC's list every variant.
             check_lacking(source, chosen, indices, set(first.keys) != {"id"}, findings)
-        bare = np.setdiff1d(chosen.chromosome, variants.chromosome[indices]).tolist()
-        strays = sum((part.strays for part in table.parts), Counter[str]())
-        check_strays(source, strays, [variants.chromosome_names[code] for code in bare], findings)
+        if strays := sum((part.strays for part in table.parts), Counter[str]()):
+            codes = np.setdiff1d(chosen.chromosome, variants.chromosome[indices]).tolist()
+            bare = [variants.chromosome_names[code] for code in codes]
+            check_strays(source, strays, bare, findings)
         for doubt in dict.fromkeys(part.doubt for part in table.parts if part.doubt):
             check_order(source, doubt, findings)
         return self._marked(annotations, findings, ledger)

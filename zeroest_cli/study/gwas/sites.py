@@ -1,15 +1,15 @@
 """Finding a GWAS's rows among the panel's variants, without holding those that it lacks."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.formats.genotypes.bim import MAX_POSITION, Variants
-from zeroest_cli.study.variants.alignment import NAMELESS, Alignment, align
-from zeroest_cli.study.variants.chromosomes import canonical
+from zeroest_cli.formats.genotypes.bim import Variants
+from zeroest_cli.study.variants.alignment import Alignment, align
+from zeroest_cli.study.variants.site_index import SiteIndex
 
 _DIGITS = dict(zip("1234", "ACGT", strict=True))
 # I2 is an insertion of two bases, and R the reference beside an I or a D.
@@ -48,22 +48,8 @@ class PanelSites:
     """
 
     def __init__(self, variants: Variants, unheld: Array) -> None:
-        self.unheld = unheld
-        self.variants, self._ids = variants, set(variants.ids).difference(NAMELESS)
-        self._codes = {name: code for code, name in enumerate(variants.chromosome_names)}
-        sites = variants.chromosome.astype(np.int64) * (MAX_POSITION + 1) + variants.position
-        self._sites = np.sort(np.r_[sites[variants.position > 0], np.iinfo(np.int64).max])
+        self.variants, self.unheld, self.index = variants, unheld, SiteIndex(variants)
         self._has_indel_codes = _has_indel_codes(variants)
-
-    def has(self, ids: Sequence[str], chromosomes: Sequence[str], positions: Array) -> Array:
-        """By position or by ID, whatever the alleles."""
-        codes = {name: self._codes.get(canonical(name), -1) for name in set(chromosomes)}
-        numbers = np.fromiter(map(codes.__getitem__, chromosomes), np.int64, len(ids))
-        sites = numbers * (MAX_POSITION + 1) + positions
-        in_panel = self._sites[np.searchsorted(self._sites, sites)] == sites
-        if not in_panel.all():
-            in_panel |= np.fromiter(map(self._ids.__contains__, ids), bool, len(ids))
-        return in_panel
 
     def repeats(self, rows: Variants, values: Iterable[Array]) -> Array:
         """The rows that say just what an earlier one does, if under an ID that the panel lacks."""
@@ -75,7 +61,7 @@ class PanelSites:
         suspects = np.flatnonzero(np.isin(digest, ordered[1:][ordered[1:] == ordered[:-1]]))
         repeated, seen = np.zeros(len(rows), bool), set()
         for row in suspects.tolist():
-            name = rows.ids[row] if rows.ids[row] in self._ids else ""
+            name = rows.ids[row] if rows.ids[row] in self.index.ids else ""
             repeated[row] = (key := (int(digest[row]), name)) in seen
             seen.add(key)
         return repeated

@@ -201,7 +201,7 @@ def read_gwas(
 ) -> Gwas:
     """`offered` marks the panel's variants that the flags leave."""
     table, panel = file.table, sites.variants
-    records = read_records(table, sites.has, 2 * len(panel) + 100_000)
+    records = read_records(table, sites.index.has, 2 * len(panel) + 100_000)
     matched = _match(file, records, sites, flow)
     empty = table.empty - records.values.keys()
     records = replace(records, variants=None, values={})

@@ -133,9 +133,14 @@ class _Matcher:
         return self
 
 
+def site_keys(codes: Array, positions: Array) -> Array:
+    """One number for each place, which sorts by the chromosome's code and then by position."""
+    return codes.astype(np.int64, copy=False) * (MAX_POSITION + 1) + positions
+
+
 def _position_sites(variants: Variants, chromosomes: dict[str, int]) -> Array:
     codes = np.array([chromosomes[canonical(name)] for name in variants.chromosome_names], np.int64)
-    sites = codes[variants.chromosome] * (MAX_POSITION + 1) + variants.position
+    sites = site_keys(codes[variants.chromosome], variants.position)
     return np.where(variants.position > 0, sites, NONE)
 
 

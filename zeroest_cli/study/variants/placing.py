@@ -7,6 +7,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.formats.genotypes.bim import MAX_POSITION, Variants
+from zeroest_cli.study.variants.alignment import site_keys
 from zeroest_cli.study.variants.chromosomes import canonical, names_of_x
 
 ABSENT = -1
@@ -47,7 +48,7 @@ class VariantMap:
 
     @staticmethod
     def _keys(codes: Array, positions: Array) -> Array:
-        return codes.astype(np.int64) * (MAX_POSITION + 1) + positions.clip(0, MAX_POSITION)
+        return site_keys(codes, positions.clip(0, MAX_POSITION))
 
     @cached_property
     def density(self) -> Array:

@@ -7,19 +7,19 @@ from itertools import compress
 import numpy as np
 
 from zeroest_cli.arrays import Array
-from zeroest_cli.formats.genotypes.bim import MAX_POSITION, Variants
+from zeroest_cli.formats.genotypes.bim import Variants
 from zeroest_cli.formats.genotypes.listing import Screen, Screened, Sites
 from zeroest_cli.settings import Filters
 from zeroest_cli.study.lists import VariantLists
-from zeroest_cli.study.variants.alignment import NAMELESS
 from zeroest_cli.study.variants.chromosomes import canonical, names_of_x, parse_chromosomes
+from zeroest_cli.study.variants.site_index import SiteIndex
 
 
-def _among(ids: Sequence[str], lists: Sequence[Collection[str]]) -> Array:
-    is_named = np.zeros(len(ids), bool)
-    for names in lists:
-        is_named |= np.fromiter(map(names.__contains__, ids), bool, len(ids))
-    return is_named
+def _among(names: Sequence[str], lists: Sequence[Collection[str]]) -> Array:
+    is_listed = np.zeros(len(names), bool)
+    for listed in lists:
+        is_listed |= np.fromiter(map(listed.__contains__, names), bool, len(names))
+    return is_listed
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,10 @@ class _FlagScreen:
         named = _among(sites.ids, self.extract)
         wanted = named if self.extract else ~named
         if self.chromosomes:
-            is_chosen = [canonical(name) in self.chromosomes for name in sites.chromosome_names]
-            wanted = wanted & np.array(is_chosen, bool)[sites.chromosome]
+            chosen = {
+                name for name in set(sites.chromosomes) if canonical(name) in self.chromosomes
+            }
+            wanted = wanted & _among(sites.chromosomes, [chosen])
         others = (named | _among(sites.ids, self.exclude)) & ~wanted
         return Screened(wanted, list(compress(sites.ids, others)) if others.any() else ())
 
@@ -50,26 +52,7 @@ def screen_of_flags(options: Filters, lists: VariantLists) -> Screen | None:
     return _FlagScreen(chromosomes, extract, exclude)
 
 
-class StudyScreen:
-    """For a panel: what has the ID or the place of one of the study's `variants`.
-
-    Those have canonical chromosomes, in which the names of `as_x` have become X.
-    """
-
-    def __init__(self, variants: Variants, as_x: Collection[str]) -> None:
-        self._ids = set(variants.ids).difference(NAMELESS)
-        self._codes = {name: code for code, name in enumerate(variants.chromosome_names)}
-        self._codes |= dict.fromkeys(as_x, self._codes.get("X", -1))
-        placed = variants.position > 0
-        keys = self._keys(variants.chromosome[placed], variants.position[placed])
-        self._sites = np.sort(np.r_[keys, np.iinfo(np.int64).max])
-
-    @staticmethod
-    def _keys(codes: Array, positions: Array) -> Array:
-        return codes.astype(np.int64) * (MAX_POSITION + 1) + positions
-
-    def __call__(self, sites: Sites) -> Screened:
-        codes = [self._codes.get(canonical(name), -1) for name in sites.chromosome_names]
-        keys = self._keys(np.array(codes, int)[sites.chromosome], sites.position)
-        at_site = self._sites[np.searchsorted(self._sites, keys)] == keys
-        return Screened(at_site | _among(sites.ids, [self._ids]))
+def screen_of_study(variants: Variants, as_x: Collection[str]) -> Screen:
+    """For a panel: what has the ID or the place of one of the study's `variants`."""
+    index = SiteIndex(variants, as_x)
+    return lambda sites: Screened(index.has(sites.ids, sites.chromosomes, sites.positions))
