@@ -9,7 +9,7 @@ from pathlib import Path
 import msprime
 import numpy as np
 
-POPULATION_SIZE, LONG_SIZE = 16_000, 14_000
+POPULATION_SIZE, LONG_SIZE, LARGE_SIZE = 16_000, 14_000, 24_000
 CHROMOSOME_LENGTH = 15_000_000
 HOTSPOT_WIDTH = 5_000
 MIN_MAF = 0.01
@@ -99,6 +99,8 @@ RECIPES = {
     "diverged": lambda: simulate([6, 7, 8, 9], 4_000, True, POPULATION_SIZE, diverged=4_000),
     "wide": lambda: simulate(range(10, 25), 4_000, True, 6_000),
     "long": lambda: simulate(range(26, 42), 4_000, True, LONG_SIZE, diverged=600),
+    "large array": lambda: simulate(range(42, 50), 4_000, True, LARGE_SIZE),
+    "large dense": lambda: simulate([50], 16_000, False, LARGE_SIZE, length=8_000_000),
     "sequence": lambda: simulate([25], 30_000, False, 6_000, length=4_000_000, maf=0),
 }
 

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from zeroest_cli.commands.estimate import estimate_heritability
     from zeroest_cli.commands.local import estimate_local
     from zeroest_cli.commands.partition import estimate_partition
+    from zeroest_cli.commands.power import estimate_power
+    from zeroest_cli.commands.predict import predict_values
     from zeroest_cli.commands.signal import estimate_signal
     from zeroest_cli.commands.sumstats import estimate_from_sumstats
 
@@ -23,7 +25,9 @@ __all__ = [
     "estimate_heritability",
     "estimate_local",
     "estimate_partition",
+    "estimate_power",
     "estimate_signal",
+    "predict_values",
 ]
 
 # Loaded on first use, so that `zeroest --help` does not wait for NumPy.
@@ -33,7 +37,9 @@ _HOMES = {
     "estimate_heritability": "estimate",
     "estimate_local": "local",
     "estimate_partition": "partition",
+    "estimate_power": "power",
     "estimate_signal": "signal",
+    "predict_values": "predict",
 }
 
 

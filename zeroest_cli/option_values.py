@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -33,6 +33,7 @@ RANGES: dict[str, tuple[float, float | None]] = {
     "ld_window_kb": (0.0, None),
     "ld_ridge": (1e-4, 100.0),
     "probes": (2, 2000),
+    "folds": (2, 100),
     "seed": (0, None),
     "threads": (1, 1024),
     "memory": (1, None),
@@ -59,6 +60,7 @@ BY_TRAIT = {
 }
 # No trait can be analysed with so few samples, so this many texts are no column of values.
 _TOO_FEW_FOR_A_COLUMN = 10
+_MOST_PLANNED = {"n": 200, "h2": 24}
 
 
 class SettingsError(InputError):
@@ -179,3 +181,47 @@ def with_by_chr(options: Mapping[str, Any]) -> dict[str, Any]:
     if options.get("by") not in (None, "chr"):
         raise SettingsError("--by-chr is the same as --by chr. Give only one of the two.")
     return others | {"by": "chr"}
+
+
+def _planned_numbers(name: str, given: Any, example: str) -> list[float]:
+    """From a number, a list, or text with commas. They come back in order, and each once."""
+    items = given.split(",") if isinstance(given, str) else given
+    items = list(items) if isinstance(items, Iterable) else [items] * (items is not None)
+    if not items:
+        raise SettingsError(f"power needs {flag(name)}, as in {flag(name)} {example}.")
+    if len(items) > _MOST_PLANNED[name]:
+        raise SettingsError(f"{flag(name)} takes at most {_MOST_PLANNED[name]} values. Give fewer.")
+    numbers = set()
+    for item in items:
+        try:
+            numbers.add(float(item))
+        except (TypeError, ValueError, OverflowError):
+            message = f"{flag(name)} has {shown(item)}, but takes numbers, as in {example}."
+            raise SettingsError(message) from None
+    return sorted(numbers)
+
+
+def planned_sizes(given: Any) -> list[int]:
+    sizes = _planned_numbers("n", given, "2000,5000,20000")
+    for wrong in (size for size in sizes if not (30 <= size <= 1e9 and size.is_integer())):
+        raise SettingsError(
+            f"--n has {wrong:g}, but takes whole numbers from 30 to a billion. Commas part them, "
+            "so write 20000 and not 20,000."
+        )
+    return list(map(int, sizes))
+
+
+def planned_h2(given: Any) -> list[float]:
+    values = _planned_numbers("h2", given, "0.2,0.5")
+    for wrong in (value for value in values if not 1e-6 <= value <= 0.999):
+        raise SettingsError(f"--h2 has {wrong:g}, but takes shares from 0.000001 to 0.999.")
+    return values
+
+
+def planned_share(name: str, value: Any) -> float:
+    """`power`'s --prevalence, --case-share or --alpha."""
+    low, high, limits = (1e-300, 0.5, "between 0 and 0.5") if name == "alpha" else _SHARE
+    with suppress(TypeError, ValueError):
+        if low < float(value) < high:
+            return float(value)
+    raise SettingsError(f"{flag(name)} is {shown(value)}, but must be {limits}.")

@@ -9,11 +9,15 @@ from zeroest_cli.arrays import Array
 from zeroest_cli.ledger import Flow, Notice
 
 __all__ = [
+    "AccuracyRow",
     "ComponentRow",
     "CorrelationRow",
+    "Effects",
     "LocusRow",
     "MeasureRow",
     "PartitionRow",
+    "PowerRow",
+    "PredictionRow",
     "RegionRow",
     "Result",
     "Row",
@@ -21,6 +25,7 @@ __all__ = [
     "StudyCorrelationRow",
     "SumstatsCorrelationRow",
     "SumstatsRow",
+    "ValueRow",
 ]
 
 
@@ -228,6 +233,73 @@ class MeasureRow:
     caution: str = ""
 
 
+@dataclass(frozen=True)
+class ValueRow:
+    """One sample's additive genetic value, as a departure from the analysed samples' mean."""
+
+    FID: str
+    IID: str
+    trait: str
+    value: float
+    reliability: float
+    phenotyped: bool  # Whether its own trait was used.
+    reliability_se: float  # The probes' error. It is zero by exact algebra.
+    observed: float  # Its trait, net of the covariates. Repeated records give their mean.
+    held_out: float  # With folds: its value from the other folds alone.
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """What one copy of each variant's counted allele adds to each trait's value."""
+
+    ids: Sequence[str]
+    alleles: Sequence[str]
+    frequencies: Array
+    by_trait: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class PredictionRow:
+    """One trait's values in brief. The reliabilities are means, and their error an RMS."""
+
+    trait: str
+    phenotyped: int
+    targets: int
+    reml_h2: float
+    reml_h2_se: float
+    reliability_phenotyped: float
+    reliability_targets: float
+    reliability_se: float
+    caution: str = ""
+
+
+@dataclass(frozen=True)
+class AccuracyRow:
+    """The correlation `r` of a trait with its held-out values, and its `slope` on them."""
+
+    trait: str
+    r: float
+    r_se: float
+    slope: float
+    n: int
+    slope_se: float
+    folds: int
+    caution: str = ""
+
+
+@dataclass(frozen=True)
+class PowerRow:
+    """What `estimate` would give in `n` samples. With a prevalence, h2 is of the liability."""
+
+    n: int
+    h2: float
+    h2_se: float
+    power: float
+    n_for_80: int | float  # The least n with a power of 80%. It is NaN past a billion.
+    estimator: str
+    reml_h2_se: float  # That of plain REML, if effects are even.
+
+
 def is_partition_row(row: object) -> bool:
     """The scope of a warning that undermines the categories, and not the total."""
     return isinstance(row, PartitionRow)
@@ -283,6 +355,13 @@ class Result:
     # (samples, components): those of --pcs, or else those that a trait was found to follow.
     pcs: Array | None = field(default=None, repr=False, compare=False)
     scan: Sequence[ScanRow] = field(default_factory=list)
+    predictions: list[PredictionRow] = field(default_factory=list)
+    values: Sequence[ValueRow] = field(default_factory=list, repr=False, compare=False)
+    effects: Effects | None = field(default=None, repr=False, compare=False)
+    accuracy: list[AccuracyRow] = field(default_factory=list)
+    power: list[PowerRow] = field(default_factory=list)
+    # The same at many more n, for drawing.
+    power_curve: list[PowerRow] = field(default_factory=list, repr=False)
 
     def row(self, trait: str | None = None, estimator: str | None = None) -> Row:
         """By default, the first trait's number to report."""

@@ -16,6 +16,8 @@ class Draw(IntEnum):
     MORE_NOISE = 8
     BLOCKS = 9
     LEVELS = 10
+    FOLDS = 11
+    RELIABILITY = 12
 
     def rng(self, seed: int, *more: int) -> np.random.Generator:
         return np.random.default_rng([seed, int(self), *more])

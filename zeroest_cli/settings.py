@@ -1,7 +1,7 @@
 """Every option of a run, in small groups. The names are those of the flags."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from zeroest_cli.estimators.catalogue import expanded, row_of
@@ -14,11 +14,15 @@ from zeroest_cli.option_values import (
     SettingsError,
     checked,
     flag,
+    planned_h2,
+    planned_share,
+    planned_sizes,
 )
 
 # Their defaults depend on one another, so `Settings.of` must see which were given.
 INTERDEPENDENT = ("ld", "ld_window_kb", "ld_ridge")
 _OWNERS = {"regions": "estimate_local", "annotations": "estimate_partition"}
+_CASES_NEED_PREVALENCE = "--case-share is for the liability scale. Add --prevalence."
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,7 @@ class DesignOptions:
     dominance: bool = False
     by_column: str | None = None
     pairs: str | None = None
+    folds: int | None = None
 
     @property
     def flags(self) -> list[str]:
@@ -162,6 +167,27 @@ class SumstatsOptions:
 
 
 @dataclass(frozen=True)
+class PowerOptions:
+    """The planned studies. Other commands have options of these names, in other forms."""
+
+    n: Sequence[int]
+    h2: Sequence[float]
+    prevalence: float | None = None
+    case_share: float | None = None
+    alpha: float = 0.05
+
+    @classmethod
+    def of(cls, n: Any = None, h2: Any = None, **shares: Any) -> Self:
+        """With no `case_share`, the sample is a random one."""
+        given = {name: planned_share(name, v) for name, v in shares.items() if v is not None}
+        if "prevalence" in given:
+            given.setdefault("case_share", given["prevalence"])
+        elif "case_share" in given:
+            raise SettingsError(_CASES_NEED_PREVALENCE)
+        return cls(planned_sizes(n), planned_h2(h2), **given)
+
+
+@dataclass(frozen=True)
 class Computing:
     threads: int | None = None
     memory: int | None = None
@@ -195,6 +221,7 @@ class Settings:
     # Tests and benchmarks give a function in place of `steps.plan.make_plan`.
     planner: Any = None
     design: DesignOptions = DesignOptions()
+    power: PowerOptions | None = None
 
     @classmethod
     def of(
@@ -226,6 +253,19 @@ class Settings:
         settings._check_combinations()
         return settings
 
+    @classmethod
+    def for_power(cls, **options: Any) -> Self:
+        """Its genotypes may come by the panel's flags alone, and then stand as the study."""
+        names = (option.name for option in fields(PowerOptions))
+        power = PowerOptions.of(**{name: options.pop(name, None) for name in names})
+        for name in options.keys() & _HOMES.keys() - OF_POWER:
+            raise SettingsError(f"{name} is no option of estimate_power. Leave it out.")
+        files = {name: options.pop(name, None) for name in OF_POWER if _HOMES[name] in _SIDES}
+        files = {name: value for name, value in files.items() if value is not None and value != ()}
+        if all(name.startswith("ref_") for name in files):
+            files = {name.removeprefix("ref_"): value for name, value in files.items()}
+        return replace(cls.of(**files, **options), power=power)
+
     def value(self, name: str) -> Any:
         return getattr(getattr(self, _HOMES[name]), name.removeprefix("ref_"))
 
@@ -246,7 +286,7 @@ class Settings:
             if self.value(name) and not self.computing.scheduler:
                 raise SettingsError(f"{flag(name)} is for a cluster. Add --scheduler.")
         if self.gwas.case_share and not self.traits.prevalence:
-            raise SettingsError("--case-share is for the liability scale. Add --prevalence.")
+            raise SettingsError(_CASES_NEED_PREVALENCE)
         if self.gwas.cross_intercept is not None and not self.gwas.rg:
             raise SettingsError("--cross-intercept is for genetic correlations. Add --rg.")
         if self.report and not self.out:
@@ -297,13 +337,14 @@ class Settings:
             return value if isinstance(value, str | int | float | None) else "(in memory)"
 
         names = OF_SUMSTATS if self.gwas.sumstats else _HOMES.keys() - vars(self.gwas).keys()
+        names = OF_POWER if self.power else names
         recorded = {name: plain(self.value(name)) for name in _HOMES if name in names}
         if self.design.by_column:
             recorded["by"] = self.design.by_column
         recorded.pop("by_column", None)
         for name in recorded.keys() & {*BY_TRAIT, "columns"}:
             recorded[name] = {key or "*": value for key, value in self.value(name).items()}
-        return recorded
+        return recorded | (vars(self.power) if self.power else {})
 
 
 # Each keyword's group. The panel's keywords are the study's, after `ref_`.
@@ -320,6 +361,20 @@ OF_SUMSTATS = {
     *("chr", "autosome_num", "maf", "mac", "min_info", "geno", "hard_calls", "temp_dir"),
     *("prevalence", "ld_window_kb"),
 }
+_SIDES = ("study", "panel")
+OF_POWER = {
+    *(
+        name
+        for name, group in _HOMES.items()
+        if group in (*_SIDES, "reading", "filters", "computing")
+    ),
+    *("pcs", "ld_window_kb", "seed"),
+}
+# `predict` takes these so that one command line serves it and `estimate`, but GBLUP needs none.
+NOT_OF_PREDICT = (
+    *(name for name, group in _HOMES.items() if group == "panel"),
+    *("prevalence", "estimator", "ld", "ld_source", "ld_window_kb", "ld_ridge", "large_loci"),
+)
 
 
 def _require_own(options: Mapping[str, Any]) -> None:

@@ -21,6 +21,8 @@ from zeroest_cli.cli.options import (
     FACTORS,
     INPUTS,
     PAIRS,
+    POWER,
+    PREDICTION,
     REGIONS,
     SIMULATION,
     SUMSTATS,
@@ -155,6 +157,26 @@ def correlate(**options: Any) -> None:
 def sumstats(**options: Any) -> None:
     """Estimate heritability from GWAS summary statistics and a panel."""
     _analyse("estimate_from_sumstats", **options)
+
+
+@_command(
+    PREDICTION,
+    "predict --bfile lines --pheno yield.txt --folds 5 --out results/gblup --report",
+    "predict --bfile mice --pheno traits.txt --covar covariates.txt --random cage --out gblup",
+)
+def predict(**options: Any) -> None:
+    """Predict each sample's genetic value, by GBLUP."""
+    _analyse("predict_values", **options)
+
+
+@_command(
+    POWER,
+    "power --ref-bfile panel --n 2000,5000,20000 --h2 0.2,0.5 --out plan --report",
+    "power --bfile pilot --n 4000,10000 --h2 0.3 --prevalence 0.01 --case-share 0.5",
+)
+def power(**options: Any) -> None:
+    """Find how many samples a study needs, from genotypes alone."""
+    _analyse("estimate_power", **options)
 
 
 @_command(SIMULATION, "simulate --out sim --samples 10000 --variants 50000 --architecture low-ld")

@@ -16,6 +16,7 @@ from zeroest_cli.cli.option_kinds import (
 from zeroest_cli.estimators.catalogue import GENERAL
 from zeroest_cli.formats.sumstats.programs import FIELDS
 from zeroest_cli.ld_mode import DEFAULT_MAC
+from zeroest_cli.settings import NOT_OF_PREDICT
 
 INPUTS = [
     *section(
@@ -225,6 +226,10 @@ def _borrowed(*names: str) -> list[GroupedOption]:
     return [copy(known[name]) for name in names]
 
 
+def _in_sections(*titles: str) -> list[GroupedOption]:
+    return [f for f in INPUTS if isinstance(f, GroupedOption) and f.section.startswith(titles)]
+
+
 SUMSTATS = [
     *section(
         "Summary statistics",
@@ -272,7 +277,44 @@ SUMSTATS = [
         option("--ld-window-kb", "How far LD is followed pair by pair. Default: 1000."),
     ),
     *ANNOTATIONS,
-    *(flag for flag in INPUTS if getattr(flag, "section", "") in ("Resources", "Output")),
+    *_in_sections("Resources", "Output"),
+]
+
+
+def _for_prediction(flag: click.Parameter) -> click.Parameter:
+    """The help leaves out the flags that `predict` takes only to match `estimate`."""
+    if flag.name in NOT_OF_PREDICT and isinstance(flag := copy(flag), click.Option):
+        flag.hidden = True
+    return flag
+
+
+PREDICTION = [
+    *section("Accuracy", option("--folds", "Cross-validate in this many folds.", metavar="K")),
+    *map(_for_prediction, with_components(COMPONENTS)),
+]
+
+POWER = [
+    *section(
+        "The planned study",
+        list_option("--n", "Its sizes, such as 2000,5000,20000."),
+        list_option("--h2", "True heritabilities. With --prevalence, those of the liability."),
+        option("--prevalence", "For a disease: the population's share of cases.", metavar="K"),
+        option("--case-share", "Its own share of cases. Default: the prevalence.", metavar="P"),
+        option("--alpha", "The level of the test. Default: 0.05.", metavar="X"),
+        option("--pcs", "The principal components that it will adjust for."),
+    ),
+    *_in_sections("Study"),
+    *section(
+        "Reference panel (in place of the study, or pooled with it)",
+        *map(copy, _in_sections("Reference panel")),
+    ),
+    *_in_sections("Filters"),
+    *section(
+        "Method",
+        option("--ld-window-kb", "How far LD is followed. Default: 1000."),
+        *_borrowed("seed"),
+    ),
+    *_in_sections("Resources", "Output"),
 ]
 
 SIMULATION = section(

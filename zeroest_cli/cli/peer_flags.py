@@ -24,9 +24,19 @@ _ANSWERS = [
     _Answer("LDAK", "mpheno2", "Use zeroest correlate, with --pheno-name A,B"),
     _Answer(
         "GCTA or LDAK",
-        "reml-pred* cvblup blup-snp calc-blups calc-scores scorefile ridge bolt bayesr elastic "
-        "mega-prs quick-prs",
-        f"{_NOTHING}, as it does not predict genetic values",
+        "reml-pred* blup-snp calc-blups ridge",
+        "Use zeroest predict, which writes each sample's value and each variant's effect",
+    ),
+    _Answer("GCTA", "cvblup", "Use zeroest predict, with --folds K"),
+    _Answer(
+        "LDAK",
+        "calc-scores scorefile",
+        "Give the effects that zeroest predict writes to plink2 --score",
+    ),
+    _Answer(
+        "LDAK",
+        "bolt bayesr elastic mega-prs quick-prs",
+        f"{_NOTHING}: zeroest predict fits only GBLUP, and needs genotypes",
     ),
     _Answer("GCTA", "reml-est-fix*", f"{_NOTHING}: covariates are adjusted for, but not reported"),
     _Answer(

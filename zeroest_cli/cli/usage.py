@@ -81,5 +81,6 @@ class GroupedCommand(click.Command):
             return getattr(parameter, "section", "Other")
 
         for name, options in groupby(self.get_params(ctx), title):
-            with formatter.section(name):
-                formatter.write_dl([r for option in options if (r := option.get_help_record(ctx))])
+            if rows := [row for option in options if (row := option.get_help_record(ctx))]:
+                with formatter.section(name):
+                    formatter.write_dl(rows)

@@ -26,8 +26,10 @@ FEW_CASES = 50
 NOT_SETTLED_CODE = "not_settled"
 
 
-def check_traits(traits: Sequence[TraitSummary], normalised: bool, lines: bool) -> Findings:
-    """`normalised` is --inverse-normal. A panel of `lines` has no prevalence to ask for."""
+def check_traits(
+    traits: Sequence[TraitSummary], normalised: bool, stays_observed: bool
+) -> Findings:
+    """`normalised` is --inverse-normal. With `stays_observed`, no prevalence is asked for."""
     findings = Findings()
     remedy = "analyse it as two classes" if normalised else "give --inverse-normal"
     for trait in traits:
@@ -52,7 +54,7 @@ def check_traits(traits: Sequence[TraitSummary], normalised: bool, lines: bool) 
                 trait.name,
                 f"The rarer class has under {FEW_CASES} samples, so gather more.",
             )
-        if trait.cases is not None and trait.prevalence is None and not lines:
+        if trait.cases is not None and trait.prevalence is None and not stays_observed:
             findings.warn(
                 "no_prevalence",
                 f"Trait {name} is binary, and its h2 is on the observed 0/1 scale. Give "
@@ -211,11 +213,14 @@ def check_answers(
     return findings
 
 
-def check_converged(unsettled: Sequence[str], fitted: str) -> Findings:
-    """For the traits whose later filter did not converge. The caller marks what it `fitted`."""
+def check_converged(unsettled: Sequence[str], fitted: str, marks_rows: bool = False) -> Findings:
+    """For the traits whose later filter did not converge.
+
+    Unless this `marks_rows`, the caller marks what it `fitted`.
+    """
     findings = Findings()
     for trait in unsettled:
-        _warn_unsettled(findings, trait, f"its {fitted}", rows=lambda _: False)
+        _warn_unsettled(findings, trait, f"its {fitted}", rows=lambda _: marks_rows)
     return findings
 
 

@@ -28,13 +28,17 @@ _FARTHEST = 8.0
 _SETTLED_DEVIANCE = 0.01
 
 
+def is_far_from_random(prevalence: float, case_share: float) -> bool:
+    odds_ratio = case_share / (1 - case_share) / (prevalence / (1 - prevalence))
+    return not 0.8 < odds_ratio < 1.25
+
+
 def is_ascertained(prevalence: float, status: Array) -> bool:
     """Whether the share of cases is too far from the prevalence for a random sample."""
     cases, samples = np.nansum(status), np.count_nonzero(~np.isnan(status))
     expected = samples * prevalence
-    odds_ratio = cases / (samples - cases) / (prevalence / (1 - prevalence))
     surprising = abs(cases - expected) > 3 * np.sqrt(expected * (1 - prevalence))
-    return bool(surprising and not 0.8 < odds_ratio < 1.25)
+    return bool(surprising and is_far_from_random(prevalence, cases / samples))
 
 
 def liability_factor(prevalence: float, case_share: float) -> float:

@@ -50,6 +50,10 @@ class Need(NamedTuple):
         calls = _CALL_COPIES * bytes_per_variant * max(2 * SMALLEST_CHUNK + context, fixed)
         return cls("the chunks of calls", lasting=True, per_thread=calls + 8 * MEGABYTE)
 
+    def plus(self, other: "Need", times: int = 1) -> Self:
+        per_thread = self.per_thread + times * other.per_thread
+        return self._replace(size=self.size + times * other.size, per_thread=per_thread)
+
     def on(self, threads: int) -> float:
         return self.size + threads * self.per_thread
 

@@ -55,6 +55,12 @@ class ScaledGenotypes:
         """On the scale of the whole group."""
         return replace(self, source=self.source.take_samples(samples))
 
+    def for_others(self, source: Source) -> Self:
+        """Other samples at these variants, on this scale. They may miss calls that these have."""
+        unpromised = np.zeros(source.variants, bool)
+        scaling, *by_sex = (replace(s, complete=unpromised) for s in (self.scaling, *self.by_sex))
+        return replace(self, source=source, scaling=scaling, by_sex=tuple(by_sex))
+
     def orientation(self) -> Array:
         """A sign for each variant, which flips if the other allele is counted.
 

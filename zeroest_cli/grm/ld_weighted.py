@@ -1,8 +1,9 @@
 """The LD-weighted matrices K_w = X W X', whose weights are solved for as they are needed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.grm.operator import ROUGH, Later, WeightedGrm
 from zeroest_cli.grm.streamed import StreamedOperator
 from zeroest_cli.ld.weights.copies import FINGERPRINTS, Copies, are_dense
-from zeroest_cli.ld.weights.responses import SegmentWeights, fit_weights
+from zeroest_cli.ld.weights.responses import fit_weights
 from zeroest_cli.ld.weights.spec import UNFILTERED, WeightSpec
 from zeroest_cli.ld.weights.window_ld import LdSamples, StudyVariants, most_held_bytes
 from zeroest_cli.ld.windows import Segment, plan_segments
+
+T = TypeVar("T")
 
 
 class LdWeighting:
@@ -41,10 +44,13 @@ class LdWeighting:
             return Copies.none(self._plain.variants)
         return Copies.find(self._fingerprints()[1], self._plain.groups.chromosome)
 
-    def _solve_segments(self, specs: list[WeightSpec]) -> list[list[SegmentWeights]]:
+    def on_segments(self, label: str, task: Callable[..., T], most: int | None = None) -> list[T]:
+        """The task on every segment, or on the `most` that are evenly spread."""
         groups, engine, copies = self._plain.groups, self._plain.engine, self._copies
         loci = groups.chromosome[copies.kept], groups.position[copies.kept]
         segments = plan_segments(*loci, groups.window, self._chained, copies.most_context)
+        count = min(most or len(segments), len(segments))
+        segments = [segments[(2 * k + 1) * len(segments) // (2 * count)] for k in range(count)]
         held = most_held_bytes(
             segments,
             samples=sum(group.genotypes.source.samples for group in self._samples),
@@ -58,9 +64,9 @@ class LdWeighting:
             genotypes = [group.genotypes.take(kept).times(scale) for group in self._samples]
             engine.tally.calls_read += sum(part.source.stored_calls for part in genotypes)
             variants = StudyVariants.of(groups.study.take(kept).times(scale), groups.kurtosis[kept])
-            calls.append((_fit, genotypes, segment, variants, specs, self._chained, *bases))
+            calls.append((_run, task, genotypes, segment, variants, self._chained, *bases))
         engine = engine.within(replace(engine.resources, threads=engine.resources.at_once(held)))
-        return engine.gather("Solving for the weights", calls)
+        return engine.gather(label, calls)
 
     def grms(self, specs: Iterable[WeightSpec]) -> list[WeightedGrm[StreamedOperator]]:
         """Those that are new share a pass. So does c = 0, which the checks need and is cheap."""
@@ -76,7 +82,8 @@ class LdWeighting:
         return self._ld_scores
 
     def _solve(self, specs: list[WeightSpec]) -> None:
-        by_segment, of_variant = self._solve_segments(specs), self._copies.of_variant
+        by_segment = self.on_segments("Solving for the weights", partial(fit_weights, specs=specs))
+        of_variant = self._copies.of_variant
         for spec, parts in zip(specs, zip(*by_segment, strict=True), strict=True):
             complete = np.sum([part.complete for part in parts], axis=0)
             seen = np.sum([part.seen for part in parts], axis=0)
@@ -93,13 +100,13 @@ class LdWeighting:
                 self._ld_scores = np.concatenate([part.ld_scores for part in parts])[of_variant]
 
 
-def _fit(
+def _run(
+    task: Callable[..., T],
     genotypes: list[ScaledGenotypes],
     segment: Segment,
     variants: StudyVariants,
-    specs: list[WeightSpec],
     chained: bool,
     *bases: Array,
-) -> list[SegmentWeights]:
+) -> T:
     """The bases come apart from their groups, as only a call's own arguments can be `Shared`."""
-    return fit_weights(list(map(LdSamples, genotypes, bases)), segment, variants, specs, chained)
+    return task(list(map(LdSamples, genotypes, bases)), segment, variants, chained=chained)

@@ -3,12 +3,18 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.report.escaping import printable
-from zeroest_cli.results import ComponentRow, CorrelationRow, MeasureRow, PartitionRow, Result, Row
+from zeroest_cli.results import Result, Row
 
-Marked = Row | CorrelationRow | PartitionRow | ComponentRow | MeasureRow
+
+class Marked(Protocol):
+    """Any row that a warning can mark."""
+
+    @property
+    def caution(self) -> str: ...
 
 
 @dataclass

@@ -20,6 +20,7 @@ from zeroest_cli.report.cells import (
 )
 from zeroest_cli.report.component_display import component_displays
 from zeroest_cli.report.gwas_display import gwas_heritability
+from zeroest_cli.report.prediction_display import power_displays, prediction_displays
 from zeroest_cli.results import (
     CorrelationRow,
     PartitionRow,
@@ -269,6 +270,10 @@ def _scan(result: Result, most: int) -> Display:
 
 def displays(result: Result, most: int) -> list[Display]:
     """`most` limits the rows of regions, of pairs and of categories."""
+    if result.predictions:
+        return prediction_displays(result)
+    if result.power:
+        return power_displays(result)
     totals = gwas_heritability if result.command == "sumstats" else heritability
     shown = totals(result) if result.rows else []
     if result.regions:

@@ -23,14 +23,14 @@ MOST_PARTITION_TRAITS = 6
 MOST_SHARE_TRAITS = 60
 WIDTH = 9.0
 # Okabe and Ito's colours, which stay apart under colour blindness.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999999", "#000000")
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999999", "#000000")
 # A dollar sign in a trait's name must not start a formula.
 STYLE = rc_context(
     {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 )
 
 
-def _label(text: str, longest: int = 32) -> str:
+def short_label(text: str, longest: int = 32) -> str:
     text = printable(text)
     return text if len(text) <= longest else text[: longest - 1] + "…"
 
@@ -39,7 +39,7 @@ def _fills(rows: Sequence[Row | PartitionRow | ComponentRow], colours: Sequence[
     return ["white" if row.caution else colour for row, colour in zip(rows, colours, strict=True)]
 
 
-def _png(figure: Figure) -> bytes:
+def as_png(figure: Figure) -> bytes:
     image = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
@@ -66,7 +66,7 @@ class _Intervals:
     ) -> list[float]:
         """One series, whose `points` each have a value and its limits. Returns their heights."""
         heights = [self._traits.index(row.trait) + self._offsets[index] for row in rows]
-        colour, (values, lows, highs) = _COLOURS[index % len(_COLOURS)], zip(*points, strict=True)
+        colour, (values, lows, highs) = COLOURS[index % len(COLOURS)], zip(*points, strict=True)
         self.axes.hlines(heights, lows, highs, colour, linewidth=1.3)
         fills = _fills(rows, [colour] * len(rows))
         self.axes.scatter(values, heights, sizes, fills, edgecolors=colour, zorder=3)
@@ -77,9 +77,9 @@ class _Intervals:
         axes, traits = self.axes, self._traits
         if len(traits) == 1:
             axes.set_yticks(self._offsets, self._series)
-            axes.set_title(_label(traits[0]), loc="left")
+            axes.set_title(short_label(traits[0]), loc="left")
         else:
-            axes.set_yticks(range(len(traits)), map(_label, traits))
+            axes.set_yticks(range(len(traits)), map(short_label, traits))
             for index in range(0, len(traits), 2):
                 axes.axhspan(index - 0.5, index + 0.5, color="#f2f4f6", zorder=0)
             columns = min(len(self._series), 8)
@@ -89,7 +89,7 @@ class _Intervals:
         axes.set(ylim=(len(traits) - 0.5, -0.5), xlabel=label)
         axes.grid(axis="x", color="#e3e6ea", linewidth=0.6)
         axes.set_axisbelow(True)
-        return _png(self._figure)
+        return as_png(self._figure)
 
 
 @STYLE
@@ -109,7 +109,7 @@ def forest(rows: Sequence[Row]) -> bytes:
 def shares(rows: Sequence[ComponentRow], with_reml: bool) -> bytes:
     traits = list(dict.fromkeys(row.trait for row in rows))[:MOST_SHARE_TRAITS]
     names = list(dict.fromkeys(row.component for row in rows))
-    chart = _Intervals(traits, list(map(_label, names)))
+    chart = _Intervals(traits, list(map(short_label, names)))
     for index, name in enumerate(names):
         drawn = [row for row in rows if row.component == name and row.trait in traits]
         points = [(row.share, row.share_low, row.share_high) for row in drawn]
@@ -130,7 +130,7 @@ def frequencies(study: Array, panel: Array) -> bytes:
     axes.plot([0, 1], [0, 1], color="#888888", linewidth=0.7, zorder=0)
     axes.set(xlabel="allele frequency in the panel", ylabel="in the study", aspect="equal")
     figure.colorbar(cells, label="variants", format="%g").minorticks_off()
-    return _png(figure)
+    return as_png(figure)
 
 
 @STYLE
@@ -151,7 +151,7 @@ def along_genome(entries: Sequence[RegionRow], one_track: bool) -> bytes:
     for axes, name in zip(figure.subplots(len(tracks), squeeze=False)[:, 0], tracks, strict=True):
         rows = [entry.row for entry in tracks[name]]
         middles = [offset[canonical(e.chrom)] + (e.start + e.end) / 2 for e in tracks[name]]
-        colours = [_COLOURS[5] if row.p < 0.05 / len(rows) else _COLOURS[0] for row in rows]
+        colours = [COLOURS[5] if row.p < 0.05 / len(rows) else COLOURS[0] for row in rows]
         for index in range(0, len(names), 2):
             axes.axvspan(edges[index], edges[index + 1], color="#f2f4f6", zorder=0)
         axes.axhline(0, color="#888888", linewidth=0.7)
@@ -162,11 +162,11 @@ def along_genome(entries: Sequence[RegionRow], one_track: bool) -> bytes:
         size, fills = 14 if len(rows) < 300 else 3, _fills(rows, colours)
         axes.scatter(middles, [row.h2 for row in rows], size, fills, edgecolors=colours, zorder=3)
         every = math.ceil(len(names) / 30)
-        axes.set_xticks(((edges[:-1] + edges[1:]) / 2)[::every], map(_label, names[::every]))
+        axes.set_xticks(((edges[:-1] + edges[1:]) / 2)[::every], map(short_label, names[::every]))
         axes.set(xlim=(0, edges[-1]), ylabel="h²")
-        axes.set_title(_label(name), loc="left")
+        axes.set_title(short_label(name), loc="left")
     axes.set_xlabel("chromosome")
-    return _png(figure)
+    return as_png(figure)
 
 
 def _show_enrichments(axes: Any, rows: Sequence[PartitionRow]) -> None:
@@ -175,7 +175,7 @@ def _show_enrichments(axes: Any, rows: Sequence[PartitionRow]) -> None:
     pairs = [(r.h2, r.h2_se) if weak else (r.enrichment, r.enrichment_se) for r in rows]
     (values, errors), heights = np.transpose(pairs), np.arange(len(rows))
     tests = max(sum(math.isfinite(row.p) for row in rows), 1)
-    colours = [_COLOURS[5] if row.p < 0.05 / tests else _COLOURS[0] for row in rows]
+    colours = [COLOURS[5] if row.p < 0.05 / tests else COLOURS[0] for row in rows]
     lows, highs = values - Z_95 * errors, values + Z_95 * errors
     axes.axvline(null := int(not weak), color="#888888", linewidth=0.7)
     axes.hlines(heights, lows, highs, colours, linewidth=1.3)
@@ -188,7 +188,7 @@ def _show_enrichments(axes: Any, rows: Sequence[PartitionRow]) -> None:
     for height in heights[::2]:
         axes.axhspan(height - 0.5, height + 0.5, color="#f2f4f6", zorder=0)
     axes.set_xlabel("h², as the total is too weak" if weak else "enrichment")
-    axes.set_title(_label(rows[0].trait), loc="left")
+    axes.set_title(short_label(rows[0].trait), loc="left")
 
 
 @STYLE
@@ -203,10 +203,12 @@ def enrichments(traits: Sequence[Sequence[PartitionRow]]) -> bytes:
         axes.tick_params("y", labelsize=9 if count <= 30 else 7)
     for axes in panels[len(traits) :]:
         axes.remove()
-    labels = [f"{_label(row.category, 50)} ({100 * row.share_variants:.3g}%)" for row in traits[0]]
+    labels = [
+        f"{short_label(row.category, 50)} ({100 * row.share_variants:.3g}%)" for row in traits[0]
+    ]
     panels[0].set_yticks(range(count), labels)
     panels[0].set_ylim(count - 0.5, -0.5)
-    return _png(figure)
+    return as_png(figure)
 
 
 @STYLE
@@ -223,7 +225,7 @@ def heat_map(
     distances = 1 - np.clip(np.nan_to_num(matrix), -1, 1)[np.triu_indices(len(index), 1)]
     order = hierarchy.leaves_list(hierarchy.linkage(distances, "average"))
     matrix = matrix[np.ix_(order, order)]
-    labels = [_label(traits[k]) + " !" * (traits[k] in unfit) for k in order]
+    labels = [short_label(traits[k]) + " !" * (traits[k] in unfit) for k in order]
     side = min(WIDTH, 3 + 0.4 * len(index))
     figure = Figure(figsize=(side, 0.85 * side), layout="constrained")
     axes = figure.subplots()
@@ -245,4 +247,4 @@ def heat_map(
             color="white" if abs(value) > 0.6 else "black",
         )
     figure.colorbar(cells, label="genetic correlation", shrink=0.6)
-    return _png(figure)
+    return as_png(figure)

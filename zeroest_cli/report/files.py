@@ -14,6 +14,7 @@ from zeroest_cli.report.cells import ld_mode
 from zeroest_cli.report.escaping import file_name_parts, printable
 from zeroest_cli.report.machine_readable import (
     as_hsq,
+    effect_lines,
     json_pieces,
     pc_lines,
     rg_matrix_lines,
@@ -42,6 +43,8 @@ def write_results(result: Result, prefix: str, log: Sequence[str], report: bool)
     }
     if result.command == "correlate":
         texts[".rg.matrix.tsv"] = rg_matrix_lines(result)
+    if result.effects:
+        texts[".effects.tsv"] = effect_lines(result.effects)
     texts[".json"] = json_pieces(result)
     if report:
         from zeroest_cli.report.page import as_html

@@ -4,7 +4,7 @@ import csv
 import json
 import math
 import platform
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from importlib import metadata
 from typing import Any
@@ -15,14 +15,22 @@ from zeroest_cli import __version__
 from zeroest_cli.formats.lists import as_listed
 from zeroest_cli.report.beside_headline import absorbs_kinship
 from zeroest_cli.report.escaping import spreadsheet_safe
-from zeroest_cli.results import ComponentRow, PartitionRow, RegionRow, Result, Row, TraitSummary
+from zeroest_cli.results import (
+    ComponentRow,
+    Effects,
+    PartitionRow,
+    RegionRow,
+    Result,
+    Row,
+    TraitSummary,
+)
 from zeroest_cli.spool import Mapped
 
 SCHEMA_VERSION = 1
 _DEPENDENCIES = ("numpy", "scipy", "dask")
 # Their keys in the JSON, by their files' suffixes.
 _OTHER_TABLES = {"h2": "heritability", "rg": "correlations"} | {
-    name: name for name in ("partition", "components", "measures", "loci")
+    name: name for name in ("partition", "components", "measures", "loci", "accuracy")
 }
 
 Record = dict[str, Any]
@@ -38,6 +46,10 @@ def _cell(value: Any) -> str:
     return spreadsheet_safe(",".join(value) if isinstance(value, tuple) else value) or "NA"
 
 
+# No caution is an empty cell, and an ID stays as the .fam has it wherever that is safe.
+_CELLS: dict[str, Callable[[Any], str]] = {"caution": str, "FID": as_listed, "IID": as_listed}
+
+
 class _Echo:
     """With it, a `csv.writer` returns each line."""
 
@@ -49,7 +61,7 @@ def tsv_lines(records: Sequence[Record]) -> Iterator[str]:
     writer = csv.writer(_Echo(), delimiter="\t", lineterminator="\n")
     yield writer.writerow(records[0])
     for record in records:
-        yield writer.writerow(v if name == "caution" else _cell(v) for name, v in record.items())
+        yield writer.writerow(_CELLS.get(name, _cell)(value) for name, value in record.items())
 
 
 def _record(entry: Row | RegionRow | PartitionRow, liability: bool) -> Record:
@@ -75,6 +87,10 @@ def tables(result: Result) -> dict[str, Sequence[Record]]:
         "rg": Mapped(vars, result.correlations),
         "partition": Mapped(record, result.partition),
         "scan": Mapped(record, result.scan),
+        "power": Mapped(vars, result.power),
+        "accuracy": Mapped(vars, result.accuracy),
+        "predictions": Mapped(vars, result.predictions),
+        "values": Mapped(vars, result.values),
     }
     return {suffix: records for suffix, records in by_suffix.items() if records}
 
@@ -115,6 +131,7 @@ def _indented(value: Any, depth: int) -> str:
 def json_pieces(result: Result) -> Iterator[str]:
     """One document, with its tables written a row at a time."""
     by_suffix = tables(result)
+    by_suffix.pop("values", None)  # A row for each sample and trait would swamp it.
     own = list(by_suffix)[-1]
     document: Record = {
         "schema_version": SCHEMA_VERSION,
@@ -190,6 +207,16 @@ def as_hsq(
         lines.append(("V(G)/Vp_L", row.h2_liability, row.h2_liability_se))
     body = "".join(f"{name}\t{_cell(value)}\t{_cell(error)}\n" for name, value, error in lines)
     return f"Source\tVariance\tSE\n{body}n\t{row.n}\nPval\t{_cell(row.p)}\n{last}"
+
+
+def effect_lines(effects: Effects) -> Iterator[str]:
+    """IDs and alleles stay as plink2 must find them."""
+    yield "\t".join(["ID", "A1", "A1_FREQ", *map(_cell, effects.by_trait)]) + "\n"
+    columns = [effects.frequencies, *effects.by_trait.values()]
+    for k, (name, allele) in enumerate(zip(effects.ids, effects.alleles, strict=True)):
+        # A lone "-" is a deletion, and no formula.
+        names = as_listed(name), allele if allele == "-" else as_listed(allele)
+        yield "\t".join([*names, *(_cell(column.item(k)) for column in columns)]) + "\n"
 
 
 def pc_lines(result: Result) -> Iterator[str]:

@@ -9,6 +9,7 @@ from zeroest_cli.estimators.loci.confirm import LEAST_SHARE
 from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.report.cells import cautions, ld_mode
 from zeroest_cli.report.gwas_methods import gwas_sentences
+from zeroest_cli.report.prediction_methods import power_sentences, prediction_sentences
 from zeroest_cli.results import Result, Row
 from zeroest_cli.spool import Mapped
 
@@ -136,18 +137,9 @@ def _caveats(result: Result, rows: Sequence[Row]) -> list[str]:
     return sentences
 
 
-def _genotype_sentences(result: Result, rows: Sequence[Row]) -> list[str]:
-    settings, diagnostics = result.settings, result.diagnostics
-    headlines = list(dict.fromkeys(row.estimator for row in rows if row.headline))
-    source = _SOURCES[diagnostics["ld_source"]].format(diagnostics["reference_samples"])
-    x = diagnostics.get("chromosome_x")
-    sentences = [
-        f"We estimated SNP heritability with zeroest {__version__}, which builds on the "
-        f"zero-estimators of Livne, Azriel and Goldberg (2021), in "
-        f"{result.counts['samples'].analysed:,} samples with "
-        f"{result.counts['variants'].analysed:,} {'autosomal ' * (not x)}variants."
-    ]
-    if x:
+def _variant_sentences(result: Result) -> list[str]:
+    settings, diagnostics, sentences = result.settings, result.diagnostics, []
+    if x := diagnostics.get("chromosome_x"):
         sentences.append(
             f"Of these, {x['variants']:,} were on X outside its pseudoautosomal regions. There "
             "each sex was standardised on its own, which assumes that X explains as much variance "
@@ -163,6 +155,33 @@ def _genotype_sentences(result: Result, rows: Sequence[Row]) -> list[str]:
         weighed = ", once multiplied by their imputation quality" * dosages
         copies = f"{settings['mac']} copies of the minor allele{weighed}"
         sentences.append(f"Variants had at least {copies}.")
+    return sentences
+
+
+def _sample_sentences(result: Result) -> list[str]:
+    settings, diagnostics, sentences = result.settings, result.diagnostics, []
+    if settings.get("inverse_normal"):
+        sentences.append("Quantitative traits were rank-transformed to normal scores.")
+    if settings["rel_cutoff"] is not None:
+        sentences.append(f"One of each pair related above {settings['rel_cutoff']:g} was removed.")
+    if covariates := list(diagnostics["covariates"]):
+        named = ", ".join(covariates) if len(covariates) <= 12 else f"{len(covariates)} covariates"
+        sentences.append(f"We adjusted for {named}.")
+    return sentences
+
+
+def _genotype_sentences(result: Result, rows: Sequence[Row]) -> list[str]:
+    settings, diagnostics = result.settings, result.diagnostics
+    headlines = list(dict.fromkeys(row.estimator for row in rows if row.headline))
+    source = _SOURCES[diagnostics["ld_source"]].format(diagnostics["reference_samples"])
+    x = diagnostics.get("chromosome_x")
+    sentences = [
+        f"We estimated SNP heritability with zeroest {__version__}, which builds on the "
+        f"zero-estimators of Livne, Azriel and Goldberg (2021), in "
+        f"{result.counts['samples'].analysed:,} samples with "
+        f"{result.counts['variants'].analysed:,} {'autosomal ' * (not x)}variants."
+    ]
+    sentences += _variant_sentences(result)
     if ld_mode(result).has_weights:
         sentences.append(
             "To free the estimate from the genetic architecture, each variant was weighted for "
@@ -179,13 +198,7 @@ def _genotype_sentences(result: Result, rows: Sequence[Row]) -> list[str]:
         sentences.append(
             "Genotypes were standardised, with no allowance for linkage disequilibrium."
         )
-    if settings["inverse_normal"]:
-        sentences.append("Quantitative traits were rank-transformed to normal scores.")
-    if settings["rel_cutoff"] is not None:
-        sentences.append(f"One of each pair related above {settings['rel_cutoff']:g} was removed.")
-    if covariates := list(diagnostics["covariates"]):
-        named = ", ".join(covariates) if len(covariates) <= 12 else f"{len(covariates)} covariates"
-        sentences.append(f"We adjusted for {named}.")
+    sentences += _sample_sentences(result)
     sentences += _estimator_sentences(result, headlines)
     if prevalences := [f"{t.prevalence:g} for {t.name}" for t in result.traits if t.prevalence]:
         sentences.append(
@@ -214,9 +227,14 @@ def _genotype_sentences(result: Result, rows: Sequence[Row]) -> list[str]:
 
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     rows = result.rows or Mapped(lambda entry: entry.row, result.regions)
-    from_gwas = result.command == "sumstats"
-    sentences = gwas_sentences(result) if from_gwas else _genotype_sentences(result, rows)
+    if result.command == "sumstats":
+        sentences = gwas_sentences(result)
+    elif rows:
+        sentences = _genotype_sentences(result, rows)
+    else:
+        inputs = _variant_sentences(result) + _sample_sentences(result)
+        sentences = (power_sentences if result.power else prediction_sentences)(result, inputs)
     if result.partition:
         sentences += _partition_sentences(result)
-    text = " ".join(sentences + _caveats(result, rows))
+    text = " ".join(sentences + (_caveats(result, rows) if rows else []))
     return text, [reference for key, reference in _REFERENCES.items() if key in text]

@@ -54,7 +54,7 @@ def _partitioned(rows: Sequence[PartitionRow], most: int) -> list[list[Partition
 def _figures(result: Result) -> list[_Figure]:
     # With a read-only home it complains, then works from a temporary folder.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    from zeroest_cli.report import figures
+    from zeroest_cli.report import figures, prediction_figures
 
     def limited(most: int, which: str = "first") -> str:
         return f" Only the {which} {most} traits are drawn." * (len(result.traits) > most)
@@ -98,6 +98,19 @@ def _figures(result: Result) -> list[_Figure]:
         caption += hollow
         caption += "" if cis else limited(figures.MOST_GENOME_TRAITS, "strongest")
         drawn.append(_Figure("result", caption, figures.along_genome(entries, cis)))
+    if any(row.reml_h2 > 0 for row in result.predictions):
+        caption = "Each phenotyped sample's trait against its value"
+        caption += (
+            " from the other folds."
+            if result.accuracy
+            else ". The value was fitted to that trait, so this flatters it: --folds tests it."
+        )
+        caption += " The dashed line has a slope of one. Of many samples, 5,000 are drawn."
+        caption += limited(prediction_figures.MOST_SCATTER_TRAITS)
+        drawn.append(_Figure("result", caption, prediction_figures.predicted_and_observed(result)))
+    if result.power:
+        caption = "Power and standard error by the size of the study. Dots mark the sizes of --n."
+        drawn.append(_Figure("result", caption, prediction_figures.power_curves(result)))
     if result.frequencies is not None:
         caption = (
             f"Allele frequencies. Fst is {result.diagnostics['fst']:z.4f}; a matching panel is "

@@ -18,6 +18,11 @@ _TELLTALES = {
     ".components.tsv": b"trait\tcomponent\tshare\tshare_se\t",
     ".measures.tsv": b"trait\tmeasure\tenvironment\trecords\t",
     ".loci.tsv": b"trait\tvariant\tchrom\tposition\tshare\n",
+    ".values.tsv": b"FID\tIID\ttrait\tvalue\treliability\t",
+    ".effects.tsv": b"ID\tA1\tA1_FREQ\t",
+    ".predictions.tsv": b"trait\tphenotyped\ttargets\t",
+    ".accuracy.tsv": b"trait\tr\tr_se\tslope\t",
+    ".power.tsv": b"n\th2\th2_se\tpower\t",
     ".html": b"<title>zeroest ",
     ".hsq": b"Source\tVariance\tSE\nV(G)\t",
 }

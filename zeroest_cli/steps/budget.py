@@ -13,9 +13,17 @@ from zeroest_cli.formats.spans import Region
 from zeroest_cli.genotypes.store import decoder_bytes, index_bytes
 from zeroest_cli.ld.band import BLOCK, longest_context
 from zeroest_cli.ld.weights.window_ld import most_held_bytes
-from zeroest_cli.ld.windows import plan_segments
+from zeroest_cli.ld.windows import SEGMENT, plan_segments
 from zeroest_cli.settings import Method, Settings
-from zeroest_cli.steps.plan import FEW_SETS, MOST_LD_SAMPLES, Job, Planner, make_plan, swept_need
+from zeroest_cli.steps.plan import (
+    FEW_SETS,
+    MOST_LD_SAMPLES,
+    MOST_PILOT_SAMPLES,
+    Job,
+    Planner,
+    make_plan,
+    swept_need,
+)
 from zeroest_cli.study.annotations.inputs import AnnotationInputs
 from zeroest_cli.study.cohort import Cohort
 from zeroest_cli.study.phenotypes.covariates import column_counts
@@ -31,6 +39,7 @@ ROW_BYTES = 900
 _SMALLEST_BATCH = 8
 # With scikit-learn, Matplotlib or pandas loaded, and the tallest figure drawn.
 _LASSO, _REPORT, _TALLEST_FIGURE, _PANDAS, _CLIENT = (MEGABYTE * k for k in (70, 70, 130, 200, 60))
+_OPTIMISERS = 20 * MEGABYTE
 
 
 class Listing(NamedTuple):
@@ -77,6 +86,22 @@ def genome_needs(method: Method, listing: Listing) -> list[Need]:
         held = 16 * job.samples * min(plan.locus_candidates, job.variants)
         needs.append(Need("the large loci", per_thread=held))
     return needs
+
+
+def prediction_needs(settings: Settings, listing: Listing) -> list[Need]:
+    """At the least, one trait is swept at a time."""
+    job = listing.job
+    probes, size = planner_of(settings)(job).value_probes, job.prediction_size
+    return [size.results_need(job.traits), size.swept_need("one trait's values", probes, traits=1)]
+
+
+def power_needs(listing: Listing) -> list[Need]:
+    """Among relatives, K is formed and its eigenvectors join the covariates of the windows."""
+    samples = min(listing.job.samples, MOST_PILOT_SAMPLES)
+    return [
+        Need("the relatives' components", 32 * samples**2, per_thread=12 * samples**2),
+        Need("the solver", _OPTIMISERS + 3 * SEGMENT * samples, lasting=True),
+    ]
 
 
 def library_bytes(settings: Settings, traits: int) -> int:
@@ -146,7 +171,7 @@ def _fewest_columns(job: Job, planner: Planner) -> int:
     probes = planner(replace(job, command="estimate", sample_sets=1, mixed=None)).probes.total
     sets = 2 if job.sample_sets > FEW_SETS else 1
     columns = sets * probes + 2 * min(job.traits, _SMALLEST_BATCH) + 2
-    return 2 * columns if job.ld.has_weights else columns
+    return 2 * columns if job.sweeps_for_reml else columns
 
 
 def _pass_needs(
@@ -178,5 +203,5 @@ def _weights_need(
         return most_held_bytes(segments, samples, bits, covariates, chained)
 
     # A panel may yet be left out, and fewer samples are held less compactly.
-    pooled = min(job.ld_pool, MOST_LD_SAMPLES)
+    pooled = min(job.ld_pool, MOST_PILOT_SAMPLES if job.command == "power" else MOST_LD_SAMPLES)
     return Need("the weights", max(map(held, {min(job.samples, pooled), pooled})))

@@ -6,10 +6,19 @@ from itertools import chain
 from typing import TypeVar
 
 from zeroest_cli.ledger import Notice, Scope
-from zeroest_cli.results import CorrelationRow, PartitionRow, Result, Row, is_partition_row
+from zeroest_cli.results import (
+    AccuracyRow,
+    CorrelationRow,
+    PartitionRow,
+    PredictionRow,
+    Result,
+    Row,
+    is_partition_row,
+)
 from zeroest_cli.spool import Mapped
 
 Category = TypeVar("Category", bound=PartitionRow)
+OfTrait = TypeVar("OfTrait", Row, PredictionRow, AccuracyRow)
 
 
 def _joined(*codes: str) -> str:
@@ -23,13 +32,15 @@ def with_cautions(result: Result, scopes: Mapping[Notice, Scope]) -> Result:
         by_trait.setdefault(notice.trait, []).append((notice, scopes.get(notice)))
     used: set[Notice] = set()
 
-    def marked(row: Row) -> Row:
+    def marked(row: OfTrait) -> OfTrait:
         candidates = by_trait.get(None, []) + by_trait.get(row.trait, [])
         marking = [notice for notice, scope in candidates if not scope or scope(row)]
         used.update(marking)
         return replace(row, caution=_joined(*(n.code for n in marking))) if marking else row
 
     rows = list(map(marked, result.rows))
+    predictions = [marked(row) for row in result.predictions]
+    accuracy = [marked(row) for row in result.accuracy]
     regions = Mapped(lambda entry: replace(entry, row=marked(entry.row)), result.regions)
     if by_trait:  # Those are marked only as they are read, but `used` is needed now.
         for entry in result.regions:
@@ -57,6 +68,8 @@ def with_cautions(result: Result, scopes: Mapping[Notice, Scope]) -> Result:
         result,
         rows=rows,
         regions=regions,
+        predictions=predictions,
+        accuracy=accuracy,
         components=[replace(row, caution=headline[row.trait]) for row in result.components],
         measures=[replace(row, caution=headline[row.trait]) for row in result.measures],
         correlations=Mapped(marked_pair, result.correlations),

@@ -45,7 +45,8 @@ def part_to_check(study: Study, variants: int, ledger: Ledger) -> Study:
     return replace(study, traits=[], groups=groups, whitened=groups)
 
 
-def _kinship_evidence(study: Study, kinship: Kinship) -> str:
+def kinship_evidence(study: Study, kinship: Kinship) -> str:
+    """What shows relatives or structure, or nothing."""
     if kinship.share:
         return (
             f"the two halves of the genome agree on {kinship.share:.0%} of who resembles whom, "
@@ -76,16 +77,17 @@ def _factor_holding_relatives(study: Study, grms: Grms) -> str:
 def check_fitted_traits(
     study: Study, traits: Sequence[TraitSummary], settings: Settings, ledger: Ledger
 ) -> None:
-    lines, samples = study.breeding.kind is SampleKind.LINES, len(study.ids)
-    ledger.add(check_traits(traits, settings.traits.inverse_normal, lines))
+    samples = len(study.ids)
+    # A panel of lines has no prevalence, and a genetic value stays on the observed scale.
+    stays_observed = study.breeding.kind is SampleKind.LINES or bool(study.genotyped)
+    ledger.add(check_traits(traits, settings.traits.inverse_normal, stays_observed))
     mean = study.groups.study.scaling.mean
     copies = samples * np.minimum(mean, 2 - mean)
     ledger.add(check_sparse_traits(traits, copies, samples, settings.filters.mac))
 
 
-def check_study(
-    study: Study, grms: Grms, settings: Settings, ledger: Ledger, regional: bool = False
-) -> None:
+def check_inputs(study: Study, grms: Grms, settings: Settings, ledger: Ledger) -> None:
+    """The covariates, the calls and the samples, but not how those are related."""
     labels, kind, ld = study.labels, study.breeding.kind, settings.method.ld
     by_variant = missing_rates(study.groups.study.imputation_variance)
     records = study.records
@@ -109,6 +111,12 @@ def check_study(
     )
     ledger.add(check_duplicates(study.breeding, labels, study.traits))
 
+
+def check_study(
+    study: Study, grms: Grms, settings: Settings, ledger: Ledger, regional: bool = False
+) -> None:
+    check_inputs(study, grms, settings, ledger)
+    kind, ld = study.breeding.kind, settings.method.ld
     if whitened := grms.whitened_if_used:
         remedy = "give --ld none" if regional else "give --ld weighted"
         remedy = "report spectral, which does not whiten" if ld.has_weights else remedy
@@ -116,12 +124,12 @@ def check_study(
         ledger.add(check_whitening(whitened.lengths, remedy, rows))
     findings, kinship = grms.expect_kinship()()
     ledger.add(findings)
-    evidence = _kinship_evidence(study, kinship)
+    evidence = kinship_evidence(study, kinship)
     if evidence and (holding := _factor_holding_relatives(study, grms)):
         ledger.add(check_grouped_relatives(evidence, holding))
     elif evidence:
         pcs, cutoff = study.pc_covariates, settings.filters.rel_cutoff
-        remedy = population_remedy(kinship, len(labels), pcs, cutoff) if kinship.share else ""
+        remedy = population_remedy(kinship, len(study.ids), pcs, cutoff) if kinship.share else ""
         chromosome, position = study.variants.chromosome, study.variants.position
         span = int(np.diff(position)[np.diff(chromosome) == 0].clip(0).sum())
         ledger.add(check_relatives(evidence, kind, remedy, regional, span, settings.design.random))

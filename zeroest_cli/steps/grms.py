@@ -61,7 +61,7 @@ class Grms:
         self.main = StreamedOperator.of(study.groups, planned.engine, self.plan.rounded_products)
         self.weighting: LdWeighting | None = None
         if study.ld_reference:
-            samples = _ld_samples(study, study.ld_reference)
+            samples = ld_samples(study, study.ld_reference)
             self.weighting = LdWeighting(self.main, samples, self.plan.chained_weights)
         # These share the first pass, with whatever asks for it.
         self.main.expect_diagonal()
@@ -91,7 +91,7 @@ class Grms:
     def sweeps(self) -> Sweeps:
         return Sweeps(self._blocks(self.main), self.plan.most_passes)
 
-    @property
+    @cached_property
     def codings(self) -> list[CodedGrm]:
         """The additive one, and then any dominance. Only the study shows that one's LD."""
         codings = [CodedGrm(self.main, self.weighting, partial(self._blocks, self.main))]
@@ -101,7 +101,7 @@ class Grms:
             operator.expect_diagonal()
             if self.weighting:
                 reference = LdReference(spread_rows(operator.samples, plan.ld_samples), None)
-                samples = _ld_samples(replace(self._study, groups=groups), reference)
+                samples = ld_samples(replace(self._study, groups=groups), reference)
                 weighting = LdWeighting(operator, samples, plan.chained_weights)
             codings.append(CodedGrm(operator, weighting, partial(self._blocks, operator)))
         return codings
@@ -146,7 +146,7 @@ class Grms:
         return operator if operator.whitens else None
 
 
-def _ld_samples(study: Study, reference: LdReference) -> list[LdSamples]:
+def ld_samples(study: Study, reference: LdReference) -> list[LdSamples]:
     """The covariates come out of the study's LD, as they do of its traits."""
     groups = []
     if len(reference.study_rows):

@@ -4,16 +4,19 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.diagnostics.missing_calls import check_uncertain_calls
 from zeroest_cli.diagnostics.panel import check_panel
+from zeroest_cli.errors import InputError
 from zeroest_cli.execution.engine import Engine
 from zeroest_cli.execution.resources import Resources
 from zeroest_cli.formats.genotypes.bim import Variants
 from zeroest_cli.formats.spans import Region
+from zeroest_cli.genotypes.scaled import ScaledGenotypes
 from zeroest_cli.genotypes.store import DECODER_BYTES, Store
 from zeroest_cli.grm.reference import StudyAndReference
 from zeroest_cli.ledger import Ledger
@@ -54,6 +57,16 @@ from zeroest_cli.study.variants.screens import screen_of_flags, screen_of_study
 
 logger = logging.getLogger(__name__)
 
+FEWEST_LD_SAMPLES = 50
+
+
+class Genotyped(NamedTuple):
+    """Every sample that `predict` gives a value, on the study's variants and on its scale."""
+
+    ids: list[tuple[str, str]]
+    genotypes: ScaledGenotypes
+    rows: Array  # The analysed samples' places among them.
+
 
 @dataclass(frozen=True)
 class Study:
@@ -80,6 +93,7 @@ class Study:
     pairs: Sequence[tuple[str, str]] | None = None  # The traits to correlate, if not all.
     pcs: Array | None = None  # Those of --pcs, which are among the covariates too.
     trait_regions: Sequence[Region] = ()  # Those of a phenotype BED.
+    genotyped: Genotyped | None = None  # For `predict`.
 
     @property
     def pc_covariates(self) -> int:
@@ -121,6 +135,18 @@ def _open_panel(settings: Settings, study: ChosenVariants, how: Opening) -> Coho
     return open_cohort(settings.panel, replace(how, is_panel=True, screen=screen))
 
 
+def _unlabelled(cohort: Cohort, kept: int, pcs: int) -> Phenotypes:
+    """In place of the traits: one that every sample has, so that all are analysed."""
+    if kept < FEWEST_LD_SAMPLES + pcs:
+        raise InputError(
+            f"{cohort.name}: {kept} samples are too few to measure LD. Give 500 or more, as in a "
+            f"public panel; {FEWEST_LD_SAMPLES} beyond any --pcs is the least that is accepted."
+        )
+    return Phenotypes(
+        cohort.name, [Trait("genotyped", np.arange(len(cohort.samples), dtype=float))], [], pcs
+    )
+
+
 def _with_x(
     cohort: Cohort, samples: Sieve, read: Phenotypes, asked: bool, engine: Engine, ledger: Ledger
 ) -> tuple[Cohort, Phenotypes]:
@@ -154,6 +180,8 @@ def _listed_job(
         sample_sets=len(by_pattern(read.traits)),
         covariate_columns=column_counts(read.covariates)[1] + read.pcs,
         ld_pool=pool,
+        genotyped=samples,
+        folds=design.folds or 0,
         mixed=MixedSize.of(read, design, records) if design.flags else None,
     )
 
@@ -164,6 +192,7 @@ def _analysed_job(
     return replace(
         listed,
         samples=len(analysed.indices),
+        genotyped=len(analysed.called),
         variants=len(choice.variants),
         traits=len(traits),
         sample_sets=len(by_pattern(traits)),
@@ -179,12 +208,25 @@ def _analysed_job(
 def _analysed_traits(
     analysed: Analysed, read: Phenotypes, settings: Settings, ledger: Ledger
 ) -> tuple[list[Trait], Records | None]:
+    if settings.power:
+        return [], None
     indices, normalise = analysed.indices, settings.traits.inverse_normal
     if read.individuals is None:
         traits = as_analysed(analysed.traits, indices, normalise)
         return traits, single_records(read, traits, indices) if settings.design.flags else None
     means = [replace(trait, values=trait.values[indices]) for trait in analysed.traits]
     return means, repeated_records(read, [t.name for t in means], indices, normalise, ledger)
+
+
+def _ids(cohort: Cohort, indices: Array) -> list[tuple[str, str]]:
+    return [(cohort.samples.fids[index], cohort.samples.iids[index]) for index in indices.tolist()]
+
+
+def _genotyped(analysed: Analysed, study: ScaledGenotypes) -> Genotyped:
+    cohort, called = analysed.cohort, analysed.called
+    if len(called) > len(analysed.indices):
+        study = study.for_others(cohort.source.take_samples(called))
+    return Genotyped(_ids(cohort, called), study, np.searchsorted(called, analysed.indices))
 
 
 def load_study(
@@ -203,7 +245,11 @@ def load_study(
         cohort = replace(cohort, samples=with_updated_sexes(cohort.samples, path, ledger))
     samples = filter_samples(cohort.samples, filters, ledger)
     cohort.require_in_every_file(samples.kept)
-    read = by_record = whole = read_phenotypes(command, settings, cohort.samples, how.room, ledger)
+    if settings.power:
+        whole = _unlabelled(cohort, len(samples.indices), settings.covariates.pcs)
+    else:
+        whole = read_phenotypes(command, settings, cohort.samples, how.room, ledger)
+    read = by_record = whole
     if whole.individuals is not None:
         read, by_record = averaged(whole, samples.kept, ledger)
     chosen = filter_variants(cohort, filters, lists, ledger)
@@ -236,7 +282,9 @@ def load_study(
     analysed = apply_filters(
         cohort, samples, read, filters, method.ld, is_kinship_rough, engine, ledger
     )
-    analysed, panel = find_panel(analysed, given, method, store, engine, ledger)
+    panel = None
+    if command != "predict":  # Its samples with no trait are targets, and no panel.
+        analysed, panel = find_panel(analysed, given, method, store, engine, ledger)
     if panel:
         ledger.add(check_panel(panel, analysed.study.moments, method))
     if dosages_ignored:
@@ -248,7 +296,8 @@ def load_study(
         records = replace(records, one_residual=settings.design.one_residual)
         job = replace(job, mixed=job.mixed._replace(records=len(records.individuals)))
     drawn = choice.ld_pool.draw(planner(job).ld_samples, method.seed) if choice.ld_pool else None
-    note_reference(choice, drawn, ledger)
+    if command != "predict":
+        note_reference(choice, drawn, ledger)
 
     indices, source = analysed.indices, choice.groups.study.source
     if source.on_x is not None and source.males is not None:
@@ -257,7 +306,7 @@ def load_study(
         )
     logger.info(f"Analysing {len(indices):,} samples and {len(choice.variants):,} variants.")
     return Study(
-        [(cohort.samples.fids[index], cohort.samples.iids[index]) for index in indices.tolist()],
+        _ids(cohort, indices),
         choice.variants,
         choice.groups,
         choice.whitened,
@@ -275,4 +324,5 @@ def load_study(
         records,
         pairs=read.pairs,
         trait_regions=read.regions,
+        genotyped=_genotyped(analysed, choice.groups.study) if command == "predict" else None,
     ), engine

@@ -7,6 +7,7 @@ answer. docs/plan.md has the same rules in a table. A *call* is one sample's gen
 import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 from zeroest_cli.estimators.core.lanczos import MOST_PASSES
@@ -16,6 +17,7 @@ from zeroest_cli.execution.resources import PLANNED_THREADS, Need, Resources
 from zeroest_cli.ld.marginal.subsampling import Subsampling
 from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.steps.mixed_size import MixedSize
+from zeroest_cli.steps.prediction_size import PredictionSize
 
 AMPLE_BYTES = 1 << 60
 # Up to this many calls a pass is cheap, so there are more probes.
@@ -25,12 +27,14 @@ FEW_SETS = 4
 _USUAL_SIGNAL_PROBES = 23
 # Errors come from pairs of probes, so --probes gives at least this many in all.
 _FEWEST_PROBES = 15
+_FEWEST_VALUE_PROBES = 7
 # From this many samples, a standard error is about 0.005.
 _BIOBANK_SAMPLES = 50_000
 _LONG_GENOME = 50_000  # In variants.
 _CHAINED_SAMPLES = 3000
 MOST_LD_SAMPLES = 20_000
 MOST_PC_SAMPLES = 8192
+MOST_PILOT_SAMPLES = 2000
 # Sweeps need probes for each level of the filter. The memory of this many sets of a design's
 # probes holds about three times as many levels, which is all that traits usually spread over.
 HELD_LEVELS = 4
@@ -62,6 +66,8 @@ class Job:
     region_variants: int = 0  # Of all the regions together.
     largest_region: int = 0
     cis: bool = False
+    genotyped: int = 0  # All the samples that `predict` gives a value.
+    folds: int = 0
     mixed: MixedSize | None = None  # If the model has more components than two.
     spare_bytes: int = AMPLE_BYTES  # What --memory leaves beyond the least that the job needs.
     reserved_columns: int = 0  # The vectors that this least has room for.
@@ -73,6 +79,19 @@ class Job:
     @property
     def probed_sets(self) -> int:
         return self.sample_sets - self.borrowing_sets
+
+    @property
+    def sweeps_for_reml(self) -> bool:
+        """Whether two components may be swept. --ld none keeps to the more precise Lanczos."""
+        return self.ld.has_weights or self.command == "predict"
+
+    @property
+    def prediction_size(self) -> PredictionSize:
+        model = self.mixed or MixedSize(self.samples, 0, 1, 1, False)
+        everyone = max(self.genotyped, self.samples)
+        return PredictionSize(
+            self.samples, everyone, self.variants, self.folds, self.covariate_columns, model
+        )
 
     @property
     def resources(self) -> Resources:
@@ -114,6 +133,12 @@ class Plan:
     region_probes: ProbeCounts
     rounded_region_variants: int  # From this many, a region's products are rounded.
     formed_region_variants: int | None  # From this many, its K is formed. None is never.
+    exact_values: bool  # Whether `predict` writes out each trait's covariance, or sweeps.
+    value_probes: int  # Each trait's, which then give the reliabilities.
+    fold_rounds: int  # How many times the folds of --folds are drawn.
+    value_traits: int  # The most traits whose values share their passes.
+    ld_segments: int  # The stretches of genome whose LD stands for all of it, in `power`.
+    kinship_variants: int  # Those that show it what relatives share.
     subsampling: Subsampling  # Of the panel, in `sumstats`.
 
 
@@ -128,14 +153,14 @@ def make_plan(job: Job) -> Plan:
         genome = replace(job, variants=checked_variants, sample_sets=0, oversampled_traits=0)
 
     whitened_probes = _probes_with_control(genome)
-    probes = _paired_probes(genome) if job.ld.has_weights else whitened_probes
+    probes = _paired_probes(genome) if job.sweeps_for_reml else whitened_probes
     if job.mixed:
         probes = _mixed_probes(job, job.mixed)
     partition_probes = _partition_probes(job)
     batch_columns = _batch_columns(job, probes, partition_probes)
     columns = job.probed_sets * probes.total + job.traits
     form_grm = not job.mixed and job.variants >= _formed_from(job, columns)
-    exact_traces = _has_exact_traces(genome)
+    exact_traces, exact_values = _has_exact_traces(genome), _has_exact_values(job)
     # A K that is formed or whitened has no blocks to sweep.
     may_sweep = not (exact_traces or form_grm or job.ld.whitens)
     sweep_partition = may_sweep and batch_columns is None
@@ -164,7 +189,7 @@ def make_plan(job: Job) -> Plan:
         reml_precision=_reml_precision(job),
         most_passes=MOST_PASSES,
         form_grm=form_grm,
-        sweep=may_sweep and (job.ld.has_weights or bool(job.mixed)),
+        sweep=may_sweep and (job.sweeps_for_reml or bool(job.mixed)),
         block_variants=256,
         block_samples=_block_samples(job),
         batch_columns=batch_columns,
@@ -185,6 +210,12 @@ def make_plan(job: Job) -> Plan:
         region_probes=region_probes,
         rounded_region_variants=rounded_variants,
         formed_region_variants=int(formed_region) if job.largest_region >= formed_region else None,
+        exact_values=exact_values,
+        fold_rounds=job.prediction_size.exact_rounds if exact_values else 1,
+        value_probes=_value_probes(job),
+        value_traits=_value_traits(job),
+        ld_segments=16,
+        kinship_variants=min(job.variants, 32_768),
         subsampling=Subsampling(),
     )
 
@@ -257,12 +288,44 @@ def swept_need(job: Job, probes: int, traits: int, what: str = "the plan") -> Ne
     return job.mixed.swept_need(what, job.samples, job.variants, probes, traits)
 
 
-def _batch_traits(job: Job, probes: int) -> int:
+def _traits_that_fit(job: Job, need_of: Callable[[int], Need]) -> int:
     """The least that the job needs has room for one."""
-    if not job.mixed:
-        return job.traits
-    one, two = (swept_need(job, probes, traits).on(PLANNED_THREADS) for traits in (1, 2))
+    one, two = (need_of(traits).on(PLANNED_THREADS) for traits in (1, 2))
     return min(1 + int(0.35 * min(job.spare_bytes, 8 << 30) // (two - one)), job.traits)
+
+
+def _batch_traits(job: Job, probes: int) -> int:
+    return _traits_that_fit(job, partial(swept_need, job, probes)) if job.mixed else job.traits
+
+
+def _has_exact_values(job: Job) -> bool:
+    """Up to these sizes it takes under a minute, and gives every sample's own reliability."""
+    if job.command != "predict" or job.probes:
+        return False
+    size = job.prediction_size
+    records, need = size.model.records, size.exact_need(job.traits)
+    is_quick = records <= 4096 and job.traits * records**2 * (records + size.genotyped) <= 1e12
+    is_quick &= size.genotyped * job.calls <= 1e12
+    return is_quick and need.on(PLANNED_THREADS) <= 0.35 * job.spare_bytes
+
+
+def _value_probes(job: Job) -> int:
+    """Many traits share them out. One trait fills panels of 16 with its folds and its probes."""
+    if job.probes:
+        return max(job.probes, _FEWEST_VALUE_PROBES)
+    is_biobank = job.prediction_size.genotyped >= _BIOBANK_SAMPLES
+    columns = 16 if is_biobank else 64 * FEW_SETS
+    return max(min(columns // max(job.traits, 1), 64) - 1 - job.folds % 16, _FEWEST_VALUE_PROBES)
+
+
+def _values_need(job: Job, traits: int) -> Need:
+    return job.prediction_size.swept_need("the plan", _value_probes(job), traits)
+
+
+def _value_traits(job: Job) -> int:
+    if job.command != "predict" or _has_exact_values(job):
+        return job.traits
+    return _traits_that_fit(job, partial(_values_need, job))
 
 
 def _pair_probes(job: Job) -> int:
@@ -310,6 +373,8 @@ def _ld_samples(job: Job) -> int:
 
     Chance LD matters in proportion to the filter's strength, which is less in a long genome.
     """
+    if job.command == "power":  # It allows for how few they are.
+        return min(MOST_PILOT_SAMPLES, job.ld_pool)
     share, fewest = (0.05, _CHAINED_SAMPLES) if job.variants >= _LONG_GENOME else (0.2, 4000)
     wanted = job.samples * max(share, 10 / max(job.rare_copies, 1))
     return min(round(min(max(wanted, fewest), MOST_LD_SAMPLES)), job.ld_pool)
@@ -351,12 +416,12 @@ def _column_length(job: Job) -> int:
 
 def _column_weight(job: Job) -> int:
     """A column that may be swept also has its effects and their moves, which doubles its size."""
-    return 2 if job.ld.has_weights or job.command == "partition" else 1
+    return 2 if job.sweeps_for_reml or job.command == "partition" else 1
 
 
 def _all_columns(job: Job, probes: ProbeCounts, partition_probes: int) -> int:
     """Of one batch for all the traits, as `in_batches` counts them."""
-    levels = min(job.traits, HELD_LEVELS * job.probed_sets) if job.ld.has_weights else 0
+    levels = min(job.traits, HELD_LEVELS * job.probed_sets) if job.sweeps_for_reml else 0
     probed = max(levels, job.probed_sets) + job.oversampled_traits
     covariates = (job.sample_sets + job.oversampled_traits) * math.ceil(job.covariate_columns / 4)
     columns = 0 if job.mixed else probed * probes.total + 2 * job.traits + covariates
@@ -382,6 +447,8 @@ def memory_need(job: Job, plan: Plan) -> Need:
     """What the plan holds, beyond the least that the job needs."""
     if job.command == "local":
         return Need("the plan", _matrix_bytes(job) * bool(plan.formed_region_variants), True)
+    if job.command == "power":
+        return Need("the plan")
     columns = plan.batch_columns or _all_columns(job, plan.probes, plan.partition_probes)
     if plan.exact_traces:
         held = 0 if job.mixed else _EXACT_MATRICES * _matrix_bytes(job)
@@ -393,12 +460,16 @@ def memory_need(job: Job, plan: Plan) -> Need:
             held += _matrix_bytes(job) * (2 if job.whitens and job.ld.has_weights else 1)
     more_columns = max(columns * _column_weight(job) - job.reserved_columns, 0)
     need = Need.of_columns("the plan", more_columns, _column_length(job), held)
-    if not job.mixed:
-        return need
-    more = job.mixed.exact_need(job.samples, job.traits)
-    if not plan.exact_traces:
-        more = swept_need(job, plan.probes.signal, plan.batch_traits - 1)
-    return need._replace(size=need.size + more.size, per_thread=need.per_thread + more.per_thread)
+    if job.mixed and plan.exact_traces:
+        need = need.plus(job.mixed.exact_need(job.samples, job.traits))
+    elif job.mixed:
+        need = need.plus(swept_need(job, plan.probes.signal, plan.batch_traits - 1))
+    if plan.exact_values:
+        return need.plus(job.prediction_size.exact_need(job.traits))
+    if job.command == "predict":
+        one, batch = (_values_need(job, traits) for traits in (1, plan.value_traits))
+        return need.plus(batch).plus(one, -1)
+    return need
 
 
 def choices(job: Job, plan: Plan) -> dict[str, Any]:
@@ -408,6 +479,9 @@ def choices(job: Job, plan: Plan) -> dict[str, Any]:
     names = ["rounded_products", "kinship_probes", "kinship_samples", "most_passes"]
     if job.kinship_terms:
         names += ["rough_kinship"]
+    if job.command == "power":
+        names += ["ld_samples", "ld_segments", "kinship_variants"]
+        return {name: getattr(plan, name) for name in names if name != "most_passes"}
     if job.command == "local":
         names += ["checked_variants", "exact_region_variants", "region_probes"]
         names += ["rounded_region_variants", "formed_region_variants"]
@@ -423,7 +497,10 @@ def choices(job: Job, plan: Plan) -> dict[str, Any]:
             names += (
                 ["form_grm"] if job.ld.whitens or plan.sweep else ["form_grm", "reml_precision"]
             )
-    if job.command != "local":
+    if job.command == "predict":
+        names += ["exact_values"] + ["value_probes", "value_traits"] * (not plan.exact_values)
+        names += ["sweep"] * (not plan.exact_traces) + ["fold_rounds"] * bool(job.folds)
+    elif job.command != "local":
         names += ["pc_variants"]
     if job.ld.has_weights:
         names += ["ld_samples", "chained_weights"]
@@ -439,7 +516,8 @@ def choices(job: Job, plan: Plan) -> dict[str, Any]:
         )
     if job.command == "partition":
         names += ["partition_probes", "sweep_partition", "partition_leeway"]
-    if any(getattr(plan, name) for name in names if name.startswith("sweep")):
+    is_swept = any(getattr(plan, name) for name in names if name.startswith("sweep"))
+    if is_swept or "value_probes" in names:
         names += ["block_variants", "block_samples"]
     return {
         name: value._asdict() if isinstance(value, ProbeCounts) else value

@@ -101,11 +101,24 @@ def record_plan(job: Job, plan: Plan, planner: Planner, ledger: Ledger) -> None:
 def _summary(job: Job, plan: Plan) -> str:
     if job.command == "sumstats":
         return f"LD from up to {plan.subsampling.ld_samples:,} samples of the panel"
+    if job.command == "power":
+        return (
+            f"LD from {plan.ld_samples:,} samples, in up to {plan.ld_segments} stretches of genome"
+        )
     if job.command == "local":
         return (
             f"exact traces in regions of up to {plan.exact_region_variants:,} variants, and "
             f"{plan.region_probes.total:,} probes in larger ones"
         )
+    if job.command == "predict":
+        values = (
+            "exact algebra" if plan.exact_values else f"sweeps, with {plan.value_probes} probes"
+        )
+        return f"REML from {_traces(job, plan)}; values by {values}"
+    return _traces(job, plan)
+
+
+def _traces(job: Job, plan: Plan) -> str:
     if plan.exact_traces:
         return "exact traces"
     if job.mixed:

@@ -41,6 +41,7 @@ class Analysed:
     study: CountedGenotypes
     indices: Array  # Of the study, among the cohort's samples.
     unphenotyped: Array
+    called: Array  # All who passed the filters on calls, which --rel-cutoff is not one of.
     traits: list[Trait]
     missing_rate: Array
     heterozygosity: Array
@@ -108,7 +109,7 @@ def apply_filters(
         source = cohort.source.take_samples(np.flatnonzero(genotyped))
         return count_variants(source, _groups(genotyped, samples.kept), engine, "Counting alleles")
 
-    genotyped = samples.kept
+    genotyped = called = samples.kept
     traits, redundant = usable.usable_traits(read, genotyped, ledger)
     usable.warn_of_sparse_covariates(read, genotyped, ledger)
     samples.drop(~usable.with_any_value(read.traits), "no trait value")
@@ -148,6 +149,7 @@ def apply_filters(
         study,
         indices,
         unphenotyped,
+        np.flatnonzero(called),
         traits,
         missing_rate[indices],
         heterozygosity[indices],

@@ -22,6 +22,8 @@ from zeroest_cli.estimators.core.vectors import column_dots
 # What is unsolved in a level's equation goes straight into its form, where it is not averaged.
 _SQUARED_TOLERANCE = 1e-14
 _MOST_STEPS = 2000
+# A record with this much more residual variance tells nothing, but keeps its place in the design.
+HELD_OUT_VARIANCE = 1e6
 
 
 def indicators(levels: Array, dtype: type = np.float32) -> Any:
@@ -94,6 +96,11 @@ class Noise:
         self.design, self._diagonal = design, diagonal
         self._effects = [effect for effect in effects if effect.variance > 0]
         assert diagonal is not None or not effects
+
+    def without(self, records: Array) -> "Noise":
+        """With the records of this mask held out."""
+        assert self._diagonal is not None
+        return Noise(self.design, self._diagonal + HELD_OUT_VARIANCE * records, self._effects)
 
     @property
     def precision(self) -> float:

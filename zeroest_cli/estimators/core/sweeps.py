@@ -340,6 +340,19 @@ def sweep(solvers: Sequence[BlockSolver], families: Sequence[Family], number: in
         family.end_sweep()
 
 
+def sweep_until_converged(
+    solvers: Sequence[BlockSolver], leeways: Mapping[Family, float], most_passes: int
+) -> list[Family]:
+    """Each family stops at its own leeway. It returns those that the passes did not suffice for."""
+    active = list(leeways)
+    for number in range(most_passes):
+        if not active:
+            break
+        sweep(solvers, active, number)
+        active = [family for family in active if not family.converged(leeways[family])]
+    return active
+
+
 @dataclass(frozen=True)
 class Sweeps:
     """A `Solver` whose solutions have their scores."""
@@ -362,16 +375,14 @@ class Sweeps:
     def solve(self, systems: Sequence[System], product_rtol: float = 0.0) -> list[Solution]:
         """A system's columns lead it, so it should hold probes. Sweeps choose their rounding."""
         families = {s: self._family(s.columns, s.model) for s in systems if s.model.h}
-        active = dict(families)
-        for number in range(self.most_passes):
-            if not active:
-                break
-            sweep([self.blocks], list(active.values()), number)
-            active = {s: family for s, family in active.items() if not family.converged(s.leeway)}
+        leeways = {family: system.leeway for system, family in families.items()}
+        active = sweep_until_converged([self.blocks], leeways, self.most_passes)
 
         def filtered(system: System) -> Columns:
             if system not in families:
                 return system.columns
             return families[system].regressions[0].filtered(system.model.h)
 
-        return [Solution(filtered(system), system not in active) for system in systems]
+        return [
+            Solution(filtered(system), families.get(system) not in active) for system in systems
+        ]

@@ -91,6 +91,10 @@ class ExactModel:
         loss += 2 * np.log(np.diag(root)).sum() + self._response @ projection @ self._response
         return _Point(float(loss), projection)
 
+    def projection(self, parameters: Array) -> Array:
+        """P."""
+        return self._point(parameters).projection
+
     def _traces(self, matrix: Array) -> Array:
         """Of a symmetric matrix times each parameter's covariance."""
         traces = [np.einsum("ij,ij->", genetic, matrix, dtype=float) for genetic in self._genetic]
@@ -143,7 +147,7 @@ class ExactModel:
         return p_values
 
     def modes(self, working: Array) -> list[Modes]:
-        joined, model = self._point(working).projection, self.model
+        joined, model = self.projection(working), self.model
         joined *= model.individuals[:, None] == model.individuals
         return [
             Modes.of(

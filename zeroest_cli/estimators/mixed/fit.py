@@ -59,6 +59,7 @@ class MixedFit:
     variances: Variances  # The weighted estimator's, or with no weights REML's.
     p_values: list[float]
     reml: Variances
+    parameters: Array  # REML's, as the model takes them.
     untied: Variances | None  # Of the kinds, if there is an environment. They are not rescaled.
     units: Array
     working_model: WorkingModel  # The nearest with only the additive component and the factors.
@@ -152,6 +153,7 @@ def _finished(
         estimates.mapped(reporting),
         p_values,
         reml.mapped(reporting),
+        size * top.parameters,
         equations.untied_variances(model, measured) if model.environment else None,
         measured.units,
         _working_model(model, measured, coding, weightings),

@@ -139,6 +139,11 @@ class MixedModel:
         return terms
 
     @property
+    def additive_scale(self) -> float:
+        """The additive component's matrix is K times the square of this."""
+        return float(self._scales[0])
+
+    @property
     def interacting(self) -> Array:
         """The features that have effects of their own under the interaction."""
         return self._features @ self._directions[1:][self._interaction > 0].T
@@ -230,7 +235,7 @@ class MixedModel:
         """Possible parameters, raised where a filter needs some more of a component."""
         working, genetic = parameters.copy(), slice(self.genetic_parameters)
         individual = working[self.names.index(INDIVIDUAL)] if INDIVIDUAL in self.names else 0
-        residual = float((self._checked_patterns @ working[self.residuals]).min())
+        residual = self.least_residual(working)
         within = working[genetic].sum() + individual + self.mean_residual(working)
         working[genetic] = np.maximum(working[genetic], _LEAST_GENETIC * within)
         interaction = working[self.names.index(GXE)] if self.environment else 0
@@ -241,6 +246,9 @@ class MixedModel:
         else:
             working[self.residuals] += max(least - residual, 0) * self.constant
         return working
+
+    def least_residual(self, parameters: Array) -> float:
+        return float((self._checked_patterns @ parameters[self.residuals]).min())
 
     def mean_residual(self, parameters: Array) -> float:
         return float(self.patterns.mean(axis=0) @ parameters[self.residuals])

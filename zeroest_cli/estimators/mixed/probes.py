@@ -29,7 +29,7 @@ class MixedProbes:
     def __init__(self, model: MixedModel, drawn: DrawnProbes) -> None:
         self._model, rows, individuals = model, model.design.rows, model.individuals
         terms = model.terms
-        scale = np.float32(terms[0].features[0] @ terms[0].directions[0])
+        scale = np.float32(model.additive_scale)
         # Each named component's, but the residual's, at a variance of one.
         self.parts = [scale * drawn.additive[individuals]]
         if DOMINANCE in model.names[: model.genetic_parameters]:

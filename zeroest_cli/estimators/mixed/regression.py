@@ -1,6 +1,7 @@
 """A sweep's regression where a variant has several effects, and an individual several records."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -10,6 +11,17 @@ from zeroest_cli.estimators.core.sweeps import Regression
 from zeroest_cli.estimators.mixed.effects import Slab, summing
 from zeroest_cli.estimators.mixed.model import MixedModel
 from zeroest_cli.estimators.mixed.modes import Modes
+
+
+def overlaps_of(model: MixedModel, filtered: Array) -> list[Array]:
+    """Each term's O, from probes that have the covariance P."""
+    overlaps = []
+    for term in model.terms:
+        sums = summing(model, term.features) @ filtered
+        by_feature = sums.reshape(model.samples, -1, sums.shape[1]).transpose(1, 0, 2)
+        flat = by_feature.reshape(len(by_feature), -1).astype(float)
+        overlaps.append(flat @ flat.T / sums.shape[1])
+    return overlaps
 
 
 class Filter:
@@ -31,6 +43,12 @@ class Filter:
             self.strengths.append(2.0 ** np.rint(np.log2(modes.strengths)))
             self.sums.append(summing(model, term.features @ modes.loadings))
         self.least_length = model.noise(working, with_genetic=True).precision / self.noise.precision
+
+    def without(self, records: Array) -> "Filter":
+        """With the records of this mask held out."""
+        fold = copy(self)
+        fold.noise = self.noise.without(records)
+        return fold
 
 
 class MixedRegression(Regression):

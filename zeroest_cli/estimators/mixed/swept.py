@@ -15,12 +15,12 @@ from zeroest_cli.estimators.core.components import Component, measure
 from zeroest_cli.estimators.core.moment_fit import ProbeMoments
 from zeroest_cli.estimators.core.sweeps import Family, sweep, vector_rtol
 from zeroest_cli.estimators.core.vectors import column_dots
-from zeroest_cli.estimators.mixed.effects import GeneticKinds, summing
+from zeroest_cli.estimators.mixed.effects import GeneticKinds
 from zeroest_cli.estimators.mixed.equations import Measured, Weighted
 from zeroest_cli.estimators.mixed.model import MixedModel
 from zeroest_cli.estimators.mixed.modes import Modes, Weighting
 from zeroest_cli.estimators.mixed.probes import DrawnProbes, MixedProbes
-from zeroest_cli.estimators.mixed.regression import Filter, MixedRegression
+from zeroest_cli.estimators.mixed.regression import Filter, MixedRegression, overlaps_of
 from zeroest_cli.estimators.mixed.scoring import bounded_step
 from zeroest_cli.grm.operator import BlockSolver
 
@@ -55,17 +55,7 @@ class SweptModel:
         self.working = model.workable(model.first_guess(response))
         # With no two individuals related, that W would be P.
         unrelated = model.noise(self.working, with_genetic=True)
-        self._start(self._overlaps(unrelated.solve(self._probes.mixed(self.working))))
-
-    def _overlaps(self, filtered: Array) -> list[Array]:
-        """Each term's O, from probes that have the covariance P."""
-        overlaps = []
-        for term in self.model.terms:
-            sums = summing(self.model, term.features) @ filtered
-            by_feature = sums.reshape(self.model.samples, -1, sums.shape[1]).transpose(1, 0, 2)
-            flat = by_feature.reshape(len(by_feature), -1).astype(float)
-            overlaps.append(flat @ flat.T / sums.shape[1])
-        return overlaps
+        self._start(overlaps_of(model, unrelated.solve(self._probes.mixed(self.working))))
 
     @property
     def _scaled(self) -> Array:
@@ -113,7 +103,8 @@ class SweptModel:
 
     def modes(self) -> list[Modes]:
         variances = self.model.ties @ self.working
-        overlaps = zip(self.model.terms, self._overlaps(self._filtered.residuals), strict=True)
+        of_terms = overlaps_of(self.model, self._filtered.residuals)
+        overlaps = zip(self.model.terms, of_terms, strict=True)
         return [Modes.of(term.covariance(variances), overlap) for term, overlap in overlaps]
 
     def top(self, measured: Measured) -> Array:
@@ -146,7 +137,8 @@ class SweptModel:
     def _move(self, step: Array, size: float) -> None:
         before, self.working = self.working, self.working + step
         self.scale, self._moves = self.scale / math.sqrt(size), self._moves + 1
-        overlaps, genetic = self._overlaps(self._filtered.residuals), self.model.genetic_parameters
+        overlaps = overlaps_of(self.model, self._filtered.residuals)
+        genetic = self.model.genetic_parameters
         if (before[:genetic] > _FRESH_BEYOND * self.working[:genetic]).any():
             del self.family, self._filtered, self._trait
             self._start(overlaps)

@@ -28,7 +28,7 @@ from zeroest_cli.estimators.weighted.equations import (
 from zeroest_cli.grm.operator import FormedOperator, GrmSource
 
 
-class _Eigen(NamedTuple):
+class Eigen(NamedTuple):
     """Of A = MKM / unit, in the df directions that the covariates leave."""
 
     values: Array
@@ -36,7 +36,7 @@ class _Eigen(NamedTuple):
     unit: float
 
 
-def _eigen(operator: FormedOperator, design: Design) -> _Eigen:
+def eigen_of(operator: FormedOperator, design: Design) -> Eigen:
     matrix = design.project(design.project(Genetic(operator).matrix(design)).T)
     unit = max(float(np.trace(matrix, dtype=float)) / design.residual_df, 1e-30)
     # With the eigenvalue -1, the covariates' directions sort first.
@@ -44,7 +44,7 @@ def _eigen(operator: FormedOperator, design: Design) -> _Eigen:
     matrix = matrix / np.float32(unit) - basis @ basis.T
     values, vectors = eigh(matrix.T, driver="evd", overwrite_a=True, check_finite=False)
     dropped = basis.shape[1]
-    return _Eigen(np.maximum(values[dropped:], 0).astype(float), vectors[:, dropped:], unit)
+    return Eigen(np.maximum(values[dropped:], 0).astype(float), vectors[:, dropped:], unit)
 
 
 def _exact_moments(scores: Array, squares: Array, eigenvalues: Array) -> ProbeMoments:
@@ -74,7 +74,7 @@ def fit_exactly(
     operator: FormedOperator, group: Group, weighted_grms: GrmSource | None
 ) -> list[FilteredFit]:
     design, df = group.design, group.design.residual_df
-    values, vectors, unit = _eigen(operator, design)
+    values, vectors, unit = eigen_of(operator, design)
     rotated, noise = vectors.T @ group.responses, Quadrature(values, np.ones(len(values)))
     tails = [excess_kurtosis(response) for response in group.responses.T]
     remls = [

@@ -133,13 +133,20 @@ def _fit_with(grm: AnyWeightedGrm, work: Sequence[FilteredTraits]) -> Iterator[l
 
 
 def fit_by_probes(
-    groups: Sequence[Group], filtered: Sequence[FilteredTraits], weighted_grms: GrmSource
+    groups: Sequence[Group], filtered: Sequence[FilteredTraits], weighted_grms: GrmSource | None
 ) -> list[FilteredFit]:
-    """For each trait of each group. One that was not filtered has no estimate."""
+    """For each trait of each group, or with no weights its REML alone.
+
+    One that was not filtered has no estimate.
+    """
     by_spec, fits = dict[WeightSpec, list[FilteredTraits]](), {}
     for traits in filtered:
         by_spec.setdefault(traits.model.spec, []).append(traits)
-    for grm, work in zip(weighted_grms(by_spec), by_spec.values(), strict=True):
+        for number, reml in zip(traits.numbers, traits.remls, strict=True):
+            fits[traits.group.design, number] = FilteredFit(reml, traits.model.unit)
+    for grm, work in zip(
+        weighted_grms(by_spec) if weighted_grms else (), by_spec.values(), strict=False
+    ):
         for traits, of_traits in zip(work, _fit_with(grm, work), strict=True):
             for number, fit in zip(traits.numbers, of_traits, strict=True):
                 fits[traits.group.design, number] = fit

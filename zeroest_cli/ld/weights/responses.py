@@ -41,7 +41,7 @@ class _Effects(NamedTuple):
         return self.variance if absolute else self.nu
 
 
-class _Responses:
+class Responses:
     """Q and nu on one segment, for effects on the calls as seen and on the complete genotypes.
 
     Missing calls add noise of variance E to a variant, and effects act on the variant without it.
@@ -57,11 +57,12 @@ class _Responses:
         diagonal, sums, self._times_squares = ld.squares(windows, c)
         nu = np.maximum(diagonal - c * (diagonal**2 + sums), 1e-6 * diagonal)
         self._spans = np.array([(w.first, w.last, w.stop - w.start) for w in windows]).T
-        self._samples, self._kept = ld.residual_df, 1 - study.self_share * pairs_only
+        self.samples: Array | int = ld.residual_df  # The N of chance's term.
+        self._kept = 1 - study.self_share * pairs_only
         # The noise cannot exceed what the covariates and the neighbours leave of the variant.
         left = diagonal / (1 - c * diagonal).clip(1e-9)
         # In N samples the filter also takes up a share of anything, by chance.
-        passed = 1 - c * self._in_window(diagonal) / self._samples
+        passed = 1 - c * self.in_window(diagonal) / self.samples
         noise = np.minimum(study.variance * study.missing_rate * passed.clip(0), 0.9 * left)
         gain = 1 + c * noise
         whole = gain**2 * nu + noise * (2 * c * (gain * diagonal - noise) - 1)
@@ -73,7 +74,7 @@ class _Responses:
             ld.variances * (1 - study.missing_rate),
         )
 
-    def _in_window(self, values: Array) -> Array:
+    def in_window(self, values: Array) -> Array:
         """For each variant, the sum over its window."""
         (firsts, lasts, sizes), running = self._spans, np.concatenate([[0], np.cumsum(values)])
         return np.repeat(running[lasts] - running[firsts], sizes)
@@ -82,7 +83,7 @@ class _Responses:
         """Q w, for `seen` or `complete`."""
         gain, diagonal, nu = effects.gain, effects.diagonal, self.seen.nu
         near = self._times_squares(weights.astype(np.float32))
-        chance = nu * self._in_window(nu * weights) / self._samples
+        chance = nu * self.in_window(nu * weights) / self.samples
         return self._kept * (gain**2 * (near - chance) + diagonal**2 * weights)
 
     def solve(self, absolute: bool = False) -> Array:
@@ -120,7 +121,7 @@ def fit_weights(
     """The sets of weights share the segment's LD."""
     ld, inner = window_ld(samples, segment.windows, study, chained), segment.inner
 
-    def fit(responses: _Responses, spec: WeightSpec) -> SegmentWeights:
+    def fit(responses: Responses, spec: WeightSpec) -> SegmentWeights:
         weights, complete, scores = responses.solve(spec.absolute), responses.complete, np.zeros(0)
 
         def sums(effects: _Effects) -> tuple[float, float]:
@@ -138,7 +139,7 @@ def fit_weights(
 
     fitted = []
     for shared, alike in groupby(specs, lambda spec: spec._replace(absolute=False)):
-        responses = _Responses(ld, segment.windows, study, shared)
+        responses = Responses(ld, segment.windows, study, shared)
         fitted += [fit(responses, spec) for spec in alike]
         del responses  # Two would not fit in the memory that is set aside.
     return fitted

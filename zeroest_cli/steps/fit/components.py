@@ -39,46 +39,42 @@ class FittedTrait(NamedTuple):
     fit: MixedFit | None  # None if the design cannot tell its components apart.
 
 
+def draw_probes(
+    records: Records, codings: Sequence[CodedGrm], additive: Array, seed: int
+) -> DrawnProbes:
+    """`additive` has the first set of genetic values. The others are independent of it."""
+    count, environment, sets = additive.shape[1], records.environment, 0
+
+    def genetic_values(coded: CodedGrm, number: int) -> Array:
+        signs = random_signs(coded.operator.variants, count, Draw.SIGNAL.rng(seed, 2, number))
+        return coded.operator.genetic_values(signs)()[0]
+
+    if environment:
+        sets = 1 if environment.levels is None else len(np.unique(environment.values))
+    return DrawnProbes(
+        additive,
+        [genetic_values(codings[0], 1 + k) for k in range(sets)],
+        genetic_values(codings[1], 0) if codings[1:] else None,
+        [factor_effects(factor, k, count, seed) for k, factor in enumerate(records.factors)],
+        random_signs(len(records.individuals), count, Draw.NOISE.rng(seed, 2)),
+    )
+
+
 class _Fitter:
     """What all the traits share: the codings of the variants, and any probes."""
 
     def __init__(self, study: Study, records: Records, grms: Grms) -> None:
-        self._records, self._grms = records, grms
+        self._grms, self.coded, self._probes = grms, grms.codings, None
         self._design, _ = design_on(study.covariates, np.arange(len(study.ids)))
-        self.coded = grms.codings
-        self._values = [] if grms.plan.exact_traces else self._genetic_values()
-
-    def _genetic_values(self) -> list[list[Array]]:
-        """For each coding, independent sets of probes. The first is the run's own."""
-        grms, count = self._grms, self._grms.plan.probes.signal
-
-        def drawn(coded: CodedGrm, number: int) -> Array:
-            signs = random_signs(
-                coded.operator.variants, count, Draw.SIGNAL.rng(grms.seed, 2, number)
-            )
-            return coded.operator.genetic_values(signs)()[0]
-
-        environment, sets = self._records.environment, 0
-        if environment:
-            sets = 1 if environment.levels is None else len(np.unique(environment.values))
-        additive = [grms.probes.signal, *(drawn(self.coded[0], 1 + k) for k in range(sets))]
-        return [additive, *([drawn(coded, 0)] for coded in self.coded[1:])]
-
-    def _probes(self) -> DrawnProbes:
-        seed, count, records = self._grms.seed, self._grms.plan.probes.signal, self._records
-        (additive, *interaction), *dominance = self._values
-        return DrawnProbes(
-            additive,
-            interaction,
-            dominance[0][0] if dominance else None,
-            [factor_effects(factor, k, count, seed) for k, factor in enumerate(records.factors)],
-            random_signs(len(records.individuals), count, Draw.NOISE.rng(seed, 2)),
-        )
+        if not grms.plan.exact_traces:
+            self._probes = draw_probes(records, self.coded, grms.probes.signal, grms.seed)
 
     def _coding(self, number: int) -> Coding:
         operator, weighting, _ = self.coded[number]
-        if self._values:
-            spread = spread_by_probes(self._design, self._values[number][0])
+        if self._probes:
+            values = self._probes.dominance if number else self._probes.additive
+            assert values is not None
+            spread = spread_by_probes(self._design, values)
         else:
             spread = spread_of(self._design, operator.form())
         spread = max(spread, operator.samples / operator.variants)
@@ -90,10 +86,10 @@ class _Fitter:
 
     def fit(self, targets: Sequence[Target]) -> list[MixedFit | Confounded]:
         grms, codings = self._grms, self._codings
-        if grms.plan.exact_traces:
+        if not self._probes:
             return fit_exactly(targets, codings, grms.main.engine.local().gather)
         solvers = [coded.blocks() for coded in self.coded]
-        return fit_by_sweeps(targets, codings, solvers, self._probes(), grms.plan.most_passes)
+        return fit_by_sweeps(targets, codings, solvers, self._probes, grms.plan.most_passes)
 
 
 def _modelled(study: Study, records: Records, diagonals: Sequence[Array]) -> Iterator[FittedTrait]:

@@ -72,14 +72,14 @@ def _fit_groups(grms: Grms, groups: Sequence[Group], noise_units: _NoiseUnits) -
     plan, weighted_grms = grms.plan, grms.weighting.grms if grms.weighting else None
     if plan.exact_traces:
         return [fit for group in groups for fit in fit_exactly(grms.main, group, weighted_grms)]
-    if not weighted_grms:
-        remls = _lanczos_reml(grms, groups).items()
-        return [FilteredFit(reml, run.unit) for run, of_group in remls for reml in of_group]
     if plan.sweep:
         filtered = filter_by_sweeps(grms.sweeps, groups, grms.probes, noise_units())
-    else:
+    elif weighted_grms:
         solver = grms.solver(sweep=False)
         filtered = filter_by_products(solver, groups, _lanczos_reml(grms, groups), grms.probes)
+    else:
+        remls = _lanczos_reml(grms, groups).items()
+        return [FilteredFit(reml, run.unit) for run, of_group in remls for reml in of_group]
     return fit_by_probes(groups, filtered, weighted_grms)
 
 

@@ -21,7 +21,7 @@ from zeroest_cli.ledger import Flow, Ledger
 from zeroest_cli.seeds import Draw
 from zeroest_cli.settings import Filters, Settings
 from zeroest_cli.steps.budget import planner_of
-from zeroest_cli.steps.load import opening
+from zeroest_cli.steps.load import FEWEST_LD_SAMPLES, opening
 from zeroest_cli.steps.plan import Job
 from zeroest_cli.steps.planning import record_plan
 from zeroest_cli.steps.sumstats.background import BackgroundVariants, read_background
@@ -51,8 +51,6 @@ from zeroest_cli.study.variants.screens import screen_of_flags
 
 logger = logging.getLogger(__name__)
 
-FEWEST_SAMPLES = 50
-
 
 @dataclass(frozen=True)
 class GwasStudy:
@@ -74,10 +72,10 @@ class GwasStudy:
 def _samples(cohort: Cohort, filters: Filters, most: int, ledger: Ledger) -> Array:
     sieve = filter_samples(cohort.samples, filters, ledger)
     cohort.require_in_every_file(sieve.kept)
-    if (count := len(sieve.indices)) < FEWEST_SAMPLES:
+    if (count := len(sieve.indices)) < FEWEST_LD_SAMPLES:
         raise InputError(
             f"{cohort.name}: the panel has {count} samples, too few to measure LD. Give one of "
-            f"500 or more; {FEWEST_SAMPLES} is the least that is accepted."
+            f"500 or more; {FEWEST_LD_SAMPLES} is the least that is accepted."
         )
     surplus = np.zeros(len(sieve.kept), bool)
     surplus[Draw.LD.rng(1).permutation(sieve.indices)[most:]] = True

@@ -28,8 +28,10 @@ logger = logging.getLogger(__name__)
 MAX_ENVIRONMENTS = 100
 _FAMILY = "FID"
 _GXE_IS_A_COLUMN = "--gxe names a column, where GCTA's names a file. Give that file with --covar."
+_RECORDS = "If the rows are repeated records, as of plots or visits, give --repeated."
 _REPEATS = {
-    "estimate": "If the rows are repeated records, as of plots or visits, give --repeated.",
+    "estimate": _RECORDS,
+    "predict": _RECORDS,
     "correlate": "If a sample has a row in each environment, give --repeated and --by COLUMN.",
 }
 

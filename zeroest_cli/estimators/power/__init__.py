@@ -1,0 +1,1 @@
+"""What a study of any size would give, from the LD of a few hundred samples."""

@@ -1,0 +1,1 @@
+"""GBLUP at given variances: genetic values, their reliabilities, and their cross-validation."""

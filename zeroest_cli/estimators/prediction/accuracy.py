@@ -1,0 +1,68 @@
+"""Cross-validation: the folds, and how well values from the other folds predict a trait."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.mixed.model import MixedModel
+from zeroest_cli.estimators.prediction.blup import Blup
+
+
+class Accuracy(NamedTuple):
+    r: float
+    r_se: float
+    slope: float
+    slope_se: float
+
+
+def individual_means(model: MixedModel, of_records: Array) -> Array:
+    """For the samples that have a record, in their order."""
+    _, individuals, counts = np.unique(model.individuals, return_inverse=True, return_counts=True)
+    return np.bincount(individuals, of_records) / counts
+
+
+def draw_folds(
+    model: MixedModel, response: Array, count: int, rounds: int, rng: np.random.Generator
+) -> Array:
+    """(rounds, folds, records). A sample's records stay together.
+
+    Samples are ranked by the trait, and each run of `count` is dealt at random, one to a fold. So
+    every fold has its share of the cases, or of the extreme values.
+    """
+    if not count:
+        return np.zeros((1, 0, len(response)), bool)
+    _, of_record = np.unique(model.individuals, return_inverse=True)
+    means = individual_means(model, response)
+    count, folds = min(count, len(means)), []
+    for _ in range(rounds):
+        ranks = np.argsort(np.lexsort([rng.random(len(means)), means]))
+        dealt = rng.permuted(np.tile(np.arange(count), (len(means) // count + 1, 1)), axis=1)
+        folds.append(dealt.ravel()[ranks][of_record] == np.arange(count)[:, None])
+    return np.array(folds)
+
+
+def cross_validated(model: MixedModel, response: Array, blup: Blup, h2: float) -> Accuracy:
+    """The correlation and the regression of the trait on those values, both net of covariates.
+
+    The trait is also net of what the other folds predict of its random factors, so that a shared
+    cage does not pass for genes. Then the slope is one if the model holds.
+
+    Each sample is predicted, and also helps to predict the others. So the noise in a value comes
+    into the covariance twice, and the usual variances grow by its share, 1 - r^2 / h2.
+    """
+    by_round = []
+    for held_out, shared in zip(blup.held_out, blup.shared, strict=True):
+        both = model.design.project(np.c_[held_out, response - shared])
+        predicted, observed = (individual_means(model, column) for column in both.T)
+        by_round.append(np.cov(predicted, observed))
+    (of_values, covariance), (_, of_trait) = np.mean(by_round, axis=0).tolist()
+    if not of_values * of_trait > 0:
+        return Accuracy(*[math.nan] * 4)
+    r = covariance / math.sqrt(of_values * of_trait)
+    df = max(min(len(observed), model.design.residual_df) - 2, 1)
+    reliability = min(r**2 / max(h2, 1e-9), 1)
+    unit, left = math.sqrt((2 - reliability) / df), max(1 - r**2, 0)
+    slope_se = unit * math.sqrt(left * of_trait / of_values)
+    return Accuracy(r, unit * left, covariance / of_values, slope_se)
