@@ -46,16 +46,14 @@ def estimate_power(
         ledger.add(check_pilot(study.ld_reference.size, study.variants))
 
         evidence = kinship_evidence(study, kinship)
-        within, directions = measure_spectrum(study, grms.main, planned, bool(evidence))
-        spectrum = within.with_directions(directions)
+        spectrum = measure_spectrum(study, grms.main, planned, bool(evidence))
         ledger.note(independent_variants=spectrum.independent_variants)
         if evidence:
             remedy = ""
             if kinship.share and study.breeding.kind is SampleKind.POPULATION:
                 cutoff = settings.filters.rel_cutoff
                 remedy = population_remedy(kinship, len(study.ids), study.pc_covariates, cutoff)
-            counts = spectrum.independent_variants, within.independent_variants
-            ledger.add(check_pilot_relatives(evidence, *counts, remedy))
+            ledger.add(check_pilot_relatives(evidence, remedy))
         rows = list(power_rows(spectrum, planned_studies.n, planned_studies))
         curve = list(power_rows(spectrum, curve_sizes(rows), planned_studies))
         return run.finish(study, [], [], power=rows, power_curve=curve)

@@ -26,17 +26,14 @@ def check_pilot(samples: int, variants: Variants) -> Findings:
     return findings
 
 
-def check_pilot_relatives(evidence: str, as_is: float, without: float, remedy: str) -> Findings:
-    """The two figures are Me, with the pilot's shared directions and without them."""
-    findings = Findings({"independent_variants_without_kinship": without})
+def check_pilot_relatives(evidence: str, remedy: str) -> Findings:
+    """`remedy` would leave unrelated samples. A pedigree or a panel of lines has none."""
+    findings = Findings()
     findings.warn(
         "relatives_or_structure",
         f"The samples include relatives or strong population structure: {evidence}. The answer "
-        "is for a study of more samples from these same families or groups, and is rougher than "
-        f"among strangers. Kinship lowers the error: these genotypes act like {as_is:,.0f} "
-        f"independent variants, and would act like about {without:,.0f} without it. Unrelated "
-        f"samples would need up to {(without / as_is) ** 0.5:.1f} times as many for the same power."
-        + f" To plan for those, {remedy}."
-        * bool(remedy),
+        "is for more samples from these same families or groups, and is only a rough guide. "
+        "Kinship makes the error smaller and the power higher, so a study of unrelated samples "
+        "would need a larger n than this says." + f" To plan for one, {remedy}." * bool(remedy),
     )
     return findings

@@ -71,6 +71,10 @@ def ld_mode(result: Result) -> LdMode:
     return LdMode(result.settings.get("ld", LdMode.WEIGHTED))
 
 
+def is_related(result: Result) -> bool:
+    return any(notice.code == "relatives_or_structure" for notice in result.warnings)
+
+
 def cautions(result: Result, rows: Iterable[Marked]) -> dict[str, str]:
     """For each code that marks one of the rows: why, and what to do."""
     codes = {code for row in rows for code in row.caution.split(",")}

@@ -7,7 +7,7 @@ from zeroest_cli import __version__
 from zeroest_cli.errors import listed
 from zeroest_cli.estimators.loci.confirm import LEAST_SHARE
 from zeroest_cli.ld_mode import LdMode
-from zeroest_cli.report.cells import cautions, ld_mode
+from zeroest_cli.report.cells import cautions, is_related, ld_mode
 from zeroest_cli.report.gwas_methods import gwas_sentences
 from zeroest_cli.report.prediction_methods import power_sentences, prediction_sentences
 from zeroest_cli.results import Result, Row
@@ -121,7 +121,7 @@ def _partition_sentences(result: Result) -> list[str]:
 
 def _caveats(result: Result, rows: Sequence[Row]) -> list[str]:
     sentences = []
-    if any(notice.code == "relatives_or_structure" for notice in result.warnings):
+    if is_related(result):
         sentences.append(
             "The samples are related or structured, so h2 may include the environment they share."
         )

@@ -6,6 +6,7 @@ from zeroest_cli.report.cells import (
     Display,
     caution_notes,
     decimals_for,
+    is_related,
     mark_of,
     number,
     with_error,
@@ -64,7 +65,7 @@ def _accuracy(result: Result) -> Display:
 
 
 def prediction_displays(result: Result) -> list[Display]:
-    return [_values(result), *[_accuracy(result)] * bool(result.accuracy)]
+    return [_values(result), _accuracy(result)] if result.accuracy else [_values(result)]
 
 
 def _percent(power: float) -> str:
@@ -96,6 +97,11 @@ def power_displays(result: Result) -> list[Display]:
         f"These genotypes act like {result.diagnostics['independent_variants']:,.0f} independent "
         f"variants. GCTA's calculator assumes {_CALCULATORS_VARIANTS:,}."
     )
+    if is_related(result):
+        planned.note(
+            "The samples are related, and this is for more from the same families or groups. "
+            "Unrelated samples would give larger errors."
+        )
     least = Display("The least n for 80% power", [h2, "n"], 0)
     for value, n in {row.h2: row.n_for_80 for row in result.power}.items():
         least.add([f"{value:g}", f"{n:,}" if math.isfinite(n) else "over a billion"], strong=True)

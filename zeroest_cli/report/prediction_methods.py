@@ -2,12 +2,8 @@
 
 from zeroest_cli import __version__
 from zeroest_cli.errors import listed
-from zeroest_cli.report.cells import cautions
+from zeroest_cli.report.cells import cautions, is_related
 from zeroest_cli.results import Result
-
-
-def _is_related(result: Result) -> bool:
-    return any(notice.code == "relatives_or_structure" for notice in result.warnings)
 
 
 def prediction_sentences(result: Result, inputs: list[str]) -> list[str]:
@@ -38,7 +34,7 @@ def prediction_sentences(result: Result, inputs: list[str]) -> list[str]:
             f"covariates, in {settings['folds']}-fold cross-validation{repeated}. Folds were drawn "
             "at random within strata of the trait. The variances were those of the whole sample."
         )
-    if result.accuracy and _is_related(result):
+    if result.accuracy and is_related(result):
         sentences.append(
             "The samples are related or structured, so it measures prediction within these "
             "families or groups."
@@ -69,6 +65,6 @@ def power_sentences(result: Result, inputs: list[str]) -> list[str]:
         )
     if result.power[0].estimator == "pcgc":
         sentences.append("The estimator is PCGC (Golan et al. 2014; Weissbrod et al. 2018).")
-    if _is_related(result):
+    if is_related(result):
         sentences.append("The planned samples are as related or structured as these were.")
     return sentences

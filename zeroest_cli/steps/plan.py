@@ -138,7 +138,6 @@ class Plan:
     fold_rounds: int  # How many times the folds of --folds are drawn.
     value_traits: int  # The most traits whose values share their passes.
     ld_segments: int  # The stretches of genome whose LD stands for all of it, in `power`.
-    kinship_variants: int  # Those that show it what relatives share.
     subsampling: Subsampling  # Of the panel, in `sumstats`.
 
 
@@ -215,7 +214,6 @@ def make_plan(job: Job) -> Plan:
         value_probes=_value_probes(job),
         value_traits=_value_traits(job),
         ld_segments=16,
-        kinship_variants=min(job.variants, 32_768),
         subsampling=Subsampling(),
     )
 
@@ -480,7 +478,7 @@ def choices(job: Job, plan: Plan) -> dict[str, Any]:
     if job.kinship_terms:
         names += ["rough_kinship"]
     if job.command == "power":
-        names += ["ld_samples", "ld_segments", "kinship_variants"]
+        names += ["ld_samples", "ld_segments"]
         return {name: getattr(plan, name) for name in names if name != "most_passes"}
     if job.command == "local":
         names += ["checked_variants", "exact_region_variants", "region_probes"]

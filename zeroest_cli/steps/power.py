@@ -1,7 +1,7 @@
 """From a pilot's genotypes to the spectrum of its LD, and on to the planned studies."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,6 +13,7 @@ from zeroest_cli.estimators.power.spectrum import LdSpectrum
 from zeroest_cli.estimators.weighted.exact import eigen_of
 from zeroest_cli.grm.ld_weighted import LdWeighting
 from zeroest_cli.grm.streamed import StreamedOperator
+from zeroest_cli.ld.block_ld import spread_rows
 from zeroest_cli.ld.weights.population import population_sums
 from zeroest_cli.ld.weights.sums import PopulationSums
 from zeroest_cli.ld.weights.window_ld import LdSamples
@@ -24,44 +25,48 @@ from zeroest_cli.steps.planning import PlannedRun
 from zeroest_cli.study.phenotypes.covariates import design_on
 
 _CURVE_POINTS = 60
-import os
-
-_MOST_DIRECTIONS = float(os.environ.get("DIRS", 0.25))
-_ABOVE = float(os.environ.get("ABOVE", 1))
+# The rest of the samples' directions are needed to show the LD within windows.
+_MOST_DIRECTIONS = 0.25
 
 
-def _shared_directions(study: Study, planned: PlannedRun) -> tuple[LdSamples, Array]:
-    """The leading components of related samples, as covariates, and as eigenvalues of S.
+def _within_windows(
+    operator: StreamedOperator, samples: Sequence[LdSamples], planned: PlannedRun
+) -> LdSpectrum:
+    weighting = LdWeighting(operator, samples, chained=False)
+    sums = weighting.on_segments("Measuring the LD", population_sums, planned.plan.ld_segments)
+    return LdSpectrum.of(PopulationSums(*np.sum(sums, axis=0)), operator.variants)
 
-    Families and ancestries are LD across the whole genome, which no window holds.
+
+def _with_kinship(
+    study: Study, rows: Array, operator: StreamedOperator, planned: PlannedRun
+) -> LdSpectrum:
+    """Families and ancestries are LD across the whole genome, which no window holds.
+
+    So K's leading directions come out of the windows, and count as eigenvalues of their own.
     """
-    assert study.ld_reference
-    rows, total = study.ld_reference.study_rows, len(study.variants)
-    genotypes, count = study.groups.study.take_samples(rows), planned.plan.kinship_variants
-    thinned = replace(study.groups, study=genotypes).take(np.arange(count) * total // count)
-    operator = StreamedOperator.of(thinned, planned.engine, planned.plan.rounded_products)
-    design, _ = design_on(study.covariates, rows)
-    values, vectors, unit = eigen_of(operator, replace(design, rows=np.arange(len(rows))))
-    leading = min(np.count_nonzero(values > _ABOVE), int(_MOST_DIRECTIONS * len(values)))
-    rest = len(values) - leading
-    # Chance gives every direction as much as the rest have, and that stays with the windows.
-    shares = (values[rest:] - values[:rest].mean()) / len(values)
+    groups = replace(study.groups, study=study.groups.study.take_samples(rows))
+    of_rows = StreamedOperator.of(groups, planned.engine, planned.plan.rounded_products)
+    design = replace(design_on(study.covariates, rows)[0], rows=np.arange(len(rows)))
+    values, vectors, unit = eigen_of(of_rows, design)
+    df = len(values)
+    rest = df - min(np.count_nonzero(values > 1), int(_MOST_DIRECTIONS * df))
     basis = np.hstack([design.columns(dtype=np.float32), vectors[:, rest:]])
-    return LdSamples(genotypes, basis), shares * unit * total / count
+    within = _within_windows(operator, [LdSamples(groups.study, basis)], planned)
+    # K's eigenvalues have the variance df / Me, beside that of its diagonal.
+    spread = values.var() - np.var(of_rows.form().diagonal() / of_rows.form().diagonal().mean())
+    directions = (values[rest:] - values[:rest].mean()) * unit / df
+    return within.with_kinship(directions, df / max(spread, 1e-12))
 
 
 def measure_spectrum(
     study: Study, operator: StreamedOperator, planned: PlannedRun, is_related: bool
-) -> tuple[LdSpectrum, Array]:
-    """That within the windows, and the eigenvalues of any directions that relatives share."""
-    assert study.ld_reference
-    samples, directions = ld_samples(study, study.ld_reference), np.zeros(0)
-    if is_related:
-        net_of_directions, directions = _shared_directions(study, planned)
-        samples = [net_of_directions]
-    weighting = LdWeighting(operator, samples, chained=False)
-    sums = weighting.on_segments("Measuring the LD", population_sums, planned.plan.ld_segments)
-    return LdSpectrum.of(PopulationSums(*np.sum(sums, axis=0)), len(study.variants)), directions
+) -> LdSpectrum:
+    reference = study.ld_reference
+    assert reference
+    if is_related:  # A panel does not share the pilot's kinship.
+        rows = spread_rows(len(study.ids), planned.plan.ld_samples)
+        return _with_kinship(study, rows, operator, planned)
+    return _within_windows(operator, ld_samples(study, reference), planned)
 
 
 def curve_sizes(rows: Iterable[PowerRow]) -> list[int]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.optimize import brentq, nnls
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.ld.weights.sums import STRENGTHS, PopulationSums
@@ -34,8 +35,6 @@ class LdSpectrum:
         With x for an eigenvalue, nu sums x / (1 + cx)^2, and Q sums x^2 / (1 + cx)^2. Counts that
         cannot be negative are fitted to those, which carries them to any other strength.
         """
-        from scipy.optimize import nnls
-
         kappa = sums.kappa / sums.variants
         usable = (kappa > _LEAST_KAPPA) | (np.arange(len(kappa)) < 2)
         strengths, nu, squares = (
@@ -53,10 +52,31 @@ class LdSpectrum:
         unevenness = falls / strengths[1] * sums.unfiltered_squares[0] / sums.weighted_response[0]
         return cls(_EIGENVALUES, counts, strengths, losses[usable].clip(1), max(unevenness, 1))
 
-    def with_directions(self, eigenvalues: Array) -> Self:
-        """With more eigenvalues, such as those of families, which span the whole genome."""
-        counts = np.r_[self.counts, np.ones(len(eigenvalues))]
-        return replace(self, eigenvalues=np.r_[self.eigenvalues, eigenvalues], counts=counts)
+    def with_kinship(self, directions: Array, independent_variants: float) -> "LdSpectrum":
+        """With the eigenvalues of some directions that span the genome, as families' do.
+
+        A pilot's leading directions are too large by chance. So each gives the same amount back to
+        the rest, until Me is that of the pilot's own relationships.
+        """
+
+        def less(cut: float) -> "LdSpectrum":
+            kept = np.maximum(directions - cut, 0)
+            scale = 1 + (directions - kept).sum() / self.trace
+            return replace(
+                self,
+                eigenvalues=np.r_[scale * self.eigenvalues, kept],
+                counts=np.r_[self.counts, np.ones(len(kept))],
+                strengths=self.strengths / scale,
+            )
+
+        def excess(cut: float) -> float:
+            return less(cut).independent_variants - independent_variants
+
+        # Directions that are only chance span about a factor of two.
+        most = 2 * float(directions.min()) if len(directions) else 0
+        if excess(0) >= 0:
+            return less(0)
+        return less(most if excess(most) <= 0 else brentq(excess, 0, most))
 
     @property
     def trace(self) -> float:

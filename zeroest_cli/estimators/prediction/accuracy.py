@@ -46,15 +46,15 @@ def draw_folds(
 def cross_validated(model: MixedModel, response: Array, blup: Blup, h2: float) -> Accuracy:
     """The correlation and the regression of the trait on those values, both net of covariates.
 
-    The trait is also net of what the other folds predict of its random factors, so that a shared
-    cage does not pass for genes. Then the slope is one if the model holds.
+    The trait is also net of what the other folds predict of its other random effects, so that a
+    shared cage does not pass for genes. Then the slope is one if the model holds.
 
     Each sample is predicted, and also helps to predict the others. So the noise in a value comes
     into the covariance twice, and the usual variances grow by its share, 1 - r^2 / h2.
     """
     by_round = []
-    for held_out, shared in zip(blup.held_out, blup.shared, strict=True):
-        both = model.design.project(np.c_[held_out, response - shared])
+    for held_out, others in zip(blup.held_out, blup.others, strict=True):
+        both = model.design.project(np.c_[held_out, response - others])
         predicted, observed = (individual_means(model, column) for column in both.T)
         by_round.append(np.cov(predicted, observed))
     (of_values, covariance), (_, of_trait) = np.mean(by_round, axis=0).tolist()

@@ -14,6 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from zeroest_cli.arrays import Array
+from zeroest_cli.estimators.core.noise import HELD_OUT_VARIANCE
 from zeroest_cli.estimators.mixed.model import MixedModel
 
 # At less residual than this share, V is too near to singular for K's rounding and for sweeps.
@@ -53,9 +54,15 @@ class FittedModel(NamedTuple):
         """(rounds, records): each record's entry in the column of the fold that holds it out."""
         return (by_fold.T.reshape(self.folds.shape) * self.folds).sum(axis=1)
 
-    def shared_with_training(self, filtered: Array) -> Array:
-        """The same for the effects of its random factors, from a column of a for each fold."""
-        return self.held_out(self.model.noise(self.parameters).times(filtered))
+    def other_effects(self, filtered: Array, additive: Array) -> Array:
+        """The same for all its other random effects, from each fold's a and additive values."""
+        model = self.model
+        others = model.noise(self.parameters).times(filtered)
+        if model.genetic_parameters > 1:
+            # r = V a + covariates, where V has the raised variances of the held-out records.
+            explained = additive + others + HELD_OUT_VARIANCE * self.masks.T * filtered
+            others = others + model.design.project(self.response[:, None] - explained)
+        return self.held_out(others)
 
 
 class Blup(NamedTuple):
@@ -66,5 +73,5 @@ class Blup(NamedTuple):
     reliability: Array
     reliability_se: Array  # Its Monte Carlo error.
     held_out: Array  # (rounds, records): its sample's value from the other folds, or zero.
-    shared: Array  # The same for its random factors, such as its cage.
+    others: Array  # The same for its other random effects, such as its cage's.
     settled: bool = True

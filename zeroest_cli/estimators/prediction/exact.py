@@ -58,5 +58,5 @@ def exact_blup(fitted: FittedModel, grms: Sequence[Array], related: Relationship
         reliability.clip(0, 1),
         np.zeros(len(reliability)),
         fitted.held_out(of_folds),
-        fitted.shared_with_training(by_fold),
+        fitted.other_effects(by_fold, of_folds),
     )

@@ -56,7 +56,7 @@ class SweptBlup:
         return self._additive(self._trait)
 
     @property
-    def other_effects(self) -> Array:
+    def trial_effects(self) -> Array:
         """The folds', and then the probes'."""
         return np.hstack([self._additive(each) for each in (*self._folds, self._probes)])
 
@@ -78,5 +78,5 @@ class SweptBlup:
             values[:, 0],
             *reliability_by_probes(predicted, true, records, diagonal),
             fitted.held_out(of_folds[of_records]),
-            fitted.shared_with_training(by_fold),
+            fitted.other_effects(by_fold, of_folds[of_records]),
         )

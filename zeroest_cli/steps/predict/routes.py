@@ -90,7 +90,7 @@ class SweptRoute:
         solvers = [coded.blocks() for coded in codings]
         unsettled = set(sweep_until_converged(solvers, leeways, self._grms.plan.most_passes))
         values = self._times([trait.effects for trait in traits], rough=False)
-        others = self._times([trait.other_effects for trait in traits], rough=True)
+        others = self._times([trait.trial_effects for trait in traits], rough=True)
         shared = self._signal()[0], self._rows, self._everyone.diagonal
         return [
             trait.blup(of_trait, of_others, *shared)._replace(
