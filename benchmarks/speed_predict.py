@@ -55,7 +55,7 @@ def main():
     runs["predict --folds 5"] = job("predict", one, "--folds", 5)
     runs["predict --folds 10"] = job("predict", one, "--folds", 10)
     runs["predict, a fifth with no trait"] = job("predict", some)
-    runs["predict --memory 800"] = job("predict", one, "--memory", 800)
+    runs["predict --memory 900"] = job("predict", one, "--memory", 900)
     runs["power"] = partial(run, prefix, "power", "--n", 500_000, "--h2", 0.1)
     compare(runs, options.rounds)
     runs = {f"{name}, nine traits": job(name, many) for name in ("estimate", "predict")}

@@ -23,6 +23,7 @@ H2 = [0.1, 0.5, 0.8]
 PANEL, PANELS, REPLICATES = 500, 3, 400
 # Prevalence, share of cases, samples and h2 on the liability scale.
 DISEASES = [(0.1, 0.1, 2000, 0.3), (0.1, 0.1, 10_000, 0.3), (0.01, 0.5, 1000, 0.2)]
+DISEASES += [(0.01, 0.5, 600, 0.1)]
 DISEASES += [(0.01, 0.5, 4000, 0.4), (0.1, 0.3, 4000, 0.4)]
 DISEASE_VARIANTS, DISEASE_REPLICATES, PIECES = 8000, 150, 2
 

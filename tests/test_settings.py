@@ -1,18 +1,22 @@
 """Keywords from Python, as the groups hold them."""
 
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
 from zeroest_cli import InputError
 from zeroest_cli.cli.main import zeroest
-from zeroest_cli.settings import DEFAULTS, OF_SUMSTATS, Settings
+from zeroest_cli.settings import DEFAULTS, OF_POWER, OF_SUMSTATS, PowerOptions, Settings
 
 
 def test_every_flag_has_a_keyword_and_every_keyword_a_flag():
     commands = (command for name, command in zeroest.commands.items() if name != "simulate")
     flags = {option.name for command in commands for option in command.params}
-    assert flags | {"by_column"} == {*DEFAULTS, "out", "report", "format", "quiet", "verbose"}
+    planned, output = {f.name for f in fields(PowerOptions)}, {"out", "report", "format"}
+    assert flags | {"by_column"} == {*DEFAULTS, *planned, *output, "quiet", "verbose"}
+    of_power = {option.name for option in zeroest.commands["power"].params}
+    assert (of_power - planned) & DEFAULTS.keys() == OF_POWER
     own = {option.name for option in zeroest.commands["sumstats"].params}
     assert own & DEFAULTS.keys() == OF_SUMSTATS | {"by_chr"}
 

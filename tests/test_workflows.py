@@ -213,10 +213,14 @@ def alike(printed, shown):
     return abs(found - expected) <= Decimal(1).scaleb(expected.as_tuple().exponent)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/predict.md", "docs/power.md"]
+)
 def test_the_commands_in_the_docs_run(checkout, page):
     """Installing is left to `make check-package`. Every line of shown output must be printed."""
     lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    if any(line.startswith("plink2") for line in lines) and not shutil.which("plink2"):
+        pytest.skip("needs plink2")
     printed = shell(
         "\n".join(line for line in lines if not line.startswith(("make", "pip"))), checkout
     )

@@ -68,7 +68,8 @@ class Mapped(Sequence[T]):
         return len(self._rows)
 
     def __getitem__(self, index: Any) -> Any:
-        return self._function(self._rows[index])
+        rows = self._rows[index]
+        return list(map(self._function, rows)) if isinstance(index, slice) else self._function(rows)
 
     def __iter__(self) -> Iterator[T]:
         return map(self._function, self._rows)

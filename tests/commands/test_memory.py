@@ -194,3 +194,21 @@ def test_a_scan_of_many_files_of_regions(small, tmp_path):
         write_rows(tmp_path / f"cell{k}.bed", [[1 + at % 2, at, at + 200] for at in own])
     flags = ["--bfile", small.prefix, "--pheno", small.files["pheno"], "--mpheno", 1]
     within_its_budget("partition", *flags, "--scan", tmp_path / "cell*.bed")
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_predict_with_targets_and_folds(tall, tmp_path, exact):
+    """Exact algebra is chosen only from spare memory, so it is given some."""
+    rows = read_rows(tall.files["pheno"])[: 1200 if exact else 20_000]
+    flags = ["--bfile", tall.prefix, "--pheno", write_rows(tmp_path / "some", rows), "--folds", 10]
+    flags += ["--out", tmp_path / "out"]
+    if not exact:
+        within_its_budget("predict", *flags, "--report")
+        return
+    run = measure([sys.executable, "-m", "zeroest_cli", "predict", *flags, "--memory", 1500])
+    assert "values by exact algebra" in run.output and run.peak < 300 + 0.35 * 1500
+
+
+def test_power(tmp_path):
+    flags = "--n", 5000, "--h2", 0.5, "--out", tmp_path / "out", "--report"
+    within_its_budget("power", "--bfile", example.prefix, *flags)

@@ -80,7 +80,7 @@ def test_probes_that_were_asked_for_are_used(job, probes):
     assert min(plan.pair_probes, plan.partition_probes, plan.region_probes.signal) >= probes
 
 
-@given(jobs())
+@given(jobs(commands=("estimate", "correlate", "partition", "predict")))
 def test_a_plan_fits_in_its_memory(job):
     assert memory_need(job, make_plan(job)).on(PLANNED_THREADS) <= job.spare_bytes
 
@@ -127,6 +127,7 @@ def test_every_choice_is_recorded_for_some_job_and_stands_in_the_manual():
     names -= {"subsampling", "locus_columns"}
     job = Job("", 12_000, 64_000, traits=9, sample_sets=9, kinship_terms=1)
     jobs = [replace(job, command=name) for name in ("local", "correlate", "partition", "sumstats")]
+    jobs += [replace(job, command="predict", folds=5), replace(job, command="power")]
     jobs.append(replace(job, command="estimate", whitens=True))
     jobs.append(replace(job, command="estimate", ld=LdMode.NONE))
     jobs.append(replace(job, command="estimate", mixed=MixedSize(12_000, 1, 1, 1, False)))

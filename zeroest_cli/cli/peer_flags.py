@@ -31,7 +31,7 @@ _ANSWERS = [
     _Answer(
         "LDAK",
         "calc-scores scorefile",
-        "Give the effects that zeroest predict writes to plink2 --score",
+        "Score samples in plink2, with the effects that zeroest predict writes",
     ),
     _Answer(
         "LDAK",

@@ -13,6 +13,9 @@ from zeroest_cli.report.escaping import printable
 # Where a command has no such flag, it has another that does the job.
 _IN_PLACE = {"--bfile": "--ref-bfile", "--flank-kb": "--gene-window-kb", "--regions": "--annot"}
 
+# Outside `power`, this one is far more likely to be LDSC's.
+_PEERS_FIRST = {"--h2"}
+
 
 def _flags(command: click.Command) -> set[str]:
     return {flag for parameter in command.params for flag in parameter.opts}
@@ -22,7 +25,7 @@ def _why_unknown(flag: str, context: click.Context) -> str | None:
     """Which other commands have the flag, or else which peer."""
     commands = getattr(context.find_root().command, "commands", {})
     owners = [name for name in commands if name != "simulate" and flag in _flags(commands[name])]
-    if not owners:
+    if not owners or flag in _PEERS_FIRST:
         return answer_to(flag)
     if context.parent is None:
         return f"Name a command before the flags, as in zeroest {owners[0]} {flag}."

@@ -105,7 +105,9 @@ def _figures(result: Result) -> list[_Figure]:
             if result.accuracy
             else ". The value was fitted to that trait, so this flatters it: --folds tests it."
         )
-        caption += " The dashed line has a slope of one. Of many samples, 5,000 are drawn."
+        caption += " The dashed line has a slope of one."
+        if any(row.phenotyped > prediction_figures.MOST_POINTS for row in result.predictions):
+            caption += f" At most {prediction_figures.MOST_POINTS:,} samples are drawn."
         caption += limited(prediction_figures.MOST_SCATTER_TRAITS)
         drawn.append(_Figure("result", caption, prediction_figures.predicted_and_observed(result)))
     if result.power:

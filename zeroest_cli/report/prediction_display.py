@@ -29,8 +29,9 @@ def _values(result: Result) -> Display:
         display.add(cells, unfit=bool(row.caution))
     caution_notes(display, result, rows)
     display.note(
-        "A reliability is the squared correlation with the true genetic value, if REML's model "
-        "holds. These are the means of the samples with the trait, and of the targets without it."
+        "A reliability is the squared correlation with the true genetic value, if effects are "
+        "spread evenly over the variants. These are means: of the samples with the trait, and of "
+        "the targets without it."
     )
     if error := max((row.reliability_se for row in rows if row.reliability_se > 0), default=0):
         display.note(
@@ -41,7 +42,7 @@ def _values(result: Result) -> Display:
         display.note("A binary trait's values are on the observed 0/1 scale.")
     if result.settings["gxe"] or result.settings["dominance"]:
         display.note("The values are additive: they leave out dominance and any interaction.")
-    display.note("--out PREFIX writes each sample's value and each variant's effect.")
+    display.note("With --out, the values are in PREFIX.values.tsv, beside PREFIX.effects.tsv.")
     return display
 
 

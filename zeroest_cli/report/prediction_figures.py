@@ -13,13 +13,13 @@ from zeroest_cli.report.figures import COLOURS, STYLE, WIDTH, as_png, short_labe
 from zeroest_cli.results import Result
 
 MOST_SCATTER_TRAITS = 12
-_MOST_POINTS = 5000
+MOST_POINTS = 5000
 
 
 def _show_trait(axes: Any, result: Result, number: int) -> None:
     trait, samples = result.predictions[number], len(result.values) // len(result.predictions)
     rows = map(result.values.__getitem__, range(number * samples, (number + 1) * samples))
-    every = math.ceil(trait.phenotyped / _MOST_POINTS)
+    every = math.ceil(trait.phenotyped / MOST_POINTS)
     drawn = list(islice((row for row in rows if row.phenotyped), 0, None, every))
     predicted = [row.held_out if result.accuracy else row.value for row in drawn]
     opacity = min(15 / math.sqrt(len(drawn)), 0.8)

@@ -92,7 +92,8 @@ def prediction_needs(settings: Settings, listing: Listing) -> list[Need]:
     """At the least, one trait is swept at a time."""
     job = listing.job
     probes, size = planner_of(settings)(job).value_probes, job.prediction_size
-    return [size.results_need(job.traits), size.swept_need("one trait's values", probes, traits=1)]
+    values = size.swept_need("one trait's values", probes, traits=1)
+    return [size.results_need(job.traits), values._replace(lasting=False)]
 
 
 def power_needs(listing: Listing) -> list[Need]:
@@ -154,7 +155,7 @@ def reserve_memory(
     ]
     if job.mixed:
         probes = planner(job).probes.signal
-        needs.append(swept_need(job, probes, traits=1, what="the variance components"))
+        needs.append(_of_the_fit(job, swept_need(job, probes, 1, "the variance components")))
     if read.pcs:
         vectors = read.pcs + pca.SPARE_COLUMNS
         basis = 32 * pca.PASSES * job.samples * vectors
@@ -166,9 +167,15 @@ def reserve_memory(
     return replace(resources, reserved_columns=fewest_columns).reserve(needs)
 
 
+def _of_the_fit(job: Job, need: Need) -> Need:
+    """In `predict`, REML and the values take turns."""
+    return need._replace(lasting=job.command != "predict")
+
+
 def _fewest_columns(job: Job, planner: Planner) -> int:
     """One set's probes, or two lenders', with a few traits. Sweeps hold as much again."""
-    probes = planner(replace(job, command="estimate", sample_sets=1, mixed=None)).probes.total
+    command = "predict" if job.command == "predict" else "estimate"
+    probes = planner(replace(job, command=command, sample_sets=1, mixed=None)).probes.total
     sets = 2 if job.sample_sets > FEW_SETS else 1
     columns = sets * probes + 2 * min(job.traits, _SMALLEST_BATCH) + 2
     return 2 * columns if job.sweeps_for_reml else columns
@@ -180,7 +187,7 @@ def _pass_needs(
     job, variants = listing.job, listing.variants
     # For each variant, the probes' signs and a few traits' loadings.
     by_variant = (columns + 32 * min(job.traits, _SMALLEST_BATCH)) * job.variants
-    yield Need.of_columns("the probes", columns, job.samples, by_variant)
+    yield _of_the_fit(job, Need.of_columns("the probes", columns, job.samples, by_variant))
     context = 0
     if job.whitens:
         reach = 1000 * method.ld_window_kb

@@ -225,6 +225,8 @@ def _ids(cohort: Cohort, indices: Array) -> list[tuple[str, str]]:
 def _genotyped(analysed: Analysed, study: ScaledGenotypes) -> Genotyped:
     cohort, called = analysed.cohort, analysed.called
     if len(called) > len(analysed.indices):
+        others = len(called) - len(analysed.indices)
+        logger.info(f"{others:,} of the dropped samples are only out of the fit, and get values.")
         study = study.for_others(cohort.source.take_samples(called))
     return Genotyped(_ids(cohort, called), study, np.searchsorted(called, analysed.indices))
 
@@ -282,21 +284,21 @@ def load_study(
     analysed = apply_filters(
         cohort, samples, read, filters, method.ld, is_kinship_rough, engine, ledger
     )
-    panel = None
-    if command != "predict":  # Its samples with no trait are targets, and no panel.
+    panel, has_targets = None, command == "predict"
+    if not has_targets:  # Otherwise samples with no trait may serve as a panel.
         analysed, panel = find_panel(analysed, given, method, store, engine, ledger)
     if panel:
         ledger.add(check_panel(panel, analysed.study.moments, method))
     if dosages_ignored:
         ledger.add(check_uncertain_calls(analysed.study.moments))
-    choice = choose_reference(analysed, panel, method, ledger)
+    choice = choose_reference(analysed, panel, method, ledger, has_targets)
     traits, records = _analysed_traits(analysed, by_record, settings, ledger)
     job = _analysed_job(job, traits, analysed, choice, engine)
     if job.mixed and records:
         records = replace(records, one_residual=settings.design.one_residual)
         job = replace(job, mixed=job.mixed._replace(records=len(records.individuals)))
     drawn = choice.ld_pool.draw(planner(job).ld_samples, method.seed) if choice.ld_pool else None
-    if command != "predict":
+    if not has_targets:
         note_reference(choice, drawn, ledger)
 
     indices, source = analysed.indices, choice.groups.study.source
@@ -324,5 +326,5 @@ def load_study(
         records,
         pairs=read.pairs,
         trait_regions=read.regions,
-        genotyped=_genotyped(analysed, choice.groups.study) if command == "predict" else None,
+        genotyped=_genotyped(analysed, choice.groups.study) if has_targets else None,
     ), engine

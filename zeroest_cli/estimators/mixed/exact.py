@@ -92,8 +92,10 @@ class ExactModel:
         return _Point(float(loss), projection)
 
     def projection(self, parameters: Array) -> Array:
-        """P."""
-        return self._point(parameters).projection
+        """P, for parameters whose residual outweighs K's rounding."""
+        point = self._point(parameters)
+        assert math.isfinite(point.loss)
+        return point.projection
 
     def _traces(self, matrix: Array) -> Array:
         """Of a symmetric matrix times each parameter's covariance."""
@@ -147,7 +149,7 @@ class ExactModel:
         return p_values
 
     def modes(self, working: Array) -> list[Modes]:
-        joined, model = self.projection(working), self.model
+        joined, model = self._point(working).projection, self.model
         joined *= model.individuals[:, None] == model.individuals
         return [
             Modes.of(

@@ -22,6 +22,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
+from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.liability import is_far_from_random, liability_factor
 from zeroest_cli.estimators.power.spectrum import LdSpectrum
 
@@ -53,6 +54,21 @@ def _strength(spectrum: LdSpectrum, n: float, h: float) -> float:
     return float(brentq(excess, 0, 1, xtol=1e-14)) * n / per_strength
 
 
+def _power_of_ratio(gain: float, signals: Array, counts: Array, alpha: float) -> float:
+    """The likelihood ratio has the mean 1 + `gain`, and its signed root is nearly normal.
+
+    Each direction has a signal u = cx, of which the filter takes t = u / (1 + u). Where a few
+    directions hold much of it, the root spreads by more than one, and its skew lowers its median.
+    The ratio's variance is 2 sum(u^2), less the part that a given genetic variance fixes.
+    """
+    taken, squares = signals / (1 + signals), counts * signals**2
+    variance = 2 * squares.sum() * (1 - np.average(taken, weights=squares) ** 2)
+    of_root = max(variance / (4 * gain), 1)
+    skewness = math.sqrt(8) * (taken**3 @ counts) / (taken**2 @ counts) ** 1.5
+    median = math.sqrt(max(1 + gain - of_root, 0)) - skewness / 6
+    return float(ndtr((median + ndtri(alpha)) / math.sqrt(of_root)))
+
+
 def _filtered(spectrum: LdSpectrum, n: float, h: float, kurtosis: float, alpha: float) -> Outlook:
     """The weighted estimator, whose test is REML's."""
     c, s, p = _strength(spectrum, n, h), 1 - h, spectrum.trace
@@ -63,11 +79,10 @@ def _filtered(spectrum: LdSpectrum, n: float, h: float, kurtosis: float, alpha: 
     # h2 = 1 - sigma2 / vy, and the trait's variance vy errs too, as `weighted_estimate` has it.
     tails = max(kurtosis, 0) * 2 * h**2 * s**2 / (h**2 + s**2)
     rest = 2 * (s + h * nu / p) / m + (4 * h * s**2 - 2 * s**2 + tails) / n
-    # The likelihood ratio's mean beyond its null is -log det V. Its signed root has an SD of one.
     log_determinant = float(np.log1p(c * x) @ counts) + n * math.log(n / m) - n + s * m
-    power = ndtr(math.sqrt(max(-log_determinant, 0)) + ndtri(alpha))
-    errors = (math.sqrt(rest + loss * of_pairs) for loss in (spectrum.loss(c), 1))
-    return Outlook(next(errors), float(power), "spectral", next(errors))
+    power = _power_of_ratio(max(-log_determinant, 1e-12), c * x, counts, alpha)
+    h2_se, reml_h2_se = (math.sqrt(rest + loss * of_pairs) for loss in (spectrum.loss(c), 1))
+    return Outlook(h2_se, power, "spectral", reml_h2_se)
 
 
 def _pcgc(spectrum: LdSpectrum, n: float, h: float, alpha: float) -> Outlook:

@@ -16,8 +16,8 @@ from zeroest_cli.estimators.prediction.blup import Blup, FittedModel
 from zeroest_cli.estimators.prediction.reliability import reliability_by_probes
 
 # These multiply the sweeps' tolerance. What is unsolved stays in a value, where it cancels out of
-# an estimate of h2. An accuracy and a reliability feel it only to second order.
-_VALUE_LEEWAY, _FOLD_LEEWAY, _PROBE_LEEWAY = 0.25, 2, 2
+# an estimate of h2. A reliability feels it only to second order.
+_VALUE_LEEWAY, _PROBE_LEEWAY = 0.25, 2
 
 
 class SweptBlup:
@@ -39,10 +39,8 @@ class SweptBlup:
             family.product_rtol = vector_rtol(model.design.residual_df / variants[0])
             return family
 
-        self.leeways = {leading(fold): _FOLD_LEEWAY for fold in self._folds} | {
-            leading(self._trait): _VALUE_LEEWAY,
-            leading(self._probes): _PROBE_LEEWAY,
-        }
+        self.leeways = {leading(values): _VALUE_LEEWAY for values in (self._trait, *self._folds)}
+        self.leeways[leading(self._probes)] = _PROBE_LEEWAY
 
     def _additive(self, regression: MixedRegression) -> Array:
         """(variants, columns). A mode's effect is its score, and the scores give t X'a."""

@@ -7,7 +7,7 @@ In N samples, a window's own variants take up part of the filter. With T and nu 
 
 Then the samples' filter of strength c is the population's of strength c kappa. Their T is kappa
 times its T, their nu is mu times its nu, and chance adds nu_j nu_k / (N mu) to each T_jk^2. That
-is the Marchenko-Pastur law for general LD (Silverstein 1995, doi:10.1006/jmva.1995.1083).
+is the Marchenko-Pastur law, for variants in LD.
 """
 
 from collections.abc import Sequence

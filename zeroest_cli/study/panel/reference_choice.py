@@ -85,8 +85,13 @@ class ReferenceChoice:
 
 
 def choose_reference(
-    analysed: Analysed, panel: Panel | None, method: Method, ledger: Ledger
+    analysed: Analysed,
+    panel: Panel | None,
+    method: Method,
+    ledger: Ledger,
+    has_targets: bool = False,
 ) -> ReferenceChoice:
+    """With `has_targets`, the missing calls of samples with no trait do not change K's scale."""
     # Who fits the whitening. A panel alone can serve only the variants that vary in it.
     kept = np.arange(len(analysed.cohort.variants))
     if panel is None:
@@ -129,7 +134,8 @@ def choose_reference(
 
     # The plain K. This scale makes it REML's usual matrix, with a missing call at the mean.
     everyone = analysed.everyone.moments.take(kept)
-    scale = everyone.standardising[1] * (1 + everyone.imputation_variance)
+    added = (study.moments if has_targets else everyone).imputation_variance
+    scale = everyone.standardising[1] * (1 + added)
     # The zero-estimators need a centre that depends on neither of the groups that they compare.
     centre = panel.fitting.moments.mean[kept] if panel and held_out else study.moments.mean
     plain = scaled([], centre, scale, method.ld_window_kb)
