@@ -5,8 +5,17 @@ import pytest
 
 from benchmarks.validate_formats import H2, traits_with_x
 from tests.genotype_files import blurred, exported, vcf_of, write_pgen
-from tests.support import Data, assert_calibrated, assert_same, codes, message, write_rows
-from zeroest_cli import InputError, estimate_local
+from tests.support import (
+    Data,
+    Plink,
+    assert_calibrated,
+    assert_same,
+    codes,
+    message,
+    plan_with,
+    write_rows,
+)
+from zeroest_cli import InputError, estimate_local, predict_values
 from zeroest_cli.report.methods import methods_paragraph
 
 ON_X, PAR = 348, 30
@@ -160,3 +169,20 @@ def test_h2_with_x_is_unbiased_with_or_without_full_compensation(tmp_path, male_
     options = {"pheno": traits, "covar": None, "estimator": "spectral", "include_x": True}
     result = data.estimate(bfile=study.write(tmp_path / "x"), **options)
     assert_calibrated(np.array([[[row.h2, row.h2_se] for row in result.rows]]), H2, 0.02)
+
+
+@pytest.mark.parametrize("planner", [None, plan_with(exact_values=False)], ids=["exact", "swept"])
+def test_a_target_is_valued_as_its_twin_and_the_effects_are_the_females(
+    small, files, tmp_path, planner
+):
+    study = Plink.read(files["bfile"]).samples(np.r_[:6, :301])
+    for k, row in enumerate(study.fam[:6]):
+        row[:2] = f"twin{k}", f"twin{k}"
+    options = {"bfile": study.write(tmp_path / "x"), "ref_bfile": None, "mpheno": 1}
+    result = small.estimate(predict_values, **options, include_x=True, planner=planner)
+    values, effects = np.array([row.value for row in result.values]), result.effects
+    assert values[:6] == pytest.approx(values[6:12], abs=1e-3 * values.std())
+    calls = study.calls[[[row[1] for row in study.bim].index(name) for name in effects.ids]]
+    gaps, female = effects.by_trait["trait1"] @ calls - values, [row[4] == "2" for row in study.fam]
+    assert np.ptp(gaps[female]) < 1e-3 * values.std() < 0.01 * np.ptp(gaps)
+    assert "only for females" in message(result, "effects_on_x")

@@ -252,16 +252,31 @@ def test_the_folds_share_their_passes(herd):
     assert folded["genotype_reads"] <= plain["genotype_reads"] + 1
 
 
-def test_a_shared_cage_is_no_accuracy(tmp_path):
-    """Sibs share half their genome and a cage, which is most of the trait."""
+def caged_sibs(tmp_path, traits):
+    """Their prefix, their cages and their genetic values. Sibs share half their genome."""
     rng, parents = np.random.default_rng(2), example.study().variants(np.arange(0, 2200, 3))
     family = np.repeat(np.arange(60), 6)
     sibs = parents.samples(np.arange(360))
     inherited = rng.random((len(sibs.calls), 360)) < 0.7
     sibs.calls = np.where(inherited, parents.calls[:, 1000 + family], sibs.calls)
-    genetic = rng.normal(size=len(sibs.calls)) @ (sibs.calls - sibs.calls.mean(1, keepdims=True))
-    trait = 0.5 * genetic / genetic.std() + 1.5 * rng.normal(size=60)[family] + rng.normal(size=360)
-    files = sibs.write(tmp_path / "sibs"), columns(tmp_path, y=trait, cage=family)
+    centred = sibs.calls - sibs.calls.mean(1, keepdims=True)
+    standard = centred / np.maximum(centred.std(1, keepdims=True), 0.1)
+    genetic = standard.T @ rng.normal(size=(len(standard), traits)) / np.sqrt(len(standard))
+    return sibs.write(tmp_path / "sibs"), family, genetic
+
+
+def test_the_slope_is_one_within_small_fixed_levels(tmp_path):
+    prefix, family, genetic = caged_sibs(tmp_path, 40)
+    traits = 1.5 * genetic + np.random.default_rng(0).normal(size=genetic.shape)
+    pairs = columns(tmp_path, pair=np.arange(len(family)) // 2)
+    slopes = [row.slope for row in predict_values(prefix, traits, catcovar=pairs, folds=3).accuracy]
+    assert np.nanmedian(slopes) == pytest.approx(1, abs=0.1)
+
+
+def test_a_shared_cage_is_no_accuracy(tmp_path):
+    rng, (prefix, family, genetic) = np.random.default_rng(3), caged_sibs(tmp_path, 1)
+    trait = 0.5 * genetic[:, 0] + 1.5 * rng.normal(size=60)[family] + rng.normal(size=360)
+    files = prefix, columns(tmp_path, y=trait, cage=family)
     fooled = predict_values(*files, pheno_name="y", folds=5)
     fitted = predict_values(*files, random="cage", folds=5)
     assert fooled.accuracy[0].r > 0.6 and not fitted.accuracy[0].r > 0.35
@@ -374,3 +389,16 @@ def test_reliabilities_and_accuracies_are_true_in_simulation():
     assert abs(gaps.mean()) < 3 * gaps.std() / np.sqrt(traits)
     assert gaps.std() / errors.mean() == pytest.approx(1, abs=3 / np.sqrt(2 * traits))
     assert slopes.mean() == pytest.approx(1, abs=0.03 + 3 * slopes.std() / np.sqrt(traits))
+
+
+def test_traits_that_borrow_their_probes_for_reml():
+    rng, whole = np.random.default_rng(0), example.traits()[:, :1]
+    traits = np.where(rng.random((2000, 6)) < 0.05, np.nan, whole)
+    borrowing = plan_with(
+        **dict.fromkeys(["exact_traces", "exact_values", "form_grm"], False),
+        sweep=True, share_probes=True, least_sharing_samples=100, value_probes=7,
+    )
+    result = predict_values(example.prefix, traits, planner=borrowing)
+    alone = predict_values(example.prefix, traits[:, -1], probes=30)
+    assert result.diagnostics["sample_sets_borrowing_probes"] > 0
+    assert correlations(column(result, "value")[-1:], column(alone, "value")) > 0.999

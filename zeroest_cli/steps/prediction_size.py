@@ -31,7 +31,7 @@ class PredictionSize(NamedTuple):
         records, codings = self.model.records, 1 + self.model.dominance
         formed = 4 * self.samples * (codings * self.samples + self.genotyped)
         folds = self.exact_rounds * self.folds
-        by_record = folds + 16 * self.exact_rounds + 32
+        by_record = folds + 24 * self.exact_rounds + 32
         waiting = traits * (by_record * records + 32 * self.genotyped + 16 * self.variants)
         of_trait = (24 + 4 * self.model.effects) * records**2 + 32 * records * (folds + 512)
         of_strip = 24 * STRIP_SAMPLES * (self.samples + STRIP_SAMPLES)

@@ -57,3 +57,13 @@ def test_kinship_keeps_the_trace_and_gives_back_what_chance_added():
     assert whole.eigenvalues[1:] == pytest.approx(directions)
     assert matched.independent_variants == pytest.approx(1.1 * whole.independent_variants)
     assert matched.trace == pytest.approx(10_000) and whole.trace == pytest.approx(10_000)
+
+
+@pytest.mark.parametrize("h2", [1e-4, 0.3, 0.999])
+@pytest.mark.parametrize(
+    ("eigenvalues", "counts"), [([1.0], [1]), ([1.0], [18]), ([0.5, 9000.0], [2e4, 1])]
+)
+def test_more_samples_always_help(eigenvalues, counts, h2):
+    sizes, spectrum = np.geomspace(10, 1e9, 80), spectrum_of(eigenvalues, counts)
+    errors, powers = np.transpose([outlook(spectrum, n, h2, None, 0.05)[:2] for n in sizes])
+    assert (np.diff(errors) < 0).all() and (np.diff(powers) > -1e-3).all() and powers[-1] > 0.99

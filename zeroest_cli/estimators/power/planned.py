@@ -57,7 +57,7 @@ def _strength(spectrum: LdSpectrum, n: float, h: float) -> float:
 def _power_of_ratio(gain: float, signals: Array, counts: Array, alpha: float) -> float:
     """The likelihood ratio has the mean 1 + `gain`, and its signed root is nearly normal.
 
-    Each direction has a signal u = cx, of which the filter takes t = u / (1 + u). Where a few
+    A direction has the signal u = h n x / p, of which the filter takes t = u / (1 + u). Where a few
     directions hold much of it, the root spreads by more than one, and its skew lowers its median.
     The ratio's variance is 2 sum(u^2), less the part that a given genetic variance fixes.
     """
@@ -80,7 +80,7 @@ def _filtered(spectrum: LdSpectrum, n: float, h: float, kurtosis: float, alpha: 
     tails = max(kurtosis, 0) * 2 * h**2 * s**2 / (h**2 + s**2)
     rest = 2 * (s + h * nu / p) / m + (4 * h * s**2 - 2 * s**2 + tails) / n
     log_determinant = float(np.log1p(c * x) @ counts) + n * math.log(n / m) - n + s * m
-    power = _power_of_ratio(max(-log_determinant, 1e-12), c * x, counts, alpha)
+    power = _power_of_ratio(max(-log_determinant, 1e-12), h * n * x / p, counts, alpha)
     h2_se, reml_h2_se = (math.sqrt(rest + loss * of_pairs) for loss in (spectrum.loss(c), 1))
     return Outlook(h2_se, power, "spectral", reml_h2_se)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.mixed.model import MixedModel
-from zeroest_cli.estimators.prediction.blup import Blup
+from zeroest_cli.estimators.prediction.blup import HeldOut
 
 
 class Accuracy(NamedTuple):
@@ -43,25 +43,21 @@ def draw_folds(
     return np.array(folds)
 
 
-def cross_validated(model: MixedModel, response: Array, blup: Blup, h2: float) -> Accuracy:
-    """The correlation and the regression of the trait on those values, both net of covariates.
-
-    The trait is also net of what the other folds predict of its other random effects, so that a
-    shared cage does not pass for genes. Then the slope is one if the model holds.
+def cross_validated(model: MixedModel, held_out: HeldOut, h2: float) -> Accuracy:
+    """The correlation and the regression of the observed on the predicted, over all the rounds.
 
     Each sample is predicted, and also helps to predict the others. So the noise in a value comes
     into the covariance twice, and the usual variances grow by its share, 1 - r^2 / h2.
     """
-    by_round = []
-    for held_out, others in zip(blup.held_out, blup.others, strict=True):
-        both = model.design.project(np.c_[held_out, response - others])
-        predicted, observed = (individual_means(model, column) for column in both.T)
-        by_round.append(np.cov(predicted, observed))
+    by_round = [
+        np.cov(individual_means(model, predicted), individual_means(model, observed))
+        for predicted, observed in zip(held_out.predicted, held_out.observed, strict=True)
+    ]
     (of_values, covariance), (_, of_trait) = np.mean(by_round, axis=0).tolist()
     if not of_values * of_trait > 0:
         return Accuracy(*[math.nan] * 4)
     r = covariance / math.sqrt(of_values * of_trait)
-    df = max(min(len(observed), model.design.residual_df) - 2, 1)
+    df = max(min(len(np.unique(model.individuals)), model.design.residual_df) - 2, 1)
     reliability = min(r**2 / max(h2, 1e-9), 1)
     unit, left = math.sqrt((2 - reliability) / df), max(1 - r**2, 0)
     slope_se = unit * math.sqrt(left * of_trait / of_values)

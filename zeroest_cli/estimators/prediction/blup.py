@@ -23,6 +23,14 @@ LEAST_RESIDUAL = 0.002
 _LEAST_GENETIC = 1e-6
 
 
+class HeldOut(NamedTuple):
+    """Each is (rounds, records), and from the fold that holds the record out. With none it is 0."""
+
+    values: Array
+    predicted: Array  # The values, net of the covariates.
+    observed: Array  # The trait, net of those and of its other predicted effects, such as a cage's.
+
+
 class FittedModel(NamedTuple):
     """One trait, with REML's `parameters`."""
 
@@ -50,19 +58,18 @@ class FittedModel(NamedTuple):
         """The folds of all the rounds, one after another."""
         return self.folds.reshape(-1, len(self.response))
 
-    def held_out(self, by_fold: Array) -> Array:
-        """(rounds, records): each record's entry in the column of the fold that holds it out."""
-        return (by_fold.T.reshape(self.folds.shape) * self.folds).sum(axis=1)
+    def held_out(self, filtered: Array, additive: Array) -> HeldOut:
+        """From a column for each fold: of a, and of its additive values on the records.
 
-    def other_effects(self, filtered: Array, additive: Array) -> Array:
-        """The same for all its other random effects, from each fold's a and additive values."""
-        model = self.model
-        others = model.noise(self.parameters).times(filtered)
-        if model.genetic_parameters > 1:
-            # r = V a + covariates, where V has the raised variances of the held-out records.
-            explained = additive + others + HELD_OUT_VARIANCE * self.masks.T * filtered
-            others = others + model.design.project(self.response[:, None] - explained)
-        return self.held_out(others)
+        r is V a plus covariates, where V has the held-out records' raised variances. So those
+        variances times a are what the fold fails to predict. The covariates come out fold by
+        fold, so that samples of one level are compared within one fit.
+        """
+        project, missed = self.model.design.project, HELD_OUT_VARIANCE * self.masks.T * filtered
+        by_fold = additive, project(additive), project(additive + missed)
+        return HeldOut(
+            *((part.T.reshape(self.folds.shape) * self.folds).sum(axis=1) for part in by_fold)
+        )
 
 
 class Blup(NamedTuple):
@@ -72,6 +79,5 @@ class Blup(NamedTuple):
     values: Array  # These three are of every genotyped sample.
     reliability: Array
     reliability_se: Array  # Its Monte Carlo error.
-    held_out: Array  # (rounds, records): its sample's value from the other folds, or zero.
-    others: Array  # The same for its other random effects, such as its cage's.
+    held_out: HeldOut
     settled: bool = True

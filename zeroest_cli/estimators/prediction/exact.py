@@ -57,6 +57,5 @@ def exact_blup(fitted: FittedModel, grms: Sequence[Array], related: Relationship
         np.concatenate(values),
         reliability.clip(0, 1),
         np.zeros(len(reliability)),
-        fitted.held_out(of_folds),
-        fitted.other_effects(by_fold, of_folds),
+        fitted.held_out(by_fold, of_folds),
     )

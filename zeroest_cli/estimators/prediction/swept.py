@@ -75,6 +75,5 @@ class SweptBlup:
             self.effects[:, 0],
             values[:, 0],
             *reliability_by_probes(predicted, true, records, diagonal),
-            fitted.held_out(of_folds[of_records]),
-            fitted.other_effects(by_fold, of_folds[of_records]),
+            fitted.held_out(by_fold, of_folds[of_records]),
         )

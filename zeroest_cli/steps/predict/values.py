@@ -10,7 +10,7 @@ import numpy as np
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.estimate import NAN
 from zeroest_cli.estimators.prediction.accuracy import cross_validated, draw_folds, individual_means
-from zeroest_cli.estimators.prediction.blup import Blup, FittedModel
+from zeroest_cli.estimators.prediction.blup import Blup, FittedModel, HeldOut
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.results import AccuracyRow, PredictionRow, TraitSummary, ValueRow
 from zeroest_cli.seeds import Draw
@@ -64,7 +64,8 @@ def _without_signal(trait: RemlTrait, samples: int, variants: int) -> Blup:
     """Zeros where REML finds no additive variance, and NaN where it has no answer."""
     value = NAN if trait.parameters is None else 0.0
     by_sample, by_record = np.full(samples, value), np.full((1, len(trait.response)), value)
-    return Blup(np.full(variants, value), by_sample, by_sample, by_sample, by_record, by_record)
+    held_out = HeldOut(by_record, by_record, by_record)
+    return Blup(np.full(variants, value), by_sample, by_sample, by_sample, held_out)
 
 
 def _on_scale(trait: RemlTrait, blup: Blup, genotyped: Genotyped, folds: int) -> PredictedTrait:
@@ -82,13 +83,11 @@ def _on_scale(trait: RemlTrait, blup: Blup, genotyped: Genotyped, folds: int) ->
         phenotyped,
         blup.reliability_se.astype(np.float32),
         by_sample(trait.response),
-        by_sample(blup.held_out[0] + (0 if folds else NAN)),
+        by_sample(blup.held_out.values[0] + (0 if folds else NAN)),
     )
     accuracy, count = None, int(phenotyped.sum())
     if folds:
-        r, r_se, slope, slope_se = cross_validated(
-            model, trait.response, blup, summary.reml_h2 or 0
-        )
+        r, r_se, slope, slope_se = cross_validated(model, blup.held_out, summary.reml_h2 or 0)
         accuracy = AccuracyRow(summary.name, r, r_se, slope, count, slope_se, min(folds, count))
     residual = NAN if trait.parameters is None else model.mean_residual(trait.parameters)
     effects = (sd * blup.effects).astype(np.float32)
