@@ -13,6 +13,7 @@ from zeroest_cli.option_values import (
     Paths,
     SettingsError,
     checked,
+    each_of,
     flag,
     planned_h2,
     planned_share,
@@ -261,7 +262,7 @@ class Settings:
         for name in options.keys() & _HOMES.keys() - OF_POWER:
             raise SettingsError(f"{name} is no option of estimate_power. Leave it out.")
         files = {name: options.pop(name, None) for name in OF_POWER if _HOMES[name] in _SIDES}
-        files = {name: value for name, value in files.items() if value is not None and value != ()}
+        files = {name: value for name, value in files.items() if each_of(value)}
         if all(name.startswith("ref_") for name in files):
             files = {name.removeprefix("ref_"): value for name, value in files.items()}
         return replace(cls.of(**files, **options), power=power)

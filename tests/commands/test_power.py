@@ -156,3 +156,9 @@ def test_too_few_samples(small, tmp_path):
     few = Plink.read(small.prefix).samples(np.arange(49)).write(tmp_path / "few")
     with pytest.raises(InputError, match=r"few.*49 samples are too few to measure LD"):
         estimate_power(few, n=1000, h2=0.5)
+
+
+def test_genotypes_in_memory(panel, planned):
+    genotypes = pytest.importorskip("pandas_plink").read_plink1_bin(f"{panel}.bed", verbose=False)
+    [row] = estimate_power(genotypes, n=400, h2=0.15).power
+    assert row.h2_se == pytest.approx(planned.power[0].h2_se, rel=1e-3)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import shutil
 import subprocess
 from pathlib import Path
@@ -175,7 +176,7 @@ def test_repeated_records_in_cages(herd, planner, gxe):
 
 @routes
 def test_the_effects_give_the_values(herd, planner):
-    result = herd.predict(planner=planner)
+    result = pickle.loads(pickle.dumps(herd.predict(planner=planner)))  # As from a pool's worker.
     effects, rows = result.effects, {row[1]: k for k, row in enumerate(herd.plink.bim)}
     calls = herd.plink.calls[[rows[name] for name in effects.ids]]
     assert effects.alleles == [herd.plink.bim[rows[name]][4] for name in effects.ids]
@@ -396,7 +397,10 @@ def test_traits_that_borrow_their_probes_for_reml():
     traits = np.where(rng.random((2000, 6)) < 0.05, np.nan, whole)
     borrowing = plan_with(
         **dict.fromkeys(["exact_traces", "exact_values", "form_grm"], False),
-        sweep=True, share_probes=True, least_sharing_samples=100, value_probes=7,
+        sweep=True,
+        share_probes=True,
+        least_sharing_samples=100,
+        value_probes=7,
     )
     result = predict_values(example.prefix, traits, planner=borrowing)
     alone = predict_values(example.prefix, traits[:, -1], probes=30)

@@ -31,19 +31,19 @@ class PredictionSize(NamedTuple):
         records, codings = self.model.records, 1 + self.model.dominance
         formed = 4 * self.samples * (codings * self.samples + self.genotyped)
         folds = self.exact_rounds * self.folds
-        by_record = folds + 24 * self.exact_rounds + 32
+        by_record = folds + 24 * self.exact_rounds + 12 * self.covariate_columns + 32
         waiting = traits * (by_record * records + 32 * self.genotyped + 16 * self.variants)
         of_trait = (24 + 4 * self.model.effects) * records**2 + 32 * records * (folds + 512)
         of_strip = 24 * STRIP_SAMPLES * (self.samples + STRIP_SAMPLES)
         return Need("the plan", formed + waiting, True, per_thread=max(of_trait, of_strip))
 
     def swept_need(self, what: str, probes: int, traits: int) -> Need:
-        """The sweeps' own, each fold's noise, and the values of all the columns."""
+        """The sweeps' own, each design and fold's noise, and the values of all the columns."""
         columns = probes + self.folds
         need = self.model.swept_need(what, self.samples, self.variants, columns, traits)
         of_noise = 8 * self.model.records * (self.covariate_columns + 2 + 4 * self.model.factors)
         values = 4 * self.genotyped * (columns + 1)
-        more = traits * ((self.folds + 1) * of_noise + 3 * values) + 6 * values
+        more = traits * ((self.folds + 2) * of_noise + 3 * values) + 6 * values
         return need._replace(
             size=need.size + more, per_thread=max(need.per_thread, 2 * traits * values)
         )

@@ -34,7 +34,7 @@ def draw_folds(
     if not count:
         return np.zeros((1, 0, len(response)), bool)
     _, of_record = np.unique(model.individuals, return_inverse=True)
-    means = individual_means(model, response)
+    means = individual_means(model, response).astype(np.float32)  # So that rounding keeps ties.
     count, folds = min(count, len(means)), []
     for _ in range(rounds):
         ranks = np.argsort(np.lexsort([rng.random(len(means)), means]))

@@ -144,9 +144,8 @@ def fit_by_probes(
         by_spec.setdefault(traits.model.spec, []).append(traits)
         for number, reml in zip(traits.numbers, traits.remls, strict=True):
             fits[traits.group.design, number] = FilteredFit(reml, traits.model.unit)
-    for grm, work in zip(
-        weighted_grms(by_spec) if weighted_grms else (), by_spec.values(), strict=False
-    ):
+    grms = weighted_grms(by_spec) if weighted_grms else []
+    for grm, work in zip(grms, by_spec.values(), strict=False):
         for traits, of_traits in zip(work, _fit_with(grm, work), strict=True):
             for number, fit in zip(traits.numbers, of_traits, strict=True):
                 fits[traits.group.design, number] = fit

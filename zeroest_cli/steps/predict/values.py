@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -126,13 +127,13 @@ def predict_traits(study: Study, grms: Grms, folds: int, ledger: Ledger) -> list
     return [by_name[trait.name] for trait in study.traits]
 
 
+def _value_row(traits: list[PredictedTrait], ids: list[tuple[str, str]], number: int) -> ValueRow:
+    trait, sample = traits[number // len(ids)], number % len(ids)
+    cells = [column.item(sample) for column in trait.values]
+    return ValueRow(*ids[sample], trait.summary.name, *cells)
+
+
 def value_rows(traits: list[PredictedTrait], genotyped: Genotyped) -> Mapped[ValueRow]:
     """Trait by trait. The rows are made as they are read, as a biobank has millions."""
     ids = genotyped.ids
-
-    def row(number: int) -> ValueRow:
-        trait, sample = traits[number // len(ids)], number % len(ids)
-        cells = [column.item(sample) for column in trait.values]
-        return ValueRow(*ids[sample], trait.summary.name, *cells)
-
-    return Mapped(row, range(len(traits) * len(ids)))
+    return Mapped(partial(_value_row, traits, ids), range(len(traits) * len(ids)))
