@@ -153,7 +153,7 @@ def test_a_small_gain_gets_no_line():
 
 @pytest.fixture(autouse=True)
 def figures_give_their_axes(monkeypatch):
-    monkeypatch.setattr(figures, "_png", lambda figure: figure.axes[0])
+    monkeypatch.setattr(figures, "as_png", lambda figure: figure.axes[0])
 
 
 def ticks(axis):

@@ -37,7 +37,7 @@ def draw_folds(
     means = individual_means(model, response).astype(np.float32)  # So that rounding keeps ties.
     count, folds = min(count, len(means)), []
     for _ in range(rounds):
-        ranks = np.argsort(np.lexsort([rng.random(len(means)), means]))
+        ranks = np.argsort(np.lexsort(np.array([rng.random(len(means)), means])))
         dealt = rng.permuted(np.tile(np.arange(count), (len(means) // count + 1, 1)), axis=1)
         folds.append(dealt.ravel()[ranks][of_record] == np.arange(count)[:, None])
     return np.array(folds)
