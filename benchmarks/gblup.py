@@ -10,7 +10,6 @@ import numpy as np
 class Twin(NamedTuple):
     values: np.ndarray
     reliability: np.ndarray
-    filtered: np.ndarray
 
 
 def relationships(calls, analysed):
@@ -31,5 +30,4 @@ def gblup(kinship, individuals, trait, covariates, genetic, others):
     weighed = inverse @ covariates
     projection = inverse - weighed @ np.linalg.pinv(covariates.T @ weighed, 1e-10) @ weighed.T
     explained = np.einsum("ij,ij->i", between @ projection, between)
-    filtered = projection @ trait
-    return Twin(between @ filtered, explained / (genetic * np.diag(kinship)), filtered)
+    return Twin(between @ (projection @ trait), explained / (genetic * np.diag(kinship)))

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.scenarios import genetic_values
 from benchmarks.validate_power import real_spread
 from tests.support import (
     Data,
@@ -32,11 +33,7 @@ def planned(panel):
 
 
 def even_values(calls, count, rng):
-    standard = (calls - calls.mean(1, keepdims=True)) / np.maximum(
-        calls.std(1, keepdims=True), 0.01
-    )
-    genetic = standard.T @ rng.normal(size=(len(calls), count))
-    return genetic / genetic.std(axis=0)
+    return genetic_values(calls, rng.normal(size=(len(calls), count)))
 
 
 @pytest.mark.slow

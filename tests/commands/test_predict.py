@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from benchmarks import gblup
+from benchmarks.scenarios import genetic_values, standardised
 from benchmarks.validate_predict import column, correlations
 from tests.support import (
     Plink,
@@ -43,8 +44,7 @@ class Herd:
             np.flatnonzero(self.plink.calls[:, self.known].std(1) > 0.3)
         )
         calls = self.plink.calls
-        standard = (calls - calls.mean(1, keepdims=True)) / calls.std(1, keepdims=True)
-        self.genetic = rng.normal(size=(3, len(calls))) @ standard / np.sqrt(len(calls))
+        self.genetic = rng.normal(size=(3, len(calls))) @ standardised(calls) / np.sqrt(len(calls))
         lost = (rng.random(calls.shape) < 0.02) & (
             (np.arange(len(calls)) > 300)[:, None] | ~self.is_known
         )
@@ -373,9 +373,7 @@ def test_estimate_has_no_folds(small):
 @pytest.mark.slow
 def test_reliabilities_and_accuracies_are_true_in_simulation():
     calls, rng, traits = example.study().calls, np.random.default_rng(0), 100
-    standard = (calls - calls.mean(1, keepdims=True)) / calls.std(1, keepdims=True)
-    genetic = standard.T @ rng.normal(size=(len(calls), traits))
-    genetic /= genetic.std(axis=0)
+    genetic = genetic_values(calls, rng.normal(size=(len(calls), traits)))
     whole = 1.2 * genetic + rng.normal(size=genetic.shape)
     hidden = [np.where(np.arange(2000)[:, None] < n, whole, np.nan) for n in (500, 400)]
     result, of_a_fold = (

@@ -212,7 +212,7 @@ def make_plan(job: Job) -> Plan:
         exact_values=exact_values,
         fold_rounds=job.prediction_size.exact_rounds if exact_values else 1,
         value_probes=_value_probes(job),
-        value_traits=_value_traits(job),
+        value_traits=job.traits if exact_values else _value_traits(job),
         ld_segments=16,
         subsampling=Subsampling(),
     )
@@ -321,7 +321,7 @@ def _values_need(job: Job, traits: int) -> Need:
 
 
 def _value_traits(job: Job) -> int:
-    if job.command != "predict" or _has_exact_values(job):
+    if job.command != "predict":
         return job.traits
     return _traits_that_fit(job, partial(_values_need, job))
 

@@ -53,7 +53,8 @@ def _with_kinship(
     basis = np.hstack([design.columns(dtype=np.float32), vectors[:, rest:]])
     within = _within_windows(operator, [LdSamples(groups.study, basis)], planned)
     # K's eigenvalues have the variance df / Me, beside that of its diagonal.
-    spread = values.var() - np.var(of_rows.form().diagonal() / of_rows.form().diagonal().mean())
+    diagonal = of_rows.form().diagonal()
+    spread = values.var() - np.var(diagonal / diagonal.mean())
     directions = (values[rest:] - values[:rest].mean()) * unit / df
     return within.with_kinship(directions, df / max(spread, 1e-12))
 

@@ -37,10 +37,8 @@ class LdSpectrum:
         """
         kappa = sums.kappa / sums.variants
         usable = (kappa > _LEAST_KAPPA) | (np.arange(len(kappa)) < 2)
-        strengths, nu, squares = (
-            np.multiply(STRENGTHS, kappa)[usable],
-            *np.array(sums[2:4])[:, usable],
-        )
+        strengths = np.multiply(STRENGTHS, kappa)[usable]
+        nu, squares = sums.nu[usable], sums.squares[usable]
         # The unknowns are each eigenvalue's part of the trace, and the errors are relative.
         gains = (1 + np.outer(strengths, _EIGENVALUES)) ** -2
         rows = np.vstack([gains / nu[:, None], gains * _EIGENVALUES / squares[:, None]])

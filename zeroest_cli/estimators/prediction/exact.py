@@ -7,6 +7,7 @@ import numpy as np
 
 from zeroest_cli.arrays import Array
 from zeroest_cli.estimators.core.noise import HELD_OUT_VARIANCE
+from zeroest_cli.estimators.mixed.effects import summing
 from zeroest_cli.estimators.mixed.exact import ExactModel
 from zeroest_cli.estimators.prediction.blup import Blup, FittedModel
 from zeroest_cli.ld import cholesky
@@ -49,8 +50,8 @@ def exact_blup(fitted: FittedModel, grms: Sequence[Array], related: Relationship
         explained.append(variance * np.einsum("ij,ij->i", rows @ projection, rows))
     reliability = np.concatenate(explained) / np.maximum(related.diagonal, 1e-30)
 
-    on_samples = np.zeros((model.samples, 1 + len(fitted.masks)))
-    np.add.at(on_samples, model.individuals, variance * np.c_[filtered, by_fold])
+    over_records = summing(model, np.ones((len(filtered), 1)))
+    on_samples = over_records @ (variance * np.c_[filtered, by_fold])
     of_folds = (grms[0] @ on_samples[:, 1:].astype(np.float32))[model.individuals]
     return Blup(
         on_samples[:, 0],

@@ -20,8 +20,9 @@ from zeroest_cli.estimators.weighted.stochastic import fit_by_probes
 from zeroest_cli.grm.operator import Later
 from zeroest_cli.seeds import Draw
 from zeroest_cli.steps.grms import Grms
+from zeroest_cli.steps.load import Study
 from zeroest_cli.steps.plan import HELD_LEVELS, Plan
-from zeroest_cli.study.phenotypes.prepared import PreparedTrait
+from zeroest_cli.study.phenotypes.prepared import PreparedTrait, in_batches, prepare_traits
 
 # A locus's p-value counts this many times over, so that it adds little to REML's false positives.
 _LOCUS_PENALTY = 20
@@ -115,6 +116,15 @@ def _fit_round(
         groups.append(Group(design, np.array(vectors).T, shortlists))
     in_order = (response for alike in by_design.values() for response in alike)
     return zip(in_order, _fit_groups(grms, groups, noise_units), strict=True)
+
+
+def trait_batches(
+    study: Study, grms: Grms, estimators: Sequence[str]
+) -> Iterator[list[PreparedTrait]]:
+    """The study's traits, in the runs that the plan lets share their passes."""
+    prepared = prepare_traits(study.traits, study.covariates, estimators, grms.lending)
+    levels = HELD_LEVELS if grms.plan.sweep else 1
+    return in_batches(prepared, grms.plan.probes.total, grms.plan.batch_columns, levels)
 
 
 def expect_noise_units(grms: Grms, traits: Sequence[PreparedTrait]) -> _NoiseUnits:

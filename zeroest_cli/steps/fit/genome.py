@@ -25,18 +25,20 @@ from zeroest_cli.settings import Settings
 from zeroest_cli.steps.checks import check_fitted_traits, check_study
 from zeroest_cli.steps.fit.component_rows import component_rows, headline, measure_rows
 from zeroest_cli.steps.fit.components import fit_components
-from zeroest_cli.steps.fit.filtered import FilteredTrait, expect_noise_units, fit_filtered
+from zeroest_cli.steps.fit.filtered import (
+    FilteredTrait,
+    expect_noise_units,
+    fit_filtered,
+    trait_batches,
+)
 from zeroest_cli.steps.fit.loci import SetAside, find_shortlists, locus_rows
 from zeroest_cli.steps.fit.reml_summary import with_mixed_reml, with_reml
 from zeroest_cli.steps.fit.unfiltered import Probing, fit_unfiltered
 from zeroest_cli.steps.grms import Grms, ProbedGrm
 from zeroest_cli.steps.load import Study
-from zeroest_cli.steps.plan import HELD_LEVELS
 from zeroest_cli.study.phenotypes.prepared import (
     PreparedTrait,
     estimators_for,
-    in_batches,
-    prepare_traits,
 )
 
 logger = logging.getLogger(__name__)
@@ -123,9 +125,7 @@ def _two_component_fit(
 def _with_two_components(
     study: Study, grms: Grms, estimators: Sequence[str], filtering: bool, large_loci: bool
 ) -> Iterator[_TraitFit]:
-    prepared = prepare_traits(study.traits, study.covariates, estimators, grms.lending)
-    levels = HELD_LEVELS if grms.plan.sweep else 1
-    for batch in in_batches(prepared, grms.plan.probes.total, grms.plan.batch_columns, levels):
+    for batch in trait_batches(study, grms, estimators):
         noise_units = expect_noise_units(grms, batch) if filtering else dict
         shortlists = find_shortlists(grms, batch) if large_loci else [None] * len(batch)
         filtered = fit_filtered(grms, batch, shortlists, noise_units) if filtering else []

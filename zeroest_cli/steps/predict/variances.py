@@ -12,12 +12,10 @@ from zeroest_cli.estimators.mixed.model import MixedModel
 from zeroest_cli.ledger import Ledger
 from zeroest_cli.results import TraitSummary
 from zeroest_cli.steps.fit.components import fit_components
-from zeroest_cli.steps.fit.filtered import fit_filtered
+from zeroest_cli.steps.fit.filtered import fit_filtered, trait_batches
 from zeroest_cli.steps.fit.reml_summary import with_mixed_reml, with_reml
 from zeroest_cli.steps.grms import Grms
 from zeroest_cli.steps.load import Study
-from zeroest_cli.steps.plan import HELD_LEVELS
-from zeroest_cli.study.phenotypes.prepared import in_batches, prepare_traits
 
 
 class RemlTrait(NamedTuple):
@@ -29,9 +27,7 @@ class RemlTrait(NamedTuple):
 
 
 def _with_two_components(study: Study, grms: Grms) -> Iterator[RemlTrait]:
-    prepared = prepare_traits(study.traits, study.covariates, ["spectral"], grms.lending)
-    levels = HELD_LEVELS if grms.plan.sweep else 1
-    for batch in in_batches(prepared, grms.plan.probes.total, grms.plan.batch_columns, levels):
+    for batch in trait_batches(study, grms, ["spectral"]):
         fits = fit_filtered(grms, batch, [None] * len(batch), noise_units=dict)
         diagonal = grms.main.diagonal
         for trait, (fit, _) in zip(batch, fits, strict=True):
