@@ -1,5 +1,6 @@
 """Small data sets, and ways to bend them."""
 
+import csv
 import os
 import subprocess
 import sys
@@ -228,6 +229,11 @@ def liability_factor(prevalence, case_share):
 
 def read_rows(path):
     return [line.split() for line in Path(path).read_text().splitlines()]
+
+
+def read_tsv(path):
+    with open(path, newline="") as stream:
+        return list(csv.DictReader(stream, delimiter="\t"))
 
 
 def write_rows(path, rows):

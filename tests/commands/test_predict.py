@@ -1,6 +1,5 @@
 """`predict`, by both routes, beside textbook GBLUP."""
 
-import csv
 import json
 import pickle
 import shutil
@@ -22,6 +21,7 @@ from tests.support import (
     message,
     plan_with,
     read_rows,
+    read_tsv,
     write_rows,
 )
 from zeroest_cli import InputError, estimate_heritability, predict_values
@@ -186,11 +186,6 @@ def test_the_effects_give_the_values(herd, planner):
     assert scores == pytest.approx(column(result, "value")[0], abs=1e-3 * scores.std())
 
 
-def table(path):
-    with open(path, newline="") as stream:
-        return list(csv.DictReader(stream, delimiter="\t"))
-
-
 @needs_plink2
 @pytest.mark.parametrize("named", [True, False])
 def test_plink2_scores_another_file_with_the_effects(small, tmp_path, named):
@@ -207,8 +202,8 @@ def test_plink2_scores_another_file_with_the_effects(small, tmp_path, named):
     naming = [] if named else ["--set-missing-var-ids", "@:#:$r:$a"]
     command = ["plink2", "--bfile", other.write(tmp_path / "other"), *naming, *score]
     subprocess.run([*command, "--out", tmp_path / "new"], check=True, capture_output=True)
-    scores = np.array([float(row["SCORE1_SUM"]) for row in table(tmp_path / "new.sscore")])
-    values = [float(row["value"]) for row in table(tmp_path / "out.values.tsv")[250:301]]
+    scores = np.array([float(row["SCORE1_SUM"]) for row in read_tsv(tmp_path / "new.sscore")])
+    values = [float(row["value"]) for row in read_tsv(tmp_path / "out.values.tsv")[250:301]]
     assert np.ptp(scores - values) < 1e-3 * scores.std()
 
 
@@ -333,11 +328,11 @@ def test_the_files(small, tmp_path):
     flags = "predict", "--bfile", small.prefix, "--pheno", write_rows(tmp_path / "p", rows)
     shown = invoke(*flags, "--out", (out := tmp_path / "out"), "--folds", 3, "--report")
     assert "3-fold" in shown.stdout and "within those families" in shown.stdout
-    values, effects = table(f"{out}.values.tsv"), table(f"{out}.effects.tsv")
+    values, effects = read_tsv(f"{out}.values.tsv"), read_tsv(f"{out}.effects.tsv")
     assert list(values[0])[:6] == ["FID", "IID", "trait", "value", "reliability", "phenotyped"]
     assert [row["phenotyped"] for row in values] == (["TRUE"] * 279 + ["FALSE"] * 22) * 2
     assert list(effects[0]) == ["ID", "A1", "A1_FREQ", "'=a b", "<i>"]
-    assert list(table(f"{out}.accuracy.tsv")[0])[:5] == ["trait", "r", "r_se", "slope", "n"]
+    assert list(read_tsv(f"{out}.accuracy.tsv")[0])[:5] == ["trait", "r", "r_se", "slope", "n"]
     document, page = json.loads(Path(f"{out}.json").read_text()), Path(f"{out}.html").read_text()
     assert [row["targets"] for row in document["results"]] == [22, 22] and document["accuracy"]
     assert page.count("<img") == 1 and "<i>" not in page and "3-fold cross-validation, rep" in page

@@ -1,4 +1,3 @@
-import csv
 import json
 import os
 import re
@@ -7,18 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support import read_rows
+from tests.support import read_rows, read_tsv
 from zeroest_cli import ZeroestError, estimate_correlation, estimate_local, estimate_partition
 from zeroest_cli.report.files import write_results
 
 COLUMNS = ["trait", "estimator", "h2", "h2_se", "h2_low", "h2_high", "p"]
 COLUMNS += ["tau2", "tau2_se", "sigma2", "sigma2_se", "n", "variants"]
 HOSTILE = ["=cmd()", "<b>x</b>", "[red]", "../x", "__/X", "$\\frac$", "a\x1b[2Jb", "身長"]
-
-
-def read_tsv(path):
-    with open(path) as stream:
-        return list(csv.DictReader(stream, delimiter="\t"))
 
 
 def test_the_files_agree_with_each_other(small, tmp_path):
