@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 EXAMPLE := example_data/study
+DEMO := results/demo
 BUILT_FROM := pyproject.toml $(wildcard zeroest_cli/native/c/*)
 # The development environment is compiled as it is imported, and must keep the result.
 unexport PYTHONDONTWRITEBYTECODE
@@ -9,9 +10,11 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo dev test quick lint check-package example-data docker check-image
 
 demo: $(VENV)/.demo
-	@$(BIN)/zeroest estimate --bfile $(EXAMPLE) --ref-bfile $(EXAMPLE).ref \
-		--pheno $(EXAMPLE).pheno --covar $(EXAMPLE).covar
-	@awk 'NR == 1 { print "" } NR > 1 { print "The true h2 of " $$1 " is " $$2 "." }' $(EXAMPLE).truth.tsv
+	@mkdir -p results
+	@$(BIN)/zeroest simulate --out $(DEMO) --samples 3000 --variants 50000 --ref-samples 0 \
+		--architecture low-ld --quiet
+	@$(BIN)/zeroest estimate --bfile $(DEMO) --pheno $(DEMO).pheno --covar $(DEMO).covar
+	@awk 'NR == 1 { print "" } NR > 1 { print "The true h2 of " $$1 " is " $$2 "." }' $(DEMO).truth.tsv
 
 dev: $(VENV)/.dev
 

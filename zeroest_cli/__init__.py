@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from zeroest_cli.commands.signal import estimate_signal
     from zeroest_cli.commands.sumstats import estimate_from_sumstats
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "ZeroestError",

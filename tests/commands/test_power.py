@@ -121,7 +121,7 @@ def test_the_files_and_the_table(small, tmp_path):
     assert f"{int(rows[0][4]):,}" in shown.stdout.partition("The least n")[2]
     assert "[one_chromosome]" in shown.stderr
     assert len(json.loads(Path(f"{out}.json").read_text())["results"]) == 4
-    assert Path(f"{out}.html").read_text().count("<img") == 1
+    assert Path(f"{out}.html").read_text().count("<svg") == 1
 
 
 @pytest.mark.parametrize(

@@ -335,7 +335,7 @@ def test_the_files(small, tmp_path):
     assert list(read_tsv(f"{out}.accuracy.tsv")[0])[:5] == ["trait", "r", "r_se", "slope", "n"]
     document, page = json.loads(Path(f"{out}.json").read_text()), Path(f"{out}.html").read_text()
     assert [row["targets"] for row in document["results"]] == [22, 22] and document["accuracy"]
-    assert page.count("<img") == 1 and "<i>" not in page and "3-fold cross-validation, rep" in page
+    assert page.count("<svg") == 1 and "<i>" not in page and "3-fold cross-validation, rep" in page
 
     again = invoke(*flags, "--out", out, "--format", "tsv", "--report")
     assert again.stdout == Path(f"{out}.values.tsv").read_text()

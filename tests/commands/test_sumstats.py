@@ -65,7 +65,7 @@ def test_the_example_and_its_files(tmp_path):
     enhancers = document["results"][1]
     assert abs(enhancers["share_h2"] - 0.39) < 1.5 * enhancers["share_h2_se"]
     assert "ld_ridge" not in document["settings"] and "intercept" in document["settings"]
-    assert "<b>" not in page and "Bulik-Sullivan BK" in page and page.count("<img") == 4
+    assert "<b>" not in page and "Bulik-Sullivan BK" in page and page.count("<svg") == 4
     assert "\n'=two\t" in (tmp_path / "o.h2.tsv").read_text()
 
 

@@ -140,7 +140,8 @@ def test_a_free_intercept_keeps_the_star(gwas, files, by_default):
 
 def test_the_methods_say_whose_intercept_was_estimated(by_default):
     text = " ".join(gwas_sentences(by_default))
-    assert "used for confounded, controlled, with" in text and "Otherwise the data agreed" in text
+    assert "used for 'confounded' and 'controlled', with" in text
+    assert "agreed with an intercept of 1 for 'clean'" in text
 
 
 def test_effects_in_low_ld_need_signs_to_be_told_from_confounding(tmp_path):
@@ -155,3 +156,5 @@ def test_effects_in_low_ld_need_signs_to_be_told_from_confounding(tmp_path):
     assert one_slope > 2.5 and abs(signed.intercept - 1) < 2 * signed.intercept_se < 0.25
     assert [row.h2 for row in result.rows] == pytest.approx([0.49, 0.49], abs=0.02)
     assert (signed.caution, unsigned.caution) == ("", "intercept")
+    text = " ".join(gwas_sentences(result))
+    assert "could not be measured for 'unsigned'" in text and "of 1 for 'trait1'," in text

@@ -2,6 +2,7 @@ import json
 import os
 import re
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -63,7 +64,7 @@ def test_users_text_stays_text(small, tmp_path, function, options, suffix, colum
     page = (tmp_path / "out" / "o.html").read_text()
     assert "&lt;b&gt;x" in page and "<b>" not in page and "<script" not in page
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
-    assert page.count("<img") == 2 + (suffix != "local")
+    assert page.count("<svg") == 2 + (suffix != "local")
     assert "\x1b" not in (tmp_path / "out" / "o.log").read_text()
 
 
@@ -97,7 +98,19 @@ def test_no_earlier_result_passes_for_a_new_one(baseline, tmp_path):
         "trait1.hsq.old",
         "trait2.hsq.old",
     }
-    assert after - written(baseline) == {"hsq", "html"}
+    figures = {f"{name}.{kind}" for name in ("h2", "frequencies") for kind in ("svg", "pdf")}
+    assert after - written(baseline) == {"hsq", "html", *figures}
+
+
+def test_each_figure_is_a_file_for_a_journal_and_has_the_same_bytes_each_time(baseline, tmp_path):
+    for prefix in "ab":
+        write_results(baseline, f"{tmp_path}/{prefix}", [], True)
+    for suffix in ("html", "h2.svg", "h2.pdf", "frequencies.svg", "frequencies.pdf"):
+        assert (tmp_path / f"a.{suffix}").read_bytes() == (tmp_path / f"b.{suffix}").read_bytes()
+    svg, pdf = ElementTree.parse(tmp_path / "a.h2.svg"), (tmp_path / "a.h2.pdf").read_bytes()
+    assert "trait2" in [element.text for element in svg.iterfind(".//{*}text")]
+    assert 170 < float(svg.getroot().get("width").removesuffix("pt")) * 25.4 / 72 < 185
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf
 
 
 @pytest.mark.parametrize("failure", [OSError(28, "No space left on device"), KeyboardInterrupt()])

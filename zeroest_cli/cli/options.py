@@ -138,7 +138,7 @@ INPUTS = [
     *section(
         "Output",
         path("--out", "Write the results, the JSON and the log under this prefix.", "PREFIX"),
-        option("--report", "Also write PREFIX.html.", is_flag=True),
+        option("--report", "Also write PREFIX.html, and its figures as SVG and PDF.", is_flag=True),
         option(
             "--format",
             "What standard output holds.",

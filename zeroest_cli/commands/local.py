@@ -23,6 +23,7 @@ from zeroest_cli.steps.pcs import add_pcs
 from zeroest_cli.steps.planning import plan_run
 from zeroest_cli.steps.run import start_run
 from zeroest_cli.study.variants.regions import (
+    chromosome_lengths,
     locate,
     place_regions,
     whole_chromosomes,
@@ -97,6 +98,7 @@ def estimate_local(
             regions = place_regions(listed, study.variants, flank, path, ledger)
         else:
             regions = whole_chromosomes(study.variants)
+            ledger.note(chromosome_lengths=chromosome_lengths(study.variants))
         estimators = choose_estimators(
             method.estimator, ["selection"] if cis else [], study, ledger
         )

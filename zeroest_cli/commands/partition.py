@@ -18,6 +18,7 @@ from zeroest_cli.steps.load import load_study
 from zeroest_cli.steps.pcs import add_pcs
 from zeroest_cli.steps.planning import plan_partition_probes, plan_run
 from zeroest_cli.steps.run import start_run
+from zeroest_cli.study.variants.regions import chromosome_lengths
 
 __all__ = ["estimate_partition"]
 
@@ -55,6 +56,8 @@ def estimate_partition(
         study = add_pcs(study, settings.covariates.pcs, method.seed, planned, ledger)
         grms = Grms(study, planned, method.seed)
         genome = fit_genome(study, grms, estimators, settings, ledger, models_wanted=True)
+        if by == "chr":
+            ledger.note(chromosome_lengths=chromosome_lengths(study.variants))
         annotations, model = effect_model(study, grms, by, ledger)
         components = model.size + COLUMNS_PER_ANNOTATION * bool(scan) + noise_count(settings)
         probes = plan_partition_probes(planned, components, settings, ledger)

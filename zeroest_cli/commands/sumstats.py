@@ -19,6 +19,7 @@ from zeroest_cli.steps.sumstats.pairs import (
 )
 from zeroest_cli.steps.sumstats.traits import TraitReport, check_panel_for, fit_gwas_traits
 from zeroest_cli.steps.sumstats.variant_sets import Weigher, grouped
+from zeroest_cli.study.variants.regions import chromosome_lengths
 
 __all__ = ["estimate_from_sumstats"]
 
@@ -40,6 +41,8 @@ def estimate_from_sumstats(
     with start_run("sumstats", settings, progress) as run:
         ledger = run.ledger
         study, engine = load_gwas(settings, run.store, run.engine, ledger)
+        if by == "chr":
+            ledger.note(chromosome_lengths=chromosome_lengths(study.variants))
         weigher = Weigher.of(study, 1000 * settings.method.ld_window_kb, engine)
         reports, parts, pairs = dict[str, TraitReport](), list[Partitioned](), list[GwasPair]()
         for traits in grouped(study.traits, lambda t: mask_of(t.indices, len(study.variants))):

@@ -3,7 +3,16 @@
 import math
 from itertools import groupby
 
-from zeroest_cli.report.cells import Display, ld_mode, mark_of, number, with_error
+from zeroest_cli.report.cells import (
+    Display,
+    diseases,
+    interval,
+    ld_mode,
+    mark_of,
+    number,
+    reported,
+    with_error,
+)
 from zeroest_cli.results import Result, TraitSummary
 
 _MOST_LOCI_NAMED = 3
@@ -17,12 +26,10 @@ def absorbs_kinship(trait: TraitSummary) -> bool:
 def bounded_headlines(result: Result) -> list[Display]:
     display = Display("Headlines held within 0 to 1", ["trait", "bounded h2", "95% interval"], 1)
     for row in (row for row in result.rows if row.headline):
-        on_liability = math.isfinite(row.h2_liability)
         h2, low, high = row.reported_bounds
-        if math.isfinite(h2) and h2 != (row.h2_liability if on_liability else row.h2):
-            limits = f"{low:.3f} to {high:.3f}" if math.isfinite(low) else "none"
-            name = row.trait + " (liability)" * on_liability + mark_of(row, True)
-            display.add([name, number(h2), limits], not row.caution, bool(row.caution))
+        if math.isfinite(h2) and h2 != reported(row).h2:
+            name = row.trait + " (liability)" * math.isfinite(row.h2_liability) + mark_of(row)
+            display.add([name, number(h2), interval(low, high)], unfit=bool(row.caution))
     display.note("Print these in a paper. For an average over traits or studies, use the raw h2.")
     return [display] * bool(display.rows)
 
@@ -41,8 +48,7 @@ def large_loci(result: Result) -> list[Display]:
     display.note("h2 includes these shares. A lead variant may only tag the causal one.")
     if any(locus.share < 0 for locus in result.loci):
         display.note("A share is negative where a lead offsets another that is in LD with it.")
-    with_loci = {locus.trait for locus in result.loci}
-    if any(trait.prevalence and trait.name in with_loci for trait in result.traits):
+    if diseases(result) & {locus.trait for locus in result.loci}:
         display.note(
             "These shares are on the observed scale. The liability scale assumes a normal "
             "liability, so with large loci it is only a rough guide."
@@ -66,6 +72,8 @@ def plain_reml(result: Result) -> list[Display]:
         cells = [number(vg, "#.3g"), number(ve, "#.3g"), with_error(share, error)]
         cells += [number(net)] * differs + [number(gap, "+z.3f")] * has_weights
         display.add([trait.name + mark, *cells])
+    if diseases(result):
+        display.note("In this table, a disease is on the observed 0/1 scale.")
     if differs:
         display.note(
             "The covariates, or the loss of some samples, take away part of the kinship. V(G) "

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
+from zeroest_cli.estimators.estimate import Z_95
 from zeroest_cli.ld_mode import LdMode
 from zeroest_cli.report.escaping import printable
-from zeroest_cli.results import Result, Row
+from zeroest_cli.results import PartitionRow, Result, Row
 
 
 class Marked(Protocol):
@@ -39,6 +40,41 @@ class Display:
             self.notes.append(text)
 
 
+class Reported(NamedTuple):
+    """An h2 with its 95% limits, on the scale to report."""
+
+    h2: float
+    se: float
+    low: float
+    high: float
+
+
+def to_reported_scale(row: Row) -> float:
+    """The factor from the observed scale: to the liability's for a disease, and otherwise one."""
+    if math.isnan(row.h2_liability):
+        return 1.0
+    return row.h2_liability / row.h2 if row.h2 else row.h2_liability_se / (row.h2_se or math.nan)
+
+
+def reported(row: Row | PartitionRow) -> Reported:
+    is_disease = math.isfinite(row.h2_liability)
+    h2, se = (row.h2_liability, row.h2_liability_se) if is_disease else (row.h2, row.h2_se)
+    if isinstance(row, PartitionRow):
+        return Reported(h2, se, h2 - Z_95 * se, h2 + Z_95 * se)
+    factor = to_reported_scale(row)
+    return Reported(h2, se, factor * row.h2_low, factor * row.h2_high)
+
+
+def diseases(result: Result) -> set[str]:
+    """The traits that have a liability scale."""
+    return {trait.name for trait in result.traits if trait.prevalence}
+
+
+def span(counts: Iterable[int]) -> str:
+    low, *others = sorted(set(counts))
+    return f"{low:,} to {others[-1]:,}" if others else f"{low:,}"
+
+
 def number(value: float, style: str = ".3f") -> str:
     return format(value, style).removesuffix(".") if math.isfinite(value) else "NA"
 
@@ -53,9 +89,14 @@ def decimals_for(error: float) -> str:
     return f"z.{min(max(needed, 3), 8)}f"
 
 
-def interval(row: Row, style: str) -> str:
-    known = math.isfinite(row.h2_low)
-    return f"{row.h2_low:{style}} to {row.h2_high:{style}}" if known else "none"
+def interval(low: float, high: float, style: str = ".3f") -> str:
+    return f"{low:{style}} to {high:{style}}" if math.isfinite(low) else "none"
+
+
+def estimate_cells(row: Row, style: str = ".3f") -> list[str]:
+    """h2 with its standard error, its interval, and p."""
+    h2, se, low, high = reported(row)
+    return [with_error(h2, se, style), interval(low, high, style), p_value(row.p)]
 
 
 def p_value(p: float) -> str:

@@ -37,6 +37,12 @@ class Transcript(logging.Handler):
         self.lines.append(printable(self.format(record)))
 
 
+def _report_files(result: Result) -> dict[str, bytes]:
+    from zeroest_cli.report.page import report_files  # Its libraries are slow to import.
+
+    return report_files(result)
+
+
 def write_results(result: Result, prefix: str, log: Sequence[str], report: bool) -> list[str]:
     texts: dict[str, Iterable[str]] = {
         f".{suffix}.tsv": tsv_lines(records) for suffix, records in tables(result).items()
@@ -46,10 +52,6 @@ def write_results(result: Result, prefix: str, log: Sequence[str], report: bool)
     if result.effects:
         texts[".effects.tsv"] = effect_lines(result.effects)
     texts[".json"] = json_pieces(result)
-    if report:
-        from zeroest_cli.report.page import as_html
-
-        texts[".html"] = [as_html(result)]
     rows = zip(*result.samples.values(), strict=True)
     texts[".samples.tsv"] = [sample_list(list(result.samples), rows)]
     if result.pcs is not None:
@@ -61,12 +63,14 @@ def write_results(result: Result, prefix: str, log: Sequence[str], report: bool)
         is_reml = ld_mode(result) is LdMode.NONE and row.estimator == "spectral"
         hsq = as_hsq(row, traits[row.trait], components.get(row.trait, ()), is_reml)
         texts[f".{part}.hsq" if len(traits) > 1 else ".hsq"] = [hsq]
-    if stale := stale_results(prefix, texts):
+    drawn = _report_files(result) if report else {}
+    if stale := stale_results(prefix, [*texts, *drawn]):
         names = listed(os.path.basename(prefix) + suffix for suffix in stale)
         logger.info("Adding .old to the names of an earlier run's %s.", names)
     texts[".log"] = [line + "\n" for line in log]
-    contents = {
+    contents: dict[str, Iterable[bytes]] = {
         suffix: (piece.encode(errors="replace") for piece in pieces)
         for suffix, pieces in texts.items()
     }
+    contents |= {suffix: [content] for suffix, content in drawn.items()}
     return write_together(prefix, contents, stale)

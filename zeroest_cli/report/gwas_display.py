@@ -6,10 +6,12 @@ from zeroest_cli.report.cells import (
     Display,
     caution_notes,
     decimals_for,
-    interval,
+    diseases,
+    estimate_cells,
     mark_of,
     number,
-    p_value,
+    reported,
+    to_reported_scale,
     with_error,
 )
 from zeroest_cli.results import Result, SumstatsRow
@@ -22,11 +24,12 @@ def _intercepts(result: Result, rows: list[SumstatsRow]) -> Display:
     display = Display("Confounding and genomic control", header, 1)
     for row in rows:
         diagnostics = result.diagnostics["sumstats"][row.trait]
-        style = decimals_for(row.h2_fixed_se)
+        factor = to_reported_scale(row)
+        style = decimals_for(factor * row.h2_fixed_se)
         inflation = number(row.mean_chi_square), number(row.lambda_gc)
         intercept = with_error(row.intercept, row.intercept_se), number(row.ratio, "z.2f")
-        h2_fixed = with_error(row.h2_fixed, row.h2_fixed_se, style)
-        h2_free = with_error(row.h2_free, row.h2_free_se, style)
+        h2_fixed = with_error(factor * row.h2_fixed, factor * row.h2_fixed_se, style)
+        h2_free = with_error(factor * row.h2_free, factor * row.h2_free_se, style)
         display.add([row.trait, *inflation, *intercept, h2_fixed, h2_free])
         if diagnostics["uneven_effects"]:
             display.note(
@@ -36,6 +39,8 @@ def _intercepts(result: Result, rows: list[SumstatsRow]) -> Display:
     display.note(
         "With no confounding an intercept is 1. The ratio is (intercept - 1) / (mean chi2 - 1)."
     )
+    if diseases(result):
+        display.note("A disease's h2 is on the liability scale here too.")
     return display
 
 
@@ -47,32 +52,31 @@ def _used_note(result: Result, display: Display, rows: list[SumstatsRow]) -> Non
         display.note(f"The h2{of_whom} uses the estimated intercept, and includes its error.")
 
 
-def gwas_heritability(result: Result) -> list[Display]:
-    rows = [row for row in result.rows if isinstance(row, SumstatsRow)]
+def _totals(result: Result, rows: list[SumstatsRow], on_liability: bool) -> Display:
+    title = "SNP heritability from summary statistics" + ", on the liability scale" * on_liability
     header = ["trait", "N", "variants", "h2 (SE)", "95% interval", "p"]
-    display = Display("SNP heritability from summary statistics", header, 1)
-    header = ["trait", "prevalence", "share of cases", "liability h2 (SE)"]
-    liability = Display("On the liability scale", header, 1)
+    display = Display(title, header + ["prevalence", "case share"] * on_liability, 1)
     if not all(row.caution for row in rows):
         display.note("* The number to report.")
     caution_notes(display, result, rows)
     _used_note(result, display, rows)
     display.note("h2 is what the variants that the GWAS and the panel share explain, or tag.")
-    for row, trait in zip(rows, result.traits, strict=True):
-        name, unfit = row.trait + mark_of(row, True), bool(row.caution)
-        style = decimals_for(row.h2_se)
-        numbers = with_error(row.h2, row.h2_se, style), interval(row, style), p_value(row.p)
-        display.add(
-            [name, f"{row.n:,}", f"{row.variants:,}", *numbers], strong=not unfit, unfit=unfit
-        )
-        if trait.prevalence and trait.cases is not None:
-            shares = f"{trait.prevalence:g}", f"{trait.cases / trait.n:.3g}"
-            h2_liability = with_error(
-                row.h2_liability, row.h2_liability_se, decimals_for(row.h2_liability_se)
-            )
-            liability.add([name, *shares, h2_liability], strong=not unfit, unfit=unfit)
-            display.note(
-                "Binary traits are on the observed scale here. Report the liability scale, below."
-            )
-    shown = [display, *[liability] * bool(liability.rows), *bounded_headlines(result)]
-    return [*shown, _intercepts(result, rows)]
+    traits = {trait.name: trait for trait in result.traits}
+    for row in rows:
+        cells = [row.trait + mark_of(row, True), f"{row.n:,}", f"{row.variants:,}"]
+        cells += estimate_cells(row, decimals_for(reported(row).se))
+        if on_liability:
+            trait = traits[row.trait]
+            cells += [f"{trait.prevalence:g}", f"{(trait.cases or 0) / trait.n:.3g}"]
+        display.add(cells, strong=not row.caution, unfit=bool(row.caution))
+    return display
+
+
+def gwas_heritability(result: Result) -> list[Display]:
+    """A trait stands in one table: that of the scale on which it is to be reported."""
+    rows = [row for row in result.rows if isinstance(row, SumstatsRow)]
+    with_liability, totals = diseases(result), []
+    for on_liability in (False, True):
+        if on_scale := [row for row in rows if (row.trait in with_liability) == on_liability]:
+            totals.append(_totals(result, on_scale, on_liability))
+    return [*totals, *bounded_headlines(result), _intercepts(result, rows)]

@@ -3,6 +3,7 @@
 from zeroest_cli import __version__
 from zeroest_cli.errors import listed
 from zeroest_cli.report.cells import cautions, is_related
+from zeroest_cli.report.input_methods import sample_sizes
 from zeroest_cli.results import Result
 
 
@@ -18,7 +19,7 @@ def prediction_sentences(result: Result, inputs: list[str]) -> list[str]:
     others = list(diagnostics.get("random_factors", ())) + ["dominance"] * settings["dominance"]
     others += [f"the interaction with {settings['gxe']}"] * bool(settings["gxe"])
     beside = f", with further components for {', '.join(others)}" * bool(others)
-    sentences.append(f"The variances were estimated by REML{beside}.")
+    sentences.append(f"The variances were estimated by REML in {sample_sizes(result)}{beside}.")
     if diagnostics["plan"]["exact_values"]:
         sentences.append("The values and their reliabilities were computed exactly.")
     else:

@@ -26,6 +26,22 @@ _TELLTALES = {
     ".html": b"<title>zeroest ",
     ".hsq": b"Source\tVariance\tSE\nV(G)\t",
 }
+_FIGURES = (
+    "h2",
+    "components",
+    "rg",
+    "partition",
+    "chromosomes",
+    "scan",
+    "local",
+    "predictions",
+    "power",
+    "frequencies",
+)
+_TELLTALES |= {f".{name}.svg": f"<title>zeroest {name}</title>".encode() for name in _FIGURES}
+# These have no such words, so each goes with another file.
+_COMPANIONS = {".rg.tsv": (".rg.matrix.tsv", b"trait\t")}
+_COMPANIONS |= {f".{name}.svg": (f".{name}.pdf", b"%PDF") for name in _FIGURES}
 
 
 def _is_ours(path: str, telltale: bytes) -> bool:
@@ -60,7 +76,6 @@ def stale_results(prefix: str, written: Collection[str]) -> list[str]:
         f".{part}.hsq": _TELLTALES[".hsq"] for part in _earlier_traits(prefix)
     }
     ours = [suffix for suffix, words in telltales.items() if _is_ours(prefix + suffix, words)]
-    # The matrix has no words of its own, so it goes with its table.
-    if ".rg.tsv" in ours and _is_ours(prefix + ".rg.matrix.tsv", b"trait\t"):
-        ours.append(".rg.matrix.tsv")
+    companions = [_COMPANIONS[suffix] for suffix in ours if suffix in _COMPANIONS]
+    ours += [suffix for suffix, words in companions if _is_ours(prefix + suffix, words)]
     return [suffix for suffix in ours if suffix not in written]

@@ -53,6 +53,7 @@ from zeroest_cli.study.variants.chosen import (
     settle_numbered_x,
     with_canonical_chromosomes,
 )
+from zeroest_cli.study.variants.regions import note_map
 from zeroest_cli.study.variants.screens import screen_of_flags, screen_of_study
 
 logger = logging.getLogger(__name__)
@@ -299,13 +300,14 @@ def load_study(
         job = replace(job, mixed=job.mixed._replace(records=len(records.individuals)))
     drawn = choice.ld_pool.draw(planner(job).ld_samples, method.seed) if choice.ld_pool else None
     if not has_targets:
-        note_reference(choice, drawn, ledger)
+        note_reference(choice, drawn, panel, ledger)
 
     indices, source = analysed.indices, choice.groups.study.source
     if source.on_x is not None and source.males is not None:
         ledger.note(
             chromosome_x={"variants": int(source.on_x.sum()), "males": int(source.males.sum())}
         )
+    note_map(choice.variants, ledger)
     logger.info(f"Analysing {len(indices):,} samples and {len(choice.variants):,} variants.")
     return Study(
         _ids(cohort, indices),

@@ -86,6 +86,7 @@ class Run:
         logger.info("Finished in %.1f s.", time.monotonic() - self._started)
         if settings.out:
             paths = write_results(result, settings.out, self._transcript.lines, settings.report)
+            paths.sort(key=lambda path: not path.endswith(".html"))  # The page is always named.
             rest = f" and {len(paths) - 5} more" if len(paths) > 6 else ""
             logger.info("Wrote %s%s.", ", ".join(paths[:5] if rest else paths), rest)
         return result

@@ -47,6 +47,7 @@ from zeroest_cli.study.variants.chosen import (
     settle_numbered_x,
     with_canonical_chromosomes,
 )
+from zeroest_cli.study.variants.regions import note_map
 from zeroest_cli.study.variants.screens import screen_of_flags
 
 logger = logging.getLogger(__name__)
@@ -238,6 +239,7 @@ def load_gwas(
     annotations = annotation_files.read(variants, ledger).on(variants)
     ids = {"FID": whole.samples.fids, "IID": whole.samples.iids}
     columns = {name: [column[k] for k in samples.tolist()] for name, column in ids.items()}
+    note_map(variants, ledger)
     logger.info(f"Analysing {len(variants):,} variants, with LD from {len(samples):,} samples.")
     study = GwasStudy(
         cohort.name,

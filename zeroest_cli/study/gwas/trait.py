@@ -259,6 +259,7 @@ def read_gwas(
     account = {"file": table.path, "format": table.program.name, "columns": columns}
     account |= {"z_from": used, "matched_by": matched.matched_by}
     account |= {"n_from": table.names.get(people.source, people.source)}
+    account |= {"n_is_effective": bool(people.is_effective)}
     whole = Gwas(
         file=file,
         flow=flow,

@@ -39,6 +39,7 @@ class Panel:
     name: str
     fst: float
     trusted: bool  # Whether it can be the reference by itself.
+    is_given: bool  # Otherwise it is the study's own samples with no trait.
     whole: CountedGenotypes
     fitting: CountedGenotypes
     held_out: CountedGenotypes | None = None
@@ -175,4 +176,4 @@ def find_panel(
     whole, *parts = count_variants(source, groups, engine, "Counting the panel's alleles")
     fst = hudson_fst(analysed.study.moments, whole.moments)
     trusted = enough and fst <= MAX_FST and size >= SMALLEST_ALONE
-    return analysed, Panel(name, fst, trusted, whole, *(parts or [whole]))
+    return analysed, Panel(name, fst, trusted, bool(given), whole, *(parts or [whole]))

@@ -37,8 +37,8 @@ class LdSource(StrEnum):
 
 _DESCRIBED = {
     LdSource.STUDY: "the study itself",
-    LdSource.PANEL: "the panel",
-    LdSource.POOLED: "the study and the panel, pooled",
+    LdSource.PANEL: "{panel}",
+    LdSource.POOLED: "the study and {panel}, pooled",
 }
 
 
@@ -154,14 +154,18 @@ def choose_reference(
     )
 
 
-def note_reference(choice: ReferenceChoice, drawn: LdReference | None, ledger: Ledger) -> None:
+def note_reference(
+    choice: ReferenceChoice, drawn: LdReference | None, panel: Panel | None, ledger: Ledger
+) -> None:
     """If samples were `drawn` for the weights, they are the reference that is reported."""
     source = drawn.source if drawn else choice.source
     samples = drawn.size if drawn else choice.source_samples
     held_out = choice.groups.held_out.source.samples if choice.groups.held_out else 0
     ledger.note(ld_source=str(source), reference_samples=samples, held_out_samples=held_out)
-    also = f" {held_out:,} of the panel serve the zero-estimators." if held_out else ""
-    logger.info(f"Reference: {_DESCRIBED[source]}, {samples:,} samples.{also}")
+    ledger.note(panel_is_unphenotyped=(is_unphenotyped := bool(panel and not panel.is_given)))
+    name = "the genotyped samples with no trait" if is_unphenotyped else "the panel"
+    also = f" The zero-estimators use {held_out:,} held-out samples." if held_out else ""
+    logger.info(f"Reference: {_DESCRIBED[source].format(panel=name)}, {samples:,} samples.{also}")
 
 
 def _stands_alone(panel: Panel, method: Method) -> bool:

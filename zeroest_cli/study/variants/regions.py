@@ -45,6 +45,22 @@ def whole_chromosomes(variants: Variants) -> list[Placed]:
     ]
 
 
+def chromosome_lengths(variants: Variants) -> dict[str, int]:
+    """In bases, from each chromosome's first variant to its last."""
+    return {
+        name: int(variants.position[stop - 1] - variants.position[first])
+        for name, (first, stop) in _runs(variants).items()
+    }
+
+
+def note_map(variants: Variants, ledger: Ledger) -> None:
+    """What a reader of the methods must know of where the variants lie."""
+    first, *others = _runs(variants)
+    has_positions = bool(variants.position.any())
+    is_alone = has_positions and not others and first != "0"
+    ledger.note(has_positions=has_positions, only_chromosome=first if is_alone else None)
+
+
 def locate(regions: Sequence[Region], variants: Variants, flank: int) -> list[Placed]:
     """Among sorted variants."""
     widened = [

@@ -15,6 +15,7 @@ process ZEROEST_ESTIMATE {
     tuple val(meta), path("*.hsq")   , emit: hsq
     tuple val(meta), path("*.log")   , emit: log
     tuple val(meta), path("*.html")  , emit: report, optional: true
+    tuple val(meta), path("*.{svg,pdf}"), emit: figures, optional: true
     tuple val(meta), path("*.samples.tsv"), emit: samples
     tuple val("${task.process}"), val('zeroest'), eval("zeroest --version | sed 's/^zeroest //'"), emit: versions_zeroest, topic: versions
 

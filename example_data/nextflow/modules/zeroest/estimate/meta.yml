@@ -32,6 +32,9 @@ output:
   report:
     - - meta: *meta
       - "*.html": { type: file, description: "The report, if ext.args has --report" }
+  figures:
+    - - meta: *meta
+      - "*.{svg,pdf}": { type: file, description: The report's figures }
   samples:
     - - meta: *meta
       - "*.samples.tsv": { type: file, description: The analysed samples }

@@ -17,6 +17,7 @@ process ZEROEST_SUMSTATS {
     tuple val(meta), path("*.rg.tsv"), emit: rg, optional: true
     tuple val(meta), path("*.partition.tsv"), emit: partition, optional: true
     tuple val(meta), path("*.html")  , emit: report, optional: true
+    tuple val(meta), path("*.{svg,pdf}"), emit: figures, optional: true
     tuple val(meta), path("*.samples.tsv"), emit: samples
     tuple val("${task.process}"), val('zeroest'), eval("zeroest --version | sed 's/^zeroest //'"), emit: versions_zeroest, topic: versions
 
