@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks import coalescent, designs, scenarios
+from benchmarks import charts, coalescent, designs, scenarios
 from benchmarks.harness import add_cache_option, cached_map, print_table
 from zeroest_cli import estimate_heritability
 from zeroest_cli.estimators.core.probes import ProbeCounts
@@ -95,6 +95,18 @@ def share_rows(found, truth):
         yield [name, f"{truth[name]:g}", *cells, "{:.3f}; {:.3f}".format(*spreads)]
 
 
+def biases(design, found, truth):
+    return {
+        (effects, f"{design}: {name}", method): charts.mean_and_error(
+            of_effects[name][..., column] - truth[name]
+        )
+        for effects, of_effects in zip(scenarios.BY_LD, found, strict=True)
+        for name in truth
+        if name != "residual"
+        for method, column in (("zeroest", 0), ("REML", 3))
+    }
+
+
 def false_rates(found):
     gxe, rg = found["gxe"], found["rg"]
     rejected = gxe[..., 2] < 0.05, rg[..., 2] < 0.05, gxe[..., 3] > 1.645 * gxe[..., 4]
@@ -103,6 +115,7 @@ def false_rates(found):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    charts.add_figure_option(parser)
     add_cache_option(parser)
     parser.add_argument("--only", default="", help="a pattern for the designs to run")
     parser.add_argument("--routes", default="exact,probes")
@@ -116,6 +129,7 @@ def main():
         for number in range(ROUTES[route].cohorts)
     ]
     results, shares, nulls = iter(cached_map(cohort, jobs, options)), [], []
+    drawn = {}
     for route, design in rows:
         found = []
         for _ in scenarios.BY_LD:
@@ -125,10 +139,13 @@ def main():
             nulls.append([route, design, *map(false_rates, found)])
         else:
             shares += [[route, design, *row] for row in share_rows(found, truths[0])]
+            drawn |= biases(design, found, truths[0]) if route == "probes" else {}
     print("The mean share with its Monte Carlo error, and the coverage; then REML's.\n")
     print_table(["route", "design", "component", "truth", *scenarios.BY_LD, "SD if even"], shares)
     print("False interactions at 5%: by the share's p, and by that of rg = 1; then by REML's.\n")
     print_table(["route", "design", *scenarios.BY_LD], nulls)
+    if options.figure:
+        charts.dot_chart(options.figure, drawn, "bias of the share, with two Monte Carlo errors", 0)
 
 
 if __name__ == "__main__":

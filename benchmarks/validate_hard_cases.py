@@ -11,12 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks import coalescent, scenarios
+from benchmarks import charts, coalescent, scenarios
 from benchmarks.harness import add_cache_option, cached_map, print_table
 from benchmarks.scenarios import BY_LD, standardised
 from zeroest_cli import estimate_heritability
 
 H2 = 0.5
+# These vary a flag, and not the data.
+NOT_DRAWN = ("sequence",)
 
 
 def at_random(rate):
@@ -159,8 +161,9 @@ def main():
     parser.add_argument("--only", nargs="+", default=FAMILIES, choices=FAMILIES)
     parser.add_argument("--ld", default="weighted")
     parser.add_argument("--cohorts", type=int, default=4)
+    charts.add_figure_option(parser)
     add_cache_option(parser)
-    options, rows = parser.parse_args(), []
+    options, rows, drawn = parser.parse_args(), [], {}
     for name in options.only:
         coalescent.load(FAMILIES[name].population, options.cache)
         jobs = [(name, k, options.ld, options.cache) for k in range(options.cohorts)]
@@ -168,7 +171,12 @@ def main():
         for key in cohorts[0]:
             cells = np.stack([cohort[key] for cohort in cohorts], axis=1)
             rows.append([name, *key, *(scenarios.summary(cell, H2) for cell in cells)])
+            if key[1] == "spectral" and name not in NOT_DRAWN:
+                for effects, cell in zip(BY_LD, cells, strict=True):
+                    drawn["", f"{name}: {key[0]}", effects] = charts.mean_and_error(cell[..., 0])
     print_table(["family", "case", "estimator", *BY_LD], rows)
+    if options.figure:
+        charts.dot_chart(options.figure, drawn, "mean h², with two Monte Carlo errors", H2)
 
 
 if __name__ == "__main__":

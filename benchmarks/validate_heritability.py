@@ -8,12 +8,10 @@ from __future__ import annotations
 import argparse
 import tempfile
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from benchmarks import classical, coalescent, scenarios
+from benchmarks import charts, classical, coalescent, scenarios
 from benchmarks.harness import add_cache_option, cached_map, print_table
 from benchmarks.scenarios import LEAST_LD
 from zeroest_cli import estimate_heritability
@@ -23,7 +21,7 @@ ARCHITECTURES = [*scenarios.ARCHITECTURES, LEAST_LD]
 H2 = (0.1, 0.5, 0.8)
 COMPARED = H2.index(0.5)
 REPLICATES = 100
-RIVALS = {"REML": "#999999", "GREML-LDMS": "#e69f00"}
+RIVALS = ("REML", "GREML-LDMS")
 
 
 @dataclass(frozen=True)
@@ -166,27 +164,22 @@ def print_calibration(results):
 
 
 def draw(results, path):
-    figure = Figure(figsize=(10, 5.2), layout="constrained")
-    panels = figure.subplots(2, 3, sharex=True, sharey=True).flat
-    for axes, (name, found) in zip(panels, results.items(), strict=False):
-        colours = {"zeroest": "#0072b2"} | RIVALS
-        for shift, (label, own) in enumerate(_compared(found).items(), -1):
-            places, h2 = np.arange(len(ARCHITECTURES)) + 0.22 * shift, own[..., 0]
-            bars = h2.mean(axis=(0, 2)), h2.std(axis=(0, 2))
-            axes.errorbar(places, *bars, fmt="o", ms=3.5, color=colours[label], label=label)
-        axes.axhline(H2[COMPARED], color="black", lw=0.6, zorder=0)
-        axes.set_title("{}, n / Me = {}".format(*name.split()), fontsize=10)
-        axes.set_xticks(range(len(ARCHITECTURES)), ARCHITECTURES, rotation=35, ha="right")
-    figure.supylabel("estimated h2: mean and SD", fontsize=10)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    figure.savefig(path, dpi=100)
+    cells = {
+        ("{}, n / Me = {}".format(*name.split()), architecture, method): charts.mean_and_sd(
+            estimates[:, k, :, 0]
+        )
+        for name, found in results.items()
+        for method, estimates in _compared(found).items()
+        for k, architecture in enumerate(ARCHITECTURES)
+    }
+    charts.dot_chart(path, cells, "estimated h²: mean and SD", H2[COMPARED])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=DESIGNS, choices=DESIGNS)
     parser.add_argument("--cohorts", type=int, default=4, help=f"of {REPLICATES} replicates each")
-    parser.add_argument("--figure", type=Path, help="a .png to draw")
+    charts.add_figure_option(parser)
     add_cache_option(parser)
     options, results = parser.parse_args(), {}
     for name in options.only:

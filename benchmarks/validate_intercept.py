@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse, stats
 
-from benchmarks import classical, coalescent, scenarios
+from benchmarks import charts, classical, coalescent, scenarios
 from benchmarks.gwas import analyse
 from benchmarks.harness import add_cache_option, cached_map, print_table
 
@@ -136,8 +136,20 @@ def table_row(cohorts, kind, architecture):
     ]
 
 
+def draw(cohorts, path):
+    methods = {"h2": "zeroest", "ldsc": "LDSC, free intercept", "unsigned_h2": "zeroest, no signs"}
+    cells = {
+        (kind, effects, method): charts.mean_and_sd(np.array([c[column][k, j] for c in cohorts]))
+        for k, kind in enumerate(KINDS)
+        for j, effects in enumerate(ARCHITECTURES)
+        for column, method in methods.items()
+    }
+    charts.dot_chart(path, cells, "estimated h²: mean and SD", H2)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    charts.add_figure_option(parser)
     add_cache_option(parser)
     options = parser.parse_args()
     coalescent.load("long", options.cache)
@@ -146,6 +158,8 @@ def main():
     header += ["at 1", "LDSC, free", "zeroest with no signs", "marked"]
     cells = product(range(len(KINDS)), range(len(ARCHITECTURES)))
     print_table(header, [table_row(cohorts, *cell) for cell in cells])
+    if options.figure:
+        draw(cohorts, options.figure)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import classical, coalescent, scenarios
+from benchmarks import charts, classical, coalescent, scenarios
 from benchmarks.harness import add_cache_option, cached_map, print_table
 from zeroest_cli import estimate_heritability
 from zeroest_cli.steps.plan import make_plan
@@ -128,11 +128,23 @@ def print_tests(results):
     print_table(["genotypes", "null rejected", *powers, *titles], rows)
 
 
+def draw(results, path):
+    cells = {}
+    for name, found in results.items():
+        for k, architecture in enumerate(ARCHITECTURES):
+            series = f"{architecture} causal" if architecture.isdigit() else architecture
+            for rival, title in (("REML", "beside REML"), ("none", "beside --large-loci none")):
+                ratio = _rmse(found["zeroest"][:, k]) / _rmse(found[rival][:, k])
+                cells[title, name.partition("/")[0], series] = ratio, 0
+    charts.dot_chart(path, cells, "the default's RMSE, as a share of the other's", 1)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--real", nargs="+", default=[], help="PLINK 1 filesets")
     parser.add_argument("--only-real", action="store_true")
     parser.add_argument("--cohorts", type=int, default=COHORTS, help=f"of {REPLICATES} traits each")
+    charts.add_figure_option(parser)
     add_cache_option(parser)
     options, results = parser.parse_args(), {}
     if not options.only_real:
@@ -144,6 +156,8 @@ def main():
         results[label] = {key: np.array([own[key] for own in cohorts]) for key in cohorts[0]}
     print_loci(results)
     print_tests(results)
+    if options.figure:
+        draw(results, options.figure)
 
 
 if __name__ == "__main__":

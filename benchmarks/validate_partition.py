@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import classical, coalescent, scenarios
+from benchmarks import charts, classical, coalescent, scenarios
 from benchmarks.harness import add_cache_option, cached_map, print_table
 from benchmarks.scenarios import BY_LD
 from zeroest_cli import estimate_partition
@@ -146,6 +146,18 @@ def print_summary(results):
     print_table(["genotypes", "effects", *titles, "false enrichments", "false coefficients"], rows)
 
 
+def draw(results, path):
+    """The cases in which the categories are truly enriched."""
+    cells = {}
+    for (name, found), effects in product(results.items(), BY_LD):
+        k = CASES.index((effects, "true"))
+        shares = {"zeroest": found["zeroest"][:, k, ..., 0], "GENIE's model": found["GENIE"][:, k]}
+        for (c, category), method in product(enumerate(CATEGORIES), shares):
+            errors = shares[method][..., c] - found["truth"][:, k, :, c]
+            cells[f"{effects} effects", f"{name}: {category}", method] = charts.mean_and_sd(errors)
+    charts.dot_chart(path, cells, "error of the share of h²: mean and SD", 0)
+
+
 def print_random_categories(prefix, pheno, draws=8):
     """Each draw has its own traits. Three categories are scattered, and three in segments of 20."""
     rng, found = np.random.default_rng(1), []
@@ -168,6 +180,7 @@ def main():
     parser.add_argument("--cohorts", type=int, default=8, help=f"of {REPLICATES} replicates each")
     parser.add_argument("--cells", action="store_true", help="also print every cell")
     parser.add_argument("--study", nargs=2, action="append", metavar=("PREFIX", "PHENO"))
+    charts.add_figure_option(parser)
     add_cache_option(parser)
     options, results = parser.parse_args(), {}
     if options.study:
@@ -182,6 +195,8 @@ def main():
     if options.cells:
         print_cells(results)
     print_summary(results)
+    if options.figure:
+        draw(results, options.figure)
 
 
 if __name__ == "__main__":

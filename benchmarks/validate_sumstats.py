@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks import classical, coalescent, scenarios, validate_partition
+from benchmarks import charts, classical, coalescent, scenarios, validate_partition
 from benchmarks.gwas import analyse, run_gwas, write_people
 from benchmarks.harness import add_cache_option, cached_map, print_table
 from benchmarks.validate_heritability import ARCHITECTURES
@@ -54,6 +54,7 @@ def heritability(job):
 
 
 def print_heritability(options):
+    drawn = {}
     for name, h2 in DESIGNS:
         jobs = [(name, h2, cohort, options.cache) for cohort in range(COHORTS)]
         found, rows = np.array(cached_map(heritability, jobs, options)), []
@@ -64,8 +65,13 @@ def print_heritability(options):
             error = f"{own[..., 1].mean() / own[..., 0].std():.2f}"
             shares = (f"{own[..., j].mean():.0%}" for j in (2, 3))
             rows.append([name, h2, PANELS[panel], kind, *cells, error, *shares])
+            for method, column in (("zeroest", 0), ("LDSC", 4)) if h2 == H2 else ():
+                title = f"{name}, a panel of {PANELS[panel]:,}"
+                drawn[title, kind, method] = charts.mean_and_sd(own[..., column])
         header = ["data", "h2", "panel", "effects", "zeroest", "LDSC", "SE / SD", "caution"]
         print_table([*header, "estimated intercept"], rows)
+    if options.figure:
+        charts.dot_chart(options.figure, drawn, "estimated h²: mean and SD", H2)
 
 
 def _pairs_of_values(population, architecture, count, rng):
@@ -174,6 +180,7 @@ def main():
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    charts.add_figure_option(parser)
     add_cache_option(parser)
     options = parser.parse_args()
     for name in options.only:
