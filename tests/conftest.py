@@ -1,4 +1,5 @@
 import gc
+import shutil
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from tests.gwas import GwasData, regress
-from tests.support import Data, read_rows
+from tests.support import EXAMPLE, Data, read_rows
 
 settings.register_profile(
     "quick",
@@ -51,3 +52,9 @@ def gwas(tmp_path_factory):
     ]
     traits = data.traits() - columns @ np.linalg.lstsq(columns, data.traits(), rcond=None)[0]
     return GwasData(study, f"{data.prefix}.ref", list(regress(study, traits)))
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    shutil.copytree(EXAMPLE.parent, tmp_path / "example_data")
+    return tmp_path

@@ -1,45 +1,19 @@
-"""The pipeline examples, and the commands that the docs show."""
+"""The pipeline examples."""
 
 import json
-import os
 import re
-import shutil
-import subprocess
-import sys
-from decimal import Decimal
 from pathlib import Path
 
 import pytest
 
 from tests.genotype_files import run
-from tests.support import EXAMPLE, ROOT, read_rows
+from tests.support import EXAMPLE, ROOT, read_rows, shell
 from zeroest_cli import __version__
-from zeroest_cli.cli.main import zeroest
 
 pytestmark = pytest.mark.slow
 
 MODULES = ROOT / "example_data/nextflow/modules/zeroest"
 ESTIMATE, SUMSTATS = (MODULES / name / "main.nf" for name in ("estimate", "sumstats"))
-
-
-def shell(script, folder):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "XDG_CACHE_HOME": str(folder)}
-    done = subprocess.run(
-        ["bash", "-euo", "pipefail", "-c", script],
-        cwd=folder,
-        env=environment,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
-@pytest.fixture
-def checkout(tmp_path):
-    shutil.copytree(EXAMPLE.parent, tmp_path / "example_data")
-    return tmp_path
 
 
 def assert_near_the_truth(table, traits, estimator="spectral"):
@@ -198,64 +172,3 @@ def test_the_nextflow_pipeline_takes_no_optional_file_for_a_truth_value():
     ]
     assert not re.search(r"(if \(|&& )params\.", pipeline)
     assert "in ['false'," in pipeline
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-
-
-def alike(printed, shown):
-    """The same word, or a number whose last digit another machine may round the other way."""
-    numbers = [word.strip("()") for word in (printed, shown)]
-    if not all(re.fullmatch(r"-?\d+(\.\d+(e-\d+)?|e-\d+)", number) for number in numbers):
-        return printed == shown
-    found, expected = map(Decimal, numbers)
-    return abs(found - expected) <= Decimal(1).scaleb(expected.as_tuple().exponent)
-
-
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/predict.md", "docs/power.md"]
-)
-def test_the_commands_in_the_docs_run(checkout, page):
-    """Installing is left to `make check-package`. Every line of shown output must be printed."""
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
-    if any(line.startswith("plink2") for line in lines) and not shutil.which("plink2"):
-        pytest.skip("needs plink2")
-    printed = shell(
-        "\n".join(line for line in lines if not line.startswith(("make", "pip"))), checkout
-    )
-    rows = [line.split() for line in printed.splitlines()]
-    shown = [[line.split() for line in block.splitlines()] for block in blocks(page, "text")]
-    assert shown
-    for block in shown:
-        start = rows.index(block[0])
-        for found, expected in zip(rows[start : start + len(block)], block, strict=True):
-            assert all(alike(*pair) for pair in zip(found, expected, strict=True)), (
-                found,
-                expected,
-            )
-
-
-def test_the_python_in_the_docs_runs(checkout):
-    pytest.importorskip("pandas_plink")
-    (checkout / "example.py").write_text("\n".join(blocks("docs/python.md", "python")))
-    on_genotypes, on_matrix = shell("python example.py", checkout).splitlines()
-    h2, error, warnings = on_genotypes.split()
-    shown = re.search(r"spectral \*  (\S+) (\S+)", blocks("README.md", "text")[0])
-    assert alike(f"{float(h2):.3f}", shown[1]) and alike(f"{float(error):.3f}", shown[2])
-    tau2, tau2_error, *_ = map(float, on_matrix.split())
-    assert abs(tau2 - 1) < 3 * tau2_error < 0.6 and warnings == "[]"
-
-
-def test_every_flag_is_documented_and_every_link_leads_somewhere():
-    reference = (ROOT / "docs/commands.md").read_text()
-    flags = {
-        flag
-        for command in zeroest.commands.values()
-        for option in command.params
-        for flag in option.opts
-    }
-    assert not [flag for flag in flags if not re.search(rf"{flag}(?![\w-])", reference)]
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "example_data/README.md"]:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)

@@ -1,7 +1,7 @@
 """The plan: every choice of algorithm, probes and precision that goes by the size of a job.
 
 `make_plan` is a pure function, and a `Job` has no count of threads, so those cannot change an
-answer. docs/plan.md has the same rules in a table. A *call* is one sample's genotype at a variant.
+answer. docs/plan.md lists the choices. A *call* is one sample's genotype at a variant.
 """
 
 import math
