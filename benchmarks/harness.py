@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import inspect
 import pickle
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -20,8 +21,9 @@ def add_cache_option(parser):
 
 
 def _run(function, folder, resume, job):
-    key = hashlib.sha256(f"{function.__name__}{job!r}".encode()).hexdigest()[:20]
-    path = folder / f"{function.__name__}-{key}.pickle"
+    # Two benchmarks may have a function and a job of the same names.
+    name = f"{Path(inspect.getfile(function)).stem}.{function.__name__}"
+    path = folder / f"{name}-{hashlib.sha256(repr(job).encode()).hexdigest()[:20]}.pickle"
     if not (resume and path.exists()):
         with threadpool_limits(1):
             path.write_bytes(pickle.dumps(function(job)))
