@@ -209,6 +209,19 @@ def test_predict_with_targets_and_folds(tall, tmp_path, exact):
     assert "values by exact algebra" in run.output and run.peak < 300 + 0.35 * 1500
 
 
+@pytest.mark.parametrize("command", ["predict", "local"])
+def test_a_figure_of_twelve_panels_with_many_dots(small, tmp_path, command):
+    values = small.traits() @ np.random.default_rng(0).normal(size=(2, 12))
+    pheno = columns(tmp_path, **{f"t{k}": trait.round(3) for k, trait in enumerate(values.T)})
+    flags = ["--bfile", small.prefix, "--pheno", pheno, "--out", tmp_path / "out", "--report"]
+    if command == "local":
+        places = [(row[0], int(row[3])) for row in read_rows(f"{small.prefix}.bim")[::5]]
+        regions = [[chromosome, at - 1, at] for chromosome, at in places]
+        flags += ["--regions", write_rows(tmp_path / "bed", regions)]
+    within_its_budget(command, *flags)
+    assert max(svg.read_text().count("<image") for svg in tmp_path.glob("*.svg")) == 1
+
+
 def test_power(tmp_path):
     flags = "--n", 5000, "--h2", 0.5, "--out", tmp_path / "out", "--report"
     within_its_budget("power", "--bfile", example.prefix, *flags)

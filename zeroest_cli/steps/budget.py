@@ -37,8 +37,9 @@ _VARIANT_BYTES, SAMPLE_BYTES, _VALUE_BYTES, _TRAIT_BYTES = 450, 1500, 32, 8000
 _SEXED_BYTES = 400  # With X, every variant has moments and a scaling for each sex.
 ROW_BYTES = 900
 _SMALLEST_BATCH = 8
-# With scikit-learn, Matplotlib or pandas loaded, and the tallest figure drawn.
-_LASSO, _REPORT, _TALLEST_FIGURE, _PANDAS, _CLIENT = (MEGABYTE * k for k in (70, 70, 130, 200, 60))
+# With scikit-learn, Matplotlib or pandas loaded, and the largest figure drawn.
+_LASSO, _REPORT, _LARGEST_FIGURE, _PANDAS, _CLIENT = (MEGABYTE * k for k in (70, 70, 130, 200, 60))
+_MOST_PANELS = 12  # Of a figure, with a trait in each.
 _OPTIMISERS = 20 * MEGABYTE
 
 
@@ -106,7 +107,7 @@ def power_needs(listing: Listing) -> list[Need]:
 
 
 def library_bytes(settings: Settings, traits: int) -> int:
-    report = settings.report * (_REPORT + _TALLEST_FIGURE * min(traits / 150, 1))
+    report = settings.report * (_REPORT + _LARGEST_FIGURE * min(traits / _MOST_PANELS, 1))
     pandas = settings.computing.reader == "pandas-plink"
     client = bool(settings.computing.scheduler)
     return int(report + _LASSO * settings.method.uses_lasso + _PANDAS * pandas + _CLIENT * client)

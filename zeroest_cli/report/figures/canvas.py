@@ -118,6 +118,19 @@ def by_bonferroni(p_values: Sequence[float]) -> list[str]:
     return [ORANGE if p < 0.05 / tests else BLUE for p in p_values]
 
 
+def embed_as_image(grid: Sequence[Any]) -> None:
+    """The panels' dots, bars and bands become one image, which lies under their lines and text.
+
+    An image for each panel would take a whole page of pixels each, until the PDF is written.
+    """
+    for axes in grid:
+        axes.set_facecolor("none")
+        for marks in [*axes.patches, *axes.collections]:
+            marks.remove()
+            marks.set(rasterized=True, zorder=-1, in_layout=False)
+            axes.figure.add_artist(marks)
+
+
 def as_svg_and_pdf(figure: Figure, title: str) -> tuple[str, bytes]:
     """Neither holds a date, so the same run gives the same bytes."""
     svg, pdf = io.StringIO(), io.BytesIO()

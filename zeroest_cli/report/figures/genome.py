@@ -17,6 +17,7 @@ from zeroest_cli.report.figures.canvas import (
     RULE,
     WIDTH,
     by_bonferroni,
+    embed_as_image,
     fills,
     inches,
     label,
@@ -67,10 +68,10 @@ def along_genome(tracks: Mapping[str, Sequence[RegionRow]]) -> Figure:
         axes.vlines(middles, lows, highs, colours, linewidth=0.8, alpha=0.2 if is_dense else 0.7)
         size = 2 if is_dense else 10
         axes.scatter(middles, h2, size, fills(rows, colours), edgecolors=colours, zorder=3)
-        for marks in axes.collections:
-            marks.set_rasterized(len(rows) * len(tracks) > MOST_VECTOR_DOTS)
-        axes.set(xlim=(0, edges[-1]), ylabel="h²")
+        axes.set(xlim=(-0.005 * edges[-1], 1.005 * edges[-1]), ylabel="h²")
         axes.set_title(title, loc="left")
+    if sum(map(len, tracks.values())) > MOST_VECTOR_DOTS:
+        embed_as_image(stack)
     _name_chromosomes(stack[-1], names, edges)
     stack[-1].set_xlabel("chromosome")
     return figure

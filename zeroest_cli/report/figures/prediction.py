@@ -17,6 +17,7 @@ from zeroest_cli.report.figures.canvas import (
     MOST_VECTOR_DOTS,
     RULE,
     WIDTH,
+    embed_as_image,
     label,
     new_figure,
     panels,
@@ -34,8 +35,7 @@ def _show_trait(axes: Any, result: Result, number: int) -> None:
     predicted = [row.held_out if result.accuracy else row.value for row in drawn]
     opacity = min(15 / math.sqrt(len(drawn)), 0.8)
     observed = [row.observed for row in drawn]
-    dots = axes.scatter(predicted, observed, 6, BLUE, alpha=opacity, linewidths=0)
-    dots.set_rasterized(len(drawn) * len(result.predictions) > MOST_VECTOR_DOTS)
+    axes.scatter(predicted, observed, 6, BLUE, alpha=opacity, linewidths=0)
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     axes.axline((0, 0), slope=1, color="#555555", linewidth=0.8, linestyle="--")
     axes.locator_params(nbins=5)
@@ -51,6 +51,8 @@ def predicted_and_observed(result: Result, traits: Sequence[int]) -> Figure:
     grid = panels(titles, 2.8 if len(traits) == 1 else 1.9)
     for axes, number in zip(grid, traits, strict=True):
         _show_trait(axes, result, number)
+    if sum(result.predictions[number].phenotyped for number in traits) > MOST_VECTOR_DOTS:
+        embed_as_image(grid)
     figure = grid[0].figure
     figure.supxlabel("value from the other folds" if result.accuracy else "value")
     figure.supylabel("observed, net of covariates")
