@@ -118,7 +118,7 @@ def by_bonferroni(p_values: Sequence[float]) -> list[str]:
     return [ORANGE if p < 0.05 / tests else BLUE for p in p_values]
 
 
-def embed_as_image(grid: Sequence[Any]) -> None:
+def embed_as_image(grid: Iterable[Any]) -> None:
     """The panels' dots, bars and bands become one image, which lies under their lines and text.
 
     An image for each panel would take a whole page of pixels each, until the PDF is written.
