@@ -1,7 +1,6 @@
 """The manual's commands run, and print what it shows. Its links and its lists are complete."""
 
 import argparse
-import os
 import re
 import runpy
 import shlex
@@ -12,7 +11,7 @@ from decimal import Decimal
 import pytest
 import zstandard
 
-from tests.genotype_files import run
+from tests.genotype_files import require, run
 from tests.support import EXAMPLE, ROOT, read_rows, shell, write_rows
 from zeroest_cli.cli.main import zeroest
 
@@ -72,8 +71,8 @@ def runnable(page):
 @pytest.mark.parametrize("page", list(filter(runnable, PAGES)))
 def test_the_commands_run_and_print_every_line_that_is_shown(checkout, page):
     script = "\n".join(runnable(page))
-    if "plink2" in script and not shutil.which("plink2") and not os.environ.get("CI"):
-        pytest.skip("needs plink2")
+    if "plink2" in script:
+        require("plink2")
     if "all_phase3" in script:
         write_downloads(checkout)
     printed = [line.split() for line in shell(STAND_INS + script, checkout).splitlines()]

@@ -14,6 +14,7 @@ from zeroest_cli.genotypes.store import decoder_bytes, index_bytes
 from zeroest_cli.ld.band import BLOCK, longest_context
 from zeroest_cli.ld.weights.window_ld import most_held_bytes
 from zeroest_cli.ld.windows import SEGMENT, plan_segments
+from zeroest_cli.report.figures.limits import MOST_PANELS
 from zeroest_cli.settings import Method, Settings
 from zeroest_cli.steps.plan import (
     FEW_SETS,
@@ -39,7 +40,6 @@ ROW_BYTES = 900
 _SMALLEST_BATCH = 8
 # With scikit-learn, Matplotlib or pandas loaded, and the largest figure drawn.
 _LASSO, _REPORT, _LARGEST_FIGURE, _PANDAS, _CLIENT = (MEGABYTE * k for k in (70, 70, 130, 200, 60))
-_MOST_PANELS = 12  # Of a figure, with a trait in each.
 _OPTIMISERS = 20 * MEGABYTE
 
 
@@ -107,7 +107,7 @@ def power_needs(listing: Listing) -> list[Need]:
 
 
 def library_bytes(settings: Settings, traits: int) -> int:
-    report = settings.report * (_REPORT + _LARGEST_FIGURE * min(traits / _MOST_PANELS, 1))
+    report = settings.report * (_REPORT + _LARGEST_FIGURE * min(traits / MOST_PANELS, 1))
     pandas = settings.computing.reader == "pandas-plink"
     client = bool(settings.computing.scheduler)
     return int(report + _LASSO * settings.method.uses_lasso + _PANDAS * pandas + _CLIENT * client)

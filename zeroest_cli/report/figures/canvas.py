@@ -15,12 +15,10 @@ from matplotlib.textpath import text_to_path
 
 from zeroest_cli.report.cells import Marked
 from zeroest_cli.report.escaping import printable
+from zeroest_cli.report.figures.limits import MOST_VECTOR_DOTS
 
 WIDTH = 7.0  # Inches: the two columns of a journal's page.
 FONT_SIZE = 8
-MOST_PANELS = 12
-# More dots than this are embedded as an image, which keeps a file small enough to edit.
-MOST_VECTOR_DOTS = 1500
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999999", "#000000")
 BLUE, ORANGE = COLOURS[0], COLOURS[5]
@@ -118,11 +116,13 @@ def by_bonferroni(p_values: Sequence[float]) -> list[str]:
     return [ORANGE if p < 0.05 / tests else BLUE for p in p_values]
 
 
-def embed_as_image(grid: Iterable[Any]) -> None:
-    """The panels' dots, bars and bands become one image, which lies under their lines and text.
+def embed_many_dots(grid: Iterable[Any], dots: int) -> None:
+    """Many dots, with their bars and bands, become one image under the lines and text.
 
     An image for each panel would take a whole page of pixels each, until the PDF is written.
     """
+    if dots <= MOST_VECTOR_DOTS:
+        return
     for axes in grid:
         axes.set_facecolor("none")
         for marks in [*axes.patches, *axes.collections]:

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from zeroest_cli.report.cells import Marked, diseases, ld_mode
 from zeroest_cli.report.figures import categories, forests, genome, heat_map, prediction
-from zeroest_cli.report.figures.canvas import MOST_PANELS, as_svg_and_pdf, journal_style, label
+from zeroest_cli.report.figures.canvas import as_svg_and_pdf, journal_style, label
+from zeroest_cli.report.figures.limits import MOST_PANELS
 from zeroest_cli.report.total_display import shown_rows
 from zeroest_cli.results import PartitionRow, RegionRow, Result, Row
 

@@ -13,11 +13,10 @@ from zeroest_cli.report.cells import reported
 from zeroest_cli.report.figures.canvas import (
     BAND,
     BLUE,
-    MOST_VECTOR_DOTS,
     RULE,
     WIDTH,
     by_bonferroni,
-    embed_as_image,
+    embed_many_dots,
     fills,
     inches,
     label,
@@ -70,8 +69,7 @@ def along_genome(tracks: Mapping[str, Sequence[RegionRow]]) -> Figure:
         axes.scatter(middles, h2, size, fills(rows, colours), edgecolors=colours, zorder=3)
         axes.set(xlim=(-0.005 * edges[-1], 1.005 * edges[-1]), ylabel="h²")
         axes.set_title(title, loc="left")
-    if sum(map(len, tracks.values())) > MOST_VECTOR_DOTS:
-        embed_as_image(stack)
+    embed_many_dots(stack, sum(map(len, tracks.values())))
     _name_chromosomes(stack[-1], names, edges)
     stack[-1].set_xlabel("chromosome")
     return figure

@@ -14,10 +14,9 @@ from zeroest_cli.report.figures.canvas import (
     BLUE,
     COLOURS,
     GRID,
-    MOST_VECTOR_DOTS,
     RULE,
     WIDTH,
-    embed_as_image,
+    embed_many_dots,
     label,
     new_figure,
     panels,
@@ -51,8 +50,7 @@ def predicted_and_observed(result: Result, traits: Sequence[int]) -> Figure:
     grid = panels(titles, 2.8 if len(traits) == 1 else 1.9)
     for axes, number in zip(grid, traits, strict=True):
         _show_trait(axes, result, number)
-    if sum(result.predictions[number].phenotyped for number in traits) > MOST_VECTOR_DOTS:
-        embed_as_image(grid)
+    embed_many_dots(grid, sum(result.predictions[number].phenotyped for number in traits))
     figure = grid[0].figure
     figure.supxlabel("value from the other folds" if result.accuracy else "value")
     figure.supylabel("observed, net of covariates")
